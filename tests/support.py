@@ -40,3 +40,8 @@ def transmit(link, noise_var, blocks, length, seed=0, H=None):
 
 def signal_of(link):
     return {"qam": link.qam, "antennas": link.antennas, "powers": link.powers}
+
+
+def errors_of(link, labels, found):
+    """The wrong bits of each channel."""
+    return (found.bits != link.constellation.to_bits(labels)).reshape(len(labels), -1).sum(axis=1)

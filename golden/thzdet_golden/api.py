@@ -2,21 +2,24 @@
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from . import receiver
-from .batch import Batch, as_batch, as_channels, as_noise, as_prior
+from .batch import Batch, as_batch, as_channels, as_prior
 from .design import Design
 from .errors import ThzdetError, ThzdetWarning, one_of
 from .fixed.coefficients import Coefficients
 from .fixed.streams import SATURATIONS
 from .kinds import check_detector
 from .link import Link
+from .misfit import warn_of_misfit
+from .noise import Noise, as_noise
+from .operating import advice, operating_range
 from .receiver import Result, receive
-from .words import WordLengths
+from .words import WordLengths, covering, demands
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,18 +33,21 @@ class Detection:
     llr: np.ndarray | None
     """(…, ΣS_i, log2 L) Max-log ln(P1/P0), less any a-priori input. None unless `soft` was asked for."""
     singular: np.ndarray
-    """(B) The channels that have no inverse. Their symbols mean little."""
+    """The channels that have no inverse, by H's leading axes. Their symbols mean little."""
     regularised: np.ndarray
-    """(B) The channels too ill-conditioned for the word lengths, which were regularised to fit."""
+    """The channels too ill-conditioned for the word lengths, which were regularised to fit."""
     saturations: dict[str, int]
-    """How many vectors overflowed the fixed-point y, z and ȳ."""
+    """How many vectors overflowed the fixed-point y, z and ȳ, and how many had a winner whose distance saturated."""
+    limited: np.ndarray = field(default_factory=lambda: np.zeros(0, bool))
+    """The channels on which quantisation, and not the noise, decides the errors."""
 
 
 def detect(
     H: ArrayLike,
     y: ArrayLike,
-    noise_var: ArrayLike,
+    noise_var: ArrayLike | None = None,
     *,
+    noise_cov: ArrayLike | None = None,
     detector: str = "ssd",
     model: str = "float",
     qam: int | None = None,
@@ -55,45 +61,45 @@ def detect(
 ) -> Detection:
     """Detect ``y = Σ H_i x_i + n``, where `noise_var` is the variance of one complex sample of n.
 
-    Give H (B, M, N) with y (B, J, M) or (B, M), or H (M, N) with y (J, M). `model` is "float" or "fixed".
+    Give H (…, M, N) and y (…, M), where y starts with H's leading axes and may have more. `noise_var` is one
+    value, one for each channel (…), or one for each antenna, (M) or (…, M); or give the covariance `noise_cov`,
+    (M, M) or (…, M, M). `model` is "float" or "fixed".
     Describe the signal as for `Link`, with 16-QAM as the default; word lengths are then derived from H and
     the noise. Or give a `design`, which has both. `prior` holds a-priori LLRs, shaped like the bits, and
     implies `soft`. `compiled=False` runs the readable NumPy model.
     """
-    batch = as_batch(H, y, noise_var)
+    batch = as_batch(H, y, noise_var, noise_cov)
     link = link_for(batch.H, design, qam=qam, streams=streams, powers=powers, antennas=antennas)
     fixed_point = one_of("model", model, ["float", "fixed"]) == "fixed"
     soft, priors = soft or prior is not None, as_prior(prior, batch, link)
     detector = check_detector(link, detector, fixed_point, soft=soft, priors=prior is not None)
-    words = words_for(batch.H, batch.noise_var, link, design) if fixed_point else None
-    return as_detection(
-        link,
-        batch,
-        receive(
-            link,
-            words,
-            detector,
-            batch.H,
-            batch.y,
-            batch.noise_var,
-            soft=soft,
-            prior=priors,
-            compiled=compiled,
-        ),
-    )
+    words = words_for(batch, link, design) if fixed_point else None
+    arrays = batch.H, batch.y, batch.noise
+    result = receive(link, words, detector, *arrays, soft=soft, prior=priors, compiled=compiled)
+    return as_detection(link, words, design is not None, detector, batch, result)
 
 
-def prepare(design: Design, H: ArrayLike, noise_var: ArrayLike, *, detector: str = "ssd") -> Coefficients:
-    """The integers that the fixed-point model and the core need for channels H (B, M, N) or (M, N).
+def prepare(
+    design: Design,
+    H: ArrayLike,
+    noise_var: ArrayLike | None = None,
+    *,
+    noise_cov: ArrayLike | None = None,
+    detector: str = "ssd",
+) -> Coefficients:
+    """The integers that the fixed-point model and the core need for channels H (…, M, N).
 
-    PNC, PCD and SSD all take the same ones.
+    PNC, PCD and SSD all take the same ones. The noise is as for `detect`, and its whitening is folded into the
+    equaliser. Each field starts with H's leading axes, or with one of length 1.
     """
     channels, detector = as_channels(H), check_detector(design.link, detector, True)
-    coefficients = receiver.prepare(
-        link_for(channels, design), design.words, detector, channels, as_noise(noise_var, len(channels))
-    )
-    warn_of_channels(coefficients.singular > 0, coefficients.regularised > 0)
-    return coefficients
+    link, axes = link_for(channels, design), np.shape(H)[:-2]
+    noise = as_noise(noise_var, noise_cov, axes, link.rx)
+    loaded = receiver.prepare(link, design.words, detector, channels, noise)
+    loaded = Coefficients(*(each.reshape(*(axes or (1,)), *each.shape[1:]) for each in loaded))
+    warn_of_channels(loaded.singular > 0, loaded.regularised > 0)
+    warn_of_range(link, design.words, True, detector, channels, noise, loaded.limited > loaded.singular)
+    return loaded
 
 
 def link_for(
@@ -126,9 +132,9 @@ def link_for(
     return link
 
 
-def words_for(H: np.ndarray, noise_var: np.ndarray, link: Link, design: Design | None) -> WordLengths:
+def words_for(batch: Batch, link: Link, design: Design | None) -> WordLengths:
     if design is None:
-        return WordLengths.for_channels(link, H, noise_var)
+        return covering(link, *demands(link, batch.H, batch.noise))
     design.words.check(link)
     return design.words
 
@@ -148,28 +154,68 @@ def warn_of_overlap(link: Link) -> None:
             )
 
 
+def _named(marked: np.ndarray) -> str:
+    places = [str(each[0] if len(each) == 1 else tuple(each)) for each in np.argwhere(marked)[:8].tolist()]
+    more = int(marked.sum()) - len(places)
+    return f"channel{'s' * (len(places) > 1)} {', '.join(places)}" + f" and {more} more" * (more > 0)
+
+
 def warn_of_channels(singular: np.ndarray, regularised: np.ndarray) -> None:
     for marked, what in [
         (singular, "singular: the symbols there are unreliable"),
         (regularised & ~singular, "too ill-conditioned for the word lengths, and regularised to fit"),
     ]:
-        blocks = np.flatnonzero(marked)
-        if len(blocks):
-            named = ", ".join(map(str, blocks[:8])) + (
-                f" and {len(blocks) - 8} more" if len(blocks) > 8 else ""
+        if count := np.count_nonzero(marked):
+            warnings.warn(
+                f"{_named(marked)} {'are' if count > 1 else 'is'} {what}", ThzdetWarning, stacklevel=4
             )
-            subject = f"channel {named} is" if len(blocks) == 1 else f"channels {named} are"
-            warnings.warn(f"{subject} {what}", ThzdetWarning, stacklevel=4)
 
 
-def as_detection(link: Link, batch: Batch, result: Result) -> Detection:
-    warn_of_channels(result.singular, result.regularised)
+def warn_of_range(
+    link: Link,
+    words: WordLengths,
+    given: bool,
+    detector: str,
+    H: np.ndarray,
+    noise: Noise,
+    limited: np.ndarray,
+) -> None:
+    """Word lengths that were not `given` but derived for the channels have no range to keep to."""
+    if not given and not limited.any():
+        return
+    reach = operating_range(link, words, detector)
+    outside = reach.outside(link, H, noise) | limited.ravel()
+    if not outside.any():
+        return
+    harm = f"quantisation, and not noise, decides the errors on {_named(limited)}" if limited.any() else ""
+    worst = limited.ravel() if limited.any() else outside
+    warnings.warn(
+        f"{np.count_nonzero(outside):,} of {len(H):,} channels lie outside the operating range of the word lengths "
+        f"({reach}); {harm or 'these escape harm, but others like them may not'}. "
+        f"To cover them, {advice(link, words, detector, H[worst], noise.of(worst))}",
+        ThzdetWarning,
+        stacklevel=4,
+    )
+
+
+def as_detection(
+    link: Link, words: WordLengths | None, given: bool, detector: str, batch: Batch, result: Result
+) -> Detection:
+    """The result in the user's shapes, after every warning that it calls for."""
+    singular, regularised, limited = (
+        each.reshape(batch.axes) for each in (result.singular, result.regularised, result.limited)
+    )
+    warn_of_channels(singular, regularised)
+    if words:
+        warn_of_range(link, words, given, detector, batch.H, batch.noise, limited)
+    warn_of_misfit(link, batch, result.labels)
     labels = result.labels.reshape(*batch.shape, -1)
     return Detection(
         symbols=link.modulate(labels),
         bits=link.constellation.to_bits(labels),
         llr=result.llr.reshape(*labels.shape, -1) if result.llr.size else None,
-        singular=result.singular,
-        regularised=result.regularised,
+        singular=singular,
+        regularised=regularised,
+        limited=limited,
         saturations=dict(zip(SATURATIONS, result.saturations.tolist(), strict=True)),
     )

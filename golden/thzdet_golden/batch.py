@@ -6,64 +6,68 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .errors import ThzdetError
+from .errors import ThzdetError, numeric
 from .kernels.lanes import WIDTH
 from .link import Link
+from .noise import Noise, as_noise
 
 
 class Batch(NamedTuple):
     H: np.ndarray  # (B, M, N)
     y: np.ndarray  # (B, J, M)
-    noise_var: np.ndarray  # (B)
+    noise: Noise
     shape: tuple[int, ...]  # the axes of the user's y, without the last
-
-
-def numeric(name: str, values: ArrayLike) -> np.ndarray:
-    """`values` as an array, provided that they are finite numbers and there are some."""
-    array = np.asarray(values)
-    if array.dtype.kind not in "iufc" or not array.size:
-        raise ThzdetError(f"{name} holds {'no' if not array.size else array.dtype} values; give it numbers")
-    if not np.isfinite(array).all():
-        first = tuple(int(i) for i in np.argwhere(~np.isfinite(array))[0]) if array.ndim else ()
-        place = f" at index {first}" if first else ""
-        raise ThzdetError(f"{name} has a non-finite value{place}; remove or repair it")
-    return array
+    axes: tuple[int, ...]  # those of the B channels
 
 
 def as_channels(H: ArrayLike) -> np.ndarray:
-    """H (B, M, N) or (M, N), as complex (B, M, N)."""
+    """H (…, M, N) as complex (B, M, N).
+
+    In single precision, a missing rank leaves singular values of rounding error. They are made zero, so that
+    such a channel is as singular as it would be in double.
+    """
     array = numeric("H", H)
-    if array.ndim not in (2, 3):
-        raise ThzdetError(f"H has shape {array.shape}; give (B, M, N) or (M, N)")
-    return np.asarray(array, np.complex128).reshape(-1, *array.shape[-2:])
+    if array.ndim < 2:
+        raise ThzdetError(f"H has shape {array.shape}; give (M, N), after any number of leading axes")
+    channels = np.asarray(array, np.complex128).reshape(-1, *array.shape[-2:])
+    if array.dtype.kind in "fc" and (precision := np.finfo(array.dtype).eps) > np.finfo(float).eps:
+        s = np.linalg.svd(channels, compute_uv=False)
+        kept = s > precision * np.linalg.norm(s, axis=1, keepdims=True)
+        short = ~kept.all(axis=1)
+        U, s, V = np.linalg.svd(channels[short], full_matrices=False)
+        channels[short] = U * (s * kept[short])[:, None] @ V
+    return channels
 
 
-def as_noise(noise_var: ArrayLike, blocks: int) -> np.ndarray:
-    """One noise variance for all channels, or one each, as (B)."""
-    array = numeric("noise_var", noise_var)
-    if array.size not in (1, blocks) or array.squeeze().ndim > 1:
-        raise ThzdetError(
-            f"noise_var has shape {array.shape}; give one value, or one for each of {blocks} channels"
-        )
-    if np.any(array.imag) or np.any(array.real < 0):
-        raise ThzdetError("noise_var is negative or complex; give the variance of a complex sample, not dB")
-    return np.broadcast_to(array.real.astype(np.float64).ravel(), blocks)
+def as_batch(
+    H: ArrayLike, y: ArrayLike, noise_var: ArrayLike | None, noise_cov: ArrayLike | None = None
+) -> Batch:
+    """H (…, M, N) with y (…, M). y starts with H's leading axes, and any further ones list a channel's vectors.
 
-
-def as_batch(H: ArrayLike, y: ArrayLike, noise_var: ArrayLike) -> Batch:
-    """H (B, M, N) with y (B, J, M) or (B, M); or H (M, N) with y (J, M) or (M)."""
+    Where H has an axis of length 1, that channel serves all of y's.
+    """
     channels, samples = as_channels(H), numeric("y", y)
-    blocks, rx, _ = channels.shape
-    batched = np.ndim(H) == 3
-    if batched:
-        fits = samples.ndim in (2, 3) and samples.shape[0] == blocks
-        wanted = f"({blocks}, J, {rx}) or ({blocks}, {rx})"
-    else:
-        fits, wanted = samples.ndim in (1, 2), f"(J, {rx})"
-    if not fits or samples.shape[-1] != rx:
+    *given, rx, tx = np.shape(H)
+    outer = samples.shape[:-1][: len(given)]
+    if (
+        samples.shape[-1:] != (rx,)
+        or len(outer) < len(given)
+        or any(mine not in (1, theirs) for mine, theirs in zip(given, outer, strict=True))
+    ):
+        start = "".join(f"{extent}, " for extent in given)
+        wanted = f"({start}J, {rx})" + f" or ({start}{rx})" * bool(given)
         raise ThzdetError(f"H has shape {np.shape(H)}, so y must be {wanted}, but it is {samples.shape}")
-    vectors = np.asarray(samples, np.complex128).reshape(blocks, -1, rx)
-    return Batch(channels, vectors, as_noise(noise_var, blocks), samples.shape[:-1])
+    try:
+        noise, axes = as_noise(noise_var, noise_cov, tuple(given), rx), tuple(given)
+    except ThzdetError:  # the noise may vary where H does not
+        noise, axes = as_noise(noise_var, noise_cov, outer, rx), outer
+    shared = next((k for k in range(len(axes), 0, -1) if axes[k - 1] > 1), 0)
+    spread = (*outer[:shared], *axes[shared:])  # last axes of length 1 only make the blocks longer
+    if spread != tuple(given):
+        noise = noise.of(np.broadcast_to(np.arange(len(noise.variance)).reshape(axes), spread).ravel())
+        channels = np.broadcast_to(channels.reshape(np.shape(H)), (*spread, rx, tx)).reshape(-1, rx, tx)
+    vectors = np.asarray(samples, np.complex128).reshape(len(channels), -1, rx)
+    return Batch(channels, vectors, noise, samples.shape[:-1], spread or (1,))
 
 
 def as_prior(prior: ArrayLike | None, batch: Batch, link: Link) -> np.ndarray | None:

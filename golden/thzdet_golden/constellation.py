@@ -14,6 +14,10 @@ from .errors import ThzdetError
 ORDERS = (2, 4, 16, 64, 256)
 
 
+def order_name(order: int) -> str:
+    return "BPSK" if order == 2 else f"{order}-QAM"
+
+
 @dataclass(frozen=True)
 class Constellation:
     """`order` points: 2 is real BPSK (bit 0 is +1), and 4 to 256 are square QAM."""

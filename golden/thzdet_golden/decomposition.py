@@ -15,6 +15,11 @@ def hermitian(matrix: np.ndarray) -> np.ndarray:
     return matrix.conj().swapaxes(-1, -2)
 
 
+def largest_part(values: np.ndarray, axis: int | tuple[int, ...]) -> np.ndarray:
+    """The largest magnitude of a real or an imaginary part."""
+    return np.maximum(abs(values.real), abs(values.imag)).max(axis=axis)
+
+
 def qrd(H: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """``H = Q R`` for H (…, M, N): Q (…, M, N) has orthonormal columns, R a real, non-negative diagonal."""
     Q, R = np.linalg.qr(H)

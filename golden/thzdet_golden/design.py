@@ -15,6 +15,8 @@ from .textfile import flag, keys, listed, numbers, parse_qam, parse_size, read_t
 from .words import WordLengths
 
 FORMAT = 1
+# Options that a saved design names only if they are on, so that it stays the same to older releases.
+_LATER = ("count_distance",)
 _PRESETS = Path(__file__).with_name("presets")
 
 
@@ -36,6 +38,8 @@ class Architecture:
     """Whether SSD's LLRs come out beside the labels."""
     priors: bool = False
     """Whether a-priori LLRs go in beside the samples. The LLRs that come out are then extrinsic."""
+    count_distance: bool = False
+    """Whether a register counts the vectors whose winner's distance saturated."""
 
     def __post_init__(self) -> None:
         chosen = {one_of("core detector", name, FIXED_DETECTORS) for name in listed(self.detectors)}
@@ -49,7 +53,13 @@ class Architecture:
     def every_root(self) -> bool:
         return bool({"ssd", "assd"} & set(self.detectors))
 
+    @property
+    def folds(self) -> int:
+        return self.root_folds * self.candidate_folds
+
     def check(self, link: Link) -> None:
+        if flag("count_distance", self.count_distance) and self.detectors == ("pnc",):
+            raise ThzdetError("count_distance needs a detector that compares distances; drop it, or add pcd")
         if flag("priors", self.priors) > flag("soft", self.soft):
             raise ThzdetError("priors needs soft output; set soft = true as well")
         check_detector(link, self.detectors[-1], True, soft=self.soft, priors=self.priors)
@@ -106,7 +116,8 @@ class Design:
 
     def to_tables(self) -> dict[str, Any]:
         """Every value spelt out, so that a saved design never depends on defaults."""
-        return {"link": link_table(self.link), "words": asdict(self.words), "core": asdict(self.core)}
+        core = {name: value for name, value in asdict(self.core).items() if value or name not in _LATER}
+        return {"link": link_table(self.link), "words": asdict(self.words), "core": core}
 
     def to_toml(self) -> str:
         return tomli_w.dumps({"format": FORMAT, **self.to_tables()})

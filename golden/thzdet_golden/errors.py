@@ -5,6 +5,9 @@ import math
 from collections.abc import Iterable
 from numbers import Integral, Real
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 
 class ThzdetError(ValueError):
     """A problem the user can put right. The message names the cause and the remedy."""
@@ -50,3 +53,15 @@ def one_of(name: str, value: object, choices: Iterable[str]) -> str:
     near = difflib.get_close_matches(spelt, options, n=1)
     hint = f"did you mean {options[near[0]]!r}? Choose" if near else "choose"
     raise ThzdetError(f"unknown {name} {value!r}; {hint} from {', '.join(options.values())}")
+
+
+def numeric(name: str, values: ArrayLike) -> np.ndarray:
+    """`values` as an array, provided that they are finite numbers and there are some."""
+    array = np.asarray(values)
+    if array.dtype.kind not in "iufc" or not array.size:
+        raise ThzdetError(f"{name} holds {'no' if not array.size else array.dtype} values; give it numbers")
+    if not np.isfinite(array).all():
+        first = tuple(int(i) for i in np.argwhere(~np.isfinite(array))[0]) if array.ndim else ()
+        place = f" at index {first}" if first else ""
+        raise ThzdetError(f"{name} has a non-finite value{place}; remove or repair it")
+    return array

@@ -7,6 +7,7 @@ import numpy as np
 
 from .errors import ThzdetError, whole
 from .link import Link
+from .noise import Noise
 
 SHIFT_BITS = 4  # of a stream's coefficient shift
 LLR_GAIN_BITS, LLR_GAIN_FRAC = 8, 4  # of what makes up in the LLRs for that shift's coarseness
@@ -101,6 +102,11 @@ class WordLengths:
     @property
     def residual_shift(self) -> int:
         return self.r_frac - self.residual_frac
+
+    @property
+    def largest_square(self) -> int:
+        """What a saturated residual adds to a distance."""
+        return ((1 << self.residual_bits) - 1) << self.residual_bits - 1
 
     @property
     def llr_shift(self) -> int:
@@ -199,34 +205,42 @@ class WordLengths:
     @classmethod
     def for_channels(cls, link: Link, H: np.ndarray, noise_var: np.ndarray | float) -> "WordLengths":
         """Word lengths for these channels (B, M, N) at this noise: the defaults, or more if they need it."""
-        picked = np.unique(np.linspace(0, len(H) - 1, 1024).astype(int))
-        peak = np.abs(H[picked]).max(axis=(1, 2))
-        picked, peak = picked[peak > 0], peak[peak > 0]
-        if not len(picked):
-            return cls.derive(link)
-        sample = H[picked] / peak[:, None, None]
-        singular_values = np.linalg.svd(sample, compute_uv=False)
-        weakest = np.maximum(singular_values[:, -1], 1e-15)
-        # Noise so low that even zero forcing makes no error needs no more bits than that.
-        sigma = np.sqrt(np.broadcast_to(noise_var, len(H))[picked]) / peak / link.amplitudes[0]
-        sigma = np.maximum(sigma, weakest / 8)
-        strongest = np.linalg.norm(sample, axis=1).max(axis=1)
-        snr = (strongest / sigma) ** 2 * link.constellation.energy * link.tx / link.rx
-        # Rounded, so that the scale of H cannot tip a word length over through rounding error.
-        snr_db = max(round(10 * math.log10(snr.max() + 1), 6), default_snr_db(link))
-        condition = float(f"{np.quantile(singular_values[:, 0] / weakest, 0.99):.6g}")
-        while True:
-            try:
-                return cls.derive(link, snr_db=snr_db, condition=condition)
-            except ThzdetError as error:  # too wide for the models: give up the range that matters least
-                if condition > _CONDITION * link.tx:
-                    condition = min(condition, _CONDITION * link.tx << _MAX_EXTRA_BITS) / 2
-                elif snr_db > default_snr_db(link):
-                    snr_db = max(snr_db - 6, default_snr_db(link))
-                else:
-                    raise ThzdetError(
-                        f"no word lengths fit powers {link.powers}; bring them closer"
-                    ) from error
+        return covering(link, *demands(link, H, Noise(np.broadcast_to(noise_var, len(H)))))
+
+
+def demands(link: Link, H: np.ndarray, noise: Noise) -> tuple[float, float]:
+    """The `snr_db` and the `condition` that `derive` needs for these channels, and 99% of their kind."""
+    picked = np.unique(np.linspace(0, len(H) - 1, 1024).astype(int))
+    picked = picked[H[picked].any(axis=(1, 2))]
+    if not len(picked):
+        return default_snr_db(link), 1
+    peak, (variance, whitening) = np.abs(H[picked]).max(axis=(1, 2)), noise.of(picked)
+    heard = H[picked] / peak[:, None, None]
+    singular_values = np.linalg.svd(heard if whitening is None else whitening @ heard, compute_uv=False)
+    weakest = np.maximum(singular_values[:, -1], 1e-15)
+    sigma = np.sqrt(variance) / peak / link.amplitudes[0]
+    strongest = np.linalg.norm(heard, axis=1).max(axis=1) ** 2 * link.constellation.energy * link.tx
+    if whitening is not None:  # y must hold the interference too
+        strongest += (sigma * np.linalg.norm(np.linalg.inv(whitening), axis=(1, 2))) ** 2
+    # Noise so low that even zero forcing makes no error needs no more bits than that.
+    snr = strongest / link.rx / np.maximum(sigma, weakest / 8) ** 2
+    # Rounded, so that the scale of H cannot tip a word length over through rounding error.
+    snr_db = max(round(10 * math.log10(snr.max() + 1), 6), default_snr_db(link))
+    return snr_db, float(f"{np.quantile(singular_values[:, 0] / weakest, 0.99):.6g}")
+
+
+def covering(link: Link, snr_db: float, condition: float) -> WordLengths:
+    """As `derive`. If that is too wide for the models, it gives up the range that matters least."""
+    while True:
+        try:
+            return WordLengths.derive(link, snr_db=snr_db, condition=condition)
+        except ThzdetError as error:
+            if condition > _CONDITION * link.tx:
+                condition = min(condition, _CONDITION * link.tx << _MAX_EXTRA_BITS) / 2
+            elif snr_db > default_snr_db(link):
+                snr_db = max(snr_db - 6, default_snr_db(link))
+            else:
+                raise ThzdetError(f"no word lengths fit powers {link.powers}; bring them closer") from error
 
 
 def default_snr_db(link: Link) -> float:

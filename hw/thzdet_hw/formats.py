@@ -6,6 +6,7 @@ from amaranth.hdl import Shape, signed, unsigned
 from amaranth.lib import data
 
 from thzdet_golden import Design, ThzdetError
+from thzdet_golden.fixed.streams import SATURATIONS
 from thzdet_golden.words import ALPHA_EXTRA_BITS, LLR_GAIN_BITS
 
 MAX_TX = 32
@@ -59,7 +60,6 @@ class Formats:
         self.product = complex_of(words.r_bits + self.qam.axis_bits + 1)
         """An entry of R̊ times a grid point."""
         self.label = unsigned(self.qam.bits)
-        self.largest_square = ((1 << words.residual_bits) - 1) << words.residual_bits - 1
 
         # What the options add. Each is empty in a core without its option.
         self.augmented, axes, side = "assd" in core.detectors, self.qam.axes, self.qam.side
@@ -74,6 +74,11 @@ class Formats:
         """What a-priori LLRs add for each level of one layer's axes."""
         self.largest_offset = axes * (cost + ((1 << words.bias_range) - 1) * self.augmented)
         """The most that they and the bias add for the root."""
+        self.clipped = unsigned(int(core.count_distance))
+        """Whether a layer added as much to a distance as a saturated residual does."""
+        self.saturations = [name for name in SATURATIONS if name != "distance" or core.count_distance]
+        self.flags = data.StructLayout(dict.fromkeys(self.saturations, 1))
+        """What a vector saturated, of the things that the core counts."""
         self.decision = unsigned(self.qam.bits + self.llrs.size)
         """A label, with its LLRs above it."""
 
@@ -97,5 +102,5 @@ class Formats:
 
     def distance(self, layers: int | None = None) -> Shape:
         """The sum of the squares of this many layers, or a whole distance."""
-        squares = 2 * (layers or self.tx) * self.largest_square
+        squares = 2 * (layers or self.tx) * self.words.largest_square
         return Shape.cast(range(squares + (0 if layers else self.largest_offset) + 1))

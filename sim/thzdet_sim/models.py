@@ -11,8 +11,9 @@ from thzdet_golden import Architecture, Design, Detection, Link, ThzdetError
 from thzdet_golden.api import as_detection, link_for, words_for
 from thzdet_golden.batch import as_batch, as_prior
 from thzdet_golden.errors import one_of
-from thzdet_golden.fixed.coefficients import Coefficients, quantise, quantise_llr
+from thzdet_golden.fixed.coefficients import Coefficients, prior_words, quantise, true_llr
 from thzdet_golden.kinds import check_detector
+from thzdet_golden.noise import Noise
 from thzdet_golden.receiver import prepare, receive
 
 if TYPE_CHECKING:
@@ -35,28 +36,29 @@ def on_device(
     detector: str,
     H: np.ndarray,
     y: np.ndarray,
-    noise_var: np.ndarray,
+    noise: Noise,
     prior: np.ndarray | None,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Labels (B, J, ΣS_i) and LLRs, as the core gives them."""
     from thzdet_hw.core.host import from_beats, to_beats
 
     formats, words = device.formats, device.formats.words
-    loaded = prepare(link, words, detector, H, noise_var)
-    priors = [None] * len(H) if prior is None else quantise_llr(words, prior)
+    loaded = prepare(link, words, detector, H, noise)
+    priors = [None] * len(H) if prior is None else prior_words(words, loaded.llr_scale, prior)
     beats = [to_beats(formats, link, *each) for each in zip(quantise(words, loaded, y), priors, strict=True)]
     found = from_beats(formats, link, device.play(link, detector, loaded, beats))
     labels, llr = (
         each.reshape(len(H), len(each) // len(H), *each.shape[1:])[:, : y.shape[1]] for each in found
     )
-    return labels, llr * 2.0**-words.llr_frac
+    return labels, true_llr(words, loaded.llr_scale, llr)
 
 
 def detect(
     H: ArrayLike,
     y: ArrayLike,
-    noise_var: ArrayLike,
+    noise_var: ArrayLike | None = None,
     *,
+    noise_cov: ArrayLike | None = None,
     detector: str = "ssd",
     model: str = "float",
     design: Design | None = None,
@@ -73,7 +75,16 @@ def detect(
         )
     if model in ("float", "fixed"):
         return thzdet_golden.detect(
-            H, y, noise_var, detector=detector, model=model, design=design, soft=soft, prior=prior, **signal
+            H,
+            y,
+            noise_var,
+            noise_cov=noise_cov,
+            detector=detector,
+            model=model,
+            design=design,
+            soft=soft,
+            prior=prior,
+            **signal,
         )
     from thzdet_hw.core.host import check_job
     from thzdet_hw.formats import Formats
@@ -81,22 +92,27 @@ def detect(
     from .board import Board
     from .rtl.player import Player
 
-    batch = as_batch(H, y, noise_var)
+    batch = as_batch(H, y, noise_var, noise_cov)
     with ExitStack() as stack:
         board = stack.enter_context(Board(port, design)) if port else None
         design = board.formats.design if board else design
         link = link_for(batch.H, design, **signal)
         options = {"soft": soft or prior is not None, "priors": prior is not None}
         detector = check_detector(link, detector, True, **options)
-        words = words_for(batch.H, batch.noise_var, link, design)
+        words = words_for(batch, link, design)
         formats = Formats(design or Design(link, words, Architecture(detectors=[detector], **options)))
         check_job(formats, link, detector, **options)
-        arrays = batch.H, batch.y, batch.noise_var
+        arrays = batch.H, batch.y, batch.noise
         labels, llr = on_device(
             board or Player(formats), link, detector, *arrays, as_prior(prior, batch, link)
         )
     # The warnings about channels and saturation come from the model; symbols and LLRs from the core alone.
     result = receive(link, words, detector, *arrays)
     return as_detection(
-        link, batch, result._replace(labels=labels, llr=llr if options["soft"] else result.llr)
+        link,
+        words,
+        design is not None,
+        detector,
+        batch,
+        result._replace(labels=labels, llr=llr if options["soft"] else result.llr),
     )

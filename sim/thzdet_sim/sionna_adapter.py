@@ -1,16 +1,49 @@
 """Our detectors, behind the interface of Sionna's."""
 
+import difflib
+import re
+import warnings
 from typing import Any
 
 import numpy as np
 
-from thzdet_golden import Constellation, Design, Link, ThzdetError, WordLengths
+from thzdet_golden import Constellation, Design, Link, ThzdetError, ThzdetWarning, WordLengths
+from thzdet_golden.batch import as_channels
+from thzdet_golden.constellation import order_name
 from thzdet_golden.errors import one_of, whole
 
 from .models import detect
 from .peers import sionna
 
 phy, torch = sionna()
+
+_OF_OTHERS = ("k", "use_real_rep", "list2llr", "equalizer", "l", "beta", "num_iter")
+_KEYWORDS = ("precision", "device", "constellation_type", "constellation", "num_streams", "demapping_method")
+
+
+def _check_keywords(keywords: dict[str, Any], qam: Constellation) -> None:
+    """Sionna's blocks swallow any keyword. Here each must be known, and agree with what this detector does."""
+    for name, value in keywords.items():
+        if name not in (*_KEYWORDS, *_OF_OTHERS):
+            close = difflib.get_close_matches(
+                name, [*_KEYWORDS, "detector", "model", "design", "hard_out"], n=1
+            )
+            hint = f"did you mean {close[0]!r}?" if close else "remove it"
+            raise ThzdetError(f"SionnaDetector has no keyword {name!r}; {hint}")
+        if name in _OF_OTHERS or (name == "demapping_method" and value != "maxlog"):
+            warnings.warn(
+                f"{name}={value!r} has no effect: `detector` chooses the search, and LLRs are max-log",
+                ThzdetWarning,
+                stacklevel=3,
+            )
+    kind, given = keywords.get("constellation_type"), keywords.get("constellation")
+    points = qam.points if given is None else given.points.detach().cpu().numpy()
+    same = points.shape == qam.points.shape and np.allclose(points, qam.points, atol=1e-5)
+    if not same or (given is None and kind not in (None, "qam", "pam" if qam.order == 2 else "qam")):
+        raise ThzdetError(
+            f"the constellation{f' type {kind!r}' * (given is None)} is not {order_name(qam.order)} of unit energy, "
+            'which is what this detector knows; use constellation_type="qam", and its num_bits_per_symbol'
+        )
 
 
 class SionnaDetector(phy.Block):  # type: ignore[name-defined]
@@ -19,7 +52,8 @@ class SionnaDetector(phy.Block):  # type: ignore[name-defined]
     y is […, M], h […, M, N], and s, the noise covariance, […, M, M]; the prior is […, N, bits]. With `output`
     "bit" the result is […, N, bits]: extrinsic LLRs or, with `hard_out`, bits. With "symbol", which needs
     `hard_out`, it is indices […, N]. Noise is whitened in floating point first. Without a `design`, the fixed
-    model has the default word lengths for the size and order. There are no gradients.
+    model has the default word lengths for the size and order. There are no gradients, and `torch.compile`
+    runs it as it is.
     """
 
     def __init__(
@@ -31,23 +65,46 @@ class SionnaDetector(phy.Block):  # type: ignore[name-defined]
         model: str = "fixed",
         design: Design | None = None,
         hard_out: bool = False,
-        **block_options: Any,
+        **keywords: Any,
     ) -> None:
-        super().__init__(**block_options)
+        super().__init__(precision=keywords.get("precision"), device=keywords.get("device"))
         self._symbols, self._hard = one_of("output", output, ["bit", "symbol"]) == "symbol", hard_out
         if self._symbols and not hard_out:
             raise ThzdetError('there are no soft symbols; use output "bit", or hard_out=True')
         self._qam = Constellation(1 << whole("num_bits_per_symbol", num_bits_per_symbol, 1, 8))
         self._options, self._design = {"detector": detector, "model": model}, design
+        _check_keywords(keywords, self._qam)
+        self._streams, self._said = keywords.get("num_streams"), set[str]()
 
+    @torch.compiler.disable
     def call(self, y: Any, h: Any, s: Any, prior: Any = None) -> Any:
+        """A simulation calls this thousands of times, so each kind of warning is passed on once."""
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            found = self._detect(y, h, s, prior)
+        for each in caught:
+            if (
+                kind := re.sub(r"channels?|[^a-z]|and \d+ more| is | are ", "", str(each.message))[:12]
+            ) not in self._said:
+                self._said.add(kind)
+                warnings.warn(each.message, stacklevel=2)
+        return found
+
+    def _detect(self, y: Any, h: Any, s: Any, prior: Any) -> Any:
         (rx, tx), bits = h.shape[-2:], self._qam.bits
+        if self._streams not in (None, tx):
+            raise ThzdetError(f"num_streams is {self._streams}, but h has {tx} columns; make them agree")
+        if prior is not None and prior.shape[-1] != bits:
+            raise ThzdetError(
+                f"the prior has shape {tuple(prior.shape)}; give LLRs of bits, […, {tx}, {bits}]. "
+                "sionna.phy.mapping.SymbolLogits2LLRs makes them from a symbol prior"
+            )
         batch = torch.broadcast_shapes(y.shape[:-1], h.shape[:-2], s.shape[:-2])
 
         def flat(tensor: Any, *tail: int) -> np.ndarray:
             return tensor.detach().resolve_conj().expand(*batch, *tail).reshape(-1, *tail).cpu().numpy()
 
-        both = np.concatenate([flat(h, rx, tx), flat(y, rx)[..., None]], axis=-1).astype(complex)
+        both = np.concatenate([as_channels(flat(h, rx, tx)), flat(y, rx)[..., None]], axis=-1)
         try:
             both = np.linalg.solve(np.linalg.cholesky(flat(s, rx, rx).astype(complex)), both)
         except np.linalg.LinAlgError:

@@ -1,6 +1,7 @@
 import math
 import os
 import re
+import shutil
 import subprocess
 import sys
 
@@ -37,16 +38,16 @@ def folders(tmp_path_factory):
     return made
 
 
-def run(folder, *command):
+def run(folder, *command, fails=False):
     done = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=False)
-    assert done.returncode == 0, done.stdout + done.stderr
+    assert (done.returncode != 0) == fails, done.stdout + done.stderr
     return done.stdout + done.stderr
 
 
-def bench(folder, name, standard, core=None, *arguments):
+def bench(folder, name, standard, core=None, *arguments, fails=False):
     need("iverilog")
     run(folder, "iverilog", standard, "-o", "bench", f"{name}_bench.v", core or f"{name}_core.v")
-    return run(folder, "vvp", "-n", "bench", *arguments)
+    return run(folder, "vvp", "-n", "bench", *arguments, fails=fails)
 
 
 @pytest.mark.parametrize("standard", ["-g2005", "-g2012"])
@@ -68,8 +69,9 @@ def test_the_plain_bench_can_fail(folders):
     beats = (folders["plain"] / "expected.hex").read_text().split()
     beats[40] = f"{int(beats[40], 16) ^ 1:x}"
     (folders["plain"] / "wrong.hex").write_text("\n".join(beats))
-    said = bench(folders["plain"], "plain", "-g2005", None, "+expected=wrong.hex")
+    said = bench(folders["plain"], "plain", "-g2005", None, "+expected=wrong.hex", fails=True)
     assert "FAIL: beat 40" in said and "PASS" not in said
+    assert "cannot open" in bench(folders["plain"], "plain", "-g2005", None, "+script=none.hex", fails=True)
 
 
 @pytest.mark.parametrize("name", DESIGNS)
@@ -130,12 +132,15 @@ def test_the_header_compiles_to_the_map(folders):
     assert run(folders["folded"], "g++", "-x", "c++", "-Wall", "-Werror", "-fsyntax-only", "check.c") == ""
     sheet = (folders["folded"] / "datasheet.md").read_text()
     assert all(f"{each.address:#06x} | `{name.upper()}" in sheet for name, each in registers.items())
+    assert re.search(
+        r"ssd \| any channel up to an SNR of \d+ dB, and any SNR up to a condition number", sheet
+    )
 
 
-def test_fusesoc_runs_the_bench(folders):
+def test_fusesoc_runs_the_bench_and_fails_with_it(folders, tmp_path):
     need("iverilog", "fusesoc")
-    assert "PASS" in run(
-        folders["plain"],
+    folder = shutil.copytree(folders["plain"], tmp_path / "core")
+    command = [
         sys.executable,
         "-m",
         "fusesoc.main",
@@ -145,7 +150,11 @@ def test_fusesoc_runs_the_bench(folders):
         "--target",
         "sim",
         "thzdet:detector:plain",
-    )
+    ]
+    assert "PASS" in run(folder, *command)
+    shutil.rmtree(folder / "build")
+    (folder / "expected.hex").write_text("0\n")
+    assert "FAIL" in run(folder, *command, fails=True)
 
 
 @pytest.mark.parametrize(

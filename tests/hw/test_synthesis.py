@@ -71,4 +71,5 @@ def test_a_board_gets_its_pins_and_its_clock(board, tmp_path, monkeypatch):
         build_bitstream(board, Design.load("1x1-bpsk"), tmp_path)
     pins = (tmp_path / "top.lpf").read_text()
     assert all(name in pins for name in ["uart_0__rx", "uart_0__tx", "led_0", "led_2", "25000000"])
+    assert '"esp32_0__gpio0__io" SITE "L2"' in pins and "gpio0__io" in (tmp_path / "top.il").read_text()
     assert "module thzdet_bridge(" in (tmp_path / "bridge.v").read_text()

@@ -20,7 +20,7 @@ CORNERS = {
     "one antenna": ({"size": "1x1", "qam": 2}, {}),
     "three streams in lanes": (
         {"size": "3x2", "qam": 4, "streams": [2, 2, 1], "powers": [1, 30, 900]},
-        {"lanes": 2, "soft": True},
+        {"lanes": 2, "soft": True, "count_distance": True},
     ),
     "64-QAM, folded": ({"size": "4x3", "qam": 64}, {"root_folds": 3, "candidate_folds": 32}),
     "256-QAM PNC": (
@@ -29,7 +29,7 @@ CORNERS = {
     ),
     "four streams, PCD": (
         {"size": "4x4", "qam": 2, "streams": [4, 3, 2, 1], "powers": [1, 10, 100, 1000]},
-        {"detectors": "pcd", "candidate_folds": 2},
+        {"detectors": "pcd", "candidate_folds": 2, "count_distance": True},
     ),
     "every option": (
         {"size": "3x3"},
@@ -37,6 +37,7 @@ CORNERS = {
             "detectors": "pnc,pcd,ssd,assd",
             "soft": True,
             "priors": True,
+            "count_distance": True,
             "root_folds": 3,
             "candidate_folds": 8,
         },

@@ -141,8 +141,9 @@ def test_memory_does_not_grow_with_a_run():
 def test_an_interrupted_run_resumes_to_the_same_counts(thzdet, how):
     command = "ber --size 2x2 --snr 20 --vectors 3e6 --model float -o r.json"
     slowed = "import sys, time; from thzdet_sim.campaign import runner as r; from thzdet_sim.cli import main;"
-    slowed += "save = r._save;"
-    slowed += "r._SAVE_SECONDS = 0; r._save = lambda *a: (save(*a), time.sleep(0.5)); sys.exit(main())"
+    # A suite that is started in the background inherits an ignored SIGINT.
+    slowed += "import signal; signal.signal(signal.SIGINT, signal.default_int_handler); save = r.save;"
+    slowed += "r._SAVE_SECONDS = 0; r.save = lambda *a: (save(*a), time.sleep(0.5)); sys.exit(main())"
     with subprocess.Popen(
         [sys.executable, "-c", slowed, *command.split(), "--workers", "2"], stderr=subprocess.PIPE, text=True
     ) as run:
@@ -190,6 +191,23 @@ def test_a_dask_cluster_that_loses_a_worker():
 
         threading.Thread(target=kill_in_mid_run, daemon=True).start()
         assert ber(campaign, scheduler=cluster.scheduler_address) == wanted and killed.is_set()
+
+
+def test_a_lost_scheduler_gets_the_advice_to_resume(thzdet):
+    need("distributed")
+    script = "import time; from distributed import LocalCluster as L;"
+    script += "c = L(n_workers=1, threads_per_worker=1, processes=False, protocol='tcp', host='127.0.0.1',"
+    script += "dashboard_address=None); print(c.scheduler_address, flush=True); time.sleep(200)"
+    with subprocess.Popen([sys.executable, "-c", script], stdout=subprocess.PIPE, text=True) as cluster:
+        command = f"ber --size 2x2 --snr 20 --vectors 1e10 --model float -o r.json --scheduler {cluster.stdout.readline()}"
+        with subprocess.Popen(
+            [sys.executable, "-m", "thzdet_sim", *command.split()], stderr=subprocess.PIPE, text=True
+        ) as run:
+            while run.poll() is None and not list(Path().glob("r.*.checkpoint")):
+                time.sleep(0.05)
+            cluster.kill()
+            said = run.stderr.read()
+    assert run.returncode == 2 and "Traceback" not in said and "run the same command to resume" in said
 
 
 def test_the_rtl_model_in_a_campaign(thzdet):
@@ -275,6 +293,18 @@ def test_tuning_shrinks_a_design_within_its_loss(aim):
     )
 
 
+def test_tuning_leaves_no_floor_on_any_of_its_channels(thzdet):
+    def floor(design, channel):
+        run = {"snr": 60, "vectors": 2_000_000, "block_length": 2, "models": "fixed", "seed": 77}
+        return ber(Scenario.load(design=design, channel=channel, run=run))["curves"][0]["points"][0]["ber"]
+
+    command = "tune --size 2x2 --qam 4 --max-loss 0.3 --vectors 1e5 --workers 1"
+    assert "Higher SNRs were not tried" in thzdet(command, "--headroom 0 -o bare.toml")
+    said = thzdet(command, "--also correlation=0.95 -o safe.toml")
+    assert said.count("in float") == 4 and "correlation=0.95" in said
+    assert floor("safe.toml", {"correlation": 0.95}) < 1e-6 < floor("bare.toml", {"correlation": 0.95})
+
+
 def test_reports_keep_text_as_text(thzdet):
     title = "<script>alert(1)</script> $\\nonsense{$"
     result = ber(Scenario.load(title=title, link={"size": "1x1"}, run={"snr": "5,10", "vectors": 500}))
@@ -303,3 +333,10 @@ def test_a_format_1_checkpoint_still_resumes(tmp_path):
     with pytest.warns(ThzdetWarning, match="resuming after 2 of 4"):
         resumed = ber(Scenario.load(DATA / "scenario-1.toml"), checkpoint=tmp_path / "saved")
     assert counts(resumed) == counts(load_result(DATA / "result-1.json"))
+
+
+def test_a_format_1_checkpoints_fixed_point_counts_are_made_again(tmp_path):
+    shutil.copy(DATA / "checkpoint-1-fixed.json", tmp_path / "saved")
+    campaign = scenario(snr="10,50", errors=15000, channel_error_db=-30, max_vectors=1_000_000)
+    with pytest.warns(ThzdetWarning, match="resuming after 2 of 4 chunks; their fixed-point counts"):
+        assert ber(campaign, checkpoint=tmp_path / "saved") == ber(campaign)

@@ -11,6 +11,7 @@ from scipy.io import loadmat
 
 from support import ROOT, need, reference, transmit
 from thzdet_golden import Design, Link, prepare
+from thzdet_golden.channels import Rayleigh
 from thzdet_hw.core.regmap import register_map
 from thzdet_hw.formats import Formats
 
@@ -53,6 +54,39 @@ def test_rtl_equals_fixed_at_any_scale(thzdet, link, flags, monkeypatch):
     assert all(
         np.array_equal(found[0][name], each[name]) for each in found for name in ["symbols", "bits", "llr"]
     )
+
+
+def test_an_estimated_channel_through_the_verilog(thzdet):
+    link = Link(rx=2, tx=2)
+    H, y, labels = transmit(link, 1e-6, 100, 8)
+    np.savez("in.npz", H=H + 0.05 * transmit(link, 0, 100, 1, seed=1)[0], y=y, noise_var=1e-6)
+    found = {}
+    for model in ["float", "fixed", "rtl"]:
+        assert "probably an estimate" in thzdet(f"detect in.npz -o out.npz --soft --model {model}")
+        found[model] = dict(np.load("out.npz"))
+    wrong = {
+        model: (each["bits"] != link.constellation.to_bits(labels)).sum() for model, each in found.items()
+    }
+    assert wrong["rtl"] <= wrong["float"] + 2 < 30 and np.array_equal(
+        found["rtl"]["llr"], found["fixed"]["llr"]
+    )
+
+
+def test_every_command_says_when_data_is_out_of_range(thzdet):
+    H = Rayleigh(rx=4, tx=4, rx_correlation=0.9, tx_correlation=0.9).draw(np.random.default_rng(0), 50)
+    np.savez("in.npz", H=H, y=transmit(Link(rx=4, tx=4), 1e-5, 50, 4, H=H)[1], noise_var=1e-5)
+    for command in [
+        "detect in.npz -o o.npz --model fixed",
+        "coefficients in.npz -o o.npz",
+        "ber --channel in.npz --snr 56 --vectors 1000",
+    ]:
+        said = thzdet(command, "--design 4x4-16qam")
+        assert (
+            "outside the operating range" in said
+            and "use the preset 4x4-ssd" in said
+            and "quantisation" in said
+        )
+        assert "operating range" not in thzdet(command, "--design 4x4-ssd")
 
 
 def test_a_singular_channel_is_named_and_marked(thzdet):

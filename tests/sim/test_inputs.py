@@ -1,4 +1,5 @@
 import io
+import struct
 import zipfile
 from pathlib import Path
 
@@ -7,9 +8,10 @@ import numpy as np
 import pytest
 from scipy.io import savemat
 
-from support import transmit
+from support import reference, transmit
 from thzdet_golden import Link, ThzdetError, detect
-from thzdet_sim.absorption_file import read_absorption
+from thzdet_sim import Scenario, ber
+from thzdet_sim.files.absorption import read_absorption
 
 H, Y, _ = (each.astype(np.complex64) for each in transmit(Link(rx=3, tx=2), 0.05, 5, 4))
 DATA = {"H": H.astype(complex), "y": Y.astype(complex), "noise_var": 0.0625}
@@ -62,6 +64,140 @@ def test_the_same_data_gives_the_same_bits(thzdet, save, arrays, flags):
     save("in.mat", arrays)  # the name does not matter
     thzdet(f"detect in.mat -o out.npz {flags}")
     assert np.array_equal(np.load("out.npz")["bits"], detect(**DATA).bits)
+
+
+def cells(values):
+    held = np.empty((len(values), 1), object)
+    held[:, 0] = list(values)
+    return held
+
+
+def with_an_object(path, arrays):
+    """As MATLAB saves a string or a table: a variable of the opaque class, which has no dimensions."""
+
+    def element(kind, data):
+        return struct.pack("<2I", kind, len(data)) + data + bytes(-len(data) % 8)
+
+    reference = element(6, struct.pack("<2I", 13, 0)) + element(5, struct.pack("<2i", 1, 1))
+    reference += element(1, b"") + element(6, bytes(4))
+    names = b"".join(element(1, name) for name in (b"title", b"MCOS", b"string"))
+    savemat(path, arrays)
+    whole = Path(path).read_bytes()
+    opaque = element(14, element(6, struct.pack("<2I", 17, 0)) + names + element(14, reference))
+    Path(path).write_bytes(whole[:128] + opaque + whole[128:])
+
+
+def cells_73(path, arrays):
+    matlab_73(
+        path, {f"#refs#/{k}": each for k, each in enumerate(H)} | {f"s/{k}": v for k, v in arrays.items()}
+    )
+    with h5py.File(path, "r+") as file:
+        held = [[file[f"#refs#/{k}"].ref for k in range(len(H))]]
+        file.create_dataset("s/H", data=held, dtype=h5py.ref_dtype).attrs["MATLAB_class"] = np.bytes_("cell")
+
+
+def fields(names):
+    def pack(values):
+        parts = {"i": values.real, "q": values.imag}
+        return np.rec.fromarrays([parts[name.lower()] for name in names], names=list(names))
+
+    return {"H": pack(H), "y": pack(Y), "noise_var": 0.0625}
+
+
+RECORDS = np.array([(h, y, 0.0625) for h, y in zip(H, Y, strict=True)], [(name, object) for name in DATA])
+
+
+@pytest.mark.parametrize(
+    ("save", "arrays", "flags"),
+    [
+        (savemat, {"run": {"rx": DATA, "note": "text"}}, ""),
+        (savemat, {"rx": DATA, "setup": {"H": np.eye(2), "y": "north"}, "H": "horizontal"}, ""),
+        (savemat, {"a": DATA | {"y": -Y}, "b": DATA}, "--h-name b.H"),
+        (savemat, DATA | {"H": cells(H)}, ""),
+        (savemat, {"H": cells(H).T, "y": cells(Y.mT), "noise_var": cells([0.0625] * 5)}, ""),
+        (savemat, {"frames": RECORDS}, ""),
+        (savemat, LAST | {"noise_var": np.full((3, 5), 0.0625)}, ""),
+        (
+            savemat,
+            {"H": LAST["H"], "y": LAST["y"], "noise_cov": np.eye(3)[..., None] * np.full(5, 0.0625)},
+            "",
+        ),
+        (with_an_object, DATA, ""),
+        (cells_73, {"y": Y, "noise_var": 0.0625}, ""),
+        (hdf5, fields("IQ"), ""),
+        (hdf5, fields("qi"), ""),
+        (npz, {"H": H, "y": Y, "R": 0.0625 * np.eye(3)}, "--noise-cov R"),
+    ],
+)
+def test_structs_cells_objects_and_fields(thzdet, save, arrays, flags):
+    save("in.mat", arrays)
+    assert "20 vectors of 3x2 16-QAM" in thzdet(f"detect in.mat -o out.npz --soft {flags}")
+    assert np.allclose(np.load("out.npz")["llr"], detect(**DATA, soft=True).llr, atol=1e-3)
+
+
+def test_version_4(thzdet):
+    savemat("in.mat", {"H": H[0], "note": "text", "y": Y[0], "noise_var": 0.0625}, format="4")
+    thzdet("detect in.mat -o out.npz")
+    assert np.array_equal(np.load("out.npz")["bits"], detect(**DATA).bits[0])
+
+
+@pytest.mark.parametrize(
+    ("arrays", "message"),
+    [
+        ({"a": DATA, "b": DATA}, "several variables like H; it holds a/H (5, 3, 2)"),
+        (DATA | {"H": cells([H[0], H[1, :2]])}, "elements of different shapes"),
+        (DATA | {"H": cells(["a", "b"])}, "not an array of numbers"),
+    ],
+)
+def test_unclear_structs_and_cells_are_refused(thzdet, arrays, message):
+    savemat("in.mat", arrays)
+    assert message in thzdet("detect in.mat -o o.npz", status=2)
+
+
+@pytest.mark.parametrize(
+    ("save", "h_order", "y_order", "flags"),
+    [
+        (npz, (0, 1, 2, 3), (0, 1, 2, 3), ""),
+        (savemat, (2, 3, 0, 1), (3, 2, 0, 1), "--h-axes MNBB"),
+        (npz, (0, 3, 2, 1), (2, 0, 3, 1), "--h-axes BNMB --y-axes JBMB"),
+    ],
+)
+def test_tones(thzdet, save, h_order, y_order, flags):
+    channels, y, _ = transmit(Link(rx=4, tx=2), 0.05, 15, 7)
+    channels, y = channels.reshape(3, 5, 4, 2), y.reshape(3, 5, 7, 4)
+    save("in.mat", {"H": channels.transpose(h_order), "y": y.transpose(y_order), "noise_var": 0.05})
+    thzdet(f"detect in.mat -o out.npz {flags}")
+    assert np.array_equal(np.load("out.npz")["bits"], detect(channels, y, 0.05).bits)
+    thzdet("coefficients in.mat --design 4x2-16qam -o w.npz", *flags.split()[:2])
+    assert np.load("w.npz")["data"].shape[:2] == np.load("w.npz")["limited"].shape == (3, 5)
+
+
+def test_the_noises_axes_can_be_spelt(thzdet):
+    noise = np.array([0.05, 0.1, 0.2])
+    npz("in.npz", {"H": H[:3], "y": Y[:3], "noise_var": noise})
+    assert "--noise-axes M" in thzdet("detect in.npz -o out.npz")
+    for axes, meant in [("M", np.tile(noise, (3, 1))), ("B", np.tile(noise, (3, 1)).T)]:
+        assert "warning" not in thzdet(f"detect in.npz -o out.npz --soft --noise-axes {axes}")
+        assert np.allclose(np.load("out.npz")["llr"], detect(H[:3], Y[:3], meant, soft=True).llr)
+
+
+def test_a_wide_spread_of_power_is_noted_and_can_be_removed(thzdet):
+    channels = transmit(Link(rx=4, tx=2), 0, 100, 1)[0]
+    np.save("even.npy", channels)
+    np.save("lossy.npy", channels * np.logspace(0, -2.5, 100)[:, None, None])
+    run = "--snr 14 --vectors 20000 --model float --workers 1"
+    assert "--normalise gives each" in thzdet(f"ber --channel lossy.npy {run}")
+    assert "spread" not in thzdet(f"ber --channel even.npy {run}")
+    even, lossy = (thzdet(f"ber --channel {name}.npy --normalise {run}") for name in ("even", "lossy"))
+    assert "spread" not in lossy and even.splitlines()[4] == lossy.splitlines()[4]
+
+
+@pytest.mark.parametrize("estimate", [{}, {"channel_error_db": -30}])
+def test_ray_traced_tones_in_float_and_fixed(estimate):
+    run = {"snr": "0:10:80", "vectors": 20000, **estimate}
+    curves = ber(Scenario.load(channel={"path": reference("indoor_60ghz.npz")}, run=run))["curves"]
+    exact, fixed = (np.array([point["bit_errors"] for point in curve["points"]]) for curve in curves)
+    assert exact[3] > 100 and (abs(fixed - exact) <= 0.1 * exact + 3).all()
 
 
 def test_real_and_integer_arrays(thzdet):

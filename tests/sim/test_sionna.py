@@ -3,7 +3,7 @@ import pytest
 
 import thzdet_sim
 from support import need, transmit
-from thzdet_golden import Constellation, Link
+from thzdet_golden import Constellation, Link, ThzdetError, ThzdetWarning
 
 
 @pytest.fixture
@@ -53,6 +53,40 @@ def test_hard_outputs_have_sionnas_shapes(phy, output):
     theirs = phy.mimo.KBestDetector(output, 4, 16, "qam", 4, hard_out=True)(y, h, s.expand(3, 20, 6, 6))
     ours = thzdet_sim.SionnaDetector(output, 4, hard_out=True)(y, h, s)
     assert (ours.shape, ours.dtype) == (theirs.shape, theirs.dtype) and (ours != theirs).float().mean() < 0.02
+
+
+def test_the_adapter_runs_under_torch_compile(phy):
+    import torch
+
+    (y, h, s), _ = coloured_link(4, 2)
+    detector = thzdet_sim.SionnaDetector()
+
+    def link(y):
+        return 2 * detector(y * 1, h, s)
+
+    assert torch.equal(torch.compile(link, backend="aot_eager")(y), link(y))
+
+
+def test_the_adapter_refuses_what_it_would_get_wrong(phy):
+    import torch
+
+    (y, h, s), _ = coloured_link(4, 2)
+    known = {"constellation_type": "qam", "num_streams": 2, "precision": "double"}
+    assert (
+        thzdet_sim.SionnaDetector(**known, constellation=phy.mapping.Constellation("qam", 4))(y, h, s).dtype
+        == torch.float64
+    )
+    for keywords, prior, message in [
+        ({"constellation_type": "pam"}, [], "'pam' is not 16-QAM"),
+        ({"constellation": phy.mapping.Constellation("pam", 4)}, [], "is not 16-QAM"),
+        ({"hardout": True}, [], "did you mean 'hard_out'"),
+        ({"num_streams": 3}, [], "h has 2 columns"),
+        ({}, [torch.zeros(3, 20, 2, 16)], "symbol prior"),
+    ]:
+        with pytest.raises(ThzdetError, match=message):
+            thzdet_sim.SionnaDetector(**keywords)(y, h, s, *prior)
+    with pytest.warns(ThzdetWarning, match="k=16 has no effect"):
+        thzdet_sim.SionnaDetector(k=16)
 
 
 def test_iterating_with_the_decoder_helps(phy):

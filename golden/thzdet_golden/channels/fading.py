@@ -67,10 +67,13 @@ def _colouring(correlation: float, size: int) -> np.ndarray:
 
 
 class Stored:
-    """Draws at random, with replacement, from the channels H (B, M, N) or (M, N)."""
+    """Draws at random, with replacement, from the channels H (…, M, N). `normalise` gives each a mean |h|² of 1."""
 
-    def __init__(self, H: ArrayLike) -> None:
+    def __init__(self, H: ArrayLike, *, normalise: bool = False) -> None:
         self.H = as_channels(H)
+        if normalise:
+            rms = np.sqrt(np.mean(abs(self.H) ** 2, axis=(1, 2), keepdims=True))
+            self.H = self.H / np.where(rms > 0, rms, 1)
         self.rx, self.tx = self.H.shape[1:]
         self.mean_energy = float(np.vdot(self.H, self.H).real) / len(self.H)
         if not self.mean_energy:

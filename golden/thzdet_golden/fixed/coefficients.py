@@ -1,4 +1,4 @@
-"""The host's part: from a channel and its noise level to the integers that the hardware is loaded with."""
+"""The integers that the hardware is loaded with, and the host's scaling of what goes in and comes out."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -40,6 +40,10 @@ class Coefficients(NamedTuple):
     """(B) 1 where the channel was too ill-conditioned for the word lengths, and was regularised to fit."""
     singular: np.ndarray
     """(B) 1 where the channel has no inverse even in floating point."""
+    llr_scale: np.ndarray
+    """(B, ΣS_i) The float that takes each symbol's LLR words to their true scale. It is 1 until the SNR is high."""
+    limited: np.ndarray
+    """(B) 1 where quantisation, and not the noise, decides the errors."""
 
     def of(self, layers: Sequence[int]) -> Punctured:
         """The rows of these layers, for the root that is last among them."""
@@ -62,6 +66,17 @@ class Augmentation(NamedTuple):
 def quantise_llr(words: WordLengths, llr: np.ndarray) -> np.ndarray:
     top = (1 << words.llr_bits - 1) - 1
     return np.rint(np.clip(llr * 2.0**words.llr_frac, -top, top)).astype(np.int64)
+
+
+def prior_words(words: WordLengths, llr_scale: np.ndarray, prior: np.ndarray) -> np.ndarray:
+    """A-priori LLRs (B, J, ΣS_i, bits) as the core takes them."""
+    return quantise_llr(words, prior / llr_scale[:, None, :, None])
+
+
+def true_llr(words: WordLengths, llr_scale: np.ndarray, llr: np.ndarray) -> np.ndarray:
+    """The core's LLR words (B, J, ΣS_i, bits) as ln(P1/P0), in the steps and the range of a word."""
+    step = 2.0**-words.llr_frac
+    return quantise_llr(words, llr * (step * llr_scale[:, None, :, None])) * step
 
 
 def stream_constants(link: Link, words: WordLengths) -> tuple[np.ndarray, np.ndarray]:

@@ -44,10 +44,12 @@ def level_costs(prior: np.ndarray, qam: Constellation, words: WordLengths) -> np
     return np.maximum(by_axis[..., None, :] * signs, 0).sum(axis=-1) << words.llr_shift
 
 
-def pnc(run: Run, qam: Constellation, words: WordLengths, root: np.ndarray | int | None = None) -> Candidate:
-    """Slice the root, or take it as given, then cancel it and slice the other layers.
+def _layers(
+    run: Run, qam: Constellation, words: WordLengths, root: np.ndarray | int | None
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each layer's label, and its share of the distance.
 
-    A-priori LLRs weigh on the distance, through each axis's cheapest level, and not on the labels.
+    A-priori LLRs weigh on the layers above the root through each axis's cheapest level, and not on the labels.
     """
     y, d, b = run.y, run.R.d[:, None], run.R.b[:, None]
     if root is None:
@@ -58,19 +60,31 @@ def pnc(run: Run, qam: Constellation, words: WordLengths, root: np.ndarray | int
     labels, residuals = fold(cancelled, d[..., :-1], qam)
     residuals = np.concatenate([residuals, y[:, :, -1:] - d[..., -1:, None] * point], axis=2)
     squares = square(residuals, words.residual_shift, words.residual_bits)
+    if run.prior is not None:
+        to_levels = cancelled[..., : qam.axes, None] - d[..., :-1, None, None] * qam.levels
+        to_levels = square(to_levels, words.residual_shift, words.residual_bits)
+        squares[:, :, :-1, : qam.axes] = (to_levels + level_costs(run.prior[:, :, :-1], qam, words)).min(
+            axis=-1
+        )
+    return np.concatenate([labels, last], axis=-1), squares.sum(axis=-1)
 
+
+def pnc(run: Run, qam: Constellation, words: WordLengths, root: np.ndarray | int | None = None) -> Candidate:
+    """Slice the root, or take it as given, then cancel it and slice the other layers."""
+    labels, shares = _layers(run, qam, words, root)
     offsets = [] if run.bias is None else [run.bias]
     if run.prior is not None:
-        costs = level_costs(run.prior, qam, words)
-        to_levels = cancelled[..., : qam.axes, None] - d[..., :-1, None, None] * qam.levels
-        to_levels = square(to_levels, words.residual_shift, words.residual_bits) + costs[:, :, :-1]
-        squares[:, :, :-1, : qam.axes] = to_levels.min(axis=-1)
-        offsets.append(costs[:, :, -1])
-    levels = qam.level_of[last[..., 0], : qam.axes, None]
-    distance = squares.sum(axis=(2, 3)) + sum(
-        np.take_along_axis(each, levels, -1).sum(axis=(2, 3)) for each in offsets
+        offsets.append(level_costs(run.prior[:, :, -1], qam, words))
+    levels = qam.level_of[labels[..., -1], : qam.axes, None]
+    return Candidate(
+        labels,
+        shares.sum(axis=-1) + sum(np.take_along_axis(each, levels, -1).sum(axis=(2, 3)) for each in offsets),
     )
-    return Candidate(np.concatenate([labels, last], axis=-1), distance)
+
+
+def saturated(run: Run, qam: Constellation, words: WordLengths, winner: Chased) -> np.ndarray:
+    """(B, J) Whether a layer of the winner adds as much as a saturated residual does. Its rivals then may tie."""
+    return _layers(run, qam, words, winner.labels[..., -1])[1].max(axis=-1) >= words.largest_square
 
 
 def pcd(run: Run, qam: Constellation, words: WordLengths) -> Chased:

@@ -11,9 +11,9 @@ from ..words import WordLengths
 from .arithmetic import parts, round_shift, saturate
 from .coefficients import Coefficients, stream_constants
 from .nulling import bias, coarsen, equalise, null, rescale
-from .punctured import Run, llr, pcd, pnc, ssd
+from .punctured import Run, llr, pnc, saturated, ssd
 
-SATURATIONS = ("y", "z", "ybar")
+SATURATIONS = ("y", "z", "ybar", "distance")
 
 
 class Output(NamedTuple):
@@ -22,7 +22,7 @@ class Output(NamedTuple):
     distances: np.ndarray
     """(B, J, ΣS_i) The distance of the candidate that each symbol was taken from."""
     saturated: np.ndarray
-    """(B, J, 3) For each of `SATURATIONS`, whether the vector overflowed; for y, whether it is at full scale."""
+    """(B, J, 4) For each of `SATURATIONS`, whether the vector overflowed; for y, whether it is at full scale."""
     llr: np.ndarray
     """(B, J, ΣS_i, bits) If asked for; zero from PNC and PCD."""
 
@@ -44,7 +44,7 @@ def detect_integers(
     llrs = np.zeros((*labels.shape, qam.bits * soft), np.int64)
     top = 1 << words.y_bits - 1
     y_over = ((y == -top) | (y == top - 1)).any(axis=(2, 3))
-    ybar_over = np.zeros_like(y_over)
+    ybar_over, distance_over = np.zeros((2, *y_over.shape), bool)
     total, z_over = equalise(y, coefficients.f, coefficients.exponent, words)
 
     for i in reversed(range(len(link.streams))):
@@ -69,8 +69,10 @@ def detect_integers(
                     None if prior is None else prior[:, :, places],
                 )
             )
+        winners = ssd(runs, qam, words) if kind.search else []
+        for run, winner in zip(runs, winners, strict=False):
+            distance_over |= saturated(run, qam, words, winner)
         if kind.every_root:
-            winners = ssd(runs, qam, words)
             labels[..., part], distances[..., part] = (
                 roots_of(winners),
                 np.stack([each.distance for each in winners], axis=-1),
@@ -80,10 +82,10 @@ def detect_integers(
                     winners, prior, coefficients.llr_gain[:, i] if len(link.streams) > 1 else None, qam, words
                 )
         else:
-            found = pcd(runs[0], qam, words) if kind.search else pnc(runs[0], qam, words)
+            found = winners[0] if kind.search else pnc(runs[0], qam, words)
             labels[..., part], distances[..., part] = found.labels, found.distance[..., None]
         if i:
             total[:, :, antennas] -= round_shift(steps[i] * parts(qam.grid)[labels[..., part]], qam.axis_bits)
             total, over = saturate(total, words.sum_bits)
             z_over |= over
-    return Output(labels, distances, np.stack([y_over, z_over, ybar_over], axis=-1), llrs)
+    return Output(labels, distances, np.stack([y_over, z_over, ybar_over, distance_over], axis=-1), llrs)

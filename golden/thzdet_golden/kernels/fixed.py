@@ -6,11 +6,13 @@ import numpy as np
 
 from ..words import LLR_GAIN_FRAC
 from .lanes import (
+    anywhere,
     buffer,
     cast,
     inner,
     kernel,
     larger,
+    minus,
     pair,
     pairs,
     plus,
@@ -22,8 +24,8 @@ from .lanes import (
     zero,
 )
 from .punctured import multiply
-from .search import chase, least, nearest, pnc, point_of, slice_layer
-from .soft import chase_with_costs, cost_of, level_costs, max_log
+from .search import chase, least, nearest, pnc, point_of, slice_layer, square
+from .soft import chase_with_costs, cost_of, decide, level_costs, max_log
 
 
 @small
@@ -94,6 +96,22 @@ def _llr(difference: Any, shift: int, bits: int) -> Any:
     return cast(where(difference < 0, size * -1, size), np.int32)
 
 
+@inner
+def _saturated(y: Any, d: Any, b: Any, size: int, label: Any, costs: Any, qam: Any, words: Any) -> Any:
+    """As `fixed.punctured.saturated`. The `costs` may be empty."""
+    c, drop, top = point_of(label, qam), words.residual_shift, (1 << words.residual_bits) - 1
+    left = y[size - 1] - c * d[size - 1]
+    worst = square(left.real, drop, top) + square(left.imag, drop, top)
+    for n in range(size - 1):
+        value = minus(y[n], b[n], c)
+        if len(costs):
+            worst = larger(worst, decide(value, d[n], costs[n], qam, drop, top)[0])
+        else:
+            left = slice_layer(value, d[n], qam)[2]
+            worst = larger(worst, square(left.real, drop, top) + square(left.imag, drop, top))
+    return cast(worst >= words.largest_square, np.int64)
+
+
 @kernel
 def detect(
     coefficients: Any,
@@ -126,14 +144,14 @@ def detect(
         buffer(shape, np.int32),
         buffer((*shape, bits), np.int32),
     )
-    saturated = buffer((groups, y.shape[1], 3), np.uint8)
+    saturated = buffer((groups, y.shape[1], 4), np.uint8)
     output, output_distances, flags, llr = reals(found), reals(found_distances), reals(saturated), reals(llrs)
     drop, top = words.residual_shift, (1 << words.residual_bits) - 1
     every_distance = bits > 0 or len(prior) > 0 or kind.augmented
 
     for g in range(groups):
         for j in range(y.shape[1]):
-            z_over = ybar_over = peak = cast(0, np.int64)
+            z_over = ybar_over = distance_over = peak = cast(0, np.int64)
             for m in range(rx):
                 real, imag = y[g, j, m].real, y[g, j, m].imag
                 peak = larger(peak, larger(real ^ (real >> 63), imag ^ (imag >> 63)))
@@ -188,6 +206,9 @@ def detect(
                         if every_distance
                         else nearest(ybar, d, b, size, qam, drop, top, distances)
                     )
+                    if anywhere(winners[run] >= words.largest_square):
+                        used = costs[: size if len(prior) else 0]
+                        distance_over |= _saturated(ybar, d, b, size, labels[run], used, qam, words)
                     for bit in range(bits):
                         difference = cast(max_log(distances, bit, qam), np.int64)
                         if len(prior):
@@ -211,5 +232,9 @@ def detect(
                             total[n] - _round_shift(symbol, qam.axis_bits), words.sum_bits, z_over
                         )
             flags[g, j, 0] = cast(peak == (1 << words.y_bits - 1) - 1, np.uint8)
-            flags[g, j, 1], flags[g, j, 2] = _flag(z_over), _flag(ybar_over)
+            flags[g, j, 1], flags[g, j, 2], flags[g, j, 3] = (
+                _flag(z_over),
+                _flag(ybar_over),
+                _flag(distance_over),
+            )
     return found, found_distances, saturated, llrs

@@ -10,6 +10,7 @@ of real or of complex lanes.
 
 import hashlib
 import operator
+import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -18,7 +19,6 @@ import numpy as np
 from llvmlite import ir
 from numba import njit, types
 from numba.core import cgutils
-from numba.core.caching import FunctionCache
 from numba.core.imputils import impl_ret_borrowed
 from numba.extending import (
     intrinsic,
@@ -35,27 +35,29 @@ WIDTH = 16
 _ALIGNMENT = 64  # a cache line: a wide load that straddles two costs double
 
 
-class _Cache(FunctionCache):
-    """Numba notices a change only in a kernel's own file, and would keep running what it inlined from the others."""
-
-    _here = Path(__file__).parent
-    _constants = (
-        _here.parent / "decomposition.py",
-        _here.parent / "words.py",
-        _here.parent / "detectors/streams.py",
-    )
-    _digest = hashlib.sha256(
-        b"".join(map(Path.read_bytes, sorted([*_here.glob("*.py"), *_constants])))
-    ).hexdigest()
-
-    def _index_key(self, signature: Any, codegen: Any) -> Any:
-        return super()._index_key(signature, codegen), self._digest
+def _inlined(module: str, found: dict[str, bytes]) -> dict[str, bytes]:
+    """The source and the constants of a module, and of every module of kernels that it draws on."""
+    names = vars(sys.modules[module])
+    constants = [each for each in names.items() if isinstance(each[1], int | float)]
+    found[module] = Path(names["__file__"]).read_bytes() + repr(constants).encode()
+    for home in sorted({str(getattr(value, "__module__", "")) for value in names.values()}):
+        if home.startswith(__package__) and home not in found:
+            _inlined(home, found)
+    return found
 
 
 def kernel(function: Callable[..., Any]) -> Any:
-    compiled = njit(nogil=True, error_model="numpy")(function)
-    compiled._cache = _Cache(function)
-    return compiled
+    """Compiles on first use, and is cached if Numba finds a folder to write to.
+
+    Numba notices a change only in a kernel's own file, and would keep running what it inlined from the others.
+    It names the cache after the function, so that name carries a digest of them all.
+    """
+    sources = b"".join(_inlined(function.__module__, {}).values())
+    function.__qualname__ += f"_{hashlib.sha256(sources).hexdigest()[:12]}"
+    try:
+        return njit(nogil=True, error_model="numpy", cache=True)(function)
+    except RuntimeError:
+        return njit(nogil=True, error_model="numpy")(function)
 
 
 # For functions that kernels call and that allocate nothing: reference counts would outweigh their work.

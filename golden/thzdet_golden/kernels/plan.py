@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..fixed.coefficients import stream_constants
+from ..fixed.host import antenna_ranges
 from ..link import Link, rooted
 from ..words import WordLengths
 
@@ -26,6 +27,9 @@ class Streams(NamedTuple):
     ratios: np.ndarray  # amplitudes over stream 1's
     weaker: np.ndarray  # the power of the weaker streams, in the stream's grid units
     layers: np.ndarray  # [stream, run, :size] is the order of the layers; the last run has them in order
+    every: np.ndarray  # all antennas
+    reach: np.ndarray  # the largest part that each antenna sends, on stream 1's grid
+    energy: np.ndarray  # and its mean energy
 
 
 class Words(NamedTuple):
@@ -42,6 +46,8 @@ class Words(NamedTuple):
     ybar_bits: int
     residual_bits: int
     residual_shift: int
+    residual_frac: int
+    largest_square: int
     llr_bits: int
     llr_shift: int
     bias_bits: int
@@ -65,7 +71,15 @@ def plan(link: Link) -> tuple[Qam, Streams]:
     starts = np.array([part.start for part in link.slices])
     return (
         Qam(qam.axis_bits, qam.axes, qam.energy, grid, quartets, qam.levels, qam.level_of),
-        Streams(np.array(link.streams), starts, link.amplitudes / link.amplitudes[0], weaker, layers),
+        Streams(
+            np.array(link.streams),
+            starts,
+            link.amplitudes / link.amplitudes[0],
+            weaker,
+            layers,
+            np.arange(link.tx),
+            *antenna_ranges(link),
+        ),
     )
 
 

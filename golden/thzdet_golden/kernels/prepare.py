@@ -1,15 +1,13 @@
-"""Computes the fixed-point coefficients. There is no second implementation, so all models load the same.
-
-Everything is in units of stream 1's grid, after the channel is scaled to a largest entry of 1.
-"""
+"""The fast twin of `fixed.host`, for white noise. `equaliser` has the first three steps."""
 
 from typing import Any
 
 import numpy as np
 
-from ..decomposition import SINGULAR
-from ..words import ALPHA_EXTRA_BITS, LLR_GAIN_BITS, LLR_GAIN_FRAC, SHIFT_BITS
-from .decompose import invert, largest, puncture
+from ..fixed.host import BIAS_ATTEMPTS, COLUMNS, DIAGONALS, LEAST_STEPS, MAX_K, MAX_SHIFT, MIDWAY, TAIL
+from ..words import ALPHA_EXTRA_BITS, LLR_GAIN_BITS, LLR_GAIN_FRAC
+from .decompose import largest
+from .equaliser import code, input_of, leak, part, regularise, round_equaliser
 from .lanes import (
     anywhere,
     buffer,
@@ -19,7 +17,6 @@ from .lanes import (
     inner,
     kernel,
     larger,
-    pair,
     pairs,
     power,
     reals,
@@ -30,162 +27,144 @@ from .lanes import (
     where,
 )
 
-_TAIL = 4.5  # standard deviations of noise that y and z leave room for
-_MAX_K = 256  # bounds the scaling of a layer that is nearly all noise
-_MIDWAY = 2**0.5  # a stream takes the shift that is nearest to its ideal scale
-_ATTEMPTS = 6
-_MAX_SHIFT = (1 << SHIFT_BITS) - 1
-
-
-@small
-def _code(value: Any, top: float) -> Any:
-    """The nearest complex integer with parts within ±top."""
-    real, imag = larger(smaller(value.real, top), -top), larger(smaller(value.imag, top), -top)
-    return pair(cast(rint(real), np.int64), cast(rint(imag), np.int64))
-
-
-@inner
-def _input_range(H: Any, unit: Any, reach: Any, energy: Any) -> Any:
-    """The largest part that any symbols can give a noiseless y, and y's mean energy."""
-    peak, mean = cast(0, unit), cast(0, unit)
-    for m in range(H.shape[0]):
-        row = cast(0, unit)
-        for n in range(H.shape[1]):
-            entry = H[m, n] * unit
-            row += (fabs(entry.real) + fabs(entry.imag)) * reach[n]
-            mean += power(entry) * energy[n]
-        peak = larger(peak, row)
-    return larger(peak, 1), mean
-
-
-@inner
-def _quantise_equaliser(
-    F: Any, y_step: Any, y_energy: Any, words: Any, f: Any, exponent: Any, error: Any
-) -> None:
-    """Mantissas and exponents, and the variance of the `error` that they and rounding leave in each z."""
-    top = 2.0 ** (words.f_bits - 1) - 1
-    for n in range(len(F)):
-        peak = cast(0, y_step)
-        for m in range(F.shape[1]):
-            peak = larger(peak, larger(fabs(F[n, m].real), fabs(F[n, m].imag)))
-        scale, count = y_step * 2.0 ** (words.z_frac + words.f_shift), cast(0, np.int64)
-        for _ in range(words.max_exponent):
-            over = peak * scale > top
-            if not anywhere(over):
-                break
-            scale, count = where(over, scale * 0.5, scale), count + cast(over, np.int64)
-        exponent[n] = count
-        for m in range(F.shape[1]):
-            f[n, m] = _code(F[n, m] * scale, top)
-        error[n] = (y_energy / (scale * scale) + 4.0**-words.z_frac) * (1 / 6)
-
 
 @inner
 def _stream_noise(
     d: Any, b: Any, noise: Any, error: Any, qam: Any, streams: Any, words: Any, seen: Any
 ) -> None:
-    """What each stream's noisiest residual holds besides the stream, in units of its own grid."""
     weaker = 0.0
     for i in range(len(streams.sizes)):
         size, ratio = streams.sizes[i], streams.ratios[i]
-        antennas = streams.layers[i, size - 1, :size]
-        leak = weaker + (ratio**2 * 4.0**-words.z_frac / 6 if i else 0.0)
-        worst = cast(0, noise)
-        for t in antennas:
-            for n in antennas:
-                worst = larger(
-                    worst, d[t, n] * d[t, n] * (error[n] + leak) + power(b[t, n]) * (error[t] + leak)
-                )
-        seen[i] = (noise + worst) * (1 / ratio**2)
+        more = weaker + (ratio**2 * 4.0**-words.z_frac / 6 if i else 0.0)
+        seen[i] = (noise + leak(d, b, error, more, streams.layers[i, size - 1, :size])) * (1 / ratio**2)
         weaker += qam.energy * ratio**2
 
 
+@small
+def _left(pushed: Any, reach: int) -> Any:
+    left = pushed - larger(smaller(rint(pushed), reach), -reach)
+    return left * left
+
+
 @inner
-def _scale_factors(d: Any, b: Any, seen: Any, qam: Any, words: Any, shift: Any, llr_gain: Any) -> Any:
-    """The scale of R̊, which is by the noise or as much as fits, and the most that fits."""
-    entry, row = cast(0, seen[0]), cast(0, seen[0])
+def _least_deviation(
+    columns: Any, d: Any, b: Any, cleanest: Any, qam: Any, words: Any, ratios: Any, floor: Any
+) -> Any:
+    """Leaves the `floor` of each root, wherever it is above the `cleanest` stream's noise. Returns the least d."""
+    reach, weakest = (1 << qam.axis_bits) - 1, d[0, 0]
+    per_step = 2.0**words.residual_frac / LEAST_STEPS
+    for t in range(len(d)):
+        diagonals = cast(0, cleanest)
+        for n in range(len(d)):
+            diagonals += d[t, n] * d[t, n]
+        span = smaller(columns[t] * COLUMNS, sqrt(diagonals * (1 / len(d))) * DIAGONALS)
+        most, weakest = span * 2.0 ** (words.residual_frac - words.residual_bits), smaller(weakest, d[t, t])
+        floor[t] = most
+        # No two candidates are closer than d[t, t], so the search is seldom needed.
+        if not anywhere((most * most > cleanest) & (most > d[t, t] * per_step)):
+            continue
+        for n in range(len(d)):
+            ratios[n] = b[t, n] * (1 / d[t, n])
+        closest = cast(np.inf, most)
+        for real in range(1, reach + 1):
+            for imag in range(reach * (qam.axes - 1) + 1):
+                total = d[t, t] * d[t, t] * (real * real + imag * imag)
+                for n in range(len(d) if anywhere(total < closest) else 0):
+                    pushed = ratios[n] * complex(real, imag)
+                    left = _left(pushed.real, reach) + _left(pushed.imag, reach * (qam.axes - 1))
+                    total += left * d[t, n] * d[t, n]
+                closest = smaller(closest, total)
+        floor[t] = smaller(most, sqrt(closest) * per_step)
+    return weakest
+
+
+@inner
+def _largest_scale(d: Any, b: Any, qam: Any, words: Any) -> Any:
+    entry, row = cast(0, d[0, 0]), cast(0, d[0, 0])
     for t in range(len(d)):
         for n in range(len(d)):
-            real, imag = fabs(b[t, n].real), fabs(b[t, n].imag)
-            entry = larger(entry, larger(d[t, n], larger(real, imag)))
-            row = larger(row, d[t, n] + real + imag)
-    fit = smaller((2.0 ** (words.r_bits - 1) - 1) / entry, 2.0 ** (words.ybar_bits - 1 - qam.axis_bits) / row)
+            entry = larger(entry, larger(d[t, n], part(b[t, n])))
+            row = larger(row, d[t, n] + fabs(b[t, n].real) + fabs(b[t, n].imag))
+    return smaller(
+        (2.0 ** (words.r_bits - 1) - 1) / entry, 2.0 ** (words.ybar_bits - 1 - qam.axis_bits) / row
+    )
 
-    # Stream 1 gets its ideal scale. What is stored is that, doubled as often as a cleaner stream can use.
-    cleanest = seen[0]
+
+@inner
+def _scales(
+    seen: Any, floor: Any, fit: Any, streams: Any, words: Any, scales: Any, shift: Any, gain: Any, rest: Any
+) -> None:
+    unit, one, top = 2.0**words.r_frac, 2.0**LLR_GAIN_FRAC, 2.0**LLR_GAIN_BITS - 1
+    if len(seen) == 1:
+        ideal = unit / sqrt(seen[0])
+        shift[0], gain[0] = cast(0, np.int64), cast(one, np.int64)
+        for t in range(len(floor)):
+            scales[t] = smaller(smaller(fit, ideal), unit / larger(floor[t], 1e-100))
+        for k, t in enumerate(streams.layers[0, len(rest) - 1, : len(rest)]):
+            rest[k] = ideal * ideal / (scales[t] * scales[t])
+        return
+
+    least, cleanest = floor[0], seen[0]
+    for t in range(len(floor)):
+        least = smaller(least, floor[t])
     for i in range(len(seen)):
         cleanest = smaller(cleanest, seen[i])
-    scale = smaller(fit, 2.0**words.r_frac / sqrt(seen[0]))
-    wanted = smaller(fit, _MIDWAY * 2.0**words.r_frac / sqrt(cleanest))
-    for _ in range(_MAX_SHIFT if len(seen) > 1 else 0):
-        scale = where(scale * 2 > wanted, scale, scale * 2)
+    scale = smaller(fit, unit / larger(sqrt(seen[0]), least))
+    most = smaller(fit, MIDWAY * unit / larger(sqrt(cleanest), least))
+    for _ in range(MAX_SHIFT):
+        scale = where(scale * 2 > most, scale, scale * 2)
+    for t in range(len(floor)):
+        scales[t] = scale
     for i in range(len(seen)):
-        excess, count = scale * sqrt(seen[i]) * 2.0**-words.r_frac, cast(0, np.int64)
-        for _ in range(_MAX_SHIFT if len(seen) > 1 else 0):
-            excess, count = (
-                where(excess > _MIDWAY, excess * 0.5, excess),
-                count + cast(excess > _MIDWAY, np.int64),
-            )
-        shift[i] = count
-        llr_gain[i] = cast(
-            rint(smaller(2.0**LLR_GAIN_FRAC / (excess * excess), 2.0**LLR_GAIN_BITS - 1)), np.int64
-        )
-    return scale, fit
+        shifted, count, limit = scale, cast(0, np.int64), MIDWAY * unit / larger(sqrt(seen[i]), least)
+        for _ in range(MAX_SHIFT):
+            count += cast(shifted > limit, np.int64)
+            shifted = where(shifted > limit, shifted * 0.5, shifted)
+        wanted = one * unit * unit / (seen[i] * shifted * shifted)
+        shift[i], gain[i] = count, cast(rint(smaller(wanted, top)), np.int64)
+        for k in range(streams.sizes[i]):
+            rest[streams.starts[i] + k] = larger(wanted * (1 / top), 1)
 
 
 @inner
-def _quantise_factors(d: Any, b: Any, scale: Any, fit: Any, words: Any, d_code: Any, b_code: Any) -> None:
+def _round_factors(d: Any, b: Any, scales: Any, fit: Any, words: Any, d_code: Any, b_code: Any) -> None:
     for t in range(len(d)):
         for n in range(len(d)):
-            # b follows the rounded d: their ratio is what nulls the noise. It must still fit if d goes up.
-            rounded = rint(d[t, n] * scale)
+            rounded = rint(d[t, n] * scales[t])
             rounded = larger(where(rounded > d[t, n] * fit + 1e-6, rounded - 1, rounded), 1)
             d_code[t, n] = cast(rounded, np.int64)
-            b_code[t, n] = _code(b[t, n] * (rounded / d[t, n]), 2.0 ** (words.r_bits - 1) - 1)
+            b_code[t, n] = code(b[t, n] * (rounded / d[t, n]), 2.0 ** (words.r_bits - 1) - 1)
 
 
 @inner
-def _complete_square(d: Any, b: Any, ridge: Any, k: Any, g: Any, sums: Any) -> Any:
-    """Scale each row above a root by √k, as in `punctured._complete_square`, and find the root's weights.
-
-    Returns the largest weight, with the sums scaled down by the extra bits that they get.
-    """
-    peak = cast(0, ridge)
+def _complete_square(d: Any, b: Any, ridge: Any, k: Any, g: Any, sums: Any) -> None:
+    """Scale each row above a root by √k, as in `punctured._complete_square`, and find the root's weights."""
     for t in range(len(d)):
         sums[t] = cast(0, ridge)
         for n in range(len(d)):
             share = ridge / (d[t, n] * d[t, n]) * int(n != t)
-            k[t, n] = 1 / larger(1 - share, 1 / _MAX_K)
+            k[t, n] = 1 / larger(1 - share, 1 / MAX_K)
             d[t, n], b[t, n] = d[t, n] * sqrt(k[t, n]), b[t, n] * sqrt(k[t, n])
             g[t, n] = conj(b[t, n]) * (share * d[t, n])
             sums[t] += power(b[t, n]) * share
-            peak = larger(peak, larger(fabs(g[t, n].real), fabs(g[t, n].imag)))
-        peak = larger(peak, (sums[t] + ridge) * 2.0 ** (-1 - ALPHA_EXTRA_BITS))
-    return peak
 
 
 @inner
-def _quantise_bias(
-    k: Any,
-    g: Any,
-    sums: Any,
-    ridge: Any,
-    weight: Any,
-    words: Any,
-    d_code: Any,
-    own: Any,
-    g_code: Any,
-    alpha: Any,
-) -> None:
-    """`d_code` has nulling's diagonal, which becomes `own`; slicing's is k times smaller."""
-    top = 2.0 ** (words.bias_bits + ALPHA_EXTRA_BITS) - 1
+def _round_bias(k: Any, g: Any, sums: Any, ridge: Any, scales: Any, words: Any, codes: Any) -> Any:
+    """`d_code` has nulling's diagonal, which becomes `own`. Returns the lanes whose weights do not fit."""
+    d_code, own, g_code, alpha = codes
+    top, heaviest = 2.0 ** (words.bias_bits + ALPHA_EXTRA_BITS) - 1, cast(0, ridge)
     for t in range(len(k)):
+        weight = scales[t] * scales[t] * 2.0 ** (words.bias_frac - 2 * words.r_frac)
         for n in range(len(k)):
             own[t, n] = d_code[t, n]
             d_code[t, n] = cast(larger(rint(cast(own[t, n], ridge) / k[t, n]), 1), np.int64)
-            g_code[t, n] = _code(g[t, n] * weight, 2.0 ** (words.bias_bits - 1) - 1)
+            g_code[t, n] = code(g[t, n] * weight, 2.0 ** (words.bias_bits - 1) - 1)
+            heaviest = larger(heaviest, part(g[t, n]) * weight)
         alpha[t, 0] = cast(rint(smaller((sums[t] + ridge) * weight, top)), np.int64)
         alpha[t, 1] = cast(rint(smaller(sums[t] * weight, top)), np.int64)
+        heaviest = larger(heaviest, (sums[t] + ridge) * weight * 2.0 ** (-1 - ALPHA_EXTRA_BITS))
+    return heaviest > 2.0 ** (words.bias_bits - 1) - 1
 
 
 @kernel
@@ -205,76 +184,77 @@ def prepare(
     Q, F = pairs(buffer((tx, rx + tx, 2), np.float64)), pairs(buffer((tx, rx, 2), np.float64))
     R, b = pairs(buffer((2, tx, tx, 2), np.float64))
     d, k = reals(buffer((2, tx, tx), np.float64))
-    row_energy, error = reals(buffer((2, tx), np.float64))
-    seen = reals(buffer((count,), np.float64))
-    y_gain = buffer((groups,), np.float64)
+    rows, error, columns, floor, scales = reals(buffer((5, tx), np.float64))
+    gains, seen = pairs(buffer((rx, tx, 2), np.float64)), reals(buffer((count,), np.float64))
+    y_gain, llr_scale = buffer((groups,), np.float64), buffer((groups, streams.sizes.sum()), np.float64)
     f, exponent = buffer((groups, tx, rx, 2), np.int64), buffer((groups, tx), np.int64)
     d_code, b_code = buffer((groups, tx, tx), np.int64), buffer((groups, tx, tx, 2), np.int64)
-    shift, llr_gain = buffer((groups, count), np.int64), buffer((groups, count), np.int64)
+    shift, gain = buffer((groups, count), np.int64), buffer((groups, count), np.int64)
     own, g_code = buffer((groups, more, more), np.int64), buffer((groups, more, more, 2), np.int64)
     alpha = buffer((groups, more, 2), np.int64)
     regularised, singular = buffer((groups,), np.uint8), buffer((groups,), np.uint8)
-
-    # The largest part, and the mean energy, that each antenna sends.
-    reach, energy = np.zeros(tx), np.zeros(tx)
-    for i, size in enumerate(streams.sizes):
-        for n in streams.layers[i, 0, :size]:
-            reach[n] += streams.ratios[i] * ((1 << qam.axis_bits) - 1)
-            energy[n] += streams.ratios[i] ** 2 * qam.energy
-    room = 2.0 ** (words.sum_bits - 1 - words.z_frac) - reach.max()
-    f_range = (2.0 ** (words.f_bits - 1) - 1) * 2.0 ** (words.max_exponent - words.f_shift - words.z_frac)
+    limited = buffer((groups,), np.uint8)
+    room, work = 2.0 ** (words.sum_bits - 1 - words.z_frac) - streams.reach.max(), (Q, R, rows, F, d, b)
 
     for g in range(groups):
         unit = 1 / largest(H[g])
         deviation = smaller(reals(sigma)[g] * unit * (1 / amplitude), 1e30)
-        peak, y_energy = _input_range(H[g], unit, reach, energy)
-        y_step = (peak + deviation * (_TAIL / np.sqrt(2))) * (1 / (2.0 ** (words.y_bits - 1) - 2))
-        noise = deviation * deviation + y_step * y_step * (1 / 6)
-        y_energy += noise * rx
-        reals(y_gain)[g] = unit / (y_step * amplitude)
-
-        # The most energy that a row of F may have: its noise must fit in z, and its entries in their words.
-        limit = (2 * (room / _TAIL) ** 2) / (noise + y_energy * (4.0 ** (1 - words.f_bits) / 6))
-        limit = smaller(smaller(limit, f_range**2 / (y_step * y_step)), SINGULAR**2)
-        wanted = noise * (augmented / qam.energy)
-        for _ in range(_ATTEMPTS):
-            ridge = wanted
-            worst = invert(H[g], unit, ridge, Q, R, row_energy)
-            short = (worst > limit) & (ridge * limit < 0.25)  # a ridge λ bounds that energy by 1/4λ
-            if anywhere(short):
-                ridge = where(short, 0.25 / limit, ridge)
-                invert(H[g], unit, ridge, Q, R, row_energy)
-            reals(regularised)[g], reals(singular)[g] = (
-                cast(short, np.uint8),
-                cast(worst > SINGULAR**2, np.uint8),
+        given = step, noise, _ = input_of(H[g], unit, deviation, streams, words.y_bits, columns)
+        reals(y_gain)[g] = unit / (step * amplitude)
+        wanted, mine = noise * (augmented / qam.energy), reals(d_code)[g]
+        for _ in range(BIAS_ATTEMPTS):
+            ridge, presumed, bad = regularise(H[g], unit, given, columns, wanted, room, words, work)
+            round_equaliser(
+                H[g],
+                unit,
+                given,
+                presumed,
+                streams,
+                words,
+                work,
+                gains,
+                scales,
+                pairs(f)[g],
+                reals(exponent)[g],
+                error,
             )
-
-            puncture(Q, R, row_energy, F, d, b)
-            _quantise_equaliser(F, y_step, y_energy, words, pairs(f)[g], reals(exponent)[g], error)
-            _stream_noise(
-                d, b, noise + ridge * (0 if augmented else energy.max()), error, qam, streams, words, seen
+            bias = ridge * (0 if augmented else streams.energy.max())
+            _stream_noise(d, b, noise + bias, error, qam, streams, words, seen)
+            cleanest = seen[0] if count == 1 else cast(0, unit)
+            weakest = _least_deviation(columns, d, b, cleanest, qam, words, Q[0], floor)
+            if augmented:
+                _complete_square(d, b, ridge, k, R, error)
+            fit = _largest_scale(d, b, qam, words)
+            _scales(
+                seen, floor, fit, streams, words, scales, reals(shift)[g], reals(gain)[g], reals(llr_scale)[g]
             )
-            heaviest = _complete_square(d, b, ridge, k, R, error) if augmented else ridge
-            scale, fit = _scale_factors(d, b, seen, qam, words, reals(shift)[g], reals(llr_gain)[g])
-            _quantise_factors(d, b, scale, fit, words, reals(d_code)[g], pairs(b_code)[g])
+            _round_factors(d, b, scales, fit, words, mine, pairs(b_code)[g])
+
+            total = seen[0] + 4.0**words.residual_shift / 6 / (fit * fit)
+            total += where(ridge > wanted, ridge * (augmented * qam.energy), 0)
+            doubtful = (total > deviation * deviation * 1.5) & (weakest * weakest < total * TAIL**2)
+            reals(regularised)[g], reals(singular)[g] = cast(ridge > wanted, np.uint8), cast(bad, np.uint8)
+            reals(limited)[g] = cast(doubtful, np.uint8)
             if not augmented:
                 break
-            weight = scale * scale * 2.0 ** (words.bias_frac - 2 * words.r_frac)
-            _quantise_bias(
-                k,
-                R,
-                error,
-                ridge,
-                weight,
-                words,
-                reals(d_code)[g],
-                reals(own)[g],
-                pairs(g_code)[g],
-                reals(alpha)[g],
-            )
-            # Any λ makes a sound detector, so where the weights do not fit, a smaller one is tried.
-            heavy = heaviest * weight > 2.0 ** (words.bias_bits - 1) - 1
+            codes = mine, reals(own)[g], pairs(g_code)[g], reals(alpha)[g]
+            heavy = _round_bias(k, R, error, ridge, scales, words, codes)
             if not anywhere(heavy):
                 break
             wanted = where(heavy, wanted * 0.25, wanted)
-    return y_gain, f, exponent, d_code, b_code, shift, llr_gain, own, g_code, alpha, regularised, singular
+    return (
+        y_gain,
+        f,
+        exponent,
+        d_code,
+        b_code,
+        shift,
+        gain,
+        own,
+        g_code,
+        alpha,
+        regularised,
+        singular,
+        llr_scale,
+        limited,
+    )

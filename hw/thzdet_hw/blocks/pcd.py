@@ -39,6 +39,7 @@ class PCD(Block):
                 "out_valid": Out(1),
                 "labels": Out(array(formats.label, n if whole else 1)),
                 "distance": Out(formats.distance()),
+                "clipped": Out(formats.clipped),
                 "llrs": Out(formats.llrs),
             },
         )
@@ -115,12 +116,13 @@ class PCD(Block):
             )
         # `passed` sits above the distance, so that a candidate which is passed over loses to any other.
         key = data.StructLayout({"distance": formats.distance(), "passed": len(sliced)})
-        entry = data.StructLayout({"key": key, "labels": self.labels.shape()})
+        entry = data.StructLayout({"key": key, "labels": self.labels.shape(), "clipped": formats.clipped})
         entries = []
         for k, pnc in enumerate(pncs):
             label, one = self._label(k, phase), Signal(entry, name=f"candidate{k}")
             p.drive(one.labels, [*pnc.labels, label])
             p.drive(one.key.distance, pnc.distance)
+            p.drive(one.clipped, Mux(sliced, 0, pnc.clipped) if len(sliced) else pnc.clipped)
             if nearest is not None:
                 p.drive(one.key.passed, sliced & (nearest != label))
             entries.append(one)
@@ -144,5 +146,6 @@ class PCD(Block):
             p.drive(self.llrs, soft.llrs)
         p.drive(self.labels, best.labels)
         p.drive(self.distance, best.key.distance)
+        p.drive(self.clipped, best.clipped)
         p.drive(self.out_valid, p.valid("done", valid, rest)[-1])
         return p.m

@@ -3,7 +3,7 @@
 import operator
 from typing import Any
 
-from amaranth.hdl import Const, Module, signed
+from amaranth.hdl import Cat, Const, Module, signed
 from amaranth.lib.wiring import In, Out
 
 from ..arithmetic import (
@@ -165,6 +165,7 @@ class PNC(Block):
                 "out_valid": Out(1),
                 "labels": Out(array(formats.label, n if alone else (n - 1) * labels)),
                 "distance": Out(formats.distance()),
+                "clipped": Out(0 if alone else formats.clipped),
             },
         )
 
@@ -195,6 +196,13 @@ class PNC(Block):
                     self.labels[n], p.delay(f"label{n}", layer.label, tree_latency(root + 1, _SUM_LEVELS))
                 )
         own = energy(p, _cancel(y[root], product[root], turn), formats)
+        if len(self.clipped):
+            top = formats.words.largest_square
+            over = [
+                p.delay("own_over", own >= top, Layer.cycles(formats) - 2),
+                *(each >= top for each in distances),
+            ]
+            p.drive(self.clipped, p.delay("over", Cat(over).any(), tree_latency(root + 1, _SUM_LEVELS)))
         if len(self.offset):
             own += p.delay("offset", self.offset, 2)
         distances.append(p.delay("energy", own, Layer.cycles(formats) - 2))

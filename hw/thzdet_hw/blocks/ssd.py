@@ -1,6 +1,6 @@
 """Subspace detection: one PCD a root."""
 
-from amaranth.hdl import Module
+from amaranth.hdl import Cat, Module
 from amaranth.lib.wiring import In, Out
 
 from ..block import Block
@@ -33,6 +33,7 @@ class SSD(Block):
                 "out_valid": Out(1),
                 "labels": Out(array(formats.label, roots)),
                 "distances": Out(array(formats.distance(), roots)),
+                "clipped": Out(formats.clipped),
                 "llrs": Out(array(formats.llrs, roots)),
                 "vector": Out(array(formats.label, n if "pnc" in modes or "pcd" in modes else 0)),
             },
@@ -41,7 +42,7 @@ class SSD(Block):
     cycles = staticmethod(PCD.cycles)
 
     def build(self) -> Module:
-        p = Pipeline()
+        p, clipped = Pipeline(), []
         for t in range(self.formats.roots):
             pcd = PCD(self.formats, whole=t == self.formats.roots - 1 and len(self.vector) > 0)
             inputs = {name: getattr(self, name)[t] for name in ["y", "d", "b", "bias", "prior"]}
@@ -57,6 +58,8 @@ class SSD(Block):
             p.drive(self.labels[t], pcd.labels[len(pcd.labels) - 1])
             p.drive(self.llrs[t], pcd.llrs)
             p.drive(self.distances[t], pcd.distance)
+            clipped.append(pcd.clipped)
+        p.drive(self.clipped, Cat(clipped).any())
         p.drive(self.vector, pcd.labels)
         p.drive(self.out_valid, pcd.out_valid)
         return p.m

@@ -44,6 +44,9 @@ class _Top(Elaboratable):
             m.submodules[f"led{index}"] = leds[index] = io.Buffer(
                 "o", platform.request("led", index, dir="-")
             )
+        # Left floating, this pin lets the ESP32 of older boards load the FPGA anew after a few seconds.
+        m.submodules.wifi_gpio0 = stay = io.Buffer("o", platform.request("esp32", 0, dir="-").gpio0)
+        m.d.comb += stay.o.eq(1)
         age = Signal(24)
         awake = Signal()
         m.d.sync += [age.eq(age + 1), awake.eq(awake | age[4])]

@@ -6,13 +6,11 @@ from amaranth.hdl import Cat, Const, Module, Mux, Signal, signed, unsigned
 from amaranth.lib import data
 from amaranth.lib.wiring import In, Out
 
-from thzdet_golden.fixed.streams import SATURATIONS
-
 from ..arithmetic import round_shift, saturate, times_point
 from ..block import Block
 from ..formats import Formats, array
 from ..pipeline import Complex, Pipeline, choose, parts
-from .front import FLAGS, Front
+from .front import Front
 from .registers import bank_layouts
 from .search import Pass
 from .timing import Timing
@@ -40,7 +38,7 @@ class Engine(Block):
                 "search": In(search),
                 "out_valid": Out(1),
                 "decisions": Out(array(formats.decision, lanes, formats.streams, formats.tx)),
-                "saturated": Out(array(unsigned(lanes), len(SATURATIONS))),
+                "saturated": Out(array(unsigned(lanes), len(formats.saturations))),
             },
         )
 
@@ -60,7 +58,7 @@ class Engine(Block):
                 "epoch": 1,
                 "total": array(formats.sum, lanes, formats.tx),
                 "priors": array(formats.priors, lanes),
-                "flags": array(FLAGS, lanes),
+                "flags": array(formats.flags, lanes),
                 "found": array(formats.decision, streams - 1, lanes, formats.tx),
             }
         )
@@ -98,7 +96,7 @@ class Engine(Block):
         p.drive(self.decisions, [[labels[lane], *(each[lane] for each in found)] for lane in range(lanes)])
         p.drive(
             self.saturated,
-            [Mux(self.out_valid, Cat(each[name] for each in flags), 0) for name in SATURATIONS],
+            [Mux(self.out_valid, Cat(each[name] for each in flags), 0) for name in formats.saturations],
         )
         if streams == 1:
             return p.m
@@ -121,7 +119,7 @@ class Engine(Block):
             ]
             over = p.wire(f"rest_over{lane}", Cat(over).any())
             before = p.register(f"next_flags{lane}", flags[lane])
-            for name in SATURATIONS:
+            for name in formats.saturations:
                 p.drive(later.flags[lane][name], before[name] | (over if name == "z" else Const(0)))
         p.drive(again, carried("again", later, decided + 1, timing.loop - 1, lasts=1))
         p.drive(returning, p.valid("more", pulse[decided] & (stream != 0), timing.loop - 1 - decided)[-1])

@@ -3,10 +3,7 @@
 from typing import Any
 
 from amaranth.hdl import Cat, Module, Signal
-from amaranth.lib import data
 from amaranth.lib.wiring import In, Out
-
-from thzdet_golden.fixed.streams import SATURATIONS
 
 from ..arithmetic import magnitude
 from ..block import Block
@@ -15,8 +12,6 @@ from ..formats import Formats, array
 from ..pipeline import Pipeline, choose, parts
 from .folding import count_phases, gather, split
 from .registers import bank_layouts
-
-FLAGS = data.StructLayout(dict.fromkeys(SATURATIONS, 1))
 
 
 class Front(Block):
@@ -31,7 +26,7 @@ class Front(Block):
                 "y": In(array(formats.y, lanes, formats.rx)),
                 "bank": In(bank_layouts(formats)[0]),
                 "z": Out(array(formats.sum, lanes, formats.tx)),
-                "flags": Out(array(FLAGS, lanes)),
+                "flags": Out(array(formats.flags, lanes)),
             },
         )
 

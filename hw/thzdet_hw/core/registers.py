@@ -8,8 +8,6 @@ from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value, unsigned
 from amaranth.lib import data
 from amaranth.lib.wiring import In, Out
 
-from thzdet_golden.fixed.streams import SATURATIONS
-
 from ..block import Block
 from ..formats import Formats, array, complex_of
 from ..pipeline import Pipeline
@@ -50,7 +48,7 @@ class Registers(Block):
                 "equaliser": Out(equaliser),
                 "search_epoch": In(1),
                 "search": Out(search),
-                "saturated": In(array(unsigned(formats.core.lanes), len(SATURATIONS))),
+                "saturated": In(array(unsigned(formats.core.lanes), len(formats.saturations))),
             },
         )
 
@@ -87,7 +85,7 @@ class Registers(Block):
 
         status = Cat(swap.pending, swap.draining, swap.late)
         live = {"commit": Const(0), "swap_at": swap_at, "beats": swap.beats, "status": status}
-        for name, lanes in zip(SATURATIONS, self.saturated, strict=True):
+        for name, lanes in zip(self.formats.saturations, self.saturated, strict=True):
             name = f"saturated_{name}"
             live[name] = _counter(p, name, lanes, write & writing(self.map[name]))
         selected = [

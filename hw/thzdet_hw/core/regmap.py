@@ -7,7 +7,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, fields
 from enum import IntEnum
 
-from thzdet_golden.fixed.streams import SATURATIONS
 from thzdet_golden.words import SHIFT_BITS
 
 from ..formats import MAX_STREAMS, Formats
@@ -108,8 +107,13 @@ def _control(formats: Formats) -> Iterator[Register]:
     doc = "PENDING: a commit awaits its beat. DRAINING: the old channel is still in use. LATE: that beat had passed."
     yield Register("status", 0x18, "r", doc, 3, values=_names(Status))
     yield Register("beats", 0x1C, "r", "Input beats accepted since reset. It wraps.")
-    events = ["had a sample at full scale", "saturated z", "saturated the nulled samples"]
-    for index, (name, event) in enumerate(zip(SATURATIONS, events, strict=True)):
+    events = [
+        "had a sample at full scale",
+        "saturated z",
+        "saturated the nulled samples",
+        "had a winner whose distance saturated",
+    ]
+    for index, (name, event) in enumerate(zip(formats.saturations, events, strict=False)):
         doc = f"Vectors that {event}. It stops at the top, and a write clears it."
         yield Register(f"saturated_{name}", 0x20 + 4 * index, "rw", doc)
 

@@ -14,7 +14,6 @@ from ..blocks.ssd import SSD
 from ..formats import Formats, array
 from ..pipeline import Complex, Pipeline, choose, parts
 from .folding import count_phases, gather, split
-from .front import FLAGS
 from .registers import bank_layouts
 from .regmap import Mode
 from .timing import Timing
@@ -37,7 +36,7 @@ class Pass(Block):
                 "priors": In(array(formats.priors, lanes)),
                 "bank": In(bank_layouts(formats)[1]),
                 "decisions": Out(array(formats.decision, lanes, formats.tx)),
-                "flags": Out(array(FLAGS, lanes)),
+                "flags": Out(array(formats.flags, lanes)),
             },
         )
 
@@ -184,5 +183,8 @@ class Pass(Block):
             )
             over = gather(p, f"ybar_over{lane}_", [over], search.out_valid, core.root_folds)
             p.drive(self.flags[lane].ybar, Cat(over).any())
+            if core.count_distance:
+                over = gather(p, f"clipped{lane}_", [search.clipped], search.out_valid, core.root_folds)
+                p.drive(self.flags[lane].distance, Cat(over).any())
             p.drive(self.flags[lane].z, p.delay(f"z_over{lane}", z_over, done - timing.select))
         return p.m

@@ -9,6 +9,7 @@ import numpy as np
 from thzdet_golden import Link
 from thzdet_golden.channels.fading import Rayleigh, complex_normal
 from thzdet_golden.fixed.coefficients import Coefficients, quantise
+from thzdet_golden.noise import Noise
 from thzdet_golden.receiver import prepare
 from thzdet_golden.words import default_snr_db
 
@@ -45,12 +46,16 @@ def script(
 
 def traffic(
     link: Link, rng: np.random.Generator, blocks: int, length: int
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+) -> tuple[np.ndarray, np.ndarray, Noise]:
     """H, y and the noise of Rayleigh channels, noisy enough that the detectors disagree."""
     H = Rayleigh(rx=link.rx, tx=link.tx).draw(rng, blocks)
     noise_var = np.full(blocks, link.powers[0] * link.tx * 10 ** (2.0 - default_snr_db(link) / 10))
     sent = link.superpose(rng.integers(link.qam, size=(blocks, length, link.symbols)))
-    return H, sent @ H.mT + np.sqrt(noise_var[0]) * complex_normal(rng, (blocks, length, link.rx)), noise_var
+    return (
+        H,
+        sent @ H.mT + np.sqrt(noise_var[0]) * complex_normal(rng, (blocks, length, link.rx)),
+        Noise(noise_var),
+    )
 
 
 def random_priors(formats: Formats, link: Link, rng: np.random.Generator, count: int) -> np.ndarray | None:
@@ -67,8 +72,8 @@ def self_test(formats: Formats, beats: int) -> Iterator[tuple[str, Coefficients,
     """For each mode: its name, a channel, that many beats to send, and the beats that must come out."""
     link, words, rng = formats.design.link, formats.words, np.random.default_rng(0)
     for detector in formats.core.detectors:
-        H, y, noise_var = traffic(link, rng, 1, beats * formats.core.lanes)
-        coefficients = prepare(link, words, detector, H, noise_var)
+        H, y, noise = traffic(link, rng, 1, beats * formats.core.lanes)
+        coefficients = prepare(link, words, detector, H, noise)
         codes, prior = quantise(words, coefficients, y)[0], random_priors(formats, link, rng, y.shape[1])
         found = model(formats, link, detector, coefficients, codes, prior)
         yield (

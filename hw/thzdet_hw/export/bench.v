@@ -5,7 +5,9 @@
 //   +results=FILE   write each output's TDATA there, and check only TLAST and TUSER
 //   +full_speed     never stall either stream
 //
-// It prints PASS or FAIL. With EXTERNAL_CLOCK defined, the clock is a port, for a C++ harness to drive.
+// It prints PASS, or prints FAIL and ends in $$fatal, so that the simulator's exit status is not 0. For a
+// simulator without that task, define NO_FATAL to get $$stop. With EXTERNAL_CLOCK defined, the clock is a port,
+// for a C++ harness to drive.
 `timescale 1ns / 1ps
 `ifdef EXTERNAL_CLOCK
 module ${prefix}_bench (input aclk);
@@ -50,6 +52,14 @@ module ${prefix}_bench;
   reg stalls, ended = 0, failed = 0;
   integer script, expected = 0, results = 0, cycle = 0, idle = 0, count;
 
+  task fail;
+`ifdef NO_FATAL
+    $$stop;
+`else
+    $$fatal(1, "the bench failed");
+`endif
+  endtask
+
   initial begin
     stalls = !$$test$$plusargs("full_speed");
     if (!$$value$$plusargs("script=%s", name)) name = "script.hex";
@@ -61,7 +71,7 @@ module ${prefix}_bench;
     end
     if (script == 0 || (expected == 0 && results == 0)) begin
       $$display("FAIL: cannot open the vectors; run in their folder, or give +script= and +expected=");
-      $$finish;
+      fail;
     end
   end
 
@@ -127,7 +137,8 @@ module ${prefix}_bench;
           failed = count == 1 || received == 0;
           if (failed) $$display("FAIL: the script ended early, after %0d beats", received);
         end
-        if (!failed) $$display("PASS: %0d beats", received);
+        if (failed) fail;
+        else $$display("PASS: %0d beats", received);
         $$finish;
       end
     end

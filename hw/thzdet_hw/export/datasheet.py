@@ -7,6 +7,9 @@ from string import Template
 
 from amaranth.hdl import Value
 
+from thzdet_golden.constellation import order_name
+from thzdet_golden.operating import operating_range
+
 from ..core.core import Core
 from ..core.regmap import Register, register_map
 from ..core.timing import Timing
@@ -41,10 +44,13 @@ def _soft(formats: Formats) -> str:
     return formats.core.soft * (
         f"\n\n**LLRs out.** That of a label's bit `k` (from 0, the first) starts at bit `{out} * {stride}`.\n"
         f"It is ln(P1/P0) in steps of 2^-{words.llr_frac}, clipped to {(1 << words.llr_bits - 1) - 1} steps either "
-        f"way, as {stride} bits of two's complement.\nIn the PNC and PCD modes it is 0."
+        f"way, as {stride} bits of two's complement.\nIn the PNC and PCD modes it is 0.\n"
+        "At a high SNR, where most LLRs are clipped, the words are smaller than that. Multiply them by the symbol's\n"
+        "`llr_scale`, which came with the channel's coefficients and is 1 otherwise."
     ) + formats.core.priors * (
         f"\n\n**LLRs in.** A-priori LLRs start at bit `{given} * {stride}`, in the same format, of which the\n"
-        f"low {words.llr_bits} bits are read. The LLRs that come out are extrinsic. PNC and PCD ignore them."
+        f"low {words.llr_bits} bits are read. The LLRs that come out are extrinsic. PNC and PCD ignore them.\n"
+        "Divide them by `llr_scale` first."
     )
 
 
@@ -72,8 +78,12 @@ def datasheet(core: Core, prefix: str) -> str:
     return Template(Path(__file__).with_name("datasheet.md").read_text()).substitute(
         prefix=prefix,
         size=f"{formats.rx}x{formats.tx}",
-        modulation="BPSK" if formats.qam.order == 2 else f"{formats.qam.order}-QAM",
+        modulation=order_name(formats.qam.order),
         summary=_table(["", ""], summary),
+        ranges=_table(
+            ["Detector", "Range"],
+            ((name, operating_range(formats.design.link, formats.words, name)) for name in options.detectors),
+        ),
         ports=_table(["Port", "Direction", "Bits"], ((f"`{name}`", *rest) for name, *rest in ports)),
         words=_table(["Name", "Bits"], ((f"`{name}`", bits) for name, bits in asdict(formats.words).items())),
         registers=_table(

@@ -30,6 +30,7 @@ def _search(formats: Formats) -> float:
         axis = (_ADDER + _REGISTER) * wide + qam.side * (_ADDER * wide + square + cost + total)
     layer = 2 * axis + (1.5 * _ADDER + 1.3 * _REGISTER) * 2 * words.residual_bits
     choice = (_ADDER + _MUX + _REGISTER) * distance * (1 + 0.7 * qam.bits * formats.core.soft)
+    choice += (2 * _MUX * formats.tx + 4 * _REGISTER) * formats.core.count_distance
     lanes = 1 if formats.core.detectors == ("pnc",) else formats.candidates
     shared = formats.core.candidate_folds == 1 and lanes > 1
     products = (

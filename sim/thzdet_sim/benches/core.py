@@ -139,7 +139,7 @@ class Bench(Harness):
                 self.job.cover("ties", setting.detector)
         self.checked = len(self.sent)
         expect("BEATS", await self.get("beats"), len(self.sent))
-        for name, count in zip(SATURATIONS, self.saturations, strict=True):
+        for name, count in zip(formats.saturations, self.saturations, strict=False):
             expect(f"SATURATED_{name.upper()}", await self.get(f"saturated_{name}"), count)
 
     def _compare(self, beat: int, setting: Setting, wanted: np.ndarray) -> None:
@@ -235,6 +235,7 @@ def _require(job: Job) -> None:
         True,
         z_reach > words.sum_bits,
         min(z_reach, words.z_bits) + words.r_bits - words.z_frac - 2 > words.ybar_bits,
+        formats.core.count_distance,
     ]
     job.require("saturations", itertools.compress(SATURATIONS, reachable))
 

@@ -9,6 +9,7 @@ from thzdet_golden import Link
 from thzdet_golden.fixed import nulling, punctured
 from thzdet_golden.fixed.coefficients import Coefficients, quantise, stream_constants
 from thzdet_golden.fixed.streams import Output
+from thzdet_golden.noise import Noise
 from thzdet_golden.receiver import prepare
 from thzdet_hw.core import host
 from thzdet_hw.export.bench import traffic
@@ -51,8 +52,8 @@ def other_link(formats: Formats, rng: np.random.Generator, streams: int) -> Link
 
 
 def noisy(formats: Formats, rng: np.random.Generator, link: Link, detector: str, beats: int) -> Setting:
-    H, y, noise_var = traffic(link, rng, 1, beats * formats.core.lanes)
-    loaded = prepare(link, formats.words, detector, H, noise_var)
+    H, y, noise = traffic(link, rng, 1, beats * formats.core.lanes)
+    loaded = prepare(link, formats.words, detector, H, noise)
     return Setting(formats, link, detector, loaded, quantise(formats.words, loaded, y)[0])
 
 
@@ -63,7 +64,7 @@ def every_symbol(formats: Formats, rng: np.random.Generator, detector: str) -> S
     H = np.linalg.qr(traffic(link, rng, 1, 1)[0])[0]
     count = -(-2 * link.qam // lanes) * lanes
     labels = np.stack([rng.permutation(count) % link.qam for _ in range(link.symbols)], axis=-1)
-    loaded = prepare(link, formats.words, detector, H, np.zeros(1))
+    loaded = prepare(link, formats.words, detector, H, Noise(np.zeros(1)))
     return Setting(
         formats,
         link,

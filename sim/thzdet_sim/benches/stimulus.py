@@ -51,8 +51,8 @@ def _shapes(formats: Formats) -> dict[str, tuple[int, tuple[int, ...]]]:
 def _realistic(formats: Formats, rng: np.random.Generator, count: int) -> Arrays:
     """A noisy link whose channel changes every few vectors, as each block sees it for the strongest stream."""
     link, words, run = formats.design.link, formats.words, 8
-    H, y, noise_var = traffic(link, rng, -(-count // run), run)
-    loaded = prepare(link, words, "ssd", H, noise_var)
+    H, y, noise = traffic(link, rng, -(-count // run), run)
+    loaded = prepare(link, words, "ssd", H, noise)
     samples = quantise(words, loaded, y).reshape(-1, 1, link.rx, 2)
     loaded = Coefficients(*(np.repeat(values, run, axis=0) for values in loaded))
     z = nulling.rescale(
@@ -170,16 +170,20 @@ def model(formats: Formats, block: str, values: Arrays) -> tuple[Arrays, Arrays]
     sliced = punctured.pnc(runs[-1], qam, words)
     vector = np.where(mode[..., None], sliced.labels, winners[-1].labels)
     distance = np.where(mode, sliced.distance, winners[-1].distance)
+    clipped = [
+        punctured.saturated(run, qam, words, won) for run, won in zip(runs[::-1], winners[::-1], strict=False)
+    ]
+    outputs = {"clipped": np.any([clipped[0] & ~mode, *clipped[1:]], axis=0), **llrs}
     shared = {"sliced": mode, "llr_gain": values["llr_gain"]}
     if block == "pcd":
-        return last | shared, {"labels": vector, "distance": distance, **llrs}
+        return last | shared, {"labels": vector, "distance": distance, **outputs}
     labels = np.stack([*(each.labels[..., -1] for each in winners[:-1]), vector[..., -1]], axis=-1)
     distances = np.stack([*(each.distance for each in winners[:-1]), distance], axis=-1)
     return {name: values[name] for name in last} | shared, {
         "labels": labels,
         "distances": distances,
         "vector": vector,
-        **llrs,
+        **outputs,
     }
 
 

@@ -7,14 +7,15 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy.special import gammaincinv
 
 from thzdet_golden.channels import Atmosphere, Multipath, Rayleigh, Stored, Terahertz
 from thzdet_golden.errors import ThzdetError, number, one_of
 from thzdet_golden.textfile import flag, keys, listed, parse_size
 from thzdet_golden.units import quantity
 
-from ..absorption_file import read_absorption
-from ..inputs import Layout, read_channels
+from ..files.absorption import read_absorption
+from ..files.signals import Layout, read_channels
 
 Channel = Rayleigh | Stored | Terahertz
 
@@ -48,7 +49,7 @@ KINDS = {
     "awgn": [],
     "los": _GEOMETRY,
     "multipath": _GEOMETRY + _MULTIPATH,
-    "file": ["path", "h_name", "h_axes"],
+    "file": ["path", "h_name", "h_axes", "normalise"],
 }
 PATHS = ("path", "absorption")
 
@@ -61,10 +62,9 @@ def parse_channel(table: Mapping[str, Any], size: tuple[int, int] | None) -> Cha
     if kind == "file":
         if "path" not in values:
             raise ThzdetError("a channel of kind file needs a path; add one")
-        path = Path(str(values.pop("path")))
-        return Stored(
-            read_channels(path, Layout(**{name: str(value) for name, value in values.items()}), size)
-        )
+        path, normalise = Path(str(values.pop("path"))), flag("normalise", values.pop("normalise", False))
+        names: dict[str, Any] = {name: str(value) for name, value in values.items()}
+        return Stored(read_channels(path, Layout(**names), size)["H"], normalise=normalise)
     if kind in ("los", "multipath"):
         return _terahertz(values, size, kind == "multipath")
     rx, tx = size or (4, 4)
@@ -120,6 +120,22 @@ def _terahertz(values: dict[str, Any], size: tuple[int, int] | None, multipath: 
             f"the arrays make a {channel.rx}x{channel.tx} channel, but the link is {rx}x{tx}; make them agree"
         )
     return channel
+
+
+def power_note(channel: Channel) -> str | None:
+    """What to say of a file's channels if they differ in power by 10 dB more than fading would explain."""
+    if not isinstance(channel, Stored):
+        return None
+    powers = np.linalg.norm(channel.H, axis=(1, 2)) ** 2
+    powers = powers[powers > 0]
+    faded = gammaincinv(channel.rx * channel.tx, [0.05, 0.95])
+    weak, strong = np.quantile(powers, [0.05, 0.95])
+    if max(strong, powers.mean()) / weak < 10 * faded[1] / faded[0]:
+        return None
+    return (
+        f"The channels' powers spread over {10 * np.log10(powers.max() / powers.min()):.0f} dB, and SNR refers to "
+        "their mean, so few of them have that SNR; --normalise gives each the same power"
+    )
 
 
 def is_constant(channel: Channel) -> bool:

@@ -8,6 +8,8 @@ import numpy as np
 
 from thzdet_golden import Design
 from thzdet_golden.channels.fading import complex_normal
+from thzdet_golden.fixed.streams import SATURATIONS
+from thzdet_golden.noise import Noise
 from thzdet_golden.receiver import receive
 
 from ..models import on_device
@@ -18,6 +20,7 @@ from .sources import NomaCell, Reception
 from .tally import EVENTS, KINDS, Tally, count_errors
 
 _BATCHES = 8  # a chunk
+_OF_VECTORS = np.array([not name.endswith("_channels") for name in EVENTS])
 
 
 @dataclass(frozen=True)
@@ -69,14 +72,18 @@ def player(design: Design) -> Any:
 
 def _detect(
     scenario: Scenario, curve: int, heard: Reception, H: np.ndarray, prior: np.ndarray | None = None
-) -> tuple[np.ndarray, np.ndarray, list[int]]:
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Labels, LLRs, and how often each of `EVENTS` happened."""
     run, (detector, model) = scenario.run, scenario.curves[curve]
     noise_var = heard.noise_var * 10 ** (run.noise_error_db / 10)
     if detector in PEERS:
-        return peer_labels(detector, heard.link, H, heard.y, noise_var), np.empty(0), [0] * len(EVENTS)
+        return (
+            peer_labels(detector, heard.link, H, heard.y, noise_var),
+            np.empty(0),
+            np.zeros(len(EVENTS), int),
+        )
     words = scenario.design.words if scenario.design and model != "float" else None
-    arrays, soft = (H, heard.y, np.full(len(H), noise_var)), run.soft or bool(run.code)
+    arrays, soft = (H, heard.y, Noise(np.full(len(H), noise_var))), run.soft or bool(run.code)
     result = receive(heard.link, words, detector, *arrays, soft=soft, prior=prior)
     labels, llr, mismatches = result.labels, result.llr, 0
     if model == "rtl":
@@ -85,16 +92,13 @@ def _detect(
         mismatches = int(
             np.count_nonzero((differs | (llr != result.llr).any(axis=-1) if soft else differs).any(axis=-1))
         )
-    return (
-        labels,
-        llr,
-        [
-            int(result.singular.sum()),
-            int(result.regularised.sum()),
-            *result.saturations,
-            mismatches,
-        ],
-    )
+    events = {
+        f"{mark}_channels": getattr(result, mark).sum() for mark in ("singular", "regularised", "limited")
+    }
+    events |= {
+        f"saturated_{name}": count for name, count in zip(SATURATIONS, result.saturations, strict=True)
+    }
+    return labels, llr, np.array([(events | {"mismatches": mismatches})[name] for name in EVENTS])
 
 
 def _estimate(H: np.ndarray, error_db: float | None, seed: list[int]) -> np.ndarray:
@@ -145,7 +149,7 @@ def _uncoded(
             for curve in np.flatnonzero(wanted[heard.point]).tolist():
                 at = heard.point, curve
                 found, llr, events = _detect(scenario, curve, heard, H)
-                tally.events[at] += events if start == 0 else [0, 0, *events[2:]]  # a channel counts once
+                tally.events[at] += events * (_OF_VECTORS | (start == 0))  # a channel counts once
                 if at not in counts:
                     counts[at] = np.zeros((blocks * per_block, len(source.slots), len(KINDS)), np.int64)
                 for stream, slot in heard.slots:
@@ -197,7 +201,7 @@ def _coded(
                 _, llr, more = _detect(
                     scenario, curve, heard, H, coder.extrinsic(llr.reshape(blocks, -1)).reshape(shape)
                 )
-                events[-1] += more[-1]
+                events += more * np.equal(EVENTS, "mismatches")
             wrong = np.count_nonzero(coder.decode(llr.reshape(blocks, -1)) != message, axis=1)
             tally.events[heard.point, curve] += events
             tally.record(heard.point, curve, first, np.stack([wrong, 0 * wrong, wrong > 0], axis=-1)[:, None])

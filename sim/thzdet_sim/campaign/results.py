@@ -10,8 +10,11 @@ import numpy as np
 
 from thzdet_golden import ThzdetError, theory
 from thzdet_golden.channels import Rayleigh
+from thzdet_golden.noise import Noise
+from thzdet_golden.operating import advice, operating_range
 from thzdet_golden.textfile import check_format, read_text
 
+from .channels import power_note
 from .chunks import Plan
 from .coding import parse_code
 from .scenario import Run, Scenario
@@ -127,6 +130,31 @@ def _theory(scenario: Scenario, source: SingleUser) -> Iterator[dict[str, Any]]:
             yield {"detector": detector, "stream": name, "points": points}
 
 
+def _notes(scenario: Scenario, tally: Tally) -> Iterator[str]:
+    """What would make the curves mislead. The operating range is held against a sample, at the highest SNR."""
+    source, design = scenario.source, scenario.design
+    if note := power_note(source.channel):
+        yield note
+    if not design or not isinstance(source, SingleUser):
+        return
+    link, H = source.link, source.draw(np.random.default_rng(0), 256)
+    noise = Noise(np.full(len(H), source.noise_var(scenario.run.snr[-1])))
+    for detector, curve in {
+        name: k for k, (name, model) in enumerate(scenario.curves) if model != "float"
+    }.items():
+        marked = tally.events[:, curve, EVENTS.index("limited_channels")].any()
+        if scenario.derived and not marked:
+            continue
+        reach = operating_range(link, design.words, detector)
+        outside = reach.outside(link, H, noise)
+        if outside.any():
+            yield (
+                f"{detector}: at {scenario.run.snr[-1]:g} dB, {max(outside.mean(), 0.01):.0%} of the channels "
+                f"lie outside the operating range of the word lengths ({reach}). "
+                f"To cover them, {advice(link, design.words, detector, H[outside], noise.of(outside))}"
+            )
+
+
 def summarise(scenario: Scenario, tally: Tally) -> dict[str, Any]:
     source, curves, losses = scenario.source, [], []
     for slot, (stream, _) in enumerate(source.slots):
@@ -156,6 +184,7 @@ def summarise(scenario: Scenario, tally: Tally) -> dict[str, Any]:
         "target": target_of(scenario.run)[0],
         "curves": curves,
         "losses": losses,
+        "notes": list(_notes(scenario, tally)),
     }
     if isinstance(source, NomaCell):
         result["noma"] = dict(zip(["jdcp_mean_power_w", "infeasible_share"], source.census, strict=True))

@@ -1,64 +1,29 @@
 """Runs a campaign. Chunks are counted strictly in order, so the workers and any interruption leave no mark."""
 
-import json
 import time
 import warnings
 from collections import deque
 from collections.abc import Callable
-from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from tqdm import tqdm
 
-from thzdet_golden.errors import ThzdetError, ThzdetWarning, whole
+from thzdet_golden.errors import ThzdetWarning, whole
 
-from ..files import write
 from . import workers as pools
+from .checkpoint import Progress, resume, save
 from .chunks import Plan, player, simulate
 from .results import summarise
 from .scenario import Scenario
 from .statistics import rate
 from .tally import Tally
 
-CHECKPOINT_FORMAT = 1
 _SAVE_SECONDS = 2.0
 _LEAST_HITS = 30  # draws with an error, before their variance is believed
 
 tqdm.monitor_interval = 0  # its thread would rule out forking
-
-
-@dataclass
-class Progress:
-    done: int  # chunks
-    wanted: np.ndarray  # (SNR, curve) still open
-    tally: Tally
-
-
-def _resume(scenario: Scenario, path: Path | None) -> Progress:
-    shape = len(scenario.run.snr), len(scenario.curves)
-    fresh = Progress(
-        0, np.ones(shape, bool), Tally.empty(*shape, len(scenario.source.slots), scenario.run.soft)
-    )
-    if path is None or not path.exists():
-        return fresh
-    try:
-        saved = json.loads(path.read_text())
-        if (saved["format"], saved["fingerprint"]) != (CHECKPOINT_FORMAT, scenario.fingerprint):
-            raise ValueError("it is from another scenario or release")
-        arrays = {
-            name: np.array(saved["tally"][name], like.dtype).reshape(like.shape)
-            for name, like in vars(fresh.tally).items()
-        }
-        return Progress(int(saved["done"]), np.array(saved["wanted"], bool).reshape(shape), Tally(**arrays))
-    except (ValueError, KeyError, TypeError, OSError) as error:
-        raise ThzdetError(f"cannot resume from {path} ({error}); move or delete it to start again") from None
-
-
-def _save(scenario: Scenario, path: Path, progress: Progress) -> None:
-    saved = {"format": CHECKPOINT_FORMAT, "fingerprint": scenario.fingerprint, **asdict(progress)}
-    write(path, json.dumps(saved, default=np.ndarray.tolist))
 
 
 def _still_wanted(scenario: Scenario, progress: Progress) -> np.ndarray:
@@ -95,12 +60,19 @@ def measure(
     progress: bool = False,
 ) -> Tally:
     """The counts of a whole campaign. A `checkpoint` file is resumed from and kept up to date."""
-    plan, state = Plan.of(scenario), _resume(scenario, checkpoint)
+    plan, (state, stale) = Plan.of(scenario), resume(scenario, checkpoint)
     workers = min(whole("workers", workers, 1, 4096), max(plan.chunks - state.done - 1, 1))
     if "rtl" in scenario.run.models and not scheduler:
         player(scenario.design)
     if state.done:
-        warnings.warn(f"resuming after {state.done} of {plan.chunks} chunks", ThzdetWarning, stacklevel=3)
+        again = "; their fixed-point counts are from an earlier host step, and are made again" * bool(
+            stale.any()
+        )
+        warnings.warn(
+            f"resuming after {state.done} of {plan.chunks} chunks{again}", ThzdetWarning, stacklevel=3
+        )
+    for index in range(stale.max()):
+        state.tally.merge(simulate(scenario, index, stale > index), stale > index)
     bar = tqdm(
         total=plan.chunks,
         initial=state.done,
@@ -118,7 +90,7 @@ def measure(
         state.done, state.wanted = state.done + 1, _still_wanted(scenario, state)
         bar.update()
         if checkpoint and time.monotonic() - saved_at > _SAVE_SECONDS:
-            _save(scenario, checkpoint, state)
+            save(scenario, checkpoint, state)
             saved_at = time.monotonic()
 
     def unfinished() -> bool:

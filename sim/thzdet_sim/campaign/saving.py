@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from ..files import check_writable, write_json
+from ..files.atomic import check_writable, write_json
 from .runner import ber
 from .scenario import Scenario
 

@@ -13,6 +13,7 @@ import numpy as np
 from thzdet_golden import Design, Link
 from thzdet_golden.api import warn_of_overlap
 from thzdet_golden.channels import AbsorptionTable, Stored, Terahertz
+from thzdet_golden.constellation import order_name
 from thzdet_golden.design import FORMAT, link_table, parse_core, parse_link, parse_words
 from thzdet_golden.errors import ThzdetError, number, one_of, positive, whole
 from thzdet_golden.kinds import DETECTORS, FIXED_DETECTORS, check_detector
@@ -29,7 +30,6 @@ from .sources import NomaCell, SingleUser
 MODELS = ("float", "fixed", "rtl")
 _TABLES = ["link", "words", "core", "channel", "noma", "run"]
 _MAX_POINTS = 200
-_RECIPE = 1  # raise it with any change that gives a seed other counts, so that old chunks are never mixed in
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -66,6 +66,8 @@ class Scenario:
     run: Run
     tables: dict[str, Any]
     """All of the above as plain data, with the defaults spelt out."""
+    derived: bool = False
+    """Whether the word lengths were derived from this channel and SNR."""
 
     @classmethod
     def load(cls, path: str | Path | None = None, **changes: Any) -> "Scenario":
@@ -96,8 +98,8 @@ class Scenario:
 
     @property
     def fingerprint(self) -> str:
-        """Changes with anything that could change a count, the contents of files included."""
-        digest = hashlib.sha256(json.dumps([self.tables, _RECIPE], sort_keys=True).encode())
+        """Changes with anything in the scenario that could change a count, the contents of files included."""
+        digest = hashlib.sha256(json.dumps([self.tables, 1], sort_keys=True).encode())
         channel = self.source.channel
         if isinstance(channel, Stored):
             digest.update(np.ascontiguousarray(channel.H).data)
@@ -287,14 +289,13 @@ def _build(tables: dict[str, Any]) -> Scenario:
     if design and "rtl" in run.models:
         _check_core(design, run)
 
+    derived = base is None and "words" not in tables
     plain = {
-        "title": str(
-            tables.get("title", f"{link.rx}x{link.tx} {'BPSK' if link.qam == 2 else f'{link.qam}-QAM'}")
-        ),
+        "title": str(tables.get("title", f"{link.rx}x{link.tx} {order_name(link.qam)}")),
         "link": link_table(link),
         **({name: design.to_tables()[name] for name in ("words", "core")} if design else {}),
         "channel": {"kind": "file" if "path" in channel_table else "rayleigh", **channel_table},
         **({"noma": tables["noma"]} if "noma" in tables else {}),
         "run": {name: value for name, value in asdict(run).items() if value is not None},
     }
-    return Scenario(plain["title"], design, source, run, json.loads(json.dumps(plain, default=str)))
+    return Scenario(plain["title"], design, source, run, json.loads(json.dumps(plain, default=str)), derived)

@@ -3,7 +3,8 @@
 from dataclasses import dataclass, fields
 
 import numpy as np
-from numba import njit
+
+from thzdet_golden.kernels.lanes import kernel
 
 KINDS = ("bit", "symbol", "vector")
 GROUPS = 32
@@ -15,7 +16,10 @@ EVENTS = (
     "saturated_z",
     "saturated_ybar",
     "mismatches",
+    "saturated_distance",
+    "limited_channels",
 )
+"""A new one goes last, so that older checkpoints still line up."""
 SCALES = 2 ** np.linspace(-3, 2, 21)
 """A decoder may scale max-log LLRs by a constant. Their achievable rate is the best over these."""
 _CLIP, _STEPS = 32, 16  # LLRs are clipped here, as decoders do, and binned in this many steps a unit
@@ -81,7 +85,7 @@ class Tally:
             mine[wanted] = np.maximum(mine[wanted], theirs) if name == "worst" else mine[wanted] + theirs
 
 
-@njit(cache=True)
+@kernel
 def count_errors(
     sent: np.ndarray, found: np.ndarray, start: int, stop: int, by_vector: bool, counts: np.ndarray
 ) -> None:
@@ -102,7 +106,7 @@ def count_errors(
                 counts[draw, 2] += 1
 
 
-@njit(cache=True)
+@kernel
 def _record(
     first: int,
     counts: np.ndarray,

@@ -1,12 +1,13 @@
 """Where chunks run: in this process, on local cores, or on a Dask cluster."""
 
+import logging
 import multiprocessing
 import os
 import signal
 import sys
 import threading
 from collections.abc import Callable, Iterator
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import CancelledError, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
 from functools import partial
@@ -93,16 +94,24 @@ def cluster(scenario: Scenario, address: str) -> Iterator[Pool]:
             f"no Dask scheduler answers at {address} ({error}); start one with `dask scheduler`"
         ) from None
     with client:
-        # As a task, and not scattered data, the scenario survives the loss of the worker that holds it.
-        shared: Any = client.submit(partial(list, (scenario,)), pure=False)
         release = version("thzdet")
-
-        def submit(index: int, wanted: np.ndarray) -> Any:
-            return client.submit(_on_cluster, shared, index, wanted, release, pure=False).result
-
         try:
+            # As a task, and not scattered data, the scenario survives the loss of the worker that holds it.
+            shared: Any = client.submit(partial(list, (scenario,)), pure=False)
+
+            def submit(index: int, wanted: np.ndarray) -> Any:
+                return client.submit(_on_cluster, shared, index, wanted, release, pure=False).result
+
             yield Pool(submit, lambda: 3 * max(sum(client.nthreads().values()), 1))
-        except (KilledWorker, OSError) as error:
-            raise ThzdetError(
-                f"the cluster failed ({str(error)[:120]}); run the same command to resume"
-            ) from None
+        except Exception as error:
+            # A client that has lost its scheduler fails in many ways, and logs each at length.
+            lost = client.status != "running" or isinstance(error, CancelledError)
+            if not lost and not isinstance(error, KilledWorker | OSError):
+                raise
+            logging.getLogger("distributed").setLevel(logging.CRITICAL + 1)
+            cause = (
+                f"lost the Dask scheduler at {address}"
+                if lost
+                else f"the cluster failed ({str(error)[:120]})"
+            )
+            raise ThzdetError(f"{cause}; run the same command to resume") from None

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from thzdet_golden import ThzdetError
 
-from ..files import write
+from ..files.atomic import write
 from .plots import ber_figure, render
 from .text import Result, as_csv, findings, point_rows
 

@@ -6,6 +6,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 Result = Mapping[str, Any]
+SATURATED = {name: f"vectors saturated {name}" for name in ("y", "z", "ybar")} | {
+    "distance": "vectors had a winner whose distance saturated, as when the noise is far above what was stated"
+}
 
 
 def table(rows: Sequence[Sequence[object]]) -> str:
@@ -92,10 +95,12 @@ def findings(result: Result) -> Iterator[str]:
                 "regularised_channels",
                 "channels were too ill-conditioned for the word lengths, and were regularised",
             ),
-            *((f"saturated_{signal}", f"vectors saturated {signal}") for signal in ("y", "z", "ybar")),
+            ("limited_channels", "channels had their errors decided by quantisation, and not by noise"),
+            *((f"saturated_{signal}", what) for signal, what in SATURATED.items()),
         ]:
-            if total[event]:
+            if total.get(event):
                 yield f"{name}: over all SNRs, {total[event]:,} {what}"
+    yield from result.get("notes", [])
 
 
 def summary(result: Result) -> str:

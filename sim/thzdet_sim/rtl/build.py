@@ -21,7 +21,7 @@ from filelock import FileLock
 
 from thzdet_golden.errors import ThzdetError
 
-from ..files import cache_folder, check_writable, replacing
+from ..files.atomic import cache_folder, check_writable, replacing
 from ..machine import cores
 from .simulators import Simulator, compiler
 

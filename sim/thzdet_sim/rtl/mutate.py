@@ -27,7 +27,13 @@ DESIGNS: dict[str, dict[str, Any]] = {
     },
     "soft": {
         "link": {"size": "2x2"},
-        "core": {"detectors": ["pcd", "assd"], "soft": True, "priors": True, "candidate_folds": 4},
+        "core": {
+            "detectors": ["pcd", "assd"],
+            "soft": True,
+            "priors": True,
+            "candidate_folds": 4,
+            "count_distance": True,
+        },
     },
 }
 _GENERATE = """

@@ -12,7 +12,7 @@ from thzdet_hw.core.regmap import design_id
 from thzdet_hw.export.verilog import modules
 from thzdet_hw.formats import Formats
 
-from ..files import cache_folder, write
+from ..files.atomic import cache_folder, write
 
 
 @cache

@@ -14,7 +14,7 @@ from cocotb_tools.runner import get_runner
 
 from thzdet_hw.formats import Formats
 
-from ..files import replacing
+from ..files.atomic import replacing
 from .build import build
 from .simulators import Simulator
 from .source import source

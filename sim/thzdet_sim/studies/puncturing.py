@@ -8,7 +8,7 @@ from thzdet_golden.complexity import saved_fraction
 from thzdet_hw.formats import Formats
 from thzdet_hw.synthesis.figures import synthesise
 
-from ..files import write
+from ..files.atomic import write
 from ..report.plots import new_figure, render
 from ..report.text import table
 

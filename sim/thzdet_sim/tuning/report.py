@@ -36,12 +36,19 @@ def describe(report: Result) -> str:
         "",
         " ".join(f"{name}={bits}" for name, bits in report["design"]["words"].items()),
         f"Estimated area: {report['area']:,.0f} gates, from {report['start_area']:,.0f}",
-        f"Loss at {report['target']}, on fresh seeds: {decibels(report['loss'])}",
+        f"Operating range: {report['range']}",
     ]
-    if (share := report["loss"]["regularised"]) > 0.01:
+    for each in report["channels"]:
+        name = ",".join(f"{key}={value}" for key, value in each["channel"].items())
+        lines.append(f"Loss at {report['target']} on {name}, on fresh seeds: {decibels(each['loss'])}")
+        lines += (
+            f"  At {point['snr_db']:.1f} dB, BER is {point['fixed']:.1e}, and {point['float']:.1e} in float"
+            for point in each["floor"]
+        )
+    if not report["headroom"]:
         lines.append(
-            f"The host regularises {share:.0%} of channels to fit these words, and that gain is part of the figure. "
-            "Check for an error floor with `thzdet ber --design`"
+            f"Higher SNRs were not tried, and the host regularises {report['loss']['regularised']:.0%} of channels to "
+            "fit these words. Check for an error floor with `thzdet ber --design`"
         )
     for name, found in report["robustness"].items():
         lines.append(

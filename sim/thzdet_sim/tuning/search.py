@@ -1,72 +1,67 @@
 """The search: narrow greedily on one sample, trade bits between signals, then confirm on fresh seeds."""
 
-from collections.abc import Callable, Iterable
-from dataclasses import asdict, replace
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict, astuple, replace
 from importlib.metadata import version
+from itertools import islice
 from typing import Any
 
 import numpy as np
 from tqdm import tqdm
 
-from thzdet_golden import Design
+from thzdet_golden import Design, WordLengths
 from thzdet_golden.errors import ThzdetError, number
+from thzdet_golden.operating import operating_range
 from thzdet_hw.formats import Formats
 from thzdet_hw.synthesis.area import estimate
 
-from ..campaign.chunks import Plan
-from ..campaign.locate import locate, varied
-from ..campaign.results import loss, needed_snr, shortfall, target_of
-from ..campaign.runner import measure
+from ..campaign.results import target_of
 from ..campaign.scenario import Scenario
-from ..campaign.tally import EVENTS
 from .knobs import KNOBS, knobs_of, turned
 from .signals import signal_ranges
+from .trial import Trial
 
 FORMAT = 1
 _AIM = 0.85  # of the allowed loss: the search keeps the rest for the confirmation's interval
-_CONFIRMATIONS = 6
+_CANDIDATES, _TRADES = 40, 12
 
 
 def area_of(design: Design) -> float:
     return sum(estimate(Formats(design)).values())
 
 
-class _Search:
-    def __init__(self, scenario: Scenario, vectors: int, workers: int, tick: Callable[[], object]) -> None:
-        self.scenario, self.vectors, self.workers, self.tick = scenario, vectors, workers, tick
-        self.slots = range(len(scenario.source.slots))
-        self.crossings = [
-            locate(varied(scenario, models=("float",)), slot, vectors // 2, workers=workers)[0]
-            for slot in self.slots
-        ]
-        self.snr = tuple(
-            sorted({round(snr + offset, 2) for snr in self.crossings for offset in (-0.45, 0.55)})
+def _start(scenarios: list[Scenario]) -> Design:
+    """The first scenario's design, with each word as wide as any scenario has it."""
+    designs = [
+        each.design
+        for each in scenarios
+        if each.design and len(each.run.detectors) == 1 and not each.run.code
+    ]
+    if not designs or len(designs) < len(scenarios):
+        raise ThzdetError(
+            "tuning takes one detector with a fixed-point form, and no code; name one, like --detector ssd"
         )
-        self.reference = self._logs(replace(scenario, design=None), "float")
-        self.slopes = self.reference[:, 0] - self.reference[:, 1]
-        if not (np.isfinite(self.slopes) & (self.slopes > 0)).all():
-            raise ThzdetError(
-                "the float curve is too flat or too noisy at the target to measure a loss; choose an easier one"
-            )
-        self.losses: dict[Design, float] = {}
+    if len({(each.source.link, each.run.detectors) for each in scenarios}) > 1:
+        raise ThzdetError(
+            "the scenarios have different links or detectors; tune for one, on several channels"
+        )
+    widest = np.max([astuple(each.words) for each in designs], axis=0).tolist()
+    return replace(designs[0], words=WordLengths(**dict(zip(asdict(designs[0].words), widest, strict=True))))
 
-    def _logs(self, scenario: Scenario, model: str) -> np.ndarray:
-        """(slot, 2) on either side of each slot's crossing."""
-        probe = varied(scenario, models=(model,), snr=self.snr, vectors=self.vectors)
-        tally = measure(probe, workers=self.workers)
-        self.tick()
-        sums = [shortfall(probe, tally, 0, slot)[0].sum(axis=1) for slot in self.slots]
-        points = [
-            [self.snr.index(round(snr + offset, 2)) for offset in (-0.45, 0.55)] for snr in self.crossings
-        ]
-        return np.log(np.maximum([each[where] for each, where in zip(sums, points, strict=True)], 1e-9))
+
+class _Search:
+    def __init__(self, trials: list[Trial]) -> None:
+        self.trials = trials
+        self.losses: dict[Design, float] = {}
+        """Of the worst channel."""
 
     def loss(self, design: Design) -> float:
-        """In dB, of the worst stream, from the rise in errors on the same draws and the slope of the float curve."""
         if design not in self.losses:
-            rise = (self._logs(replace(self.scenario, design=design), "fixed") - self.reference).mean(axis=1)
-            self.losses[design] = float((rise / self.slopes).max())
+            self.losses[design] = max(trial.loss(design) for trial in self.trials)
         return self.losses[design]
+
+    def allows(self, design: Design, budget: float) -> bool:
+        return self.loss(design) <= budget and all(trial.holds(design) for trial in self.trials)
 
     def narrow(self, design: Design, knobs: Iterable[str], budget: float) -> Design:
         """Take the bit that costs the least loss for its area, until none fits. Costs rise, so old ones are bounds."""
@@ -80,8 +75,12 @@ class _Search:
             prices[knob] = max(self.loss(smaller) - self.loss(design), 0) / (
                 area_of(design) - area_of(smaller)
             )
-            if prices[knob] <= min(prices.values()):
+            if prices[knob] > min(prices.values()):
+                continue
+            if self.allows(smaller, budget):
                 design = smaller
+            else:
+                del prices[knob]
         return design
 
     def trade(self, design: Design, knobs: list[str], budget: float) -> Design:
@@ -102,13 +101,14 @@ class _Search:
                 if wider != narrower and up[1] + down[1] < 0 and self.loss(design) + up[0] + down[0] <= budget
             )
             tried = (
-                turned(turned(design, wider, 1) or design, narrower, -1) for _, wider, narrower in trades[:3]
+                turned(turned(design, wider, 1) or design, narrower, -1)
+                for _, wider, narrower in trades[:_TRADES]
             )
             better = next(
                 (
                     each
                     for each in tried
-                    if each and area_of(each) < area_of(design) and self.loss(each) <= budget
+                    if each and area_of(each) < area_of(design) and self.allows(each, budget)
                 ),
                 None,
             )
@@ -124,70 +124,54 @@ class _Search:
                 front.append(design)
         return front
 
-    def confirm(self, design: Design, attempt: int, **errors: float) -> dict[str, Any]:
-        """The worst stream's loss on draws that the search has not seen. Only fixed point suffers `errors`."""
-        offsets = (-1, 0, 1, 2, 4) if errors else (-0.9, 0.1, 1.1)
-        snr = tuple(sorted({round(snr + offset, 2) for snr in self.crossings for offset in offsets}))
-        needed = []
-        for model, settings in [("float", {}), ("fixed", errors)]:
-            seed, vectors = self.scenario.run.seed + 1 + attempt, self.vectors * (1 if errors else 6)
-            probe = varied(
-                replace(self.scenario, design=design),
-                models=(model,),
-                snr=snr,
-                vectors=vectors,
-                seed=seed,
-                **settings,
-            )
-            tally = measure(probe, workers=self.workers)
-            needed.append([needed_snr(probe, tally, 0, slot) for slot in self.slots])
-            self.tick()
-        worst = max(
-            (loss(*pair) for pair in zip(*needed, strict=True)), key=lambda each: each.get("high", np.inf)
-        )
-        regularised = tally.events[:, 0, EVENTS.index("regularised_channels")].mean() / Plan.of(probe).blocks
-        return {**worst, "seed": seed, "vectors": vectors, "regularised": float(regularised)}
-
 
 def tune(
-    scenario: Scenario,
+    scenario: Scenario | Sequence[Scenario],
     *,
     max_loss: float = 0.1,
+    headroom: float = 20,
     robustness: bool = False,
     workers: int = 1,
     progress: bool = False,
 ) -> tuple[Design, dict[str, Any]]:
     """The design of least estimated area that loses at most `max_loss` dB at the scenario's target, and a report.
 
-    The whole 95% interval of the loss, on fresh seeds, lies within that. The scenario's `vectors` is the size of
-    the sample that each candidate is tried on.
+    The whole 95% interval of the loss, on fresh seeds, lies within that. The design also has no error floor up
+    to `headroom` dB higher; with 0, that is not looked at. Given several scenarios of one link, it suits them
+    all. A scenario's `vectors` is the size of the sample that each candidate is tried on.
     """
-    max_loss, run, start = number("max_loss", max_loss, 0.01, 3), scenario.run, scenario.design
-    if start is None or len(run.detectors) > 1 or run.code:
-        raise ThzdetError(
-            "tuning takes one detector with a fixed-point form, and no code; name one, like --detector ssd"
-        )
+    scenarios = [scenario] if isinstance(scenario, Scenario) else list(scenario)
+    max_loss, headroom = number("max_loss", max_loss, 0.01, 3), number("headroom", headroom, 0, 100)
+    start, run = _start(scenarios), scenarios[0].run
     area_of(start)  # refuses what the hardware cannot be
-    link, knobs = start.link, knobs_of(start, run.detectors[0], run.target_rate is not None)
-    vectors = run.vectors or min(max((1 << 29) // (link.symbols * link.tx * link.qam), 1 << 13), 1 << 20)
-    with tqdm(unit=" designs", desc="tuning", disable=not progress, leave=False) as bar:
-        search, budget = _Search(scenario, vectors, workers, bar.update), _AIM * max_loss
-        design = start
+    knobs = knobs_of(start, run.detectors[0], run.target_rate is not None)
+    with tqdm(unit=" runs", desc="tuning", disable=not progress, leave=False) as bar:
+        trials = [Trial(each, headroom, workers, bar.update) for each in scenarios]
+        search, budget, design = _Search(trials), _AIM * max_loss, start
         for _ in range(3):
-            if search.loss(design) > budget / 2:
+            if not search.allows(design, budget / 2):
                 for knob in knobs:
                     design = turned(design, knob, 1) or design
         search.trade(search.narrow(design, knobs, budget), knobs, budget)
-        candidates = [each for each in search.front() if search.losses[each] <= budget][:_CONFIRMATIONS]
-        for attempt, design in enumerate(candidates):
-            confirmed = search.confirm(design, attempt)
-            if confirmed.get("high", np.inf) <= max_loss:
+        candidates = (each for each in sorted(search.losses, key=area_of) if search.allows(each, budget))
+        best = np.inf
+        for attempt, design in enumerate(islice(candidates, _CANDIDATES)):
+            if search.loss(design) >= best:  # no better than one that has failed
+                continue
+            losses = [trial.confirm(design, attempt) for trial in trials]
+            floors = [trial.floor(design, attempt) for trial in trials]
+            confirmed = max(losses, key=lambda each: each.get("high", np.inf))
+            if confirmed.get("high", np.inf) > max_loss:
+                best = search.loss(design)
+            elif all(point["holds"] for points in floors for point in points):
                 break
         else:
+            floor = f" with no floor up to {headroom:g} dB higher" * (headroom > 0)
             raise ThzdetError(
-                f"no word lengths were confirmed to lose under {max_loss:g} dB; allow more, or give more vectors"
+                f"no word lengths were confirmed to lose under {max_loss:g} dB{floor}; allow more, or give more vectors"
             )
 
+        first = trials[0]
         widths = {
             knob: [
                 {
@@ -205,25 +189,36 @@ def tune(
             "noise estimate 3 dB low": {"noise_error_db": -3.0},
         }
         for margin in (10, 20):
-            level = -round(max(search.crossings) + margin)
+            level = -round(max(first.crossings) + margin)
             mistakes[f"channel estimate with an error of {level} dB"] = {"channel_error_db": float(level)}
         robust = {
-            name: search.confirm(design, attempt, **errors) for name, errors in mistakes.items() if robustness
+            name: first.confirm(design, attempt, **errors) for name, errors in mistakes.items() if robustness
         }
     return design, {
         "format": FORMAT,
         "kind": "tune",
         "version": version("thzdet"),
-        "scenario": scenario.tables,
+        "scenario": first.scenario.tables,
         "target": target_of(run)[0],
         "max_loss": max_loss,
-        "snr_db": max(search.crossings),
-        "snr_axis": scenario.source.axis,
+        "snr_db": max(first.crossings),
+        "snr_axis": first.scenario.source.axis,
         "design": design.to_tables(),
         "area": area_of(design),
         "start_area": area_of(start),
         "loss": confirmed,
-        "signals": signal_ranges(scenario, design, max(search.crossings)),
+        "signals": signal_ranges(first.scenario, design, max(first.crossings)),
+        "headroom": headroom,
+        "channels": [
+            {
+                "channel": trial.scenario.tables["channel"],
+                "snr_db": max(trial.crossings),
+                "loss": found,
+                "floor": points,
+            }
+            for trial, found, points in zip(trials, losses, floors, strict=True)
+        ],
+        "range": str(operating_range(design.link, design.words, run.detectors[0])),
         "widths": {knob: {"word": KNOBS[knob][0], "points": points} for knob, points in widths.items()},
         "tried": [{"area": area_of(each), "loss_db": found} for each, found in search.losses.items()],
         "front": [

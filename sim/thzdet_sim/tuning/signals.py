@@ -9,6 +9,7 @@ from thzdet_golden.fixed import nulling
 from thzdet_golden.fixed.arithmetic import magnitude, multiply, parts
 from thzdet_golden.fixed.coefficients import quantise, stream_constants
 from thzdet_golden.fixed.punctured import fold
+from thzdet_golden.noise import Noise
 from thzdet_golden.receiver import prepare
 
 from ..campaign.scenario import Scenario
@@ -24,7 +25,7 @@ def signal_ranges(scenario: Scenario, design: Design, snr_db: float) -> list[dic
     )
     heard = next(source.hear(rng, drawn, labels, {0: snr_db}))
     link, layers = heard.link, list(heard.link.antennas[-1])
-    loaded = prepare(link, words, scenario.run.detectors[0], heard.H, np.full(blocks, heard.noise_var))
+    loaded = prepare(link, words, scenario.run.detectors[0], heard.H, Noise(np.full(blocks, heard.noise_var)))
     y = quantise(words, loaded, heard.y)
     total, _ = nulling.equalise(y, loaded.f, loaded.exponent, words)
     z, _ = nulling.rescale(total, stream_constants(link, words)[0][-1], words)

@@ -1,7 +1,7 @@
 from argparse import Namespace
 
 from ..campaign.results import load_result
-from ..files import check_writable
+from ..files.atomic import check_writable
 from ..report.page import write_report
 from ..report.text import summary
 

@@ -1,5 +1,6 @@
 from argparse import Namespace
 from pathlib import Path
+from typing import Any
 
 from thzdet_golden.errors import one_of
 
@@ -7,13 +8,18 @@ from .. import paper
 from ..campaign.results import load_result
 from ..campaign.saving import run_and_save
 from ..campaign.scenario import Scenario
-from ..files import check_writable, write
+from ..files.atomic import check_writable, write
 from ..paper.formulas import complexity_table, rayleigh_figure
 from ..report.plots import render
 from ..report.text import findings
 from . import flags
 
 _DEEPER = 20
+
+
+def _current(result: dict[str, Any], scenario: Scenario) -> bool:
+    """A result without notes is from an earlier host step."""
+    return result["fingerprint"] == scenario.fingerprint and "notes" in result
 
 
 def run(options: Namespace) -> None:
@@ -40,7 +46,7 @@ def run(options: Namespace) -> None:
             if not output.with_suffix(".toml").exists():  # one that is there may have been edited
                 write(output.with_suffix(".toml"), scenarios[name].read_text())
             done = not options.figures and output.with_suffix(".html").exists() and output.exists()
-            if not done or (result := load_result(output))["fingerprint"] != scenario.fingerprint:
+            if not done or not _current(result := load_result(output), scenario):
                 result = run_and_save(scenario, output, workers=flags.workers(options))
             print("\n".join(findings(result)))
     print(f"Wrote the figures, their data and their scenarios to {options.output}")

@@ -14,7 +14,7 @@ def run(options: Namespace) -> int:
     settings = flags.given(
         options, "vectors", "errors", "precision", "max_vectors", "soft", "code", "iterations", models="model"
     )
-    path, changes = flags.scenario_arguments(options, **settings)
+    path, changes = flags.scenario_arguments(options, options.scenario, **settings)
     result = run_and_save(
         Scenario.load(path, **changes),
         options.output,

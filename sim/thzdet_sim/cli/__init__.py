@@ -1,4 +1,4 @@
-"""The `thzdet` command. A subcommand is the `run` of its module in `commands`, imported when it is needed."""
+"""The `thzdet` command. A subcommand is the `run` of the module of its name, imported when it is needed."""
 
 import os
 import re
@@ -30,7 +30,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: print(f"warning: {message}", file=sys.stderr)
             try:
-                return import_module(f".commands.{options.command}", __package__).run(options) or 0
+                return import_module(f".{options.command}", __package__).run(options) or 0
             except ThzdetError as error:
                 print(f"error: {error}", file=sys.stderr)
     except MemoryError:

@@ -4,7 +4,7 @@ from pathlib import Path
 from thzdet_golden import ThzdetError
 
 from ..campaign.scenario import Scenario
-from ..files import check_writable, write, write_json
+from ..files.atomic import check_writable, write, write_json
 from ..report.plots import render
 from ..tuning.report import describe, figure_of
 from ..tuning.search import tune
@@ -14,14 +14,20 @@ from . import flags
 def run(options: Namespace) -> None:
     if options.output.suffix.lower() != ".toml":
         raise ThzdetError(f"the output is {options.output}; end its name in .toml")
-    check_writable(options.output, sparing=Path(options.scenario) if options.scenario else None)
-    path, changes = flags.scenario_arguments(options, models="fixed", **flags.given(options, "vectors"))
+    scenarios, run = [], {"models": "fixed", **flags.given(options, "vectors")}
+    for name in options.scenarios or [None]:
+        check_writable(options.output, sparing=Path(name) if name else None)
+        path, changes = flags.scenario_arguments(options, name, **run)
+        scenarios.append(Scenario.load(path, **changes))
+    shared = {name: scenarios[0].tables[name] for name in ("link", "core", "run")}
+    scenarios += [Scenario.load(**shared, channel=flags.channel_table(each)) for each in options.also]
     settings = {
         "max_loss": options.max_loss,
+        "headroom": options.headroom,
         "robustness": options.robustness,
         "workers": flags.workers(options),
     }
-    design, report = tune(Scenario.load(path, **changes), progress=True, **settings)
+    design, report = tune(scenarios, progress=True, **settings)
     write(options.output, design.to_toml())
     write_json(options.output.with_suffix(".json"), report)
     write(options.output.with_suffix(".png"), render(figure_of(report), "png"))

@@ -7,15 +7,12 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from thzdet_golden.batch import as_noise
 from thzdet_golden.design import presets
 from thzdet_golden.errors import ThzdetError
-from thzdet_golden.textfile import numbers, parse_qam
+from thzdet_golden.textfile import listed, numbers, parse_qam
 from thzdet_golden.units import quantity
 
-from ..inputs import Layout, read_noise
+from ..files.signals import Layout
 from ..machine import cores
 
 _GEOMETRY = [
@@ -44,13 +41,10 @@ def workers(options: Namespace) -> int:
 
 
 def layout(options: Namespace) -> Layout:
-    return Layout(**given(options, *(each.name for each in fields(Layout))))
-
-
-def noise(options: Namespace, blocks: int) -> np.ndarray:
-    if options.noise_var is None:
-        return read_noise(options.input, layout(options), blocks)
-    return as_noise(quantity("--noise-var", options.noise_var, "power"), blocks)
+    values = given(options, *(each.name for each in fields(Layout)))
+    if "noise_var" in values:
+        values["noise_var"] = quantity("--noise-var", values["noise_var"], "power")
+    return Layout(**values)
 
 
 def _antennas(text: str) -> list[list[int]]:
@@ -76,6 +70,26 @@ def signal(options: Namespace) -> dict[str, Any]:
     return {name: parsers[name](text) for name, text in given(options, *parsers).items()}
 
 
+def _value(text: str) -> Any:
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        return text
+
+
+def _channel(name: str) -> dict[str, Any]:
+    return {"kind": "file", "path": name} if Path(name).suffix or "/" in name else {"kind": name}
+
+
+def channel_table(text: str) -> dict[str, Any]:
+    """``los,spacing=0.3opt`` as a [channel] table. A word without a key is a kind or a file."""
+    table: dict[str, Any] = {}
+    for item in listed(text):
+        key, equals, value = item.partition("=")
+        table |= {key.strip(): _value(value.strip())} if equals else _channel(item)
+    return table
+
+
 def tables(options: Namespace, **found: dict[str, Any]) -> dict[str, dict[str, Any]]:
     """These scenario tables, with the geometry flags and every --set laid over them."""
     found["channel"] = found.get("channel", {}) | given(options, *_GEOMETRY, gain_dbi="gain")
@@ -85,21 +99,14 @@ def tables(options: Namespace, **found: dict[str, Any]) -> dict[str, dict[str, A
         match = re.fullmatch(r"(\w+)\.([\w-]+)=(.*)", setting)
         if not match:
             raise ThzdetError(f"--set {setting!r} is not TABLE.KEY=VALUE; write it like words.y_bits=10")
-        try:
-            value = tomllib.loads(f"value = {match[3]}")["value"]
-        except tomllib.TOMLDecodeError:
-            value = match[3]
-        found.setdefault(match[1], {})[match[2]] = value
+        found.setdefault(match[1], {})[match[2]] = _value(match[3])
     return {name: table for name, table in found.items() if table}
 
 
-def scenario_arguments(options: Namespace, **run: Any) -> tuple[str | None, dict[str, Any]]:
+def scenario_arguments(options: Namespace, path: str | None, **run: Any) -> tuple[str | None, dict[str, Any]]:
     """The path and the changes for `Scenario.load`."""
-    channel = given(options, "correlation", "h_name", "h_axes")
-    if options.channel and (Path(options.channel).suffix or "/" in options.channel):
-        channel |= {"kind": "file", "path": options.channel}
-    elif options.channel:
-        channel["kind"] = options.channel
+    channel = given(options, "correlation", "h_name", "h_axes", "normalise")
+    channel |= _channel(options.channel) if options.channel else {}
     run |= given(
         options,
         "snr",
@@ -114,7 +121,6 @@ def scenario_arguments(options: Namespace, **run: Any) -> tuple[str | None, dict
     changes = tables(
         options, link=given(options, "size") | signal(options), channel=channel, run=run
     ) | given(options, "design")
-    path = options.scenario
     if path and not Path(path).is_file() and (path.lower() in presets() or not Path(path).suffix):
         return None, {"design": path, **changes}
     return path, changes

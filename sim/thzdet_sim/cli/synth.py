@@ -5,7 +5,7 @@ from thzdet_golden import Design
 from thzdet_hw.formats import Formats
 from thzdet_hw.synthesis.figures import synthesise
 
-from ..files import check_writable, workshop, write_json
+from ..files.atomic import check_writable, workshop, write_json
 from ..report.text import table
 
 

@@ -3,7 +3,7 @@ from argparse import Namespace
 from thzdet_golden import Design
 from thzdet_hw.board.bitstream import build_bitstream
 
-from ..files import check_writable, workshop, write
+from ..files.atomic import check_writable, workshop, write
 
 
 def run(options: Namespace) -> None:

@@ -1,6 +1,6 @@
 from argparse import Namespace
 
-from ..files import check_writable, write, write_json
+from ..files.atomic import check_writable, write, write_json
 from ..report.plots import render
 from ..studies.choice import CHANNELS, cells, compare, figure_of
 from . import flags

@@ -5,9 +5,10 @@ import numpy as np
 from thzdet_golden.channels import Terahertz
 from thzdet_golden.errors import ThzdetError, one_of, whole
 
-from ..arrays import MAX_VALUES, check_suffix, save_arrays
 from ..campaign.channels import parse_channel
-from ..files import check_writable
+from ..files.arrays import check_suffix, save_arrays
+from ..files.atomic import check_writable
+from ..files.variables import MAX_VALUES
 from ..report.text import table
 from . import flags
 

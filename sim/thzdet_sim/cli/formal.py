@@ -2,7 +2,7 @@ from argparse import Namespace
 
 from thzdet_hw.formal import SUBJECTS, prove
 
-from ..files import cache_folder, workshop
+from ..files.atomic import cache_folder, workshop
 
 
 def run(options: Namespace) -> int:

@@ -6,7 +6,7 @@ from thzdet_hw import core_files
 from thzdet_hw.core.timing import Timing
 from thzdet_hw.formats import Formats
 
-from ..files import check_writable, write
+from ..files.atomic import check_writable, write
 
 
 def run(options: Namespace) -> None:

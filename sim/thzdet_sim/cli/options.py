@@ -53,7 +53,7 @@ def _layout(command: Any, *, noise: bool = False, samples: bool = False) -> None
     group = command.add_argument_group("reading the file (.npz, .npy, .mat or HDF5)")
     group.add_argument("--h-name", metavar="NAME", help="the variable with the channels (default: H)")
     group.add_argument(
-        "--h-axes", metavar="ORDER", help="its axes: B channels, M receive, N transmit; like MNB"
+        "--h-axes", metavar="ORDER", help="its axes: B channels, M receive, N transmit; like MNB or BBMN"
     )
     if samples:
         group.add_argument("--y-name", metavar="NAME", help="the variable with the samples (default: y)")
@@ -66,6 +66,12 @@ def _layout(command: Any, *, noise: bool = False, samples: bool = False) -> None
         )
         group.add_argument(
             "--noise-var", metavar="V", help="the variance of a complex sample, in place of the file's"
+        )
+        group.add_argument(
+            "--noise-cov", metavar="NAME", help="the variable with its covariance (default: noise_cov)"
+        )
+        group.add_argument(
+            "--noise-axes", metavar="ORDER", help="its axes, like M for a variance an antenna, or MMB"
         )
 
 
@@ -92,12 +98,14 @@ def _geometry(command: Any) -> None:
 
 
 def _scenario(command: Any) -> None:
-    command.add_argument("scenario", nargs="?", help="a scenario file or a preset; flags override it")
     command.add_argument("--design", help=f"{_DESIGN} (default: word lengths derived from the link)")
     command.add_argument("--size", metavar="MxN", help="receive by transmit antennas (default: 4x4)")
     _signal(command)
     command.add_argument(
         "--channel", help="rayleigh (the default), kronecker, awgn, los, multipath, or a file"
+    )
+    command.add_argument(
+        "--normalise", "--normalize", action="store_true", help="give a file's channels equal power"
     )
     command.add_argument("--correlation", type=float, metavar="RHO", help="between neighbours, for kronecker")
     command.add_argument(
@@ -141,6 +149,7 @@ def _detection(commands: Any) -> None:
 
 def _campaigns(commands: Any) -> None:
     command = commands.add_parser("ber", help="measure error rates, and what fixed point costs in dB")
+    command.add_argument("scenario", nargs="?", help="a scenario file or a preset; flags override it")
     _scenario(command)
     command.add_argument("--model", metavar="A,B,…", help="float, fixed, rtl (default: float,fixed)")
     command.add_argument("--vectors", metavar="N", help="run exactly this many, rounded up to whole channels")
@@ -163,7 +172,24 @@ def _campaigns(commands: Any) -> None:
     _output(command, "the JSON file; CSV, PNG, SVG and HTML go beside it", "build/ber/ber.json")
 
     command = commands.add_parser("tune", help="find the word lengths of least area within a loss")
+    command.add_argument(
+        "scenarios", nargs="*", metavar="scenario", help="files of one link, or a preset; flags override them"
+    )
     _scenario(command)
+    command.add_argument(
+        "--also",
+        action="append",
+        default=[],
+        metavar="CHANNEL",
+        help="another channel to suit, like correlation=0.9 or los,spacing=0.3opt",
+    )
+    command.add_argument(
+        "--headroom",
+        type=float,
+        default=20,
+        metavar="DB",
+        help="allow no error floor up to this far above the target (default: 20; 0 does not look)",
+    )
     command.add_argument("--max-loss", type=float, default=0.1, metavar="DB", help="(default: 0.1)")
     command.add_argument(
         "--robustness", action="store_true", help="also try wrong noise and channel estimates"

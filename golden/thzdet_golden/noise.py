@@ -1,0 +1,94 @@
+"""Noise as users state it: a variance for each channel, one for each antenna, or a covariance."""
+
+import math
+import warnings
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .decomposition import hermitian
+from .errors import ThzdetError, ThzdetWarning, numeric
+
+
+class Noise(NamedTuple):
+    variance: np.ndarray
+    """(B) Of one complex sample, after whitening."""
+    whitening: np.ndarray | None = None
+    """(B, M, M) The matrix T that makes the noise of T·y white, and has a norm of 1. None if it is white."""
+
+    def of(self, channels: slice | np.ndarray) -> "Noise":
+        return Noise(self.variance[channels], None if self.whitening is None else self.whitening[channels])
+
+    def whiten(self, H: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return (H, y) if self.whitening is None else (self.whitening @ H, y @ self.whitening.mT)
+
+
+def _broadcasts(shape: tuple[int, ...], target: tuple[int, ...]) -> bool:
+    pairs = zip(shape[::-1], target[::-1], strict=False)
+    return math.prod(shape[: -len(target) or None]) == 1 and all(mine in (1, full) for mine, full in pairs)
+
+
+def _spread(values: np.ndarray, axes: tuple[int, ...], own: int) -> np.ndarray:
+    """Values with `own` last axes of their own, for each channel."""
+    values = values.reshape(values.shape[-len(axes) - own :] if axes or own else ())
+    tail = values.shape[values.ndim - own :]
+    return np.broadcast_to(values, (*axes, *tail)).reshape(-1, *tail)
+
+
+def as_noise(
+    noise_var: ArrayLike | None, noise_cov: ArrayLike | None, axes: tuple[int, ...], rx: int
+) -> Noise:
+    """The noise of channels with these leading `axes`, against which the noise's own broadcast."""
+    if (noise_var is None) == (noise_cov is None):
+        raise ThzdetError("give the noise once: as noise_var, or as its covariance noise_cov")
+    if noise_var is None:
+        return _whitened(_covariance(numeric("noise_cov", np.asarray(noise_cov)), axes, rx), axes)
+    array = numeric("noise_var", noise_var)
+    if np.any(array.imag) or np.any(array.real < 0):
+        raise ThzdetError("noise_var is negative or complex; give the variance of a complex sample, not dB")
+    array, blocks = array.real.astype(np.float64), math.prod(axes)
+    listed = array.squeeze().ndim == 1  # MATLAB makes a row or a column of a list
+    by_antenna = array.ravel() if listed and array.size == rx else array
+    fits_antennas = by_antenna.shape[-1:] == (rx,) and _broadcasts(by_antenna.shape[:-1], axes)
+    if array.squeeze().shape == tuple(each for each in axes if each > 1) or (listed and array.size == blocks):
+        array = array.reshape(axes)
+    if _broadcasts(array.shape, axes):
+        if fits_antennas and np.ptp(array):
+            warnings.warn(
+                f"noise_var is read as one variance for each channel, but its {rx} values would also fit the "
+                f"antennas; for those, give it the shape {(*axes, rx)}, or use --noise-axes M",
+                ThzdetWarning,
+                stacklevel=4,
+            )
+        return Noise(_spread(array, axes, 0))
+    if not fits_antennas:
+        raise ThzdetError(
+            f"noise_var has shape {array.shape}; give one value, one for each of {blocks} channels, or one for "
+            f"each antenna, as ({rx},) or {(*axes, rx)}. A covariance goes in noise_cov"
+        )
+    return _whitened(by_antenna[..., None] * np.eye(rx), axes)
+
+
+def _covariance(array: np.ndarray, axes: tuple[int, ...], rx: int) -> np.ndarray:
+    if array.shape[-2:] != (rx, rx) or not _broadcasts(array.shape[:-2], axes):
+        raise ThzdetError(f"noise_cov has shape {array.shape}; give {(rx, rx)} or {(*axes, rx, rx)}")
+    array = array.astype(np.complex128)
+    if (abs(array - hermitian(array)).max(axis=(-2, -1)) > 1e-4 * abs(array).max(axis=(-2, -1))).any():
+        raise ThzdetError("noise_cov is not Hermitian; give E[n nᴴ], with the antennas on its last two axes")
+    return array
+
+
+def _whitened(covariance: np.ndarray, axes: tuple[int, ...]) -> Noise:
+    powers, directions = np.linalg.eigh(covariance)
+    least, most = powers[..., :1], powers[..., -1:]
+    if ((least <= 1e-14 * most) & powers.any(axis=-1, keepdims=True)).any():
+        raise ThzdetError(
+            "the noise is zero or negative in some direction, so it cannot be whitened; "
+            "add the thermal noise to every antenna's variance"
+        )
+    variance = _spread(least[..., 0], axes, 0)
+    if (most <= least * (1 + 1e-9)).all():
+        return Noise(variance)
+    gains = np.sqrt(np.divide(least, powers, out=np.ones_like(powers), where=powers > 0))
+    return Noise(variance, _spread(directions * gains[..., None, :] @ hermitian(directions), axes, 2))

@@ -1,0 +1,104 @@
+"""A design's operating range, and what to tell a user whose channels lie outside it."""
+
+import bisect
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from .channels.fading import complex_normal
+from .design import Design, presets
+from .errors import ThzdetError
+from .link import Link
+from .noise import Noise
+from .receiver import prepare
+from .words import WordLengths, demands
+
+_CONDITIONS = [float(f"{2 ** (k / 4):.2g}") for k in range(120)]
+_SNRS = range(-20, 200)
+_MARGIN_DB = 2  # for channels that are worse than any of the trial
+
+
+class Range(NamedTuple):
+    """Inside the range, noise decides the errors, or there are none. A channel is outside if it passes both."""
+
+    snr_db: float
+    """Up to this received SNR per antenna, a channel may have any condition number."""
+    condition: float
+    """Up to this condition number, it may have any SNR. 0 if even an orthogonal channel has a floor."""
+
+    def __str__(self) -> str:
+        if self.condition == math.inf:
+            return "any channel at any SNR"
+        any_channel = f"any channel up to an SNR of {self.snr_db:g} dB"
+        return any_channel + f", and any SNR up to a condition number of {self.condition:g}" * (
+            self.condition > 0
+        )
+
+    def outside(self, link: Link, H: np.ndarray, noise: Noise) -> np.ndarray:
+        """(B) For channels (B, M, N)."""
+        found = np.sqrt(noise.variance) < _deviation(link, H, self.snr_db)
+        white = H[found] if noise.whitening is None else noise.whitening[found] @ H[found]
+        s = np.linalg.svd(white, compute_uv=False)
+        found[found] = s[:, 0] > self.condition * s[:, -1]
+        return found
+
+
+def _deviation(link: Link, H: np.ndarray, snr_db: float) -> np.ndarray:
+    return np.linalg.norm(H, axis=(1, 2)) * np.sqrt(link.powers[0] / link.rx) * 10 ** (-snr_db / 20)
+
+
+def _trial_channels(link: Link, conditions: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """For each condition number, random channels with one weak direction, with one strong, and with a steady fall."""
+    n = np.arange(link.tx)
+    falls = np.array([n == link.tx - 1, n > 0, n / max(link.tx - 1, 1)], float)
+    s = (conditions[:, None, None] ** -falls).reshape(-1, 1, link.tx)
+    U, V = (np.linalg.qr(complex_normal(rng, (len(s), rows, link.tx)))[0] for rows in (link.rx, link.tx))
+    return U * s @ V
+
+
+@lru_cache(maxsize=64)
+def operating_range(link: Link, words: WordLengths, detector: str) -> Range:
+    """The largest SNR and condition number at which the host marks none of a fixed set of trial channels."""
+    count = min(max(2048 // link.tx**2, 2), 64)
+
+    def marks(conditions: np.ndarray, snr_db: float) -> bool:
+        H = _trial_channels(link, conditions, np.random.default_rng(0))
+        return bool(prepare(link, words, detector, H, Noise(_deviation(link, H, snr_db) ** 2)).limited.any())
+
+    safe = bisect.bisect(_CONDITIONS, False, key=lambda each: marks(np.full(count, each), math.inf))
+    if safe == len(_CONDITIONS):
+        return Range(math.inf, math.inf)
+    beyond = _CONDITIONS[safe] * np.geomspace(1, 256, 2 * count)
+    quiet = bisect.bisect(_SNRS, False, key=lambda snr_db: marks(beyond, snr_db))
+    return Range(_SNRS[max(quiet - 1, 0)] - _MARGIN_DB, _CONDITIONS[safe - 1] if safe else 0)
+
+
+def advice(link: Link, words: WordLengths, detector: str, H: np.ndarray, noise: Noise) -> str:
+    """What to use for these channels in place of `words`. Whatever it names was tried on a sample of them."""
+    sample = np.unique(np.linspace(0, len(H) - 1, 64).astype(int))
+    H, noise = H[sample], noise.of(sample)
+
+    def cures(other: WordLengths) -> bool:
+        return other != words and not prepare(link, other, detector, H, noise).limited.any()
+
+    designs = {name: Design.load(name) for name in presets()}
+    fitting = [
+        name
+        for name, each in designs.items()
+        if each.link == link and detector in each.core.detectors and each.core.folds == 1
+    ]
+    fitting.sort(key=lambda name: designs[name].core.soft)
+    cure = next((name for name in fitting if cures(designs[name].words)), "")
+    snr_db, condition = demands(link, H, noise)
+    for margin in (1, 2, 4):
+        hints = min(math.ceil(snr_db + 20 * math.log10(margin)), 200), float(f"{condition * margin:.2g}")
+        try:
+            derived = WordLengths.derive(link, snr_db=hints[0], condition=hints[1])
+        except ThzdetError:
+            break
+        if cures(derived):
+            table = f"a design whose [words] has just snr_db = {hints[0]} and condition = {hints[1]:g}"
+            return f"use {f'the preset {cure}, ' * bool(cure)}{table}, or `thzdet tune`"
+    return f"use the preset {cure}" if cure else "use the float model: no word lengths follow them all"

@@ -1,1 +1,0 @@
-"""One module a subcommand. Each parses, calls the library and prints."""

@@ -1,0 +1,103 @@
+"""Reads users' arrays from .npz, .npy, MATLAB and HDF5 files, and writes results as .npz or .mat.
+
+The format is told from the content. Shapes are checked before any data is read, and nothing is unpickled.
+"""
+
+import math
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+
+from thzdet_golden.errors import ThzdetError
+
+from .atomic import replacing
+from .variables import NOT_NUMBERS, ArrayFile, Variable
+
+_HDF5 = b"\x89HDF\r\n\x1a\n"
+
+
+@contextmanager
+def open_arrays(path: Path) -> Iterator[ArrayFile]:
+    from scipy.io.matlab import MatReadError
+
+    from .matlab import is_version_4, read_matlab
+
+    try:
+        with ExitStack() as stack:
+            file = stack.enter_context(path.open("rb"))
+            head, matlab = file.read(520), False
+            if head.startswith(b"PK"):
+                archive = stack.enter_context(zipfile.ZipFile(file))
+                members = (member for member in archive.infolist() if member.filename.endswith(".npy"))
+                found = {
+                    each.filename[:-4]: _npy(partial(archive.open, each), each.file_size) for each in members
+                }
+            elif head.startswith(b"\x93NUMPY"):
+                found = {"H": _npy(lambda: path.open("rb"), path.stat().st_size)}
+            elif _HDF5 in (head[:8], head[512:]):
+                import h5py
+
+                from .hdf5 import read_hdf5
+
+                matlab = head.startswith(b"MATLAB")
+                found = read_hdf5(stack.enter_context(h5py.File(path, "r")), matlab)
+            elif is_version_4(head) or head[126:128] in (b"IM", b"MI"):
+                found, matlab = read_matlab(file, is_version_4(head)), True
+            else:
+                raise ThzdetError(f"{path} is not an .npz, .npy, .mat or HDF5 file; save it as one of those")
+            yield ArrayFile(path, found, matlab)
+    except ThzdetError:
+        raise
+    except (FileNotFoundError, PermissionError, IsADirectoryError) as error:
+        raise ThzdetError(f"cannot read {path}: {error.strerror}; check the path") from None
+    except (
+        OSError,
+        ValueError,
+        EOFError,
+        TypeError,
+        IndexError,
+        KeyError,
+        zipfile.BadZipFile,
+        zlib.error,
+        MatReadError,
+    ) as error:
+        raise ThzdetError(
+            f"{path} is truncated or damaged ({str(error)[:100]}); copy or save it again"
+        ) from None
+
+
+def _npy(opener: Callable[[], IO[bytes]], size: int) -> Variable:
+    formats = np.lib.format
+    with opener() as file:
+        old = formats.read_magic(file) == (1, 0)
+        shape, _, dtype = (formats.read_array_header_1_0 if old else formats.read_array_header_2_0)(file)
+
+    def load() -> np.ndarray:
+        if math.prod(shape) * dtype.itemsize > size:
+            raise EOFError(f"too short for shape {shape}")
+        with opener() as file:
+            return formats.read_array(file, allow_pickle=False)
+
+    return Variable(shape, load, None if dtype.kind in "iufc" else NOT_NUMBERS)
+
+
+def check_suffix(path: Path) -> Path:
+    if path.suffix.lower() not in (".npz", ".mat"):
+        raise ThzdetError(f"cannot tell the format for {path}; end its name in .npz or .mat")
+    return path
+
+
+def save_arrays(path: Path, arrays: Mapping[str, Any]) -> None:
+    with replacing(check_suffix(path)) as temporary, temporary.open("wb") as file:
+        if path.suffix.lower() == ".mat":
+            from scipy.io import savemat
+
+            savemat(file, dict(arrays))
+        else:
+            np.savez(file, **arrays)

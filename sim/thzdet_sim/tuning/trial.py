@@ -1,0 +1,118 @@
+"""One channel's verdict on a design: its loss at the target, and whether it has a floor above that."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from thzdet_golden import Design, ThzdetError
+from thzdet_golden.fixed.limits import FLOOR
+
+from ..campaign.chunks import Plan
+from ..campaign.locate import locate, varied
+from ..campaign.results import loss, needed_snr, shortfall
+from ..campaign.runner import measure
+from ..campaign.scenario import Scenario
+from ..campaign.tally import EVENTS, Tally
+
+_SIDES = (-0.45, 0.55)  # dB about a crossing
+_FLOOR_BITS = 16 / FLOOR  # a floor at the limit makes 16 errors in this many
+_FLOOR_RATIO = 1.5  # where float has errors too, fixed point may have this many times as many
+
+
+class Trial:
+    def __init__(self, scenario: Scenario, headroom: float, workers: int, tick: Callable[[], object]) -> None:
+        self.scenario, self.workers, self.tick = scenario, workers, tick
+        link, self.slots = scenario.source.link, range(len(scenario.source.slots))
+        self.vectors = scenario.run.vectors or min(
+            max((1 << 29) // (link.symbols * link.tx * link.qam), 1 << 13), 1 << 20
+        )
+        self.crossings = [
+            locate(varied(scenario, models=("float",)), slot, self.vectors // 2, workers=workers)[0]
+            for slot in self.slots
+        ]
+        self.higher = tuple(round(max(self.crossings) + headroom * k, 2) for k in (0.5, 1) if headroom)
+        self.reference = self._logs(None)
+        self.slopes = self.reference[:, 0] - self.reference[:, 1]
+        if not (np.isfinite(self.slopes) & (self.slopes > 0)).all():
+            raise ThzdetError(
+                "the float curve is too flat or too noisy at the target to measure a loss; choose an easier one"
+            )
+        self._errors: dict[tuple[Design | None, int, int], np.ndarray] = {}
+
+    def _measure(self, design: Design | None, **run: Any) -> tuple[Scenario, Tally]:
+        """Without a design, in floating point."""
+        probe = varied(replace(self.scenario, design=design), models=("fixed" if design else "float",), **run)
+        tally = measure(probe, workers=self.workers)
+        self.tick()
+        return probe, tally
+
+    def _around(self, offsets: tuple[float, ...]) -> tuple[float, ...]:
+        return tuple(sorted({round(snr + offset, 2) for snr in self.crossings for offset in offsets}))
+
+    def _logs(self, design: Design | None) -> np.ndarray:
+        """(slot, 2) on either side of each slot's crossing."""
+        points = self._around(_SIDES)
+        probe, tally = self._measure(design, snr=points, vectors=self.vectors)
+        sums = [
+            shortfall(probe, tally, 0, slot)[0].sum(axis=1)[
+                [points.index(round(snr + side, 2)) for side in _SIDES]
+            ]
+            for slot, snr in enumerate(self.crossings)
+        ]
+        return np.log(np.maximum(sums, 1e-9))
+
+    def loss(self, design: Design) -> float:
+        """In dB, of the worst stream, from the rise in errors on the same draws and the slope of the float curve."""
+        return float(((self._logs(design) - self.reference).mean(axis=1) / self.slopes).max())
+
+    def _rates(self, design: Design | None, seed: int, effort: int) -> np.ndarray:
+        """The BER (SNR, slot) at the higher SNRs. Floors come from rare channels, so a channel has few vectors."""
+        if (design, seed, effort) not in self._errors:
+            source = self.scenario.source
+            bits = np.array([size for _, size in source.slots]) * source.link.constellation.bits
+            run: dict[str, Any] = {"soft": False, "target_rate": None, "seed": seed, "snr": self.higher}
+            if not source.constant:
+                run["block_length"] = min(self.scenario.run.block_length, source.link.tx)
+            probe, tally = self._measure(design, vectors=int(effort * _FLOOR_BITS / bits.max()), **run)
+            vectors = tally.draws[:, 0].sum(axis=-1, keepdims=True) * Plan.of(probe).vectors_a_draw
+            self._errors[design, seed, effort] = tally.errors[:, 0, :, 0].sum(axis=-1) / (vectors * bits)
+        return self._errors[design, seed, effort]
+
+    def holds(self, design: Design) -> bool:
+        """Whether there is no floor on the search's own draws. Half of the allowance is kept for fresh ones."""
+        if not self.higher:
+            return True
+        exact, fixed = (self._rates(each, self.scenario.run.seed, 1) for each in (None, design))
+        return bool((fixed <= _FLOOR_RATIO * exact + FLOOR / 2).all())
+
+    def floor(self, design: Design, attempt: int) -> list[dict[str, Any]]:
+        """The worst stream's BER at each of the higher SNRs, on draws that the search has not seen."""
+        if not self.higher:
+            return []
+        exact, fixed = (self._rates(each, self.scenario.run.seed + 1 + attempt, 4) for each in (None, design))
+        excess = fixed - _FLOOR_RATIO * exact
+        return [
+            {
+                "snr_db": snr,
+                "float": exact[k, worst],
+                "fixed": fixed[k, worst],
+                "holds": bool(excess[k, worst] <= FLOOR),
+            }
+            for k, (snr, worst) in enumerate(zip(self.higher, excess.argmax(axis=1), strict=True))
+        ]
+
+    def confirm(self, design: Design, attempt: int, **errors: float) -> dict[str, Any]:
+        """The worst stream's loss on draws that the search has not seen. Only fixed point suffers `errors`."""
+        snr = self._around((-1, 0, 1, 2, 4) if errors else (-0.9, 0.1, 1.1))
+        seed, vectors = self.scenario.run.seed + 1 + attempt, self.vectors * (1 if errors else 6)
+        needed = []
+        for each, settings in [(None, {}), (design, errors)]:
+            probe, tally = self._measure(each, snr=snr, vectors=vectors, seed=seed, **settings)
+            needed.append([needed_snr(probe, tally, 0, slot) for slot in self.slots])
+        worst = max(
+            (loss(*pair) for pair in zip(*needed, strict=True)), key=lambda each: each.get("high", np.inf)
+        )
+        regularised = tally.events[:, 0, EVENTS.index("regularised_channels")].mean() / Plan.of(probe).blocks
+        return {**worst, "seed": seed, "vectors": vectors, "regularised": float(regularised)}
