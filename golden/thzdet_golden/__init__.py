@@ -10,6 +10,7 @@ from .decomposition import qrd, wrd
 from .design import Architecture, Design
 from .errors import ThzdetError, ThzdetWarning
 from .fixed.coefficients import Coefficients
+from .fixed.tree_host import TreeCoefficients
 from .link import Link
 from .words import WordLengths
 
@@ -22,6 +23,7 @@ __all__ = [
     "Link",
     "ThzdetError",
     "ThzdetWarning",
+    "TreeCoefficients",
     "WordLengths",
     "detect",
     "prepare",

@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 
 from . import receiver
 from .batch import Batch, as_batch, as_channels, as_prior
-from .design import Design
+from .design import Design, detector_for
 from .errors import ThzdetError, ThzdetWarning, one_of
-from .fixed.coefficients import Coefficients
-from .fixed.streams import SATURATIONS
+from .families import Loaded
+from .fixed.output import SATURATIONS
 from .kinds import check_detector
 from .link import Link
 from .misfit import warn_of_misfit
@@ -40,6 +40,8 @@ class Detection:
     """How many vectors overflowed the fixed-point y, z and ȳ, and how many had a winner whose distance saturated."""
     limited: np.ndarray = field(default_factory=lambda: np.zeros(0, bool))
     """The channels on which quantisation, and not the noise, decides the errors."""
+    unfinished: np.ndarray = field(default_factory=lambda: np.zeros(0, bool))
+    """(…) The vectors on which `ml` reached the bound on its work. They have the best that it had found."""
 
 
 def detect(
@@ -48,7 +50,7 @@ def detect(
     noise_var: ArrayLike | None = None,
     *,
     noise_cov: ArrayLike | None = None,
-    detector: str = "ssd",
+    detector: str | None = None,
     model: str = "float",
     qam: int | None = None,
     streams: Sequence[int] = (),
@@ -63,7 +65,7 @@ def detect(
 
     Give H (…, M, N) and y (…, M), where y starts with H's leading axes and may have more. `noise_var` is one
     value, one for each channel (…), or one for each antenna, (M) or (…, M); or give the covariance `noise_cov`,
-    (M, M) or (…, M, M). `model` is "float" or "fixed".
+    (M, M) or (…, M, M). `model` is "float" or "fixed". The default `detector` is `ssd`, or a tree design's own.
     Describe the signal as for `Link`, with 16-QAM as the default; word lengths are then derived from H and
     the noise. Or give a `design`, which has both. `prior` holds a-priori LLRs, shaped like the bits, and
     implies `soft`. `compiled=False` runs the readable NumPy model.
@@ -72,7 +74,9 @@ def detect(
     link = link_for(batch.H, design, qam=qam, streams=streams, powers=powers, antennas=antennas)
     fixed_point = one_of("model", model, ["float", "fixed"]) == "fixed"
     soft, priors = soft or prior is not None, as_prior(prior, batch, link)
-    detector = check_detector(link, detector, fixed_point, soft=soft, priors=prior is not None)
+    detector = check_detector(
+        link, detector_for(design, detector), fixed_point, soft=soft, priors=prior is not None
+    )
     words = words_for(batch, link, design) if fixed_point else None
     arrays = batch.H, batch.y, batch.noise
     result = receive(link, words, detector, *arrays, soft=soft, prior=priors, compiled=compiled)
@@ -85,18 +89,19 @@ def prepare(
     noise_var: ArrayLike | None = None,
     *,
     noise_cov: ArrayLike | None = None,
-    detector: str = "ssd",
-) -> Coefficients:
+    detector: str | None = None,
+) -> Loaded:
     """The integers that the fixed-point model and the core need for channels H (…, M, N).
 
-    PNC, PCD and SSD all take the same ones. The noise is as for `detect`, and its whitening is folded into the
-    equaliser. Each field starts with H's leading axes, or with one of length 1.
+    PNC, PCD and SSD all take the same `Coefficients`, and a `tree` detector takes `TreeCoefficients`. The noise
+    is as for `detect`, and its whitening is folded into the equaliser.
+    Each field starts with H's leading axes, or with one of length 1.
     """
-    channels, detector = as_channels(H), check_detector(design.link, detector, True)
+    channels, detector = as_channels(H), check_detector(design.link, detector_for(design, detector), True)
     link, axes = link_for(channels, design), np.shape(H)[:-2]
     noise = as_noise(noise_var, noise_cov, axes, link.rx)
     loaded = receiver.prepare(link, design.words, detector, channels, noise)
-    loaded = Coefficients(*(each.reshape(*(axes or (1,)), *each.shape[1:]) for each in loaded))
+    loaded = type(loaded)(*(each.reshape(*(axes or (1,)), *each.shape[1:]) for each in loaded))
     warn_of_channels(loaded.singular > 0, loaded.regularised > 0)
     warn_of_range(link, design.words, True, detector, channels, noise, loaded.limited > loaded.singular)
     return loaded
@@ -208,6 +213,12 @@ def as_detection(
     warn_of_channels(singular, regularised)
     if words:
         warn_of_range(link, words, given, detector, batch.H, batch.noise, limited)
+    if count := np.count_nonzero(result.unfinished):
+        warnings.warn(
+            f"ml reached the bound on its work on {count:,} vectors, which may not be exact; `unfinished` marks them",
+            ThzdetWarning,
+            stacklevel=3,
+        )
     warn_of_misfit(link, batch, result.labels)
     labels = result.labels.reshape(*batch.shape, -1)
     return Detection(
@@ -217,5 +228,6 @@ def as_detection(
         singular=singular,
         regularised=regularised,
         limited=limited,
+        unfinished=result.unfinished.reshape(batch.shape),
         saturations=dict(zip(SATURATIONS, result.saturations.tolist(), strict=True)),
     )

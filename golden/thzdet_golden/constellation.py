@@ -46,6 +46,18 @@ class Constellation:
         return 1 << self.axis_bits
 
     @property
+    def sides(self) -> tuple[int, int]:
+        """Levels on the real and on the imaginary axis."""
+        return self.side, self.side if self.axes == 2 else 1
+
+    def point(self, positions: np.ndarray) -> np.ndarray:
+        """The grid coordinates (…, 2) of these positions on the two axes, counted from the most negative."""
+        return 2 * positions + 1 - self.sides
+
+    def label(self, positions: np.ndarray) -> np.ndarray:
+        return self.by_position[positions[..., 0], positions[..., 1]]
+
+    @property
     def energy(self) -> float:
         """Mean energy of a grid point."""
         return self.axes * (self.side**2 - 1) / 3
@@ -87,7 +99,7 @@ class Constellation:
     @cached_property
     def by_position(self) -> np.ndarray:
         """Labels indexed by (real, imaginary) level, counted from the most negative."""
-        table = np.zeros((self.side, self.side if self.axes == 2 else 1), np.uint8)
+        table = np.zeros(self.sides, np.uint8)
         table[self._position(self.grid)] = np.arange(self.order)
         return table
 

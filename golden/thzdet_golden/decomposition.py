@@ -9,6 +9,8 @@ import numpy as np
 SINGULAR = 1e13
 # Such a channel, scaled to a largest entry of 1, is punctured with this ridge to keep the result finite.
 SINGULAR_RIDGE = 1e-18
+# Layers whose noise differs by less than this are sorted by antenna, whatever the rounding error.
+TIE = 1e-6
 
 
 def hermitian(matrix: np.ndarray) -> np.ndarray:
@@ -61,24 +63,64 @@ class Factors(NamedTuple):
         return Punctured(self.d[:, layers[-1], layers], self.b[:, layers[-1], list(layers[:-1])])
 
 
-def puncture(H: np.ndarray, ridge: np.ndarray | float = 0.0) -> Factors:
-    """All N punctured factors from one inverse, in O(N³).
+def is_singular(H: np.ndarray, ridge: np.ndarray) -> np.ndarray:
+    """(B) For channels scaled to a largest part of 1, and augmented by their `ridge`."""
+    _, s, V = np.linalg.svd(H, full_matrices=False)
+    rows = (abs(V) ** 2 / np.maximum(s**2 + ridge[:, None], 1e-100)[..., None]).sum(axis=1)
+    return rows.max(axis=1) > SINGULAR**2
 
-    Row n of F nulls every antenna but n. Taking from it its projection on row t lets the root t back in,
-    with the least noise. With a `ridge` λ (…), the channel punctured is ``[H; √λ I]``.
-    """
+
+def _inverse(H: np.ndarray, ridge: np.ndarray | float) -> tuple[np.ndarray, np.ndarray]:
+    """The rows of the inverse of ``[H; √λ I]`` in an orthonormal basis, and what takes them back to H's antennas."""
     m, n = H.shape[-2:]
     if np.any(ridge):
         below = np.sqrt(ridge)[..., None, None] * np.eye(n)
         H = np.concatenate([H, np.broadcast_to(below, (*H.shape[:-2], n, n))], axis=-2)
     # Going through HᴴH would square the condition number, which reaches 1e7 without spatial tuning.
     Q, R = qrd(H)
-    rows = np.linalg.inv(R)  # the rows of F, in the basis Q
-    d, b = np.empty(R.shape), np.empty(R.shape, complex)
+    return np.linalg.inv(R), hermitian(Q[..., :m, :])
+
+
+def puncture(H: np.ndarray, ridge: np.ndarray | float = 0.0) -> Factors:
+    """All N punctured factors from one inverse, in O(N³).
+
+    Row n of F nulls every antenna but n. Taking from it its projection on row t lets the root t back in,
+    with the least noise. With a `ridge` λ (…), the channel punctured is ``[H; √λ I]``.
+    """
+    n = H.shape[-1]
+    rows, basis = _inverse(H, ridge)
+    d, b = np.empty(rows.shape), np.empty(rows.shape, complex)
     for t in range(n):
         root = rows[..., t : t + 1, :]
         a = rows @ hermitian(root) / (root @ hermitian(root)).real
         a[..., t, :] = 0
         d[..., t, :] = 1 / np.linalg.norm(rows - a * root, axis=-1)
         b[..., t, :] = -a[..., 0] * d[..., t, :]
-    return Factors(rows @ hermitian(Q[..., :m, :]), d, b)
+    return Factors(rows @ basis, d, b)
+
+
+class Sorted(NamedTuple):
+    W: np.ndarray  # (B, N, M) Row k nulls the antennas that are detected after level k
+    order: np.ndarray  # (B, N) The antenna of each level
+    ridge: np.ndarray  # (B) As given, unless the channel is singular
+    singular: np.ndarray
+
+
+def sort_layers(H: np.ndarray, ridge: np.ndarray) -> Sorted:
+    """The V-BLAST order of ``[H; √λ I]``, for channels (B, M, N) scaled to a largest part of 1.
+
+    This is puncturing, done N times: take the shortest row of the inverse, which is the layer with the least
+    noise, and take it out of all the others.
+    """
+    singular, each = is_singular(H, ridge), np.arange(len(H))
+    ridge = np.where(singular, SINGULAR_RIDGE, ridge)
+    rows, basis = _inverse(H, ridge)
+    taken, W, order = np.zeros(rows.shape[:2], bool), [], []
+    for _ in range(H.shape[-1]):
+        noise = np.where(taken, np.inf, np.linalg.norm(rows, axis=2) ** 2)
+        t = (noise <= noise.min(axis=1, keepdims=True) * (1 + TIE)).argmax(axis=1)
+        w = rows[each, t, None] / np.sqrt(noise[each, t, None, None])
+        rows, taken[each, t] = rows - rows @ hermitian(w) * w, True
+        W.append(w @ basis)
+        order.append(t)
+    return Sorted(np.concatenate(W, axis=1), np.stack(order, axis=1), ridge, singular)

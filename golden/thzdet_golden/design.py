@@ -9,7 +9,7 @@ from typing import Any
 import tomli_w
 
 from .errors import ThzdetError, number, one_of, whole
-from .kinds import FIXED_DETECTORS, check_detector
+from .kinds import DETECTORS, FIXED_DETECTORS, check_detector
 from .link import Link
 from .textfile import flag, keys, listed, numbers, parse_qam, parse_size, read_toml
 from .words import WordLengths
@@ -27,15 +27,15 @@ class Architecture:
     detectors: Sequence[str] = ("pnc", "pcd", "ssd")
     """The modes to choose among at run time."""
     root_folds: int = 1
-    """Cycles over which SSD's roots share their PCDs. It divides N."""
+    """Cycles over which SSD's roots share their PCDs, or a tree's levels their rows of the equaliser. It divides N."""
     candidate_folds: int = 1
-    """Cycles over which a PCD's candidates share their PNCs. It divides the QAM order."""
+    """Cycles over which a PCD's candidates share their PNCs. It divides the QAM order, or a tree's K."""
     lanes: int = 1
     """Vectors detected side by side, with the same coefficients."""
     user_bits: int = 8
     """Width of TUSER."""
     soft: bool = False
-    """Whether SSD's LLRs come out beside the labels."""
+    """Whether LLRs come out beside the labels."""
     priors: bool = False
     """Whether a-priori LLRs go in beside the samples. The LLRs that come out are then extrinsic."""
     count_distance: bool = False
@@ -54,6 +54,11 @@ class Architecture:
         return bool({"ssd", "assd"} & set(self.detectors))
 
     @property
+    def survivors(self) -> int:
+        """The K of its `tree` detector, or 0."""
+        return DETECTORS[self.detectors[-1]].survivors
+
+    @property
     def folds(self) -> int:
         return self.root_folds * self.candidate_folds
 
@@ -63,9 +68,16 @@ class Architecture:
         if flag("priors", self.priors) > flag("soft", self.soft):
             raise ThzdetError("priors needs soft output; set soft = true as well")
         check_detector(link, self.detectors[-1], True, soft=self.soft, priors=self.priors)
+        outer, inner = ("levels", "survivors") if self.survivors else ("roots", "candidates")
         for name, folds, count, what, used in [
-            ("root_folds", self.root_folds, link.tx, "roots", self.every_root),
-            ("candidate_folds", self.candidate_folds, link.qam, "candidates", self.detectors != ("pnc",)),
+            ("root_folds", self.root_folds, link.tx, outer, self.every_root or self.survivors),
+            (
+                "candidate_folds",
+                self.candidate_folds,
+                self.survivors or link.qam,
+                inner,
+                self.detectors != ("pnc",),
+            ),
         ]:
             if folds > 1 and not used:
                 raise ThzdetError(
@@ -89,7 +101,7 @@ class Design:
     def __post_init__(self) -> None:
         self.words.check(self.link)
         self.core.check(self.link)
-        self.words.check_options(soft=self.core.soft, augmented="assd" in self.core.detectors)
+        self.words.check_options(soft=self.core.soft, bias="assd" in self.core.detectors)
 
     @classmethod
     def load(cls, source: str | Path) -> "Design":
@@ -121,6 +133,13 @@ class Design:
 
     def to_toml(self) -> str:
         return tomli_w.dumps({"format": FORMAT, **self.to_tables()})
+
+
+def detector_for(design: Design | None, detector: str | None) -> str:
+    """The one that was asked for; or else a tree core's own, or `ssd`."""
+    if detector is not None:
+        return detector
+    return design.core.detectors[-1] if design and design.core.survivors else "ssd"
 
 
 def presets() -> list[str]:

@@ -13,13 +13,24 @@ class Kind(NamedTuple):
     augmented: bool = False  # punctures [H; √λ I], and takes λ‖x‖² off the distance
     joint: bool = False  # keeps the whole vector with the least ‖y − Hx‖²
     linear: bool = False  # looks at the root's row alone
-    exact: bool = False
+    exact: bool = False  # goes on from its survivors to the maximum-likelihood vector
+    survivors: int = 0  # the K of a search of the sorted tree
+
+    @property
+    def family(self) -> str:
+        return "tree" if self.survivors else "punctured"
 
     @property
     def soft(self) -> bool:
+        return not self.exact if self.survivors else self.priors
+
+    @property
+    def priors(self) -> bool:
         return self.every_root and not self.joint
 
 
+SURVIVORS = (1, 2, 4, 8, 16, 64)
+_TREE = Kind(punctured=False, every_root=False, augmented=True)
 DETECTORS = {
     "nc": Kind(punctured=False, search=False, every_root=False),
     "cd": Kind(punctured=False, every_root=False),
@@ -27,16 +38,16 @@ DETECTORS = {
     "pnc": Kind(search=False, every_root=False),
     "pcd": Kind(every_root=False),
     "ssd": Kind(),
-    "ml": Kind(punctured=False, every_root=False, exact=True),
+    "ml": _TREE._replace(exact=True, survivors=16),
     "assd": Kind(augmented=True),
     "ssd-joint": Kind(joint=True),
     "assd-joint": Kind(augmented=True, joint=True),
     "lord-joint": Kind(punctured=False, joint=True),
     "zf": Kind(linear=True),
     "mmse": Kind(augmented=True, linear=True),
+    **{f"tree{count}": _TREE._replace(survivors=count) for count in SURVIVORS},
 }
-FIXED_DETECTORS = ("pnc", "pcd", "ssd", "assd")
-ML_BITS = 24  # the most bits of one stream's vector that `ml` will search
+FIXED_DETECTORS = ("pnc", "pcd", "ssd", "assd", *(f"tree{count}" for count in SURVIVORS))
 
 
 def check_detector(
@@ -48,7 +59,7 @@ def check_detector(
         raise ThzdetError(
             f"{name} has no fixed-point form; use the float model, or {', '.join(FIXED_DETECTORS)}"
         )
-    if fixed_point and len(link.streams) > 1 and (name == "assd" or priors):
+    if fixed_point and len(link.streams) > 1 and (DETECTORS[name].augmented or priors):
         what = "a-priori input" if priors else name
         raise ThzdetError(
             f"{what} takes one stream in fixed point; use the float model for superposed streams"
@@ -60,10 +71,8 @@ def check_detector(
             if kind.soft and (each in FIXED_DETECTORS or not fixed_point)
         ]
         raise ThzdetError(f"{name} has no soft output; use {', '.join(able)}")
-    bits = max(link.streams) * link.constellation.bits
-    if name == "ml" and bits > ML_BITS:
-        raise ThzdetError(
-            f"ml would search 2^{bits} vectors, and stops at 2^{ML_BITS}; "
-            "use lord-joint, fewer antennas or a lower QAM order"
-        )
+    if priors and not DETECTORS[name].priors:
+        raise ThzdetError(f"{name} takes no a-priori input; use ssd or assd")
+    if fixed_point and DETECTORS[name].survivors and link.symbols < link.tx:
+        raise ThzdetError(f"{name} takes every antenna in fixed point; leave the unused columns out of H")
     return name

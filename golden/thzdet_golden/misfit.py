@@ -19,7 +19,7 @@ from .receiver import receive
 _CHANNELS, _VECTORS = 32, 8  # the sample that is looked at
 _FAR = 4  # times the noise
 _EXACT = 1e-9  # of the signal: what single precision leaves when there is no noise
-_DETECTOR = "lord-joint"  # a weak detector's own errors would pass for a misfit
+_DETECTOR = "tree64"  # a weak detector's own errors would pass for a misfit
 
 
 class _Trial(NamedTuple):
@@ -136,7 +136,7 @@ def warn_of_misfit(link: Link, batch: Batch, labels: np.ndarray) -> None:
     )
     # Any detector leaves more of a large, poor channel; and few vectors may have several times the mean noise.
     limit = max(
-        _FAR, link.tx / 3, gammainccinv(link.rx, 1e-9 ** (1 / max(0.75 * len(some) * len(span), 1))) / link.rx
+        _FAR, link.tx / 4, gammainccinv(link.rx, 1e-9 ** (1 / max(0.75 * len(some) * len(span), 1))) / link.rx
     )
     if given.excess(labels[some][:, span]) > limit and (excess := given.excess()) > limit:
         level = (

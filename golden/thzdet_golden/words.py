@@ -11,6 +11,7 @@ from .noise import Noise
 
 SHIFT_BITS = 4  # of a stream's coefficient shift
 LLR_GAIN_BITS, LLR_GAIN_FRAC = 8, 4  # of what makes up in the LLRs for that shift's coarseness
+LLR_BOOST_BITS = 3  # of the shift that does the same for a `tree` detector
 ALPHA_EXTRA_BITS = 3  # the sums over layers in `assd`'s term have this many more than `bias_bits`
 _PRODUCT_BITS = 62  # the models compute in int64, and need a bit for rounding and one for the sign
 _REGISTER_BITS = 32  # a stream's step is loaded in one word
@@ -128,13 +129,13 @@ class WordLengths:
         """The unsigned bits of that term on one axis, as a distance: a quarter of the largest square."""
         return max(2 * self.residual_bits - 3, 1)
 
-    def check_options(self, *, soft: bool, augmented: bool) -> None:
+    def check_options(self, *, soft: bool, bias: bool) -> None:
         if soft and not 0 <= self.llr_shift <= 10:
             raise ThzdetError(
                 f"llr_frac = {self.llr_frac} does not suit residual_frac = {self.residual_frac}; "
                 "keep it from 11 to 1 below twice that"
             )
-        if augmented and self.bias_shift < 0:
+        if bias and self.bias_shift < 0:
             raise ThzdetError(
                 f"bias_frac = {self.bias_frac} is coarser than a distance; raise it by {-self.bias_shift}"
             )

@@ -1,5 +1,3 @@
-import itertools
-
 import numpy as np
 import pytest
 
@@ -88,12 +86,12 @@ def test_compiled_equals_readable(link, detector, model, shape):
     H, y, labels = transmit(link, noise_var, *shape)
     soft, several = DETECTORS[detector].soft, model == "fixed" and len(link.streams) > 1
     options = {"detector": detector, "model": model, "soft": soft, **signal_of(link)}
-    if several and detector == "assd":
+    if several and DETECTORS[detector].augmented:
         with pytest.raises(ThzdetError, match="one stream"):
             detect(H, y, noise_var, **options)
         return
     priors = np.random.default_rng(1).normal(0, 3, (*labels.shape, link.constellation.bits))
-    for prior in [None, *[priors] * (soft and not several)]:
+    for prior in [None, *[priors] * (DETECTORS[detector].priors and not several)]:
         fast, slow = (
             detect(H, y, noise_var, prior=prior, compiled=compiled, **options) for compiled in (True, False)
         )
@@ -117,20 +115,6 @@ def test_pruning_large_searches_changes_no_decision(size, qam, model):
 def test_the_compiled_noise_is_numpys():
     ours = complex_normal(np.random.default_rng(3), (100, 50))
     assert np.allclose(ours, np.random.default_rng(3).standard_normal((100, 50, 2)) @ [1, 1j] / 2**0.5)
-
-
-@BOTH
-def test_ml_is_exact(compiled):
-    link = Link(rx=4, tx=3, qam=16)
-    H, y, _ = transmit(link, 0.5, 20, 4)
-    every = link.modulate(np.array(list(itertools.product(range(16), repeat=3))))
-    best = np.linalg.norm(y[:, :, None] - (every @ H.mT)[:, None], axis=-1).argmin(axis=-1)
-    assert np.allclose(detect(H, y, 0.5, detector="ml", compiled=compiled).symbols, every[best])
-
-
-def test_ml_refuses_what_it_cannot_finish():
-    with pytest.raises(ThzdetError, match=r"2\^64 vectors"):
-        detect(np.eye(16), np.ones(16), 1, detector="ml")
 
 
 @pytest.mark.parametrize("detector", ["zf", "mmse"])

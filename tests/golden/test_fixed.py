@@ -92,7 +92,7 @@ def test_folding_agrees_with_a_search_and_fxpmath(seed, draw, order):
 def test_halves_and_full_scale():
     halves = np.array([-1.5, -0.5, 0.5, 1.5, -1e9, 1e9])
     loaded = prepare(Design(LINK, WORDS), np.eye(2), 0.1)._replace(y_gain=np.ones(1))
-    codes = quantise(WORDS, loaded, halves[None, :, None] + 0j)[0, :, 0, 0]
+    codes = quantise(WORDS, loaded.y_gain, halves[None, :, None] + 0j)[0, :, 0, 0]
     assert (
         codes.tolist()
         == Fxp(halves, True, WORDS.y_bits, 0, rounding="around", overflow="saturate").val.tolist()
@@ -156,7 +156,9 @@ def test_coefficients_are_the_rounded_factors():
     scale = 2.0 ** (w.z_frac + w.f_shift - loaded.exponent[..., None]) / loaded.y_gain[:, None, None]
     wanted = Fxp((exact.F * scale).view(float), True, w.f_bits, 0, rounding="around").val
     assert np.array_equal(loaded.f.reshape(wanted.shape), wanted)
-    assert np.allclose(loaded.d, exact.d / np.sqrt(noise_var) * 2**w.r_frac, atol=0.5, rtol=2e-3)
+    sigma = np.sqrt(noise_var * loaded.llr_scale)[..., None]  # the floor raises it for a few strong roots
+    assert np.median(loaded.llr_scale) == 1
+    assert np.allclose(loaded.d, exact.d / sigma * 2**w.r_frac, atol=0.5, rtol=2e-3)
     assert abs(loaded.b - (exact.b / exact.d * loaded.d)[..., None].view(float)).max() <= 0.5
 
 

@@ -72,7 +72,7 @@ def detect_streams(
         elif kind.punctured:
             found = (punctured.pcd(*runs[0], qam) if kind.search else punctured.pnc(*runs[0], qam)).labels  # type: ignore[call-arg]
         else:
-            search: Any = triangular.ml if kind.exact else triangular.cd if kind.search else triangular.nc
+            search: Any = triangular.cd if kind.search else triangular.nc
             found = search(*runs[0], qam).labels
         labels[..., part] = found
         y = y - amplitude * qam.grid[found] @ H[..., antennas].mT

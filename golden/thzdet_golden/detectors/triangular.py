@@ -1,12 +1,11 @@
-"""The QRD family: LORD is N CDs, and a CD is one NC a candidate. ML searches everything."""
+"""The QRD family: LORD is N CDs, and a CD is one NC a candidate."""
 
-import itertools
 from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from ..constellation import Constellation
-from .chase import Candidate, Chased, chase, decide, metric, nearest
+from .chase import Candidate, Chased, chase, decide, metric
 
 _TINY = 1e-100  # stands in for a zero on the diagonal of a singular channel's R
 
@@ -38,9 +37,3 @@ def lord(
 ) -> list[Chased]:
     """The paper's LORD: a CD for each root. Each symbol, or its LLRs, comes from its own."""
     return [cd(*run, qam) for run in runs]
-
-
-def ml(y: np.ndarray, R: np.ndarray, cost: np.ndarray | None, qam: Constellation) -> Candidate:
-    """Maximum likelihood. Slicing is exact for the first layer, so the search is over the others."""
-    rests = itertools.product(range(qam.order), repeat=y.shape[-1] - 1)
-    return nearest(nc(y, R, cost, qam, rest) for rest in rests)

@@ -90,8 +90,8 @@ def stream_constants(link: Link, words: WordLengths) -> tuple[np.ndarray, np.nda
     return gains.astype(np.int64), steps.astype(np.int64)
 
 
-def quantise(words: WordLengths, coefficients: Coefficients, y: np.ndarray) -> np.ndarray:
+def quantise(words: WordLengths, y_gain: np.ndarray, y: np.ndarray) -> np.ndarray:
     """Received samples (B, J, M) as input words (B, J, M, 2): a half goes to even, and overflow saturates."""
-    scaled = np.stack([y.real, y.imag], axis=-1) * coefficients.y_gain[:, None, None, None]
+    scaled = np.stack([y.real, y.imag], axis=-1) * y_gain[:, None, None, None]
     top = 1 << words.y_bits - 1
     return np.rint(np.clip(scaled, -top, top - 1)).astype(np.int64)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..constellation import Constellation
-from ..decomposition import SINGULAR, Factors, hermitian, largest_part, puncture
+from ..decomposition import Factors, hermitian, is_singular, largest_part, puncture
 from ..link import Link
 from ..words import ALPHA_EXTRA_BITS, LLR_GAIN_BITS, LLR_GAIN_FRAC, SHIFT_BITS, WordLengths
 from .arithmetic import parts
@@ -57,18 +57,32 @@ def code(values: np.ndarray, bits: int) -> np.ndarray:
 
 
 def input_of(
-    link: Link, words: WordLengths, H: np.ndarray, variance: np.ndarray, whitening: np.ndarray | None
-) -> Input:
-    """(1) Full scale is the largest noiseless part of y, and `TAIL` deviations of noise."""
-    reach, energy = antenna_ranges(link)
+    link: Link,
+    words: WordLengths,
+    H: np.ndarray,
+    noise_var: np.ndarray,
+    whitening: np.ndarray | None,
+    crest: float = np.inf,
+) -> tuple[np.ndarray, np.ndarray, Input]:
+    """(1) Full scale is the largest noiseless part of y, or `crest` deviations of it, and `TAIL` deviations of noise.
+
+    Also returns what H was scaled by, and the stated noise on that scale.
+    """
+    (reach, energy), peak = antenna_ranges(link), largest_part(H, (1, 2))
+    unit = 1 / np.where(peak > 0, peak, 1)
+    H, variance = (
+        H * unit[:, None, None],
+        np.minimum(np.sqrt(noise_var) * unit / link.amplitudes[0], 1e30) ** 2,
+    )
     colour, each = 0.0, np.ones(link.rx) * variance[:, None]
     if whitening is not None:
         colour = variance[:, None, None] * (np.linalg.inv(hermitian(whitening) @ whitening) - np.eye(link.rx))
         each = each + np.einsum("bmm->bm", colour).real
-    peak = np.maximum(((abs(H.real) + abs(H.imag)) @ reach).max(axis=1), 1)
+    deviation = np.sqrt(abs(H) ** 2 @ energy / link.constellation.axes + 1e-30)
+    peak = np.maximum(np.minimum((abs(H.real) + abs(H.imag)) @ reach, crest * deviation).max(axis=1), 1)
     step = (peak + TAIL * np.sqrt(each.max(axis=1) / 2)) / (2.0 ** (words.y_bits - 1) - 2)
     total = (abs(H) ** 2 @ energy + each + step[:, None] ** 2 / 6).sum(axis=1)
-    return Input(H, whitening, step, variance + step**2 / 6, total, colour)
+    return unit, variance, Input(H, whitening, step, variance + step**2 / 6, total, colour)
 
 
 def regularise(
@@ -92,9 +106,7 @@ def regularise(
         """No row of F is longer than 1/(2√λ)."""
         return 0.25 / np.minimum(largest_entry, largest_row(noise)) ** 2
 
-    _, s, V = np.linalg.svd(H, full_matrices=False)
-    inverse = (abs(V) ** 2 / np.maximum(s**2 + wanted[:, None], 1e-100)[..., None]).sum(axis=1)
-    singular = inverse.max(axis=1) > SINGULAR**2
+    singular = is_singular(H, wanted)
     ridge = np.where(singular, np.maximum(wanted, sure(given.noise)), wanted)
     for attempt in range(RIDGE_ATTEMPTS + 1):
         white, d, b = puncture(H, ridge)
@@ -242,10 +254,7 @@ def prepare(
     whitening: np.ndarray | None = None,
 ) -> Coefficients:
     """For channels (B, M, N). Its `limited` marks only where to look: `limits.limited` has the last word."""
-    peak = largest_part(H, (1, 2))
-    unit = 1 / np.where(peak > 0, peak, 1)
-    variance = np.minimum(np.sqrt(noise_var) * unit / link.amplitudes[0], 1e30) ** 2
-    given = input_of(link, words, H * unit[:, None, None], variance, whitening)
+    unit, variance, given = input_of(link, words, H, noise_var, whitening)
     wanted, others = given.noise / link.constellation.energy * augmented, 1 - np.eye(link.tx)
     own, g, alpha = np.empty((len(H), 0, 0)), np.empty((len(H), 0, 0), complex), np.empty((len(H), 0, 2))
     for _ in range(BIAS_ATTEMPTS):

@@ -8,21 +8,26 @@ import numpy as np
 from ..constellation import Constellation
 from ..decomposition import Punctured
 from ..words import WordLengths
-from .arithmetic import multiply, round_shift, saturate
+from .arithmetic import magnitude, multiply, round_shift, saturate
 from .coefficients import Augmentation
 
 
+def at_full_scale(y: np.ndarray, words: WordLengths) -> np.ndarray:
+    """(B, J) Whether any input word of a vector is the largest or the most negative."""
+    return magnitude(y).max(axis=(2, 3)) == (1 << words.y_bits - 1) - 1
+
+
 def equalise(
-    y: np.ndarray, f: np.ndarray, exponent: np.ndarray, words: WordLengths
+    y: np.ndarray, f: np.ndarray, exponent: np.ndarray, words: WordLengths, bits: int | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
     """``z = F y`` for y (B, J, M, 2), mantissas f (B, N, M, 2) and row exponents (B, N).
 
-    An exponent above `max_exponent` counts as `max_exponent`.
+    An exponent above `max_exponent` counts as `max_exponent`. The result has these `bits`, or `sum_bits`.
     """
     (yr, yi), (fr, fi) = np.moveaxis(y, -1, 0), np.moveaxis(f, -1, 0).mT
     total = np.stack([yr @ fr - yi @ fi, yr @ fi + yi @ fr], axis=-1)
     shift = words.f_shift - np.minimum(exponent, words.max_exponent)
-    return saturate(round_shift(total, shift[:, None, :, None]), words.sum_bits)
+    return saturate(round_shift(total, shift[:, None, :, None]), bits or words.sum_bits)
 
 
 def rescale(z: np.ndarray, gain: np.ndarray | int, words: WordLengths) -> tuple[np.ndarray, np.ndarray]:

@@ -1,7 +1,5 @@
 """The whole fixed-point receiver: equalise once, then detect and cancel each stream, strongest first."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from ..detectors.chase import roots_of
@@ -10,28 +8,16 @@ from ..link import Link, rooted
 from ..words import WordLengths
 from .arithmetic import parts, round_shift, saturate
 from .coefficients import Coefficients, stream_constants
-from .nulling import bias, coarsen, equalise, null, rescale
+from .nulling import at_full_scale, bias, coarsen, equalise, null, rescale
+from .output import Output
 from .punctured import Run, llr, pnc, saturated, ssd
-
-SATURATIONS = ("y", "z", "ybar", "distance")
-
-
-class Output(NamedTuple):
-    labels: np.ndarray
-    """(B, J, ΣS_i)"""
-    distances: np.ndarray
-    """(B, J, ΣS_i) The distance of the candidate that each symbol was taken from."""
-    saturated: np.ndarray
-    """(B, J, 4) For each of `SATURATIONS`, whether the vector overflowed; for y, whether it is at full scale."""
-    llr: np.ndarray
-    """(B, J, ΣS_i, bits) If asked for; zero from PNC and PCD."""
 
 
 def detect_integers(
     link: Link,
     words: WordLengths,
     kind: Kind,
-    coefficients: Coefficients,
+    loaded: Coefficients,
     y: np.ndarray,
     soft: bool = False,
     prior: np.ndarray | None = None,
@@ -42,10 +28,9 @@ def detect_integers(
     labels = np.empty((*y.shape[:2], link.symbols), np.uint8)
     distances = np.empty(labels.shape, np.int64)
     llrs = np.zeros((*labels.shape, qam.bits * soft), np.int64)
-    top = 1 << words.y_bits - 1
-    y_over = ((y == -top) | (y == top - 1)).any(axis=(2, 3))
+    y_over = at_full_scale(y, words)
     ybar_over, distance_over = np.zeros((2, *y_over.shape), bool)
-    total, z_over = equalise(y, coefficients.f, coefficients.exponent, words)
+    total, z_over = equalise(y, loaded.f, loaded.exponent, words)
 
     for i in reversed(range(len(link.streams))):
         antennas, part = link.antennas[i], link.slices[i]
@@ -55,8 +40,8 @@ def detect_integers(
         for root in antennas if kind.every_root else antennas[-1:]:
             layers = rooted(antennas, root)
             R, extra = (
-                coarsen(coefficients.of(layers), coefficients.shift[:, i]),
-                coefficients.augmentation(layers),
+                coarsen(loaded.of(layers), loaded.shift[:, i]),
+                loaded.augmentation(layers),
             )
             ybar, over = null(z[:, :, layers], R._replace(d=extra.own) if extra else R, words)
             ybar_over |= over
@@ -79,7 +64,7 @@ def detect_integers(
             )
             if soft:
                 llrs[:, :, part] = llr(
-                    winners, prior, coefficients.llr_gain[:, i] if len(link.streams) > 1 else None, qam, words
+                    winners, prior, loaded.llr_gain[:, i] if len(link.streams) > 1 else None, qam, words
                 )
         else:
             found = winners[0] if kind.search else pnc(runs[0], qam, words)

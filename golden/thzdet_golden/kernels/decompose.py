@@ -4,22 +4,20 @@ from typing import Any
 
 import numpy as np
 
-from ..decomposition import SINGULAR
+from ..decomposition import SINGULAR, SINGULAR_RIDGE, TIE
 from .lanes import (
     anywhere,
-    buffer,
     cast,
     conj,
     fabs,
     inner,
-    kernel,
     larger,
     minus,
     pair,
-    pairs,
     plus,
     power,
-    reals,
+    small,
+    smaller,
     sqrt,
     where,
     zero,
@@ -142,15 +140,65 @@ def puncture(Q: Any, inverse: Any, energy: Any, F: Any, d: Any, b: Any) -> None:
             b[n, t] = conj(overlap) * (d[n, n] * d[n, n] * d[n, t] * -1)
 
 
-@kernel
-def is_singular(channels: np.ndarray, ridge: np.ndarray) -> np.ndarray:
-    """For tiled channels, whether each, augmented by its ridge, is singular to working precision."""
-    H = pairs(channels)
-    groups, rx, tx = H.shape
-    Q, R = pairs(buffer((tx, rx + tx, 2), np.float64)), pairs(buffer((tx, tx, 2), np.float64))
-    energy = reals(buffer((tx,), np.float64))
-    flags = buffer((groups,), np.uint8)
-    for g in range(groups):
-        worst = invert(H[g], 1 / largest(H[g]), reals(ridge)[g], Q, R, energy)
-        reals(flags)[g] = cast(worst > SINGULAR**2, np.uint8)
-    return flags
+@inner
+def sort_layers(
+    H: Any, unit: Any, ridge: Any, Q: Any, rows: Any, energy: Any, W: Any, columns: Any, level: Any
+) -> Any:
+    """As `decomposition.sort_layers`. Leaves W, the scaled `columns` of H by level, and each antenna's `level`.
+
+    Returns the lanes that are singular.
+    """
+    rx, tx = H.shape
+    singular = invert(H, unit, ridge, Q, rows, energy) > SINGULAR**2
+    if anywhere(singular):
+        invert(H, unit, where(singular, SINGULAR_RIDGE, ridge), Q, rows, energy)
+    w = columns[tx - 1]  # free until the last level's column goes there
+    for n in range(tx):
+        level[n] = cast(-1, unit)
+    for k in range(tx):
+        least, waiting = cast(np.inf, unit), cast(1, unit)
+        for n in range(tx):
+            least = smaller(energy[n], least)
+        for n in range(tx):
+            chosen = (least * (1 + TIE) >= energy[n]) & (waiting > 0)
+            if not anywhere(chosen):
+                continue
+            scale = 1 / sqrt(energy[n])
+            level[n], energy[n], waiting = (
+                where(chosen, k, level[n]),
+                where(chosen, np.inf, energy[n]),
+                where(chosen, 0, waiting),
+            )
+            for i in range(tx):
+                w[i] = _either(chosen, rows[n, i] * scale, w[i])
+        for n in range(tx if k < tx - 1 else 0):
+            share, rest = zero(unit), cast(0, unit)
+            for i in range(tx):
+                share = plus(share, rows[n, i], conj(w[i]))
+            for i in range(tx):
+                rows[n, i] = minus(rows[n, i], share, w[i])
+                rest += power(rows[n, i])
+            energy[n] = where(level[n] < 0, rest, np.inf)
+        for m in range(rx):
+            total = zero(unit)
+            for i in range(tx):
+                total = plus(total, conj(Q[i, m]), w[i])
+            W[k, m] = total
+        for n in range(tx):
+            for m in range(rx if anywhere(level[n] == k) else 0):
+                columns[k, m] = _either(level[n] == k, H[m, n] * unit, columns[k, m])
+    return singular
+
+
+@small
+def _either(mask: Any, a: Any, b: Any) -> Any:
+    return pair(where(mask, a.real, b.real), where(mask, a.imag, b.imag))
+
+
+@inner
+def multiply(matrix: Any, vector: Any, product: Any) -> None:
+    for n in range(len(product)):
+        total = zero(vector[0].real)
+        for m in range(len(vector)):
+            total = plus(total, matrix[n, m], vector[m])
+        product[n] = total

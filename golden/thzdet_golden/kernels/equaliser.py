@@ -49,18 +49,21 @@ def part(value: Any) -> Any:
 
 
 @inner
-def input_of(H: Any, unit: Any, deviation: Any, streams: Any, y_bits: int, columns: Any) -> Any:
+def input_of(
+    H: Any, unit: Any, deviation: Any, qam: Any, streams: Any, y_bits: int, crest: float, columns: Any
+) -> Any:
     """The input word's step, the noise with its rounding, and y's energy. Leaves the `columns`' norms."""
     peak, energy = cast(0, unit), cast(0, unit)
     for n in range(len(columns)):
         columns[n] = cast(0, unit)
     for m in range(len(H)):
-        row = cast(0, unit)
+        row, heard = cast(0, unit), cast(1e-30, unit)
         for n in range(len(columns)):
             entry = H[m, n] * unit
             row += (fabs(entry.real) + fabs(entry.imag)) * streams.reach[n]
             columns[n] += power(entry)
-        peak = larger(peak, row)
+            heard += power(entry) * (streams.energy[n] / qam.axes)
+        peak = larger(peak, smaller(row, sqrt(heard) * crest))
     for n in range(len(columns)):
         energy += columns[n] * streams.energy[n]
         columns[n] = sqrt(columns[n])

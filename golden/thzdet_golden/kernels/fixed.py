@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..words import LLR_GAIN_FRAC
+from .integers import convert, equalise, flag, round_shift, saturate
 from .lanes import (
     anywhere,
     buffer,
@@ -17,52 +18,13 @@ from .lanes import (
     pairs,
     plus,
     reals,
-    rint,
     small,
     smaller,
     where,
     zero,
 )
-from .punctured import multiply
 from .search import chase, least, nearest, pnc, point_of, slice_layer, square
 from .soft import chase_with_costs, cost_of, decide, level_costs, max_log
-
-
-@small
-def _saturate(value: Any, bits: int, over: Any) -> Any:
-    """The clipped value, and `over` with some bit set in each lane that overflowed."""
-    top = 1 << bits - 1
-    real, imag = larger(smaller(value.real, top - 1), -top), larger(smaller(value.imag, top - 1), -top)
-    return pair(real, imag), over | (real ^ value.real) | (imag ^ value.imag)
-
-
-@small
-def _round_shift(value: Any, shift: Any) -> Any:
-    half = (cast(1, value.real) << shift) >> 1
-    return pair((value.real + half) >> shift, (value.imag + half) >> shift)
-
-
-@small
-def _as(value: Any, like: Any) -> Any:
-    return pair(cast(value.real, like), cast(value.imag, like))
-
-
-@small
-def _flag(over: Any) -> Any:
-    return 1 - cast(over == 0, np.uint8)
-
-
-@kernel
-def quantise(received: np.ndarray, y_gain: np.ndarray, y_bits: int) -> np.ndarray:
-    groups, steps, rx = received.shape[:3]
-    words = buffer((groups, steps, rx, 2), np.int64)
-    y, codes = reals(received).reshape(groups, -1), reals(words).reshape(groups, -1)
-    top = 2.0 ** (y_bits - 1)
-    for g in range(groups):
-        gain = reals(y_gain)[g]
-        for k in range(y.shape[1]):
-            codes[g, k] = cast(rint(larger(smaller(y[g, k] * gain, top - 1), -top)), np.int64)
-    return words
 
 
 @small
@@ -75,7 +37,7 @@ def _bias(z: Any, g: Any, alpha: Any, layers: Any, qam: Any, words: Any, terms: 
     gamma, drop, top = zero(np.int64), words.z_frac - words.bias_z_frac, (1 << words.bias_range) - 1
     coarse = gamma
     for n in layers:
-        coarse, _ = _saturate(
+        coarse, _ = saturate(
             pair(z[n].real >> drop, z[n].imag >> drop), qam.axis_bits + 2 + words.bias_z_frac, alpha[0]
         )
         gamma = plus(gamma, g[n], coarse)
@@ -132,7 +94,7 @@ def detect(
     )
     all_d, all_b, shifts = reals(coefficients.d), pairs(coefficients.b), reals(coefficients.shift)
     own, all_g, alpha = reals(coefficients.own), pairs(coefficients.g), reals(coefficients.alpha)
-    groups, tx, rx = f.shape
+    groups, tx, _ = f.shape
     shape, superposed = (groups, y.shape[1], streams.sizes.sum()), len(streams.sizes) > 1
     total, z = pairs(buffer((2, tx, 2), np.int64))
     ybar, b = pairs(buffer((2, tx, 2), np.int32))
@@ -151,19 +113,13 @@ def detect(
 
     for g in range(groups):
         for j in range(y.shape[1]):
-            z_over = ybar_over = distance_over = peak = cast(0, np.int64)
-            for m in range(rx):
-                real, imag = y[g, j, m].real, y[g, j, m].imag
-                peak = larger(peak, larger(real ^ (real >> 63), imag ^ (imag >> 63)))
-            multiply(f[g], y[g, j], total)
-            for n in range(tx):
-                shift = words.f_shift - smaller(exponent[g, n], words.max_exponent)
-                total[n], z_over = _saturate(_round_shift(total[n], shift), words.sum_bits, z_over)
+            ybar_over = distance_over = cast(0, np.int64)
+            flags[g, j, 0], z_over = equalise(y[g, j], f[g], exponent[g], words, words.sum_bits, total)
             for i in range(len(streams.sizes) - 1, -1, -1):
                 size, start, shift = streams.sizes[i], streams.starts[i], shifts[g, i]
                 for n in range(tx):
-                    scaled = _round_shift(total[n] * words.gains[i], words.gain_bits) if i else total[n]
-                    z[n], z_over = _saturate(scaled, words.z_bits, z_over)
+                    scaled = round_shift(total[n] * words.gains[i], words.gain_bits) if i else total[n]
+                    z[n], z_over = saturate(scaled, words.z_bits, z_over)
                 for run in range(0 if kind.every_root else size - 1, size):
                     layers = streams.layers[i, run, :size]
                     t = layers[size - 1]
@@ -173,15 +129,15 @@ def detect(
                         if superposed:
                             diagonal, column = (
                                 larger((diagonal + ((1 << shift) >> 1)) >> shift, 1),
-                                _round_shift(column, shift),
+                                round_shift(column, shift),
                             )
                         exact = plus(z[n] * (own[g, t, n] if kind.augmented else diagonal), column, z[t])
                         exact = pair(exact.real >> words.z_frac, exact.imag >> words.z_frac)
-                        exact, ybar_over = _saturate(exact, words.ybar_bits, ybar_over)
+                        exact, ybar_over = saturate(exact, words.ybar_bits, ybar_over)
                         ybar[k], d[k], b[k] = (
-                            _as(exact, np.int32),
+                            convert(exact, np.int32),
                             cast(diagonal, np.int32),
-                            _as(column, np.int32),
+                            convert(column, np.int32),
                         )
                     if not kind.search:
                         labels[run] = slice_layer(ybar[run], d[run], qam)[0]
@@ -227,14 +183,13 @@ def detect(
                     output_distances[g, j, start + k] = winners[k]
                     if i:
                         n = streams.layers[i, size - 1, k]
-                        symbol = _as(point_of(labels[k], qam), np.int64) * words.steps[i]
-                        total[n], z_over = _saturate(
-                            total[n] - _round_shift(symbol, qam.axis_bits), words.sum_bits, z_over
+                        symbol = convert(point_of(labels[k], qam), np.int64) * words.steps[i]
+                        total[n], z_over = saturate(
+                            total[n] - round_shift(symbol, qam.axis_bits), words.sum_bits, z_over
                         )
-            flags[g, j, 0] = cast(peak == (1 << words.y_bits - 1) - 1, np.uint8)
             flags[g, j, 1], flags[g, j, 2], flags[g, j, 3] = (
-                _flag(z_over),
-                _flag(ybar_over),
-                _flag(distance_over),
+                flag(z_over),
+                flag(ybar_over),
+                flag(distance_over),
             )
     return found, found_distances, saturated, llrs

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..detectors.tree import flips, schedule
 from ..fixed.coefficients import stream_constants
 from ..fixed.host import antenna_ranges
 from ..link import Link, rooted
@@ -30,6 +31,15 @@ class Streams(NamedTuple):
     every: np.ndarray  # all antennas
     reach: np.ndarray  # the largest part that each antenna sends, on stream 1's grid
     energy: np.ndarray  # and its mean energy
+
+
+class Tree(NamedTuple):
+    survivors: int
+    sides: tuple[int, int]
+    children: np.ndarray  # [level, :count] as in `schedule`
+    counts: np.ndarray
+    widths: np.ndarray  # how many positions of an axis they take
+    flips: np.ndarray
 
 
 class Words(NamedTuple):
@@ -87,4 +97,21 @@ def plan(link: Link) -> tuple[Qam, Streams]:
 def plan_words(link: Link, words: WordLengths) -> Words:
     return Words._make(
         [*(getattr(words, name) for name in Words._fields[:-2]), *stream_constants(link, words)]
+    )
+
+
+@lru_cache(maxsize=64)
+def plan_tree(link: Link, survivors: int) -> Tree:
+    qam = link.constellation
+    levels = schedule(survivors, link.tx, qam)
+    children = np.zeros((link.tx, max(map(len, levels)), 2), np.int64)
+    for level, each in enumerate(levels):
+        children[level, : len(each)] = each
+    return Tree(
+        survivors,
+        qam.sides,
+        children,
+        np.array([*map(len, levels)]),
+        children.max(axis=(1, 2)) + 1,
+        flips(qam),
     )

@@ -199,7 +199,7 @@ def prepare(
     for g in range(groups):
         unit = 1 / largest(H[g])
         deviation = smaller(reals(sigma)[g] * unit * (1 / amplitude), 1e30)
-        given = step, noise, _ = input_of(H[g], unit, deviation, streams, words.y_bits, columns)
+        given = step, noise, _ = input_of(H[g], unit, deviation, qam, streams, words.y_bits, np.inf, columns)
         reals(y_gain)[g] = unit / (step * amplitude)
         wanted, mine = noise * (augmented / qam.energy), reals(d_code)[g]
         for _ in range(BIAS_ATTEMPTS):

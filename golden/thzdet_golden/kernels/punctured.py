@@ -6,7 +6,7 @@ import numpy as np
 
 from ..decomposition import SINGULAR, SINGULAR_RIDGE
 from ..detectors.streams import LEAST_VARIANCE
-from .decompose import invert, largest, puncture
+from .decompose import invert, largest, multiply, puncture
 from .lanes import (
     anywhere,
     buffer,
@@ -25,15 +25,6 @@ from .lanes import (
 )
 from .search import chase, least, nearest, pnc, point, point_of, slice_layer
 from .soft import chase_with_costs, keep_nearest, level_costs, max_log
-
-
-@inner
-def multiply(matrix: Any, vector: Any, product: Any) -> None:
-    for n in range(len(product)):
-        total = zero(vector[0].real)
-        for m in range(len(vector)):
-            total = plus(total, matrix[n, m], vector[m])
-        product[n] = total
 
 
 @inner

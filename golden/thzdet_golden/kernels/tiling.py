@@ -37,6 +37,10 @@ class Tiling:
         """(B, J, …) as (groups, steps, …, WIDTH)."""
         return self._tile(values, -(-self.length // self.copies))
 
+    def prior(self, values: np.ndarray | None, dtype: type) -> np.ndarray:
+        """As `vectors`; without any, an empty array of the type that kernels expect."""
+        return np.empty((0, 0, 0, 0, WIDTH), dtype) if values is None else self.vectors(values)
+
     def _tile(self, values: np.ndarray, steps: int) -> np.ndarray:
         values = np.ascontiguousarray(values)
         if values.dtype.kind == "c":

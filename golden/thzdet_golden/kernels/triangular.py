@@ -8,7 +8,6 @@ from ..decomposition import SINGULAR
 from ..detectors.streams import LEAST_VARIANCE
 from .decompose import invert, largest, orthogonalise
 from .lanes import (
-    anywhere,
     buffer,
     cast,
     conj,
@@ -20,7 +19,6 @@ from .lanes import (
     plus,
     power,
     reals,
-    where,
     zero,
 )
 from .search import least, point, point_of, slice_layer
@@ -28,19 +26,13 @@ from .soft import cost_of, decide, keep_nearest, level_costs, max_log
 
 
 @inner
-def _back_substitute(y: Any, R: Any, size: int, free: int, qam: Any, labels: Any, points: Any) -> Any:
-    """NC over the first `free` layers, with the others given in `points`. Returns the distance."""
-    distance = cast(0, np.float64)
-    for n in range(size - 1, -1, -1):
+def _back_substitute(y: Any, R: Any, size: int, free: int, qam: Any, labels: Any, points: Any) -> None:
+    """NC over the first `free` layers, with the others given in `points`."""
+    for n in range(free - 1, -1, -1):
         value = y[n]
         for k in range(size - 1, n, -1):  # the newest decision comes last, so the sum need not wait for it
             value = minus(value, R[n, k], points[k])
-        if n < free:
-            labels[n], points[n], left = slice_layer(value, R[n, n].real, qam)
-        else:
-            left = value - points[n] * R[n, n].real
-        distance += power(left)
-    return distance
+        labels[n], points[n], _ = slice_layer(value, R[n, n].real, qam)
 
 
 @inner
@@ -62,46 +54,6 @@ def _chase(y: Any, R: Any, size: int, qam: Any, trial: Any, labels: Any, distanc
             distances[label] += power(left)
             labels[n], trial[label + 1, n], left = slice_layer(second, R[n, n].real, qam)
             distances[label + 1] += power(left)
-
-
-@inner
-def _exhaust(
-    y: Any,
-    R: Any,
-    size: int,
-    qam: Any,
-    path: Any,
-    trial: Any,
-    rest: Any,
-    partial: Any,
-    best: Any,
-    labels: Any,
-) -> None:
-    """Improve on a vector at distance `best`, depth first, leaving a branch once it is lost in every lane."""
-    n = size - 1
-    path[n], rest[n], partial[n] = -1, y[n], cast(0, best)
-    while 0 < n < size:
-        path[n] += 1
-        if path[n] == len(qam.grid):
-            n += 1
-            continue
-        trial[n] = point(qam, path[n], best)
-        distance = partial[n] + power(rest[n] - trial[n] * R[n, n].real)
-        if not anywhere(distance < best):
-            continue
-        value = y[n - 1]
-        for k in range(n, size):
-            value = minus(value, R[n - 1, k], trial[k])
-        if n > 1:
-            n -= 1
-            path[n], rest[n], partial[n] = -1, value, distance
-            continue
-        label, trial[0], left = slice_layer(value, R[0, 0].real, qam)
-        better = distance + power(left) < best
-        if anywhere(better):
-            best = where(better, distance + power(left), best)
-            for k in range(size):
-                labels[k] = where(better, cast(path[k], best) if k else label, labels[k])
 
 
 @inner
@@ -153,13 +105,12 @@ def detect(
     steps = y.shape[1]
     Q, full = pairs(buffer((tx, rx, 2), np.float64)), pairs(buffer((tx, tx, 2), np.float64))
     R, trial = pairs(buffer((tx, tx, 2), np.float64)), pairs(buffer((len(qam.grid), tx, 2), np.float64))
-    rotated, rest, points = pairs(buffer((3, tx, 2), np.float64))
+    rotated, points = pairs(buffer((2, tx, 2), np.float64))
     labels, partial = reals(buffer((2, tx), np.float64))
     decided, kept = reals(buffer((2, steps, tx), np.float64))
     best = reals(buffer((steps,), np.float64))
     distances = reals(buffer((len(qam.grid),), np.float64))
     costs = reals(buffer((tx, 2, len(qam.levels)), np.float64))
-    path = np.empty(tx, np.int64)
     found = buffer((groups, steps, streams.sizes.sum()), np.uint8)
     llrs = buffer((groups, steps, streams.sizes.sum(), bits), np.float64)
     singular = buffer((groups,), np.uint8)
@@ -200,9 +151,7 @@ def detect(
                     for bit in range(bits):
                         llr[g, j, start + run, bit] = max_log(distances, bit, qam) / variance
                     if kind.joint or not kind.every_root:
-                        distance = _back_substitute(rotated, R, size, size - kind.search, qam, labels, points)
-                        if kind.exact:
-                            _exhaust(rotated, R, size, qam, path, trial[0], rest, partial, distance, labels)
+                        _back_substitute(rotated, R, size, size - kind.search, qam, labels, points)
                         if kind.joint:
                             best[j] = keep_nearest(
                                 H[g], y[g, j], scale, unit, layers, labels, qam, points, best[j], kept[j]

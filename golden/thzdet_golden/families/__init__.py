@@ -1,0 +1,78 @@
+"""The families of detectors. Each is a module with the same names, which `Family` lists.
+
+`thzdet_hw.families` and `thzdet_sim.benches.families` have the same modules, for the hardware and its benches.
+"""
+
+from collections.abc import Callable
+from typing import Any, Protocol
+
+import numpy as np
+
+from ..fixed.coefficients import Coefficients
+from ..fixed.output import Output
+from ..fixed.tree_host import TreeCoefficients
+from ..kinds import Kind
+from ..link import Link
+from ..noise import Noise
+from ..words import WordLengths
+from . import punctured, tree
+from .piece import Found, Piece
+
+Loaded = Coefficients | TreeCoefficients
+
+
+class Family(Protocol):
+    UNUSED_WORDS: tuple[str, ...]
+    """The word lengths that mean nothing to it."""
+
+    def float_model(self, piece: Piece) -> Found:
+        """The floating-point detector, on a channel whose largest part is 1."""
+
+    def float_kernel(self, piece: Piece) -> Found:
+        """Its fast twin, at any scale."""
+
+    def host_model(self, link: Link, words: WordLengths, kind: Kind, H: np.ndarray, noise: Noise) -> Loaded:
+        """The host's step."""
+
+    def host_kernel(
+        self, link: Link, words: WordLengths, kind: Kind, H: np.ndarray, sigma: np.ndarray
+    ) -> Loaded:
+        """Its fast twin, on tiles, for white noise."""
+
+    def limited(
+        self,
+        link: Link,
+        words: WordLengths,
+        kind: Kind,
+        H: np.ndarray,
+        noise: Noise,
+        prepare: Callable[[Kind], Any],
+    ) -> np.ndarray:
+        """Of the channels that the host's step marked, those on which quantisation does decide the errors."""
+
+    def fixed_model(
+        self,
+        link: Link,
+        words: WordLengths,
+        kind: Kind,
+        loaded: Any,
+        y: np.ndarray,
+        soft: bool,
+        prior: np.ndarray | None,
+    ) -> Output:
+        """The bit-accurate detector, on input words."""
+
+    def fixed_kernel(
+        self,
+        link: Link,
+        words: WordLengths,
+        kind: Kind,
+        loaded: Any,
+        y: np.ndarray,
+        soft: bool,
+        prior: np.ndarray,
+    ) -> Output:
+        """Its fast twin, on tiles. `prior` may be empty."""
+
+
+FAMILIES: dict[str, Family] = {"punctured": punctured, "tree": tree}

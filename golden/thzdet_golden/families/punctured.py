@@ -1,0 +1,101 @@
+"""The paper's detectors, with their unpunctured and linear baselines."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from ..decomposition import is_singular
+from ..detectors.streams import detect_streams
+from ..fixed import host, limits
+from ..fixed.coefficients import Coefficients
+from ..fixed.output import Output
+from ..fixed.streams import detect_integers
+from ..kernels import fixed, punctured, triangular
+from ..kernels.plan import plan, plan_words
+from ..kernels.prepare import prepare as prepare_tiles
+from ..kernels.tiling import Tiling
+from ..kinds import Kind
+from ..link import Link
+from ..noise import Noise
+from ..words import WordLengths
+from .piece import Found, Piece
+
+UNUSED_WORDS: tuple[str, ...] = ()
+fixed_model = detect_integers
+
+
+def float_model(piece: Piece) -> Found:
+    link, kind, H, y, noise_var, soft, prior = piece
+    singular = is_singular(H, noise_var / link.powers[-1] * kind.augmented)
+    return Found(*detect_streams(link, kind, H, y, noise_var, singular, soft, prior), singular)
+
+
+def float_kernel(piece: Piece, weaker: float = 0.0) -> Found:
+    link, kind, H, y, noise_var, soft, prior = piece
+    if len(link.streams) > 1 and kind.punctured and (kind.augmented or kind.joint):
+        return _stream_by_stream(piece)
+    tiling, (qam, streams) = Tiling(*y.shape[:2]), plan(link)
+    arrays = (
+        tiling.channels(H),
+        tiling.vectors(y),
+        tiling.channels(np.sqrt(noise_var)),
+        tiling.prior(prior, np.float64),
+    )
+    streams = streams._replace(weaker=streams.weaker + weaker / link.amplitudes**2)
+    kernel = punctured.detect if kind.punctured else triangular.detect
+    labels, llr, singular = kernel(
+        *arrays, link.amplitudes[0], qam, streams, kind, link.constellation.bits * soft
+    )
+    llr = tiling.restore_vectors(llr)
+    return Found(
+        tiling.restore_vectors(labels),
+        llr if prior is None else llr - prior,
+        tiling.restore_channels(singular),
+    )
+
+
+def _stream_by_stream(piece: Piece) -> Found:
+    """λ depends on the stream, and the joint choice needs y, so these detectors cancel in y and start afresh."""
+    link, y, found = piece.link, piece.y, []
+    for i in reversed(range(len(link.streams))):
+        alone = replace(link, streams=(), antennas=link.antennas[i : i + 1], powers=link.powers[i : i + 1])
+        prior = None if piece.prior is None else piece.prior[:, :, link.slices[i]]
+        found.append(float_kernel(piece._replace(link=alone, y=y, prior=prior), sum(link.powers[:i])))
+        y = y - alone.superpose(found[-1].labels) @ piece.H.mT
+    return Found.of_streams(found[::-1])
+
+
+def host_model(link: Link, words: WordLengths, kind: Kind, H: np.ndarray, noise: Noise) -> Coefficients:
+    return host.prepare(link, words, kind.augmented, H, *noise)
+
+
+def host_kernel(link: Link, words: WordLengths, kind: Kind, H: np.ndarray, sigma: np.ndarray) -> Coefficients:
+    return Coefficients(
+        *prepare_tiles(H, sigma, link.amplitudes[0], *plan(link), plan_words(link, words), kind.augmented)
+    )
+
+
+def limited(
+    link: Link,
+    words: WordLengths,
+    kind: Kind,
+    H: np.ndarray,
+    noise: Noise,
+    prepare: Callable[[Kind], Coefficients],
+) -> np.ndarray:
+    """`assd` is judged as SSD is."""
+    return limits.limited(link, words, kind, prepare(kind._replace(augmented=False)), H, noise)
+
+
+def fixed_kernel(
+    link: Link,
+    words: WordLengths,
+    kind: Kind,
+    loaded: Coefficients,
+    y: np.ndarray,
+    soft: bool,
+    prior: np.ndarray,
+) -> Output:
+    bits = link.constellation.bits * soft
+    return Output(*fixed.detect(loaded, y, prior, *plan(link), plan_words(link, words), kind, bits))

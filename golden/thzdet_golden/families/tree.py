@@ -1,0 +1,182 @@
+"""The searches of the sorted, augmented channel: K-best, and exact maximum likelihood."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ..decomposition import hermitian, is_singular, largest_part, qrd, sort_layers
+from ..detectors import sphere, tree
+from ..detectors.streams import LEAST_VARIANCE, column_order
+from ..fixed import tree_host
+from ..fixed.output import Output
+from ..fixed.tree import detect_integers
+from ..fixed.tree_host import TreeCoefficients
+from ..kernels import sphere as sphere_kernel
+from ..kernels import tree as tree_kernel
+from ..kernels.plan import plan, plan_tree, plan_words
+from ..kernels.tiling import Tiling
+from ..kernels.tree_host import prepare as prepare_tiles
+from ..kinds import Kind
+from ..link import Link
+from ..noise import Noise
+from ..words import WordLengths
+from .piece import Found, Piece
+
+UNUSED_WORDS: tuple[str, ...] = ("z_bits", "z_frac", "power_bits", "gain_bits", "bias_bits", "bias_frac")
+
+
+def float_model(piece: Piece) -> Found:
+    return _stream_by_stream(piece, _k_best, _depth_first)
+
+
+def float_kernel(piece: Piece) -> Found:
+    return _stream_by_stream(piece, _k_best_kernel, _depth_first_kernel)
+
+
+def _k_best(piece: Piece) -> Found:
+    link, kind, H, y, noise_var, soft, _ = piece
+    qam, variance = link.constellation, noise_var / link.amplitudes[0] ** 2
+    W, order, _, singular = sort_layers(H, variance / qam.energy)
+    rows, level = W @ np.take_along_axis(H, order[:, None], 2), np.argsort(order)[:, None]
+    below = np.ascontiguousarray(rows[:, *np.tril_indices(link.tx, -1), None])
+    R = tree.Triangle(np.maximum(np.einsum("bkk->bk", rows).real, 0), below.view(float))
+    nulled = (y @ W.mT / link.amplitudes[0])[..., None].view(float)
+    paths = tree.tree(nulled, R, kind.survivors, qam)
+    twice = tree.reliability(paths, tree.residuals(nulled, R, paths, qam), 2 * R.d, qam)[
+        ..., : qam.bits * soft
+    ]
+    llr = twice / 2 / np.maximum(variance, LEAST_VARIANCE)[:, None, None, None]
+    labels = qam.label(paths.positions[:, :, 0])
+    return Found(np.take_along_axis(labels, level, 2), np.take_along_axis(llr, level[..., None], 2), singular)
+
+
+def _k_best_kernel(piece: Piece) -> Found:
+    link, kind, H, y, noise_var, soft, _ = piece
+    tiling = Tiling(*y.shape[:2])
+    arrays = tiling.channels(H), tiling.vectors(y), tiling.channels(np.sqrt(noise_var))
+    labels, llr, singular = tree_kernel.detect_float(
+        *arrays,
+        link.amplitudes[0],
+        plan(link)[0],
+        plan_tree(link, kind.survivors),
+        link.constellation.bits * soft,
+    )
+    return Found(
+        tiling.restore_vectors(labels), tiling.restore_vectors(llr), tiling.restore_channels(singular)
+    )
+
+
+def _depth_first(
+    y: np.ndarray, R: np.ndarray, ridge: np.ndarray, points: np.ndarray, link: Link
+) -> np.ndarray:
+    unfinished, qam = np.zeros(y.shape[:2], bool), link.constellation
+    for at in np.ndindex(unfinished.shape):
+        budget = sphere.most_nodes(link.tx * qam.bits)
+        points[at], unfinished[at] = sphere.sphere(
+            y[at], R[at[0]], ridge[at[0]], points[at].copy(), qam, budget
+        )
+    return unfinished
+
+
+def _depth_first_kernel(
+    y: np.ndarray, R: np.ndarray, ridge: np.ndarray, points: np.ndarray, link: Link
+) -> np.ndarray:
+    qam = link.constellation
+    return sphere_kernel.sphere(
+        y, R, ridge, points, np.array(qam.sides), sphere.most_nodes(link.tx * qam.bits)
+    )
+
+
+def _exact(piece: Piece, start: Found, depth_first: Callable[..., np.ndarray]) -> Found:
+    """The sphere decoder, which sets out to beat what K-best found."""
+    link, qam, peak = piece.link, piece.link.constellation, largest_part(piece.H, (1, 2))
+    unit = 1 / np.where(peak > 0, peak, 1)
+    H, y = piece.H * unit[:, None, None], piece.y * (unit[:, None, None] / link.amplitudes[0])
+    ridge = sphere.RIDGE * np.minimum(np.sqrt(piece.noise_var) * unit, 1e3) ** 2 / link.powers[0]
+    W, order, ridge, _ = sort_layers(H, ridge)
+    R = np.tril(W @ np.take_along_axis(H, order[:, None], 2))
+    d = np.einsum("bkk->bk", R).real  # W·H has r − λ/r where the Cholesky factor has r
+    R[:, *np.diag_indices(link.tx)] = d / 2 + np.sqrt(d**2 / 4 + ridge[:, None])
+    points = qam.grid[np.take_along_axis(start.labels, order[:, None], 2)]
+    unfinished = depth_first(y @ W.mT, R, ridge, points, link)
+    labels = np.take_along_axis(qam.nearest(points), np.argsort(order)[:, None], 2)
+    return Found(labels, start.llr, is_singular(H, 0 * ridge), unfinished)
+
+
+def _alone(piece: Piece, stream: int) -> Piece:
+    """A stream as a link of its own. K-best counts the weaker streams as noise; `ml` nulls what antennas it can."""
+    link, kind, H, y, noise_var, *_ = piece
+    antennas = list(link.antennas[stream])
+    if kind.exact:
+        T = hermitian(qrd(H[..., column_order(link, antennas)])[0][..., -len(antennas) :])
+    else:
+        weaker = sum(
+            power * np.isin(range(link.tx), each)
+            for power, each in zip(link.powers[:stream], link.antennas, strict=False)
+        )
+        U, s, _ = np.linalg.svd(H * np.sqrt(weaker))
+        powers = np.pad(s**2, [(0, 0), (0, link.rx - link.tx)])
+        least = np.maximum(noise_var, 1e-18 * powers[:, 0] + 1e-300)
+        T, noise_var = hermitian(U) / np.sqrt(1 + powers / least[:, None])[..., None], least
+    single = Link(rx=T.shape[1], tx=len(antennas), qam=link.qam, powers=link.powers[stream : stream + 1])
+    return piece._replace(link=single, H=T @ H[..., antennas], y=y @ T.mT, noise_var=noise_var)
+
+
+def _stream_by_stream(
+    piece: Piece, k_best: Callable[[Piece], Found], depth_first: Callable[..., np.ndarray]
+) -> Found:
+    link, found = piece.link, []
+    for i in reversed(range(len(link.streams))):
+        alone = piece if link.streams == (link.tx,) else _alone(piece, i)
+        found.append(_exact(alone, k_best(alone), depth_first) if piece.kind.exact else k_best(alone))
+        if i:
+            piece = piece._replace(
+                y=piece.y - alone.link.modulate(found[-1].labels) @ piece.H[..., link.antennas[i]].mT
+            )
+    return Found.of_streams(found[::-1])
+
+
+def host_model(link: Link, words: WordLengths, kind: Kind, H: np.ndarray, noise: Noise) -> TreeCoefficients:
+    return tree_host.prepare(link, words, kind.survivors, H, *noise)
+
+
+def host_kernel(
+    link: Link, words: WordLengths, kind: Kind, H: np.ndarray, sigma: np.ndarray
+) -> TreeCoefficients:
+    exhaustive = tree_host.exhaustive(kind.survivors, link.tx, link.constellation)
+    return TreeCoefficients(
+        *prepare_tiles(H, sigma, link.amplitudes[0], *plan(link), plan_words(link, words), exhaustive)
+    )
+
+
+def limited(
+    link: Link, words: WordLengths, kind: Kind, H: np.ndarray, noise: Noise, prepare: Callable[[Kind], Any]
+) -> np.ndarray:
+    """The host's step leaves no doubt."""
+    return np.ones(len(H), bool)
+
+
+def fixed_model(
+    link: Link,
+    words: WordLengths,
+    kind: Kind,
+    loaded: TreeCoefficients,
+    y: np.ndarray,
+    soft: bool = False,
+    prior: np.ndarray | None = None,
+) -> Output:
+    return detect_integers(loaded, y, kind.survivors, link.constellation, words, soft)
+
+
+def fixed_kernel(
+    link: Link,
+    words: WordLengths,
+    kind: Kind,
+    loaded: TreeCoefficients,
+    y: np.ndarray,
+    soft: bool,
+    prior: np.ndarray,
+) -> Output:
+    plans = plan(link)[0], plan_tree(link, kind.survivors), plan_words(link, words)
+    return Output(*tree_kernel.detect_fixed(loaded, y, *plans, link.constellation.bits * soft))
