@@ -5,6 +5,8 @@ layer. Under a `Library`, a block stands for an instance of its module, and the 
 module is needed. On any other platform it is an ordinary component.
 """
 
+from collections.abc import Mapping
+from types import MappingProxyType
 from typing import Any
 
 from amaranth.hdl import ClockSignal, Instance, Module, ResetSignal, Value
@@ -16,6 +18,14 @@ class Block(wiring.Component):
 
     has_reset = True
     clock_name, reset_name = "clk", "rst"
+
+    # What `Stages.call` must know, in cycles.
+    latency: int
+    """From its start to its outputs."""
+    arrivals: Mapping[str, int] = MappingProxyType({})
+    """From its start to each input that is not due at once."""
+    needs = keeps = 1
+    """How long its inputs must hold, and its outputs do."""
 
     def __init__(self, module: str, members: dict[str, Any]) -> None:
         self.module = module

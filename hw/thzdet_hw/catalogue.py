@@ -8,7 +8,9 @@ from .blocks.nulling import Equaliser, Nulling
 from .blocks.pcd import PCD
 from .blocks.pnc import PNC
 from .blocks.ssd import SSD
+from .blocks.tree.search import Tree
 from .core.core import Core
+from .families import family_of
 from .formats import Formats
 
 BLOCKS: dict[str, Callable[[Formats], Block]] = {
@@ -17,6 +19,12 @@ BLOCKS: dict[str, Callable[[Formats], Block]] = {
     "pnc": PNC,
     "pcd": PCD,
     "ssd": SSD,
+    "tree": Tree,
     "core": Core,
     "nc": NC,
 }
+
+
+def blocks_of(formats: Formats) -> list[str]:
+    """Those that a design has: its blocks from the inside out, and the core."""
+    return ["equaliser", *family_of(formats).blocks(formats), "core"]

@@ -142,7 +142,7 @@ class BankSwap(Checker):
 
     def _swap(self, p: Pipeline, accept: Any, picked: Any, age: Any) -> None:
         """The datasheet's rules, for the low bit of one word of F and one of D, against what the datapath is given."""
-        m, core, timing = p.m, self.core, Timing(self.formats)
+        m, core = p.m, self.core
         registers, bus = register_map(self.formats), core.registers.bus
 
         def written(name: str) -> Any:
@@ -169,13 +169,13 @@ class BankSwap(Checker):
             with m.If(named):
                 m.d.sync += armed.eq(Commit.CANCEL)
 
-        passes = [timing.equalise + stream * timing.loop + 1 for stream in range(self.formats.streams)]
-        reads = {
-            "f": range(2, 2 + timing.equaliser_folds),
-            "d": [start + fold for start in passes for fold in range(timing.folds)],
+        ports = core.registers.reads
+        owners = {
+            "f": "equaliser",
+            "d": next(name for name in reversed(ports) if "d" in ports[name].layout.members),
         }
         wrong, changed = [], []
-        for name, cycles in reads.items():
+        for name, owner in owners.items():
             host, current, mine, before = (
                 Signal(name=f"{name}_{each}") for each in ["host", "current", "mine", "before"]
             )
@@ -185,8 +185,8 @@ class BankSwap(Checker):
                 m.d.sync += current.eq(host)
             with m.If(picked):
                 m.d.sync += [mine.eq(Mux(named, host, current)), before.eq(current)]
-            port = core.registers.equaliser if name == "f" else core.registers.search
-            reading = Cat(age[cycle] for cycle in cycles).any()
+            port = getattr(core.registers, owner)
+            reading = Cat(age[cycle] for cycle in ports[owner].cycles).any()
             wrong.append(reading & (Value.cast(port[name])[0] != mine))
             changed.append(reading & (mine != before))
         m.d.comb += self.bad["swap"].eq(wrong[0] | wrong[1])
@@ -200,6 +200,7 @@ SUBJECTS: dict[str, Callable[[], Checker]] = {
     "the swap, in a folded core of two streams": lambda: BankSwap(
         {"streams": [1, 1], "powers": [1, 9]}, {"detectors": "pcd", "candidate_folds": 2}
     ),
+    "the swap, in a folded tree core": lambda: BankSwap({}, {"detectors": "tree2", "candidate_folds": 2}),
 }
 
 

@@ -1,17 +1,17 @@
 """The shape of every signal, from a design's word lengths."""
 
-from typing import Any
-
-from amaranth.hdl import Shape, signed, unsigned
+from amaranth.hdl import Shape, ShapeLike, signed, unsigned
 from amaranth.lib import data
 
 from thzdet_golden import Design, ThzdetError
-from thzdet_golden.fixed.streams import SATURATIONS
-from thzdet_golden.words import ALPHA_EXTRA_BITS, LLR_GAIN_BITS
+from thzdet_golden.fixed.output import SATURATIONS
+from thzdet_golden.kinds import DETECTORS
+from thzdet_golden.words import ALPHA_EXTRA_BITS, LLR_BOOST_BITS, LLR_GAIN_BITS
 
 MAX_TX = 32
 MAX_RX = 128
 MAX_STREAMS = 4
+MAX_SURVIVORS = 16
 
 
 def whole_bytes(bits: int) -> int:
@@ -22,7 +22,7 @@ def complex_of(bits: int) -> data.StructLayout:
     return data.StructLayout({"re": signed(bits), "im": signed(bits)})
 
 
-def array(shape: Any, *lengths: int) -> Any:
+def array(shape: ShapeLike, *lengths: int) -> ShapeLike:
     """`shape`, indexed by these lengths in order."""
     for length in reversed(lengths):
         shape = data.ArrayLayout(shape, length)
@@ -36,9 +36,13 @@ class Formats:
             ("transmit antennas", link.tx, MAX_TX),
             ("receive antennas", link.rx, MAX_RX),
             ("streams", len(link.streams), MAX_STREAMS),
+            ("survivors", core.survivors, MAX_SURVIVORS),
         ]:
             if count > most:
                 raise ThzdetError(f"the hardware takes up to {most} {what}, not {count}; use the fixed model")
+        if core.survivors and len(core.detectors) > 1:
+            raise ThzdetError(f"a core with {core.detectors[-1]} has no other detector; build one for each")
+        self.family = DETECTORS[core.detectors[-1]].family
         self.design, self.words, self.core = design, words, core
         self.qam = link.constellation
         self.rx, self.tx, self.streams = link.rx, link.tx, len(link.streams)
@@ -50,7 +54,9 @@ class Formats:
         self.y = complex_of(words.y_bits)
         self.f = complex_of(words.f_bits)
         self.exponent = unsigned(words.exponent_bits)
-        self.sum = complex_of(words.sum_bits)
+        self.equalised = "ybar" if core.survivors else "z"
+        """What the equaliser makes. A tree's nulls the samples at once."""
+        self.sum = complex_of(words.ybar_bits if core.survivors else words.sum_bits)
         self.z = complex_of(words.z_bits)
         self.gain = unsigned(words.gain_bits + 1)
         self.step = unsigned(words.z_frac + self.qam.axis_bits + words.power_bits + 1)
@@ -60,6 +66,10 @@ class Formats:
         self.product = complex_of(words.r_bits + self.qam.axis_bits + 1)
         """An entry of R̊ times a grid point."""
         self.label = unsigned(self.qam.bits)
+        self.level = Shape.cast(range(max(link.tx, 2)))
+        """An antenna's place in a tree."""
+        self.key = unsigned(1)
+        """What names the coefficients of a beat."""
 
         # What the options add. Each is empty in a core without its option.
         self.augmented, axes, side = "assd" in core.detectors, self.qam.axes, self.qam.side
@@ -69,6 +79,7 @@ class Formats:
         self.llrs = array(signed(words.llr_bits), self.qam.bits * core.soft)
         self.priors = array(signed(words.llr_bits), link.tx * core.priors, self.qam.bits)
         self.llr_gain = unsigned(LLR_GAIN_BITS * (core.soft and self.streams > 1))
+        self.llr_boost = unsigned(LLR_BOOST_BITS * core.soft)
         cost = self.qam.axis_bits << words.llr_bits - 1 + words.llr_shift if core.priors else 0
         self.costs = array(Shape.cast(range(cost + 1)), axes * core.priors, side)
         """What a-priori LLRs add for each level of one layer's axes."""
@@ -76,7 +87,8 @@ class Formats:
         """The most that they and the bias add for the root."""
         self.clipped = unsigned(int(core.count_distance))
         """Whether a layer added as much to a distance as a saturated residual does."""
-        self.saturations = [name for name in SATURATIONS if name != "distance" or core.count_distance]
+        counted = {"y", self.equalised, "ybar", *["distance"] * core.count_distance}
+        self.saturations = [name for name in SATURATIONS if name in counted]
         self.flags = data.StructLayout(dict.fromkeys(self.saturations, 1))
         """What a vector saturated, of the things that the core counts."""
         self.decision = unsigned(self.qam.bits + self.llrs.size)

@@ -1,25 +1,33 @@
 """Registers and trees for feed-forward datapaths. Only `valid` has a reset."""
 
+import operator
 from collections.abc import Callable, Sequence
 from functools import reduce
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 from amaranth.hdl import Module, Mux, Signal, Value
+from amaranth.lib.data import View
 
 T = TypeVar("T")
 
 
 class Complex(NamedTuple):
-    re: Any
-    im: Any
+    re: Value
+    im: Value
+
+
+Bundle: TypeAlias = Value | View | Complex | list
+"""What wires and registers carry."""
 
 
 class Pipeline:
-    def __init__(self) -> None:
-        self.m = Module()
+    def __init__(self, m: Module | None = None) -> None:
+        self.m = Module() if m is None else m
 
     def wire(self, name: str, value: Any, shape: Any = None) -> Any:
         """`value` as a signal. Amaranth repeats the logic of an expression at each use, so name what is shared."""
+        if isinstance(value, list):
+            return [self.wire(f"{name}_{k}", v, shape) for k, v in enumerate(value)]
         if isinstance(value, Complex):
             return Complex(*(self.wire(f"{name}_{k}", v, shape) for k, v in value._asdict().items()))
         signal = Signal(value.shape() if shape is None else shape, name=name)
@@ -103,5 +111,21 @@ def choose(index: Any, options: Sequence[Any]) -> Any:
     return Mux(Value.cast(index)[bit], choose(index, options[1 << bit :]), choose(index, options[: 1 << bit]))
 
 
-def parts(view: Any) -> Complex:
+def one_hot(picks: Value, options: Sequence[Value | View]) -> Value:
+    """The option whose bit of `picks` is set."""
+    terms = [
+        Value.cast(each) & pick.replicate(len(Value.cast(each)))
+        for pick, each in zip(picks, options, strict=True)
+    ]
+    return pairwise(operator.or_, terms)
+
+
+def pairwise(combine: Callable[[Value, Value], Value], values: Sequence[Value]) -> Value:
+    """Reduce as a balanced tree, without registers."""
+    while len(values) > 1:
+        values = [reduce(combine, values[k : k + 2]) for k in range(0, len(values), 2)]
+    return values[0]
+
+
+def parts(view: View) -> Complex:
     return Complex(view.re, view.im)

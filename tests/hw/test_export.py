@@ -21,6 +21,10 @@ DESIGNS = {
         "link": {"size": "4x2", "qam": 4, "streams": [2, 1], "powers": [1, 30]},
         "core": {"root_folds": 2, "candidate_folds": 2, "lanes": 2, "soft": True},
     },
+    "tree": {
+        "link": {"size": "3x2"},
+        "core": {"detectors": "tree4", "soft": True, "candidate_folds": 2, "count_distance": True},
+    },
     "soft": {
         "link": {"size": "2x2", "qam": 2},
         "core": {"detectors": ["pnc", "assd"], "soft": True, "priors": True},

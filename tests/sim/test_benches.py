@@ -9,11 +9,12 @@ import pytest
 
 from support import need
 from thzdet_golden import Design, ThzdetError
+from thzdet_hw.catalogue import blocks_of
 from thzdet_hw.formats import Formats
 from thzdet_sim.rtl import mutate, simulators
 from thzdet_sim.rtl.build import build
 from thzdet_sim.rtl.source import source
-from thzdet_sim.rtl.verify import blocks_of, verify
+from thzdet_sim.rtl.verify import verify
 
 # Between them: every order, every option, sizes that are no power of two, and one to four streams.
 CORNERS = {
@@ -31,6 +32,14 @@ CORNERS = {
         {"size": "4x4", "qam": 2, "streams": [4, 3, 2, 1], "powers": [1, 10, 100, 1000]},
         {"detectors": "pcd", "candidate_folds": 2, "count_distance": True},
     ),
+    "one survivor": ({"size": "2x1", "qam": 256}, {"detectors": "tree1", "soft": True}),
+    "two survivors in lanes": ({"size": "5x5", "qam": 2}, {"detectors": "tree2", "lanes": 2, "soft": True}),
+    "four survivors, folded": (
+        {"size": "4x3", "qam": 64},
+        {"detectors": "tree4", "root_folds": 3, "candidate_folds": 4, "soft": True, "count_distance": True},
+    ),
+    "eight survivors": ({"size": "3x3", "qam": 4}, {"detectors": "tree8", "candidate_folds": 2}),
+    "sixteen survivors": ({"size": "2x2", "qam": 64}, {"detectors": "tree16", "count_distance": True}),
     "every option": (
         {"size": "3x3"},
         {
@@ -66,6 +75,11 @@ def passes(formats, block, simulator, vectors):
 @pytest.mark.parametrize("block", ["equaliser", "nulling", "pnc", "pcd", "ssd", "core", "nc"])
 def test_the_4x4_preset_on_verilator(block, verilator):
     passes(Formats(Design.load("4x4-16qam")), block, verilator, 1000)
+
+
+@pytest.mark.parametrize("block", ["tree", "core"])
+def test_the_tree_preset_on_verilator(block, verilator):
+    passes(Formats(Design.load("4x4-tree")), block, verilator, 1000)
 
 
 @pytest.mark.parametrize("name", CORNERS)

@@ -91,7 +91,9 @@ class Row(Block):
         more = Mux(exponent > words.max_exponent, 0, words.max_exponent - exponent)
         more = p.register("shift", more, range(words.max_exponent + 1))
         twice = p.register("twice", Complex(*(part.shift_right(least - 1) >> more for part in total)))
-        z, over = saturate(p, "z", Complex(*(round_shift(part, 1) for part in twice)), words.sum_bits)
+        z, over = saturate(
+            p, "z", Complex(*(round_shift(part, 1) for part in twice)), self.formats.sum.size // 2
+        )
         p.drive(self.z, p.register("rounded", z))
         p.drive(self.saturated, p.register("over", over))
         return p.m

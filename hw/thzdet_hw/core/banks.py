@@ -6,6 +6,9 @@ are through, shadow is copied to active and the host may write again. So a chang
 the registers that differ need be written.
 """
 
+import itertools
+from collections.abc import Sequence
+
 from amaranth.hdl import Cat, Module, Mux, Signal
 from amaranth.lib.wiring import In, Out
 
@@ -15,23 +18,27 @@ from .regmap import Commit
 
 
 class Page(Block):
-    """Some words of a table. A cycle later, `words` has the shadow bank's if `fresh`, or else the active's."""
+    """Some words of a table, in groups of these `sizes`.
+
+    A cycle later, `words` has the shadow bank's where a group is `fresh`, and the active's elsewhere.
+    """
 
     has_reset = False
 
-    def __init__(self, count: int, bits: int) -> None:
-        self.count = count
+    def __init__(self, sizes: Sequence[int], bits: int) -> None:
+        self.sizes, self.count = sizes, (count := sum(sizes))
         inputs = {
             "write": 1,
             "write_index": range(count),
             "write_data": bits,
             "read_index": range(count),
             "copy": 1,
-            "fresh": 1,
+            "fresh": len(sizes),
         }
         members = {name: In(shape) for name, shape in inputs.items()}
         super().__init__(
-            f"page_{count}x{bits}", members | {"read_data": Out(bits), "words": Out(count * bits)}
+            f"page_{'_'.join(map(str, sizes))}x{bits}",
+            members | {"read_data": Out(bits), "words": Out(count * bits)},
         )
 
     def build(self) -> Module:
@@ -41,7 +48,12 @@ class Page(Block):
             for k in range(self.count)
         ]
         active = p.register("active", Cat(shadow), enable=self.copy)
-        p.drive(self.words, p.register("chosen", Mux(self.fresh, Cat(shadow), active)))
+        spans, bits = itertools.pairwise([0, *itertools.accumulate(self.sizes)]), len(self.write_data)
+        chosen = Cat(
+            Mux(fresh, Cat(shadow[start:stop]), active[start * bits : stop * bits])
+            for fresh, (start, stop) in zip(self.fresh, spans, strict=True)
+        )
+        p.drive(self.words, p.register("chosen", chosen))
         p.drive(self.read_data, p.register("addressed", choose(self.read_index, shadow)))
         return p.m
 

@@ -6,10 +6,10 @@ from amaranth.lib.fifo import SyncFIFOBuffered
 from amaranth.lib.wiring import In, Out
 
 from ..block import Block
+from ..families import family_of
 from ..formats import Formats, array
 from ..pipeline import Pipeline, parts
 from . import axi
-from .engine import Engine
 from .registers import Registers
 from .regmap import address_bits
 from .timing import Timing
@@ -87,18 +87,18 @@ class Core(Block):
         )
         engine = self.engine = p.add(
             "engine",
-            Engine(formats),
+            family_of(formats).engine(formats),
             valid=flow.accept,
-            epoch=registers.epoch,
+            key=registers.epoch,
             y=[[*map(parts, lane)] for lane in p.rows("lane", beat.y)],
             priors=[[list(llrs) for llrs in lane] for lane in beat.priors],
-            equaliser=registers.equaliser,
-            search=registers.search,
         )
         wiring.connect(p.m, wiring.flipped(self.s_axil), bridge.axi)
         wiring.connect(p.m, bridge.bus, registers.bus)
-        for name in ["equaliser_epoch", "search_epoch", "saturated"]:
-            p.drive(getattr(registers, name), getattr(engine, name))
+        for name in engine.reads:
+            p.drive(getattr(registers, f"{name}_key"), getattr(engine, f"{name}_key"))
+            p.drive(getattr(engine, name), getattr(registers, name))
+        p.drive(registers.saturated, engine.saturated)
         p.drive(flow.done, engine.out_valid)
         p.drive(flow.result, Value.cast(engine.decisions))
         for name in ["tvalid", "tlast", "tuser"]:

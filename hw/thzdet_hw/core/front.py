@@ -1,17 +1,15 @@
 """The equaliser, scheduled over folds and lanes."""
 
-from typing import Any
-
-from amaranth.hdl import Cat, Module, Signal
+from amaranth.hdl import Cat, Module, ShapeLike, Signal, Value
 from amaranth.lib.wiring import In, Out
 
 from ..arithmetic import magnitude
 from ..block import Block
 from ..blocks.nulling import Equaliser, column_folds
+from ..folding import count_phases, gather, split
 from ..formats import Formats, array
 from ..pipeline import Pipeline, choose, parts
-from .folding import count_phases, gather, split
-from .registers import bank_layouts
+from .tables import Port, equaliser_tables, layout_of
 
 
 class Front(Block):
@@ -19,16 +17,31 @@ class Front(Block):
 
     def __init__(self, formats: Formats) -> None:
         self.formats, lanes = formats, formats.core.lanes
+        self.latency, self.needs = self.cycles(formats), self.folds(formats)
         super().__init__(
             "front",
             {
                 "start": In(1),
                 "y": In(array(formats.y, lanes, formats.rx)),
-                "bank": In(bank_layouts(formats)[0]),
+                "bank": In(self.port(formats).layout),
                 "z": Out(array(formats.sum, lanes, formats.tx)),
                 "flags": Out(array(formats.flags, lanes)),
             },
         )
+
+    @staticmethod
+    def folds(formats: Formats) -> int:
+        return formats.core.root_folds * column_folds(formats)
+
+    @staticmethod
+    def cycles(formats: Formats) -> int:
+        folds = Front.folds(formats)
+        return (folds > 1) + Equaliser.cycles(formats) + folds - 1
+
+    @staticmethod
+    def port(formats: Formats) -> Port:
+        """A beat's key is registered, and then read with."""
+        return Port(layout_of(equaliser_tables(formats, "", "")), range(2, 2 + Front.folds(formats)))
 
     def build(self) -> Module:
         p, formats = Pipeline(), self.formats
@@ -36,7 +49,7 @@ class Front(Block):
         row, column, running = count_phases(p, "fold", self.start, row_folds, folds)
         selection = int(row_folds * folds > 1)
 
-        def selected(name: str, options: list[Any], index: Any, shape: Any) -> Any:
+        def selected(name: str, options: list[list], index: Value, shape: ShapeLike) -> Signal:
             signal = Signal(array(shape, len(options[0])), name=name)
             p.drive(signal, choose(index, options))
             return p.delay(name, signal, selection)
@@ -54,7 +67,6 @@ class Front(Block):
             p.drive(self.z[lane], gather(p, f"z{lane}_", list(equaliser.z), equaliser.out_valid, row_folds))
             over = gather(p, f"over{lane}_", [equaliser.saturated], equaliser.out_valid, row_folds)
             full_scale = Cat(magnitude(part).all() for sample in samples for part in parts(sample)).any()
-            cycles = selection + Equaliser.cycles(formats) + row_folds * folds - 1
-            p.drive(self.flags[lane].y, p.delay(f"full_scale{lane}", full_scale, cycles))
-            p.drive(self.flags[lane].z, Cat(over).any())
+            p.drive(self.flags[lane].y, p.delay(f"full_scale{lane}", full_scale, self.latency))
+            p.drive(self.flags[lane][formats.equalised], Cat(over).any())
         return p.m

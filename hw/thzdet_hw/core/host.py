@@ -1,18 +1,17 @@
 """What a driver does: turns coefficients into register writes, samples into beats, and beats into labels."""
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from thzdet_golden import Link, ThzdetError
 from thzdet_golden.errors import one_of
-from thzdet_golden.fixed.coefficients import Augmentation, Coefficients, stream_constants
-from thzdet_golden.fixed.streams import Output, detect_integers
+from thzdet_golden.families import FAMILIES, Loaded
+from thzdet_golden.fixed.output import Output
 from thzdet_golden.kinds import DETECTORS
-from thzdet_golden.link import rooted
 
 from ..bits import pack, unpack
+from ..families import family_of
 from ..formats import Formats, whole_bytes
-from .regmap import Commit, Mode, register_map, stored_roots
+from .regmap import Commit, register_map
 
 
 def check_job(
@@ -32,53 +31,22 @@ def check_job(
     formats.words.check(link)
 
 
-def bank_values(
-    formats: Formats, link: Link, detector: str, coefficients: Coefficients
-) -> dict[str, np.ndarray]:
+def bank_values(formats: Formats, link: Link, detector: str, coefficients: Loaded) -> dict[str, np.ndarray]:
     """The contents of each banked register, as (B, …)."""
     check_job(formats, link, detector)
-    blocks = len(coefficients.f)
-    orders = [rooted(range(link.tx), root) for root in stored_roots(formats)]
-    factors = [coefficients.of(order) for order in orders]
-    extras = [
-        coefficients.augmentation(order) or Augmentation(R.d, 0 * R.b, np.zeros((blocks, 2), int))
-        for order, R in zip(orders, factors, strict=True)
-    ]
-    gains, steps = stream_constants(link, formats.words)
-
-    def by_stream(values: ArrayLike) -> np.ndarray:
-        table = np.zeros((blocks, formats.streams), np.int64)
-        table[:, : len(link.streams)] = values
-        return table
-
-    return {
-        "mode": np.full(blocks, Mode[detector.upper()]),
-        "antennas": by_stream([sum(1 << n for n in antennas) for antennas in link.antennas]),
-        "gain": by_stream(gains),
-        "step": by_stream(steps),
-        "shift": by_stream(coefficients.shift),
-        "llr_gain": by_stream(coefficients.llr_gain),
-        "exponent": coefficients.exponent,
-        "f": coefficients.f,
-        "d": np.stack([R.d for R in factors], axis=1),
-        "b": np.stack([R.b for R in factors], axis=1),
-        **{
-            name: np.stack(rows, axis=1)
-            for name, rows in zip(Augmentation._fields, zip(*extras, strict=True), strict=True)
-        },
-    }
+    return family_of(formats).values(formats, link, detector, coefficients)
 
 
 def register_writes(
-    formats: Formats, link: Link, detector: str, coefficients: Coefficients
+    formats: Formats, link: Link, detector: str, coefficients: Loaded
 ) -> tuple[np.ndarray, np.ndarray]:
     """Addresses (W) and, for each channel, data (B, W). The last write commits the channel to the next beat."""
     values, registers = bank_values(formats, link, detector, coefficients), register_map(formats)
-    values["commit"] = np.full_like(values["mode"], Commit.NEXT_BEAT)
+    values["commit"] = np.full(len(coefficients.f), Commit.NEXT_BEAT)
     written = [registers[name] for name in values if name in registers]
     addresses = np.array([address for register in written for address in register.addresses])
     data = np.concatenate(
-        [values[register.name].reshape(len(values["mode"]), register.count) for register in written], axis=1
+        [values[register.name].reshape(len(coefficients.f), register.count) for register in written], axis=1
     )
     return addresses, data.astype(np.uint32)
 
@@ -134,12 +102,14 @@ def model(
     formats: Formats,
     link: Link,
     detector: str,
-    coefficients: Coefficients,
+    coefficients: Loaded,
     y: np.ndarray,
     prior: np.ndarray | None,
 ) -> Output:
     """What the core makes of one channel's input words (J, M, 2), by the readable fixed-point model."""
     kind = DETECTORS[detector]
     used = prior[None] if prior is not None and kind.soft else None
-    found = detect_integers(link, formats.words, kind, coefficients, y[None], formats.core.soft, used)
+    found = FAMILIES[kind.family].fixed_model(
+        link, formats.words, kind, coefficients, y[None], formats.core.soft, used
+    )
     return Output(*(values[0] for values in found))

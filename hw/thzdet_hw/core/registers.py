@@ -1,56 +1,39 @@
 """The register file: address decoding, counters, and the pages of the two banks."""
 
 import operator
-from functools import reduce
-from typing import Any
+from collections.abc import Iterable
 
 from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value, unsigned
-from amaranth.lib import data
 from amaranth.lib.wiring import In, Out
 
 from ..block import Block
-from ..formats import Formats, array, complex_of
-from ..pipeline import Pipeline
+from ..families import family_of
+from ..formats import Formats, array
+from ..pipeline import Pipeline, pairwise
 from .axi import DECERR, OKAY, SLVERR, word_bus
 from .banks import Page, Swap
-from .regmap import PAGE, Mode, Register, address_bits, register_map
-
-_EQUALISER = ("exponent", "f")
-
-
-def bank_layouts(formats: Formats) -> tuple[data.StructLayout, data.StructLayout]:
-    """What the equaliser reads from a bank, and what the search does."""
-    members: tuple[dict[str, Any], dict[str, Any]] = {}, {}
-    for name, register in register_map(formats).items():
-        if register.banked:
-            leaf = complex_of(register.bits) if "part" in register.axes else unsigned(register.bits)
-            lengths = (length for axis, length in register.axes.items() if axis != "part")
-            members[name not in _EQUALISER][name] = array(leaf, *lengths)
-    return data.StructLayout(members[0]), data.StructLayout(members[1])
+from .regmap import address_bits, register_map
+from .tables import PAGE, Register
 
 
 class Registers(Block):
-    """The registers of the map. `epoch` is that of the beat being accepted, and a bank read with it
-    comes a cycle later.
+    """The registers of the map. `epoch` is that of the beat being accepted, and the key with which
+    the engine's ports read that beat's bank.
     """
 
     def __init__(self, formats: Formats, drain: int) -> None:
         self.formats, self.drain, self.map = formats, drain, register_map(formats)
-        equaliser, search = bank_layouts(formats)
-        super().__init__(
-            "registers",
-            {
-                "bus": In(word_bus(address_bits(formats))),
-                "accept": In(1),
-                "last": In(1),
-                "epoch": Out(1),
-                "equaliser_epoch": In(1),
-                "equaliser": Out(equaliser),
-                "search_epoch": In(1),
-                "search": Out(search),
-                "saturated": In(array(unsigned(formats.core.lanes), len(formats.saturations))),
-            },
-        )
+        self.reads = family_of(formats).ports(formats)
+        members = {
+            "bus": In(word_bus(address_bits(formats))),
+            "accept": In(1),
+            "last": In(1),
+            "epoch": Out(1),
+            "saturated": In(array(unsigned(formats.core.lanes), len(formats.saturations))),
+        }
+        for name, port in self.reads.items():
+            members |= {f"{name}_key": In(1), name: Out(port.layout)}
+        super().__init__("registers", members)
 
     def build(self) -> Module:
         p, bus = Pipeline(), self.bus
@@ -60,17 +43,21 @@ class Registers(Block):
         )
         p.drive(self.epoch, swap.epoch)
 
-        def writing(*registers: Register) -> Any:
+        def writing(*registers: Register) -> Value:
             return _within(bus.write_address, registers)
 
         # A pending commit holds the shadow bank and the beat that it names, and can only be cancelled.
         banked = [register for register in self.map.values() if register.banked]
-        modes = Cat(bus.write_data == Mode[name.upper()] for name in self.formats.core.detectors)
+        unlisted = Cat(
+            writing(each) & ~Cat(bus.write_data == value for value in each.values.values()).any()
+            for each in banked
+            if each.values
+        )
         refused = p.wire(
             "refused",
             writing(*(register for register in self.map.values() if "w" not in register.access))
             | swap.pending & writing(self.map["swap_at"], *banked)
-            | writing(self.map["mode"]) & ~modes.any()
+            | unlisted.any()
             | writing(self.map["commit"])
             & (bus.write_data[2:].any() | swap.pending & bus.write_data[:2].any()),
         )
@@ -94,40 +81,44 @@ class Registers(Block):
             if not register.banked
         ]
         for register in banked:
-            first = register.name in _EQUALISER
-            port, epoch = (
-                (self.equaliser, self.equaliser_epoch) if first else (self.search, self.search_epoch)
-            )
-            pages = []
-            for start in range(0, register.count, PAGE):
-                page = Page(min(PAGE, register.count - start), register.bits)
-                low, address = len(page.read_index), register.address // 4 + start
-                name = f"{register.name}{start // PAGE}"
-                p.add(name, page, copy=swap.copy, fresh=epoch != swap.settled)
-                p.drive(
-                    page.write,
-                    p.register(f"write_{name}", write & (bus.write_address[low:] == address >> low)),
-                )
-                for mine, theirs in [
-                    ("write_index", "write_address"),
-                    ("read_index", "read_address"),
-                    ("write_data",) * 2,
-                ]:
-                    p.drive(getattr(page, mine), getattr(bus, theirs))
-                word = page.read_data.as_signed() if register.signed else page.read_data
-                selected.append(Mux(bus.read_address[low:] == address >> low, word, 0))
-                pages.append(page.words)
-            p.drive(Value.cast(port[register.name]), Cat(pages))
-
-        while len(selected) > 1:
-            selected = [reduce(operator.or_, selected[k : k + 2]) for k in range(0, len(selected), 2)]
+            selected += self._pages(p, register, write)
         mapped = p.wire("mapped", _within(bus.read_address, self.map.values()))
-        p.drive(bus.read_data, Mux(mapped, selected[0], 0))
+        p.drive(bus.read_data, Mux(mapped, pairwise(operator.or_, selected), 0))
         p.drive(bus.read_response, Mux(mapped, OKAY, DECERR))
         return p.m
 
+    def _pages(self, p: Pipeline, register: Register, write: Value) -> list[Value]:
+        """Store a banked register, and give the ports their words. Returns what each page reads back."""
+        bus, pages, selected = self.bus, [], []
+        owners = {name: port.words(register) for name, port in self.reads.items() if port.words(register)}
+        for start in range(0, register.count, PAGE):
+            shares = {
+                name: size
+                for name, words in owners.items()
+                if (size := len(range(max(words.start, start), min(words.stop, start + PAGE))))
+            }
+            page, name = Page(list(shares.values()), register.bits), f"{register.name}{start // PAGE}"
+            low, address = len(page.read_index), register.address // 4 + start
+            p.add(
+                f"page_{name}",
+                page,
+                copy=self.swap.copy,
+                fresh=Cat(getattr(self, f"{port}_key") != self.swap.settled for port in shares),
+                write=p.register(f"write_{name}", write & (bus.write_address[low:] == address >> low)),
+                write_index=bus.write_address,
+                write_data=bus.write_data,
+                read_index=bus.read_address,
+            )
+            word = page.read_data.as_signed() if register.signed else page.read_data
+            selected.append(Mux(bus.read_address[low:] == address >> low, word, 0))
+            pages.append(page.words)
+        for name, words in owners.items():
+            mine = Cat(pages)[words.start * register.bits : words.stop * register.bits]
+            p.drive(Value.cast(getattr(self, name)[register.name]), mine)
+        return selected
 
-def _within(word_address: Any, registers: Any) -> Any:
+
+def _within(word_address: Value, registers: Iterable[Register]) -> Value:
     spans = [(each.addresses.start // 4, each.addresses.stop // 4) for each in registers if each.count]
     return Cat(
         word_address == start if stop == start + 1 else (word_address >= start) & (word_address < stop)
@@ -135,7 +126,7 @@ def _within(word_address: Any, registers: Any) -> Any:
     ).any()
 
 
-def _counter(p: Pipeline, name: str, lanes: Any, clear: Any) -> Any:
+def _counter(p: Pipeline, name: str, lanes: Value, clear: Value) -> Signal:
     count, more = Signal(32, name=name), Signal(range(len(lanes) + 1), name=f"{name}_more")
     total = p.wire(f"{name}_next", count + more)
     p.m.d.sync += [more.eq(sum(lanes)), count.eq(Mux(clear, 0, total[:32] | total[32].replicate(32)))]

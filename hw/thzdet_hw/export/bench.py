@@ -8,7 +8,8 @@ import numpy as np
 
 from thzdet_golden import Link
 from thzdet_golden.channels.fading import Rayleigh, complex_normal
-from thzdet_golden.fixed.coefficients import Coefficients, quantise
+from thzdet_golden.families import Loaded
+from thzdet_golden.fixed.coefficients import quantise
 from thzdet_golden.noise import Noise
 from thzdet_golden.receiver import prepare
 from thzdet_golden.words import default_snr_db
@@ -32,7 +33,7 @@ def bench_source(formats: Formats, prefix: str) -> str:
 
 
 def script(
-    formats: Formats, link: Link, detector: str, coefficients: Coefficients, beats: Iterable[np.ndarray]
+    formats: Formats, link: Link, detector: str, coefficients: Loaded, beats: Iterable[np.ndarray]
 ) -> Iterator[str]:
     """For each channel, its writes and then its beats as one packet."""
     addresses, data = register_writes(formats, link, detector, coefficients)
@@ -68,13 +69,16 @@ def random_priors(formats: Formats, link: Link, rng: np.random.Generator, count:
     )
 
 
-def self_test(formats: Formats, beats: int) -> Iterator[tuple[str, Coefficients, np.ndarray, np.ndarray]]:
+def self_test(formats: Formats, beats: int) -> Iterator[tuple[str, Loaded, np.ndarray, np.ndarray]]:
     """For each mode: its name, a channel, that many beats to send, and the beats that must come out."""
     link, words, rng = formats.design.link, formats.words, np.random.default_rng(0)
     for detector in formats.core.detectors:
         H, y, noise = traffic(link, rng, 1, beats * formats.core.lanes)
         coefficients = prepare(link, words, detector, H, noise)
-        codes, prior = quantise(words, coefficients, y)[0], random_priors(formats, link, rng, y.shape[1])
+        codes, prior = (
+            quantise(words, coefficients.y_gain, y)[0],
+            random_priors(formats, link, rng, y.shape[1]),
+        )
         found = model(formats, link, detector, coefficients, codes, prior)
         yield (
             detector,

@@ -8,10 +8,12 @@ from string import Template
 from amaranth.hdl import Value
 
 from thzdet_golden.constellation import order_name
+from thzdet_golden.families import FAMILIES
 from thzdet_golden.operating import operating_range
 
 from ..core.core import Core
-from ..core.regmap import Register, register_map
+from ..core.regmap import register_map
+from ..core.tables import Register
 from ..core.timing import Timing
 from ..formats import Formats, whole_bytes
 
@@ -41,16 +43,25 @@ def _soft(formats: Formats) -> str:
     words, stride, bits = formats.words, whole_bytes(formats.words.llr_bits), formats.qam.bits
     out = f"{formats.output['llrs'].offset} + (((l * {formats.streams} + i) * {formats.tx} + n) * {bits} + k)"
     given = f"{formats.input['priors'].offset} + ((l * {formats.tx} + n) * {bits} + k)"
-    return formats.core.soft * (
-        f"\n\n**LLRs out.** That of a label's bit `k` (from 0, the first) starts at bit `{out} * {stride}`.\n"
-        f"It is ln(P1/P0) in steps of 2^-{words.llr_frac}, clipped to {(1 << words.llr_bits - 1) - 1} steps either "
-        f"way, as {stride} bits of two's complement.\nIn the PNC and PCD modes it is 0.\n"
-        "At a high SNR, where most LLRs are clipped, the words are smaller than that. Multiply them by the symbol's\n"
-        "`llr_scale`, which came with the channel's coefficients and is 1 otherwise."
-    ) + formats.core.priors * (
-        f"\n\n**LLRs in.** A-priori LLRs start at bit `{given} * {stride}`, in the same format, of which the\n"
-        f"low {words.llr_bits} bits are read. The LLRs that come out are extrinsic. PNC and PCD ignore them.\n"
-        "Divide them by `llr_scale` first."
+    return (
+        formats.core.soft
+        * (
+            f"\n\n**LLRs out.** That of a label's bit `k` (from 0, the first) starts at bit `{out} * {stride}`.\n"
+            f"It is ln(P1/P0) in steps of 2^-{words.llr_frac}, clipped to {(1 << words.llr_bits - 1) - 1} steps either "
+            f"way, as {stride} bits of two's complement."
+        )
+        + (formats.core.soft and formats.core.every_root)
+        * (
+            "\nIn the PNC and PCD modes it is 0.\n"
+            "At a high SNR, where most LLRs are clipped, the words are smaller than that. Multiply them by the symbol's\n"
+            "`llr_scale`, which came with the channel's coefficients and is 1 otherwise."
+        )
+        + formats.core.priors
+        * (
+            f"\n\n**LLRs in.** A-priori LLRs start at bit `{given} * {stride}`, in the same format, of which the\n"
+            f"low {words.llr_bits} bits are read. The LLRs that come out are extrinsic. PNC and PCD ignore them.\n"
+            "Divide them by `llr_scale` first."
+        )
     )
 
 
@@ -61,7 +72,7 @@ def datasheet(core: Core, prefix: str) -> str:
         ("Detectors", ", ".join(options.detectors)),
         ("Streams", formats.streams),
         ("Lanes", options.lanes),
-        ("Folds", f"{options.root_folds} over roots, {options.candidate_folds} over candidates"),
+        ("Folds", f"root_folds = {options.root_folds}, candidate_folds = {options.candidate_folds}"),
         ("Interval", f"one beat in {timing.interval} clock cycles (streams x folds)"),
         (
             "Throughput",
@@ -85,7 +96,14 @@ def datasheet(core: Core, prefix: str) -> str:
             ((name, operating_range(formats.design.link, formats.words, name)) for name in options.detectors),
         ),
         ports=_table(["Port", "Direction", "Bits"], ((f"`{name}`", *rest) for name, *rest in ports)),
-        words=_table(["Name", "Bits"], ((f"`{name}`", bits) for name, bits in asdict(formats.words).items())),
+        words=_table(
+            ["Name", "Bits"],
+            (
+                (f"`{name}`", bits)
+                for name, bits in asdict(formats.words).items()
+                if name not in FAMILIES[formats.family].UNUSED_WORDS
+            ),
+        ),
         registers=_table(
             ["Address", "Name", "Access", "Bits", "Meaning"],
             map(_register_row, register_map(formats).values()),

@@ -23,7 +23,7 @@ lint_off -rule PROCASSINIT -file "*{prefix}_core.v"
 
 _FUSESOC = """CAPI=2:
 name: thzdet:detector:{prefix}:1
-description: {size} punctured MIMO detector with AXI4-Stream and AXI4-Lite
+description: {size} MIMO detector with AXI4-Stream and AXI4-Lite
 
 filesets:
   rtl:

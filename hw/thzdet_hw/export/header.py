@@ -1,6 +1,7 @@
 """The C header."""
 
-from ..core.regmap import Register, register_map
+from ..core.regmap import register_map
+from ..core.tables import Register
 from ..core.timing import Timing
 from ..formats import Formats, whole_bytes
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from thzdet_golden.errors import one_of
 
-from ..catalogue import BLOCKS
+from ..catalogue import BLOCKS, blocks_of
 from ..core.timing import Timing
 from ..export.verilog import modules
 from ..formats import Formats
@@ -16,8 +16,8 @@ from .tools import command
 
 FORMAT = 1
 _LARGE = 1.2e6  # gate equivalents
-_BLOCKS = "row|nulling|pcd|pcd_root|pnc|registers|axi_lite|flow"
-_SMALL_BLOCKS = _BLOCKS + r"|pnc_turn\w+|page_\w+|front|pass"
+_BLOCKS = r"level\d+|row|nulling|pcd|pcd_root|pnc|registers|axi_lite|flow|reliability"
+_SMALL_BLOCKS = _BLOCKS + r"|pnc_turn\w+|page_\w+|front|pass|taps_\w+|branch_\w+|tree"
 
 
 def synthesise(
@@ -30,7 +30,10 @@ def synthesise(
     by_block: bool = False,
 ) -> dict[str, Any]:
     """Each distinct block is mapped once. Unless the design is large, it is then timed, or routed, as a whole."""
-    target, block = one_of("target", target, ["ecp5", "asic"]), one_of("block", block, BLOCKS)
+    target, block = (
+        one_of("target", target, ["ecp5", "asic"]),
+        one_of("block", block, [*blocks_of(formats), "nc"] if formats.core.survivors else BLOCKS),
+    )
     liberty = liberty or asic.DEFAULT_LIBERTY
     command("yosys")
     if target == "asic":
@@ -47,7 +50,7 @@ def synthesise(
     bits = (
         timing.bits_per_clock
         if block == "core"
-        else formats.tx * formats.qam.bits / (timing.folds if block in ("pcd", "ssd") else 1)
+        else formats.tx * formats.qam.bits / (formats.core.folds if block in ("pcd", "ssd", "tree") else 1)
     )
     return {
         "format": FORMAT,

@@ -1,5 +1,6 @@
 """The bench of the datapath blocks: every output of every vector against the fixed-point model."""
 
+import itertools
 from collections import deque
 from collections.abc import Iterator
 from typing import Any
@@ -25,7 +26,7 @@ Words = dict[str, int]
 
 def _leaves(name: str, shape: Any) -> Iterator[tuple[str, Shape]]:
     if not isinstance(shape, data.Layout):
-        yield name, Shape.cast(shape)
+        yield from [(name, Shape.cast(shape))] * (Shape.cast(shape).width > 0)
         return
     for key, member in shape:
         yield from _leaves(f"{name}[{key}]" if isinstance(key, int) else f"{name}.{key}", member.shape)
@@ -37,6 +38,7 @@ class Bench:
         block: Any = BLOCKS[job.block](job.formats)
         Fragment.get(block, Library("thzdet"))  # only its ports are needed; this tells Amaranth so
         job.latency = block.cycles(job.formats)
+        self.arrivals, self.needs = block.arrivals, block.needs
         shapes = {name: member.shape for name, member in block.signature.members.items()}
         self.fields = {
             name: list(_leaves(name, shape)) for name, shape in shapes.items() if Shape.cast(shape).width
@@ -46,17 +48,22 @@ class Bench:
 
     def words(self, arrays: stimulus.Arrays) -> list[Words]:
         """For each vector, the value on each of these ports that the block has."""
-        columns = {
-            name: [
-                int.from_bytes(row.tobytes(), "little") for row in pack(values, self.fields[name][0][1].width)
-            ]
-            for name, values in arrays.items()
-            if name in self.fields
-        }
+        columns = {name: self._packed(name, values) for name, values in arrays.items() if name in self.fields}
         return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
+    def _packed(self, port: str, values: np.ndarray) -> list[int]:
+        values, words, offset = values.reshape(len(values), -1), [0] * len(values), 0
+        for width, run in itertools.groupby(shape.width for _, shape in self.fields[port]):
+            mine, values = np.split(values, [len(list(run))], axis=1)
+            rows = (int.from_bytes(row.tobytes(), "little") for row in pack(mine, width))
+            words, offset = (
+                [word | row << offset for word, row in zip(words, rows, strict=True)],
+                offset + width * mine.shape[1],
+            )
+        return words
+
     def phases(self, inputs: stimulus.Arrays) -> list[list[Words]]:
-        """What to drive in each cycle that a vector takes, by cycle and then by vector."""
+        """What to drive in each cycle that a vector takes, by cycle and then by vector. The last valid one counts."""
         formats = self.job.formats
         ones = np.ones(len(next(iter(inputs.values()))), int)
         if self.job.block == "equaliser":
@@ -72,15 +79,18 @@ class Bench:
             ]
         held = self.words({**inputs, "valid": ones})
         if "phase" not in self.fields:
-            return [held]
+            return [held, *[[{**words, "valid": 0} for words in held]] * (self.needs - 1)]
         return [
             [{**words, "phase": phase} for words in held] for phase in range(formats.core.candidate_folds)
         ]
 
     def _skewed(self, inputs: Words) -> Words:
-        """NC reads each column of R in the cycle that it needs it."""
-        formats, skewed = self.job.formats, {"d": 0, "b": 0}
+        """Some blocks read coefficients in the cycle that they need them; NC does so column by column."""
         self.history.appendleft(inputs)
+        if self.job.block != "nc":
+            late = {name: self.history[stage].get(name, 0) for name, stage in self.arrivals.items()}
+            return inputs | {name: value for name, value in late.items() if name in self.fields}
+        formats, skewed = self.job.formats, {"d": 0, "b": 0}
         for n in range(formats.tx):
             for name, start, size, later in [("d", n, 1, 0), ("b", n * (n - 1) // 2, n, 1)]:
                 width = Shape.cast(getattr(formats, name)).width
@@ -89,7 +99,7 @@ class Bench:
         return inputs | {name: value for name, value in skewed.items() if name in self.fields}
 
     async def cycle(self, inputs: Words, result: tuple[str, Words] | None = None) -> None:
-        for name, value in (self._skewed(inputs) if self.job.block == "nc" else inputs).items():
+        for name, value in self._skewed(inputs).items():
             self.dut[name].value = value
         self.in_flight.append(result)
         if inputs.get("rst"):
@@ -124,8 +134,8 @@ class Bench:
 async def against_the_model(dut: Any) -> None:
     job = Job()
     bench, formats, sent = Bench(dut, job), job.formats, 0
-    groups = list(stimulus.cases(formats, job.rng, job.wanted))
-    searches = job.block in ("pcd", "ssd")
+    groups = list(job.family.cases(formats, job.rng, job.wanted))
+    searches = job.block in ("pcd", "ssd", "tree") and bool(job.family.can_tie(formats))
     job.require(
         "stimulus", [name for name, _ in groups] + ["reset in mid-flight"] + ["tied candidates"] * searches
     )
@@ -135,8 +145,13 @@ async def against_the_model(dut: Any) -> None:
         await FallingEdge(dut.clk)
         await bench.cycle({"rst": 1})
         for case, values in groups:
-            inputs, outputs = stimulus.model(formats, job.block, values)
+            inputs, outputs = (
+                stimulus.equaliser(formats, values)
+                if job.block == "equaliser"
+                else job.family.model(formats, job.block, values)
+            )
             phases, results = bench.phases(inputs), bench.words(outputs)
+            counted = max(k for k, phase in enumerate(phases) if phase[0]["valid"])
             # A few vectors are sent twice: a reset must make the first copies vanish.
             middle = len(results) // 2
             for index in [*range(middle), None, *range(max(middle - job.latency, 0), len(results))]:
@@ -145,15 +160,13 @@ async def against_the_model(dut: Any) -> None:
                     continue
                 while job.rng.random() < 0.1:
                     await bench.cycle({"rst": 0, "valid": 0})
-                for phase in phases:
-                    result = (
-                        (f"vector {sent + index} ({case})", results[index]) if phase is phases[-1] else None
-                    )
+                for k, phase in enumerate(phases):
+                    result = (f"vector {sent + index} ({case})", results[index]) if k == counted else None
                     await bench.cycle({"rst": 0, **phase[index]}, result)
             for _ in range(job.latency):
                 await bench.cycle({"valid": 0})
             sent += len(results)
             job.cover("stimulus", case)
-            if searches and stimulus.tied(formats, values):
+            if searches and job.family.tied(formats, values):
                 job.cover("stimulus", "tied candidates")
         job.vectors = min(job.vectors, sent)

@@ -9,10 +9,10 @@ import cocotb
 import numpy as np
 from cocotb.triggers import ClockCycles
 
-from thzdet_golden.fixed.streams import SATURATIONS
+from thzdet_golden.fixed.output import SATURATIONS
 from thzdet_hw.core.axi import DECERR, SLVERR
 from thzdet_hw.core.host import bank_values, expected_beats, from_beats, to_beats
-from thzdet_hw.core.regmap import Commit, Mode, Status, address_bits
+from thzdet_hw.core.regmap import Commit, Status, address_bits
 from thzdet_hw.export.bench import random_priors
 from thzdet_hw.formats import whole_bytes
 
@@ -91,7 +91,7 @@ class Bench(Harness):
         committed = self.responded_at
         if when == Commit.AT_BEAT and not late:
             expect("STATUS after a commit", await self.get("status"), Status.PENDING)
-            for name in ("antennas", "swap_at", "commit"):
+            for name in ("exponent", "swap_at", "commit"):
                 await self.set(name, 1, SLVERR)
             self.job.cover("events", "write while pending")
             if lead:
@@ -135,11 +135,12 @@ class Bench(Harness):
             self.job.cover(
                 "symbols", *{(*places[k], int(label)) for (_, k), label in np.ndenumerate(output.labels)}
             )
-            if setting.detector != "pnc" and setting.has_tie(y[span][:64]):
+            if self.job.family.has_tie(formats, setting.link, setting.coefficients, y[span][:64]):
                 self.job.cover("ties", setting.detector)
         self.checked = len(self.sent)
         expect("BEATS", await self.get("beats"), len(self.sent))
-        for name, count in zip(formats.saturations, self.saturations, strict=False):
+        for name in formats.saturations:
+            count = self.saturations[SATURATIONS.index(name)]
             expect(f"SATURATED_{name.upper()}", await self.get(f"saturated_{name}"), count)
 
     def _compare(self, beat: int, setting: Setting, wanted: np.ndarray) -> None:
@@ -166,9 +167,12 @@ async def _registers(bench: Bench) -> None:
             await bench.set(name, 0x5A5A5A5A, SLVERR)
             expect(name.upper(), await bench.get(name), register.constant or 0)
     await bench.set("commit", 5, SLVERR)
-    for mode in [*(mode for mode in Mode if mode.name not in registers["mode"].values), 4 + Mode.SSD]:
-        await bench.set("mode", mode, SLVERR)
-    await bench.write(registers["antennas"].address, [0], SLVERR, size=3)
+    for name, register in registers.items():
+        for value in (
+            set(range(8)) - set(register.values.values()) if register.banked and register.values else ()
+        ):
+            await bench.set(name, value, SLVERR)
+    await bench.write(registers["exponent"].address, [0], SLVERR, size=3)
     mapped = {address for register in registers.values() for address in register.addresses}
     gaps = [address for address in range(0, 1 << address_bits(formats), 4) if address not in mapped]
     edges = [address for address in gaps if {address - 4, address + 4} & mapped]
@@ -190,11 +194,12 @@ async def _full_speed(bench: Bench, setting: Setting) -> None:
     timing, start = bench.timing, len(bench.sent)
     bench.stall(0, 0)
     await bench.change(setting, Commit.AT_BEAT, lead=timing.depth + 2)
-    # The old bank is still in use, so this write must wait, and then reach only the shadow bank.
-    swapped = bench.accepted_at[bench.epochs[-1][0]]
-    await bench.set("antennas", 0)
-    del bench.loaded["antennas"]
-    if bench.responded_at <= swapped + timing.drain:
+    # The old bank is still in use, so these writes must wait, and then reach only the shadow bank.
+    swapped, answered = bench.accepted_at[bench.epochs[-1][0]], []
+    for name in ("d", "exponent"):
+        await bench.set(name, ~int(bench.loaded.pop(name).flat[0]) & 1)
+        answered.append(bench.responded_at)
+    if answered[0] <= swapped + timing.drain:
         raise Mismatch("a write was answered while the old channel was still in use")
     await bench.check()
     accepted, offered = np.array(bench.accepted_at[start:]), np.array(bench.offered_at[start:])
@@ -220,24 +225,17 @@ async def _back_pressure(bench: Bench, setting: Setting) -> None:
 
 
 def _require(job: Job) -> None:
-    formats, words = job.formats, job.formats.words
+    formats = job.formats
     job.require(
         "symbols", itertools.product(range(formats.streams), range(formats.tx), range(formats.qam.order))
     )
     job.require("modes", formats.core.detectors)
-    job.require("ties", (name for name in formats.core.detectors if name != "pnc"))
+    job.require("ties", job.family.can_tie(formats))
     job.require("streams in use", range(1, formats.streams + 1))
     job.require("commits", (when.name for when in Commit if when != Commit.CANCEL))
     job.require("events", _EVENTS)
-    # Generous word lengths can put a saturation out of any input's reach.
-    z_reach = words.f_bits + words.max_exponent - 2
-    reachable = [
-        True,
-        z_reach > words.sum_bits,
-        min(z_reach, words.z_bits) + words.r_bits - words.z_frac - 2 > words.ybar_bits,
-        formats.core.count_distance,
-    ]
-    job.require("saturations", itertools.compress(SATURATIONS, reachable))
+    reachable = job.family.reachable(formats)
+    job.require("saturations", (name for name in formats.saturations if reachable.get(name, True)))
 
 
 @cocotb.test()
@@ -262,7 +260,7 @@ async def through_axi(dut: Any) -> None:
         commits = itertools.cycle([Commit.NEXT_PACKET, Commit.AT_BEAT, Commit.NEXT_BEAT, Commit.NEXT_PACKET])
         fresh = [settings.hostile(formats, rng, burst)]
         fresh += [
-            settings.noisy(formats, rng, settings.other_link(formats, rng, k + 1), "ssd", burst)
+            settings.noisy(formats, rng, job.family.other_link(formats, rng, k + 1), job.family.PLAIN, burst)
             for k in range(formats.streams)
         ]
         for setting in [*fresh, settings.flat(fresh[-1])]:
@@ -274,8 +272,8 @@ async def through_axi(dut: Any) -> None:
         last = settings.in_mode(fresh[-1], modes[0], rng)
         await bench.change(last, Commit.AT_BEAT, late=True)
         await bench.check()
-        await bench.set("saturated_z", 0)
-        bench.saturations[SATURATIONS.index("z")] = 0
+        await bench.set(f"saturated_{formats.equalised}", 0)
+        bench.saturations[SATURATIONS.index(formats.equalised)] = 0
         await bench.check()
 
         bench.stall(0, 0.5)

@@ -12,6 +12,8 @@ import numpy as np
 from thzdet_golden import Design
 from thzdet_hw.formats import Formats
 
+from .families import family_of
+
 
 class Mismatch(AssertionError):
     """The hardware did something that the model or the protocol does not allow."""
@@ -33,6 +35,7 @@ class Job:
     def __init__(self) -> None:
         asked = json.loads(Path("job.json").read_text())
         self.formats = Formats(Design.from_tables(asked["design"]))
+        self.family = family_of(self.formats)
         self.block, self.wanted, self.seed = asked["block"], asked["vectors"], asked["seed"]
         self.rng = np.random.default_rng(self.seed)
         self.vectors = self.latency = 0

@@ -25,6 +25,11 @@ DESIGNS: dict[str, dict[str, Any]] = {
         "link": {"size": "4x4", "qam": 4, "streams": [4, 2], "powers": [1, 30]},
         "core": {"root_folds": 2, "candidate_folds": 2, "lanes": 2},
     },
+    "tree": {"link": {"size": "3x3"}, "core": {"detectors": "tree4", "soft": True, "count_distance": True}},
+    "folded tree": {
+        "link": {"size": "2x2", "qam": 64},
+        "core": {"detectors": "tree4", "candidate_folds": 2, "lanes": 2},
+    },
     "soft": {
         "link": {"size": "2x2"},
         "core": {

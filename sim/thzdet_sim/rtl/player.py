@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from thzdet_golden import Link, ThzdetError
-from thzdet_golden.fixed.coefficients import Coefficients
+from thzdet_golden.families import Loaded
 from thzdet_hw.bits import from_hex
 from thzdet_hw.export.bench import bench_source, script
 from thzdet_hw.formats import Formats
@@ -30,9 +30,7 @@ class Player:
             else [str(folder / "thzdet_bench")]
         )
 
-    def play(
-        self, link: Link, detector: str, coefficients: Coefficients, beats: list[np.ndarray]
-    ) -> np.ndarray:
+    def play(self, link: Link, detector: str, coefficients: Loaded, beats: list[np.ndarray]) -> np.ndarray:
         """The output beats, for each channel's input beats."""
         with tempfile.TemporaryDirectory(prefix="thzdet-") as name:
             work = Path(name)

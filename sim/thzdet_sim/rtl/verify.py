@@ -31,19 +31,6 @@ class Verdict:
     trace: Path | None = None
 
 
-def blocks_of(formats: Formats) -> list[str]:
-    """The benches that apply to a design: its blocks from the inside out, and the core."""
-    modes = formats.core.detectors
-    return [
-        "equaliser",
-        "nulling",
-        "pnc",
-        *["pcd"] * (modes != ("pnc",)),
-        *["ssd"] * formats.core.every_root,
-        "core",
-    ]
-
-
 @contextlib.contextmanager
 def _plain_environment() -> Iterator[None]:
     """cocotb's runner lets these override its arguments, and under pytest it exits on a failure."""

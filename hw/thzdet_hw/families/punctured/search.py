@@ -5,18 +5,17 @@ from typing import Any
 from amaranth.hdl import Cat, Module, Mux, Signal
 from amaranth.lib.wiring import In, Out
 
-from ..arithmetic import round_shift, saturate
-from ..block import Block
-from ..blocks.nulling import Nulling
-from ..blocks.pcd import PCD
-from ..blocks.pnc import PNC
-from ..blocks.ssd import SSD
-from ..formats import Formats, array
-from ..pipeline import Complex, Pipeline, choose, parts
-from .folding import count_phases, gather, split
-from .registers import bank_layouts
-from .regmap import Mode
-from .timing import Timing
+from ...arithmetic import round_shift, saturate
+from ...block import Block
+from ...blocks.nulling import Nulling
+from ...blocks.pcd import PCD
+from ...blocks.pnc import PNC
+from ...blocks.ssd import SSD
+from ...folding import count_phases, gather, split
+from ...formats import Formats, array
+from ...pipeline import Complex, Pipeline, choose, parts
+from .tables import Mode
+from .timing import Passes, ports
 
 
 class Pass(Block):
@@ -25,8 +24,11 @@ class Pass(Block):
     The outputs hold in the cycle of the search's last result. Antennas outside the stream get zeros.
     """
 
+    JOB = ("stream", "total", "priors")
+
     def __init__(self, formats: Formats) -> None:
         self.formats, lanes = formats, formats.core.lanes
+        self.latency, self.needs = Passes(formats).decide - 1, formats.core.folds
         super().__init__(
             "pass",
             {
@@ -34,7 +36,7 @@ class Pass(Block):
                 "stream": In(range(formats.streams)),
                 "total": In(array(formats.sum, lanes, formats.tx)),
                 "priors": In(array(formats.priors, lanes)),
-                "bank": In(bank_layouts(formats)[1]),
+                "bank": In(ports(formats)["search"].layout),
                 "decisions": Out(array(formats.decision, lanes, formats.tx)),
                 "flags": Out(array(formats.flags, lanes)),
             },
@@ -120,7 +122,7 @@ class Pass(Block):
         return rescaled, p.register(f"z_over{lane}", Cat(over).any())
 
     def build(self) -> Module:
-        p, formats, timing = Pipeline(), self.formats, Timing(self.formats)
+        p, formats, timing = Pipeline(), self.formats, Passes(self.formats)
         core, modes = formats.core, formats.core.detectors
         root_phase, phase, running = count_phases(
             p, "fold", self.start, core.root_folds, core.candidate_folds

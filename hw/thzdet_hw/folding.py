@@ -1,13 +1,13 @@
 """Helpers for hardware that is shared over several cycles."""
 
-from typing import Any
+from amaranth.hdl import Cat, Mux, Signal, Value
 
-from amaranth.hdl import Cat, Mux, Signal
-
-from ..pipeline import Pipeline
+from .pipeline import Bundle, Pipeline
 
 
-def count_phases(p: Pipeline, name: str, start: Any, outer: int, inner: int) -> tuple[Any, Any, Any]:
+def count_phases(
+    p: Pipeline, name: str, start: Value, outer: int, inner: int
+) -> tuple[Signal, Signal, Signal]:
     """Two nested phases that run once from `start`, at which they are 0, and whether they are running."""
     slow, fast = Signal(range(outer), name=f"{name}_outer"), Signal(range(inner), name=f"{name}_inner")
     running = p.wire(f"{name}_running", start | Cat(fast, slow).any())
@@ -18,7 +18,7 @@ def count_phases(p: Pipeline, name: str, start: Any, outer: int, inner: int) -> 
     return slow, fast, running
 
 
-def gather(p: Pipeline, name: str, values: list[Any], strobe: Any, count: int) -> list[Any]:
+def gather(p: Pipeline, name: str, values: list[Bundle], strobe: Value, count: int) -> list[Bundle]:
     """These values as they were at the last `count` strobes, oldest first; the newest is the present one."""
     history = [values]
     for age in range(1, count):
@@ -28,6 +28,6 @@ def gather(p: Pipeline, name: str, values: list[Any], strobe: Any, count: int) -
     return [value for group in history for value in group]
 
 
-def split(values: Any, count: int) -> list[list[Any]]:
+def split(values: Bundle, count: int) -> list[list[Bundle]]:
     size = len(values) // count
     return [[values[start + k] for k in range(size)] for start in range(0, len(values), size)]

@@ -1,0 +1,13 @@
+"""The `tree` detectors."""
+
+from ...formats import Formats
+from .area import area
+from .engine import TreeEngine as engine
+from .engine import cycles, ports
+from .tables import registers, values
+
+__all__ = ["area", "blocks", "cycles", "engine", "ports", "registers", "values"]
+
+
+def blocks(formats: Formats) -> list[str]:
+    return ["tree"]

@@ -1,0 +1,11 @@
+"""Gates for a bit of each kind of logic, and for an entry of a squarer.
+
+They are fitted to `thzdet synth --target asic` in the OSU 180 nm library; docs/hardware.md has the error.
+"""
+
+PRODUCT, ADDER, REGISTER, MUX, TABLE = 7.5, 7.0, 4.0, 2.0, 1.0
+
+
+def complex_product(a: int, b: int) -> float:
+    """Three multipliers, with their operands and their results registered, and their share of the sum."""
+    return PRODUCT * (3 * a * b + a + 2 * b) + ADDER * (5 * a + 4 * b) + REGISTER * 6 * (a + b)

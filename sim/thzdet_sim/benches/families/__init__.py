@@ -1,0 +1,52 @@
+"""What the benches need to know of each family. Each is a module with the names that `Family` lists."""
+
+from collections.abc import Iterator
+from typing import Any, Protocol
+
+import numpy as np
+
+from thzdet_golden import Link
+from thzdet_golden.families import Loaded
+from thzdet_hw.formats import Formats
+
+from ..stimulus import Arrays
+from . import punctured, tree
+
+
+class Family(Protocol):
+    PLAIN: str
+    """A detector whose coefficients serve every mode."""
+
+    def cases(self, formats: Formats, rng: np.random.Generator, count: int) -> Iterator[tuple[str, Arrays]]:
+        """`stimulus.cases` for its blocks."""
+
+    def model(self, formats: Formats, block: str, values: Arrays) -> tuple[Arrays, Arrays]:
+        """A block's inputs and outputs by port name, as (V, …)."""
+
+    def can_tie(self, formats: Formats) -> list[str]:
+        """The modes that choose among candidates."""
+
+    def tied(self, formats: Formats, values: Arrays) -> bool:
+        """Whether two candidates tie for best in a block."""
+
+    def has_tie(self, formats: Formats, link: Link, loaded: Any, y: np.ndarray) -> bool:
+        """Whether they do in the core, for one channel's input words."""
+
+    def other_link(self, formats: Formats, rng: np.random.Generator, streams: int) -> Link:
+        """Something that the core can be set to at run time."""
+
+    def hostile(self, formats: Formats, rng: np.random.Generator, loaded: Any) -> Loaded:
+        """Makes arbitrary the tables that only this family has, and the others legal."""
+
+    def in_mode(self, formats: Formats, rng: np.random.Generator, loaded: Any, detector: str) -> Loaded:
+        """The same factors under another detector."""
+
+    def reachable(self, formats: Formats) -> dict[str, bool]:
+        """Generous word lengths can put a saturation out of any input's reach."""
+
+
+_FAMILIES: dict[str, Family] = {"punctured": punctured, "tree": tree}
+
+
+def family_of(formats: Formats) -> Family:
+    return _FAMILIES[formats.family]

@@ -1,0 +1,108 @@
+"""What the benches need to know of the `tree` detectors."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from thzdet_golden import Link
+from thzdet_golden.detectors import tree as search
+from thzdet_golden.fixed.arithmetic import square
+from thzdet_golden.fixed.coefficients import quantise
+from thzdet_golden.fixed.nulling import equalise
+from thzdet_golden.fixed.tree import tree
+from thzdet_golden.fixed.tree_host import TreeCoefficients
+from thzdet_golden.receiver import prepare
+from thzdet_golden.words import LLR_BOOST_BITS
+from thzdet_hw.export.bench import traffic
+from thzdet_hw.formats import Formats
+
+from .. import stimulus
+from ..stimulus import Arrays, ties_in
+
+PLAIN = "tree4"
+
+
+def _realistic(formats: Formats, rng: np.random.Generator, count: int) -> Arrays:
+    """A noisy link whose channel changes every few vectors. One channel in eight has a zero column."""
+    link, words, run = formats.design.link, formats.words, 8
+    H, y, noise = traffic(link, rng, -(-count // run), run)
+    H[1::8, :, 0] = 0
+    loaded = prepare(link, words, formats.core.detectors[0], H, noise)
+    samples = quantise(words, loaded.y_gain, y)
+    nulled = equalise(samples, loaded.f, loaded.exponent, words, words.ybar_bits)[0]
+    return {
+        "samples": samples.reshape(-1, link.rx, 2),
+        "y": nulled.reshape(-1, link.tx, 2),
+        **{
+            name: np.repeat(getattr(loaded, name), run, axis=0)
+            for name in ("f", "exponent", "d", "b", "llr_boost")
+        },
+    }
+
+
+def cases(formats: Formats, rng: np.random.Generator, count: int) -> Iterator[tuple[str, Arrays]]:
+    words, n = formats.words, formats.tx
+    shapes = {
+        "y": (words.ybar_bits, (n, 2)),
+        "d": (-formats.d.width, (n,)),
+        "b": (words.r_bits, (n * (n - 1) // 2, 2)),
+        "llr_boost": (-LLR_BOOST_BITS, ()),
+    }
+    for name, values in stimulus.cases(
+        formats, rng, count, shapes, partial(_realistic, formats, rng), lambda _: None
+    ):
+        yield name, values | {"level": rng.random(values["d"].shape).argsort(axis=1)}
+
+
+def model(formats: Formats, block: str, values: Arrays) -> tuple[Arrays, Arrays]:
+    R, boost, level = search.Triangle(values["d"], values["b"]), values["llr_boost"], values["level"]
+    found = tree(values["y"][:, None], R, boost, formats.core.survivors, formats.qam, formats.words)
+    labels, llrs, distance, clipped = (each[:, 0] for each in found)
+    rows = {
+        f"row{k}": np.column_stack([R.d[:, k], R.row(k).reshape(len(R.d), -1)]) for k in range(formats.tx)
+    }
+    return {"y": values["y"], "order": np.column_stack([level, *[boost] * formats.core.soft]), **rows}, {
+        "labels": np.take_along_axis(labels, level, 1),
+        "llrs": np.take_along_axis(llrs, level[..., None], 1),
+        "distance": distance,
+        "clipped": clipped,
+    }
+
+
+def can_tie(formats: Formats) -> list[str]:
+    return [*formats.core.detectors] * (formats.core.survivors > 1)
+
+
+def _tied(formats: Formats, y: np.ndarray, R: search.Triangle) -> bool:
+    squared = partial(square, shift=formats.words.residual_shift, bits=formats.words.residual_bits)
+    return ties_in(search.tree(y, R, formats.core.survivors, formats.qam, squared).distances)
+
+
+def tied(formats: Formats, values: Arrays) -> bool:
+    return _tied(formats, values["y"][:64, None], search.Triangle(values["d"][:64], values["b"][:64]))
+
+
+def has_tie(formats: Formats, link: Link, loaded: TreeCoefficients, y: np.ndarray) -> bool:
+    nulled = equalise(y[None], loaded.f, loaded.exponent, formats.words, formats.words.ybar_bits)[0]
+    return _tied(formats, nulled, loaded.triangle)
+
+
+def other_link(formats: Formats, rng: np.random.Generator, streams: int) -> Link:
+    return formats.design.link
+
+
+def hostile(formats: Formats, rng: np.random.Generator, loaded: TreeCoefficients) -> TreeCoefficients:
+    """With a dead level too."""
+    loaded.d[0, -1] *= formats.tx == 1
+    return loaded._replace(llr_boost=rng.integers(1 << LLR_BOOST_BITS, size=1))
+
+
+def in_mode(
+    formats: Formats, rng: np.random.Generator, loaded: TreeCoefficients, detector: str
+) -> TreeCoefficients:
+    return loaded
+
+
+def reachable(formats: Formats) -> dict[str, bool]:
+    return {"ybar": formats.words.f_bits + formats.words.max_exponent - 2 > formats.words.ybar_bits}
