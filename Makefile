@@ -1,4 +1,5 @@
 PYTHON ?= python3
+SIMULATED := $(if $(PRESET),"$(PRESET)")
 PRESET ?= 4x4-16qam
 TARGET ?= ecp5
 BOARD ?= ulx3s-85f
@@ -9,8 +10,8 @@ THZDET := .venv/bin/thzdet
 help: ## List the targets. Most take PRESET=name-or-file, and all take ARGS="more flags"
 	@sed -n 's/^\([a-z-]*\):.*## /\1|/p' Makefile | awk -F'|' '{printf "make %-10s %s\n", $$1, $$2}'
 
-sim: .venv/has-base ## Verify the hardware with cocotb; takes SIM=icarus and WAVES=1
-	$(THZDET) sim "$(PRESET)" $(ARGS)
+sim: .venv/has-base ## Verify a core of each family with cocotb; takes SIM=icarus and WAVES=1
+	$(THZDET) sim $(SIMULATED) $(ARGS)
 
 sim-all: .venv/has-base ## Verify the core of every preset
 	$(THZDET) sim all --block core $(ARGS)

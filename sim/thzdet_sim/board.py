@@ -7,7 +7,7 @@ import numpy as np
 
 from thzdet_golden import Design, Link, ThzdetError
 from thzdet_golden.design import presets
-from thzdet_golden.fixed.coefficients import Coefficients
+from thzdet_golden.families import Loaded
 from thzdet_hw.board import protocol
 from thzdet_hw.board.protocol import Operation, Request
 from thzdet_hw.core.host import register_writes
@@ -104,9 +104,7 @@ class Board:
                 )
         return [data for _, data in replies]
 
-    def play(
-        self, link: Link, detector: str, coefficients: Coefficients, beats: list[np.ndarray]
-    ) -> np.ndarray:
+    def play(self, link: Link, detector: str, coefficients: Loaded, beats: list[np.ndarray]) -> np.ndarray:
         """The output beats, for each channel's input beats."""
         addresses, data = register_writes(self.formats, link, detector, coefficients)
         cancel = Request(Operation.WRITE, register_map(self.formats)["commit"].address // 4, Commit.CANCEL)

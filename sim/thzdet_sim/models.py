@@ -10,8 +10,10 @@ import thzdet_golden
 from thzdet_golden import Architecture, Design, Detection, Link, ThzdetError
 from thzdet_golden.api import as_detection, link_for, words_for
 from thzdet_golden.batch import as_batch, as_prior
+from thzdet_golden.design import detector_for
 from thzdet_golden.errors import one_of
-from thzdet_golden.fixed.coefficients import Coefficients, prior_words, quantise, true_llr
+from thzdet_golden.families import Loaded
+from thzdet_golden.fixed.coefficients import prior_words, quantise, true_llr
 from thzdet_golden.kinds import check_detector
 from thzdet_golden.noise import Noise
 from thzdet_golden.receiver import prepare, receive
@@ -26,7 +28,7 @@ class Device(Protocol):
     formats: "Formats"
 
     def play(
-        self, link: Link, detector: str, coefficients: Coefficients, beats: list[np.ndarray]
+        self, link: Link, detector: str, coefficients: Loaded, beats: list[np.ndarray]
     ) -> np.ndarray: ...
 
 
@@ -45,7 +47,9 @@ def on_device(
     formats, words = device.formats, device.formats.words
     loaded = prepare(link, words, detector, H, noise)
     priors = [None] * len(H) if prior is None else prior_words(words, loaded.llr_scale, prior)
-    beats = [to_beats(formats, link, *each) for each in zip(quantise(words, loaded, y), priors, strict=True)]
+    beats = [
+        to_beats(formats, link, *each) for each in zip(quantise(words, loaded.y_gain, y), priors, strict=True)
+    ]
     found = from_beats(formats, link, device.play(link, detector, loaded, beats))
     labels, llr = (
         each.reshape(len(H), len(each) // len(H), *each.shape[1:])[:, : y.shape[1]] for each in found
@@ -59,7 +63,7 @@ def detect(
     noise_var: ArrayLike | None = None,
     *,
     noise_cov: ArrayLike | None = None,
-    detector: str = "ssd",
+    detector: str | None = None,
     model: str = "float",
     design: Design | None = None,
     soft: bool = False,
@@ -98,7 +102,7 @@ def detect(
         design = board.formats.design if board else design
         link = link_for(batch.H, design, **signal)
         options = {"soft": soft or prior is not None, "priors": prior is not None}
-        detector = check_detector(link, detector, True, **options)
+        detector = check_detector(link, detector_for(design, detector), True, **options)
         words = words_for(batch, link, design)
         formats = Formats(design or Design(link, words, Architecture(detectors=[detector], **options)))
         check_job(formats, link, detector, **options)

@@ -61,7 +61,7 @@ class SionnaDetector(phy.Block):  # type: ignore[name-defined]
         output: str = "bit",
         num_bits_per_symbol: int = 4,
         *,
-        detector: str = "ssd",
+        detector: str | None = None,
         model: str = "fixed",
         design: Design | None = None,
         hard_out: bool = False,
@@ -72,7 +72,8 @@ class SionnaDetector(phy.Block):  # type: ignore[name-defined]
         if self._symbols and not hard_out:
             raise ThzdetError('there are no soft symbols; use output "bit", or hard_out=True')
         self._qam = Constellation(1 << whole("num_bits_per_symbol", num_bits_per_symbol, 1, 8))
-        self._options, self._design = {"detector": detector, "model": model}, design
+        self._options: dict[str, Any] = {"detector": detector, "model": model}
+        self._design = design
         _check_keywords(keywords, self._qam)
         self._streams, self._said = keywords.get("num_streams"), set[str]()
 

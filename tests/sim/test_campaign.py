@@ -199,7 +199,8 @@ def test_a_lost_scheduler_gets_the_advice_to_resume(thzdet):
     script += "c = L(n_workers=1, threads_per_worker=1, processes=False, protocol='tcp', host='127.0.0.1',"
     script += "dashboard_address=None); print(c.scheduler_address, flush=True); time.sleep(200)"
     with subprocess.Popen([sys.executable, "-c", script], stdout=subprocess.PIPE, text=True) as cluster:
-        command = f"ber --size 2x2 --snr 20 --vectors 1e10 --model float -o r.json --scheduler {cluster.stdout.readline()}"
+        command = "ber --size 2x2 --snr 20 --vectors 1e10 --model float -o r.json --scheduler "
+        command += cluster.stdout.readline()
         with subprocess.Popen(
             [sys.executable, "-m", "thzdet_sim", *command.split()], stderr=subprocess.PIPE, text=True
         ) as run:

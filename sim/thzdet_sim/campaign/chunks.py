@@ -8,7 +8,7 @@ import numpy as np
 
 from thzdet_golden import Design
 from thzdet_golden.channels.fading import complex_normal
-from thzdet_golden.fixed.streams import SATURATIONS
+from thzdet_golden.fixed.output import SATURATIONS
 from thzdet_golden.noise import Noise
 from thzdet_golden.receiver import receive
 
@@ -98,7 +98,16 @@ def _detect(
     events |= {
         f"saturated_{name}": count for name, count in zip(SATURATIONS, result.saturations, strict=True)
     }
-    return labels, llr, np.array([(events | {"mismatches": mismatches})[name] for name in EVENTS])
+    return (
+        labels,
+        llr,
+        np.array(
+            [
+                (events | {"mismatches": mismatches, "unfinished": result.unfinished.sum()})[name]
+                for name in EVENTS
+            ]
+        ),
+    )
 
 
 def _estimate(H: np.ndarray, error_db: float | None, seed: list[int]) -> np.ndarray:

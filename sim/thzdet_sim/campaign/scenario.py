@@ -14,7 +14,7 @@ from thzdet_golden import Design, Link
 from thzdet_golden.api import warn_of_overlap
 from thzdet_golden.channels import AbsorptionTable, Stored, Terahertz
 from thzdet_golden.constellation import order_name
-from thzdet_golden.design import FORMAT, link_table, parse_core, parse_link, parse_words
+from thzdet_golden.design import FORMAT, detector_for, link_table, parse_core, parse_link, parse_words
 from thzdet_golden.errors import ThzdetError, number, one_of, positive, whole
 from thzdet_golden.kinds import DETECTORS, FIXED_DETECTORS, check_detector
 from thzdet_golden.noma import Cell
@@ -251,7 +251,7 @@ def _build(tables: dict[str, Any]) -> Scenario:
     link = parse_link(stated) if {"size", "rx", "tx"} & set(stated) else None
     channel = parse_channel(channel_table, (link.rx, link.tx) if link else None)
     link = link or parse_link({"rx": channel.rx, "tx": channel.tx, **stated})
-    run = _parse_run(tables.get("run", {}), link)
+    run = _parse_run({"detectors": detector_for(design, None), **tables.get("run", {})}, link)
     if not channel.mean_energy > 0:
         raise ThzdetError("the channel is zero; check the pointing error and the gains")
 

@@ -18,6 +18,7 @@ EVENTS = (
     "mismatches",
     "saturated_distance",
     "limited_channels",
+    "unfinished",
 )
 """A new one goes last, so that older checkpoints still line up."""
 SCALES = 2 ** np.linspace(-3, 2, 21)

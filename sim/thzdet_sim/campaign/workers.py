@@ -81,6 +81,16 @@ def _on_cluster(scenario: list[Scenario], index: int, wanted: np.ndarray, releas
 
 
 @contextmanager
+def _silenced(name: str) -> Iterator[None]:
+    logger = logging.getLogger(name)
+    before, logger.disabled = logger.disabled, True
+    try:
+        yield
+    finally:
+        logger.disabled = before
+
+
+@contextmanager
 def cluster(scenario: Scenario, address: str) -> Iterator[Pool]:
     """Dask runs a lost worker's chunks again elsewhere, and their seeds make them come out the same."""
     try:
@@ -93,7 +103,8 @@ def cluster(scenario: Scenario, address: str) -> Iterator[Pool]:
         raise ThzdetError(
             f"no Dask scheduler answers at {address} ({error}); start one with `dask scheduler`"
         ) from None
-    with client:
+    # A client that has lost its scheduler fails in many ways, and logs each at length.
+    with _silenced("distributed.client"), client:
         release = version("thzdet")
         try:
             # As a task, and not scattered data, the scenario survives the loss of the worker that holds it.
@@ -104,11 +115,9 @@ def cluster(scenario: Scenario, address: str) -> Iterator[Pool]:
 
             yield Pool(submit, lambda: 3 * max(sum(client.nthreads().values()), 1))
         except Exception as error:
-            # A client that has lost its scheduler fails in many ways, and logs each at length.
             lost = client.status != "running" or isinstance(error, CancelledError)
             if not lost and not isinstance(error, KilledWorker | OSError):
                 raise
-            logging.getLogger("distributed").setLevel(logging.CRITICAL + 1)
             cause = (
                 f"lost the Dask scheduler at {address}"
                 if lost

@@ -2,7 +2,7 @@ import warnings
 from argparse import Namespace
 from dataclasses import replace
 
-from thzdet_golden import Coefficients, Design, ThzdetError, ThzdetWarning, prepare
+from thzdet_golden import Design, ThzdetError, ThzdetWarning, prepare
 from thzdet_golden.api import link_for
 from thzdet_golden.errors import one_of
 from thzdet_hw.core.host import register_writes
@@ -33,7 +33,7 @@ def run(options: Namespace) -> None:
     link = link_for(given["H"], design, **flags.signal(options))
     shaped = prepare(replace(design, link=link), **given, detector=detector)
     axes, count = shaped.y_gain.shape, shaped.y_gain.size
-    coefficients = Coefficients(*(each.reshape(count, *each.shape[len(axes) :]) for each in shaped))
+    coefficients = type(shaped)(*(each.reshape(count, *each.shape[len(axes) :]) for each in shaped))
     addresses, data = register_writes(formats, link, detector, coefficients)
     if suffix == ".csv":
         if design.core.soft and coefficients.llr_scale.max() > 1.05:

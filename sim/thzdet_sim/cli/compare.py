@@ -1,20 +1,31 @@
 from argparse import Namespace
 
-from ..files.atomic import check_writable, write, write_json
+from thzdet_golden import Design
+from thzdet_golden.errors import one_of
+from thzdet_hw.formats import Formats
+from thzdet_hw.synthesis.figures import synthesise
+
+from ..files.atomic import check_writable, workshop, write, write_json
 from ..report.plots import render
-from ..studies.choice import CHANNELS, cells, compare, figure_of
+from ..studies.choice import CHANNELS, available, cells, compare, figure_of
 from . import flags
 
 FORMAT = 1
-_ROW = "{:<11} {:>11} {:>11} {:>11} {:>14} {:>10}"
+_ROW = "{:<11} {:>11} {:>11} {:>11} {:>14} {:>10} {:>8}"
 
 
 def run(options: Namespace) -> None:
     output = check_writable(options.output / "compare.json")
+    detectors = [one_of("detector", name, available()) for name in options.detectors] or available()
+
+    def gates_of(design: Design) -> int:
+        with workshop(options.output) as folder:
+            return synthesise(Formats(design), "asic", folder)["gate_equivalents"]
+
     print("Received SNR per antenna for BER 1e-3 at 16x16 16-QAM, in dB; µs a vector on one thread")
-    print(_ROW.format("detector", *CHANNELS, "µs, J = 1,024", "µs, J = 1"))
+    print(_ROW.format("detector", *CHANNELS, "µs, J = 1,024", "µs, J = 1", "gates"))
     rows = []
-    for row in compare(flags.workers(options)):
+    for row in compare(detectors, flags.workers(options), gates_of if options.synthesise else None):
         rows.append(row)
         print(_ROW.format(*cells(row)), flush=True)
     write_json(output, {"format": FORMAT, "kind": "compare", "detectors": rows})

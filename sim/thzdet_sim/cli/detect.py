@@ -4,6 +4,7 @@ import numpy as np
 
 from thzdet_golden import Design
 from thzdet_golden.constellation import order_name
+from thzdet_golden.design import detector_for
 
 from ..files.arrays import check_suffix, save_arrays
 from ..files.atomic import check_writable
@@ -18,11 +19,13 @@ FORMAT = 1
 def run(options: Namespace) -> None:
     check_writable(check_suffix(options.output), sparing=options.input)
     given = read_signal(options.input, flags.layout(options), options.prior)
+    design = Design.load(options.design) if options.design else None
+    detector = detector_for(design, options.detector)
     found = detect(
         **given,
-        detector=options.detector,
+        detector=detector,
         model=options.model,
-        design=Design.load(options.design) if options.design else None,
+        design=design,
         soft=options.soft,
         port=options.port,
         **flags.signal(options),
@@ -32,7 +35,7 @@ def run(options: Namespace) -> None:
     vectors = found.symbols.size // found.symbols.shape[-1]
     (rx, tx), order = given["H"].shape[-2:], order_name(1 << found.bits.shape[-1])
     print(
-        f"{vectors:,} vectors of {rx}x{tx} {order}, {found.bits.size:,} bits: {options.detector}, "
+        f"{vectors:,} vectors of {rx}x{tx} {order}, {found.bits.size:,} bits: {detector}, "
         f"{options.model} model. Wrote {options.output}"
     )
     for signal, count in found.saturations.items():

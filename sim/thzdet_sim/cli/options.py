@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 _DESIGN = "a design file, a preset, or any size and order like 8x4-64qam"
+_DETECTORS = "pnc, pcd, ssd, assd, tree4, ml, … (default: ssd, or a tree design's own)"
 
 
 class _Parser(argparse.ArgumentParser):
@@ -108,9 +109,7 @@ def _scenario(command: Any) -> None:
         "--normalise", "--normalize", action="store_true", help="give a file's channels equal power"
     )
     command.add_argument("--correlation", type=float, metavar="RHO", help="between neighbours, for kronecker")
-    command.add_argument(
-        "--detector", metavar="A,B,…", help="nc, cd, lord, pnc, pcd, ssd (the default), ml, …"
-    )
+    command.add_argument("--detector", metavar="A,B,…", help=_DETECTORS)
     command.add_argument("--snr", metavar="DB", help="like 26, 20,25,30 or 10:2:30")
     command.add_argument("--snr-axis", help="receive (the default) or transmit")
     command.add_argument("--block-length", type=int, metavar="J", help="vectors a channel (default: 16)")
@@ -128,7 +127,7 @@ def _detection(commands: Any) -> None:
     command = commands.add_parser("detect", help="detect the samples in a file")
     command.add_argument("input", type=Path, help="a file with H, y and noise_var")
     _output(command, "an .npz or .mat file for the symbols and bits", required=True)
-    command.add_argument("--detector", default="ssd", help="nc, cd, lord, pnc, pcd, ssd (the default), ml, …")
+    command.add_argument("--detector", help=_DETECTORS)
     command.add_argument("--model", default="float", help="float (the default), fixed, rtl or board")
     command.add_argument("--design", help=f"{_DESIGN} (default: word lengths derived from the file)")
     command.add_argument("--soft", action="store_true", help="also write LLRs, ln(P1/P0)")
@@ -209,7 +208,11 @@ def _campaigns(commands: Any) -> None:
     command = commands.add_parser("bench", help="measure the speed of the models")
     command.add_argument("--seconds", type=float, default=2.0, help="for each measurement (default: 2)")
 
-    command = commands.add_parser("compare", help="the SNR that each detector needs, against its cost")
+    command = commands.add_parser("compare", help="the SNR that each detector needs, against its gates")
+    command.add_argument("detectors", nargs="*", metavar="DETECTOR", help="which ones (default: all)")
+    command.add_argument(
+        "--synthesise", action="store_true", help="measure the gates again, in place of those on record"
+    )
     _workers(command)
     _output(command, "a folder", "build/compare")
 
@@ -217,12 +220,16 @@ def _campaigns(commands: Any) -> None:
 def _hardware(commands: Any) -> None:
     command = commands.add_parser("sim", help="verify the hardware against the fixed-point model")
     command.add_argument(
-        "designs", nargs="*", default=["4x4-16qam"], metavar="DESIGN", help=f"{_DESIGN}; or all"
+        "designs",
+        nargs="*",
+        default=["4x4-16qam", "4x4-tree"],
+        metavar="DESIGN",
+        help=f"{_DESIGN}; or all (default: 4x4-16qam and 4x4-tree)",
     )
     command.add_argument(
         "--block",
         metavar="A,B,…",
-        help="equaliser, nulling, pnc, pcd, ssd, core (default: all), or the baseline nc",
+        help="equaliser, nulling, pnc, pcd, ssd, tree, core (default: all), or the baseline nc",
     )
     command.add_argument(
         "--vectors", type=int, metavar="N", help="for each block (default: 10000, or 200 on Icarus)"
@@ -256,7 +263,7 @@ def _hardware(commands: Any) -> None:
     command.add_argument(
         "--liberty", type=Path, help="the cell library (default: OSU 180 nm, from qflow-tech-osu018)"
     )
-    command.add_argument("--block", help="only this block: equaliser, nulling, pnc, nc, pcd or ssd")
+    command.add_argument("--block", help="only this block: equaliser, nulling, pnc, nc, pcd, ssd or tree")
     command.add_argument(
         "--by-block", action="store_true", help="count block by block, as large designs always are"
     )
@@ -272,9 +279,7 @@ def _hardware(commands: Any) -> None:
 
 
 def parser() -> argparse.ArgumentParser:
-    top = _Parser(
-        prog="thzdet", description="Punctured MIMO detectors: golden model, fixed point and hardware."
-    )
+    top = _Parser(prog="thzdet", description="MIMO detectors: golden model, fixed point and hardware.")
     top.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
     commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
     _detection(commands)

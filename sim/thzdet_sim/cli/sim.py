@@ -5,10 +5,11 @@ from pathlib import Path
 from thzdet_golden.design import Design, presets
 from thzdet_golden.errors import one_of, whole
 from thzdet_golden.textfile import listed
+from thzdet_hw.catalogue import blocks_of
 from thzdet_hw.formats import Formats
 
 from ..rtl import simulators
-from ..rtl.verify import blocks_of, verify
+from ..rtl.verify import verify
 
 _ROW = "{:<10} {:>8} {:>8} {:>11} {:>8}  {}"
 

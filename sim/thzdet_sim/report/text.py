@@ -96,6 +96,7 @@ def findings(result: Result) -> Iterator[str]:
                 "channels were too ill-conditioned for the word lengths, and were regularised",
             ),
             ("limited_channels", "channels had their errors decided by quantisation, and not by noise"),
+            ("unfinished", "vectors reached the bound on its work, and may not be exact"),
             *((f"saturated_{signal}", what) for signal, what in SATURATED.items()),
         ]:
             if total.get(event):

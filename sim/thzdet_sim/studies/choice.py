@@ -1,12 +1,15 @@
 """What each detector needs in SNR, and what it costs, on three 16×16 channels."""
 
 import importlib.util
-from collections.abc import Iterator
+import tomllib
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from matplotlib.figure import Figure
 
-from thzdet_golden import ThzdetError
+from thzdet_golden import Design, ThzdetError
 from thzdet_golden.kinds import DETECTORS
 
 from ..campaign.locate import locate, varied
@@ -23,19 +26,36 @@ CHANNELS = {
     "tuned": {"kind": "los"},
     "untuned": {"kind": "los", "spacing": "0.7 opt"},
 }
+_PLOTTED = {"Rayleigh": "Rayleigh fading", "untuned": "Line of sight, at 0.7 of the best spacing"}
 
 
-def _scenario(detector: str, channel: str, block_length: int = 2) -> Scenario:
-    run = {"detectors": detector, "models": "float", "block_length": block_length}
-    return Scenario.load(link={"size": "16x16"}, channel=CHANNELS[channel], run=run)
+Needed = dict[str, float] | None
 
 
-def _needed(detector: str, channel: str, speed: float, workers: int) -> dict[str, float] | None:
+def cores() -> dict[str, tuple[Design, int]]:
+    """For each detector that has a core here, its design and the gates that it was synthesised to."""
+    found = {}
+    for name, entry in tomllib.loads(Path(__file__).with_name("cores.toml").read_text()).items():
+        design = Design.load(entry["preset"])
+        core = replace(design.core, detectors=entry.get("detectors", design.core.detectors))
+        found[name] = replace(design, core=core), entry["gates"]
+    return found
+
+
+def _scenario(detector: str, channel: str, block_length: int, design: Design | None = None) -> Scenario:
+    run = {"detectors": detector, "models": "fixed" if design else "float", "block_length": block_length}
+    return Scenario.load(
+        **({"design": design} if design else {"link": {"size": "16x16"}}), channel=CHANNELS[channel], run=run
+    )
+
+
+def _needed(detector: str, channel: str, speed: float, workers: int, design: Design | None = None) -> Needed:
     """About four seconds' worth of vectors a point, within bounds."""
-    scenario = _scenario(detector, channel, 2 if channel == "Rayleigh" else 1024)
+    scenario = _scenario(detector, channel, 2 if channel == "Rayleigh" else 1024, design)
     vectors = int(min(max(4 * speed, 1 << 14), 1 << (17 if channel == "Rayleigh" else 15)))
-    try:
-        snr, slope = locate(scenario, 0, vectors // 8, start=16, workers=1)
+    try:  # `ml` is slow far below its target, so the way to that is found with the next best
+        guide = varied(scenario, detectors=("tree64",)) if detector == "ml" else scenario
+        snr, slope = locate(guide, 0, vectors // 8, start=16, workers=1)
     except ThzdetError:
         return None
     for reach in (0.25 / slope, 1 / slope):
@@ -46,20 +66,32 @@ def _needed(detector: str, channel: str, speed: float, workers: int) -> dict[str
     return None
 
 
-def compare(workers: int) -> Iterator[dict[str, Any]]:
-    """A row for each detector. Speed is with 1,024 vectors a channel, and with one, on one thread."""
-    for detector in [
-        *(name for name in DETECTORS if name != "ml"),
-        *(PEERS if importlib.util.find_spec("sionna") else ()),
-    ]:
+def available() -> list[str]:
+    return [*DETECTORS, *(PEERS if importlib.util.find_spec("sionna") else ())]
+
+
+def compare(
+    detectors: Iterable[str], workers: int, gates_of: Callable[[Design], int] | None
+) -> Iterator[dict[str, Any]]:
+    """A row for each detector. Speed is with 1,024 vectors a channel, and with one, on one thread.
+
+    A core's SNR is that of its own word lengths. Its gates are those on record, unless `gates_of` measures them.
+    """
+    for detector in detectors:
         count, jobs = 1024 if detector in PEERS else 8192, {}
         for length in (1024, 1):
             probe = varied(_scenario(detector, "Rayleigh", length), snr=(24.0,), vectors=count)
             measure(probe)
             jobs[str(length)] = (lambda _, probe=probe: measure(probe), count)
         speed = rates(jobs, 0.3)
-        needed = {channel: _needed(detector, channel, speed["1"], workers) for channel in CHANNELS}
-        yield {"detector": detector, "vectors_per_second": speed, "needed_snr": needed}
+        pace = speed["1"] * (detector != "ml")
+        needed = {channel: _needed(detector, channel, pace, workers) for channel in CHANNELS}
+        row = {"detector": detector, "vectors_per_second": speed, "needed_snr": needed}
+        if detector in cores():
+            design, gates = cores()[detector]
+            needed = {channel: _needed(detector, channel, pace, workers, design) for channel in _PLOTTED}
+            row["core"] = {"gates": gates_of(design) if gates_of else gates, "needed_snr": needed}
+        yield row
 
 
 def cells(row: dict[str, Any]) -> list[str]:
@@ -67,25 +99,41 @@ def cells(row: dict[str, Any]) -> list[str]:
         f"{each['db']:.1f} ± {each['high'] - each['db']:.1f}" if each else "not found"
         for each in row["needed_snr"].values()
     )
-    return [row["detector"], *needed, *(f"{1e6 / speed:.1f}" for speed in row["vectors_per_second"].values())]
+    times = (f"{1e6 / speed:.1f}" for speed in row["vectors_per_second"].values())
+    return [row["detector"], *needed, *times, f"{row['core']['gates'] / 1e6:.2f} M" if "core" in row else ""]
 
 
 def figure_of(rows: list[dict[str, Any]]) -> Figure:
-    figure, panels = new_figure(2)
-    for axes, channel in zip(panels, ["Rayleigh", "untuned"], strict=True):
-        for index, row in enumerate(rows):
-            needed = row["needed_snr"][channel]
-            axes.plot(
-                1e6 / row["vectors_per_second"]["1024"],
-                needed["db"] if needed else float("nan"),
-                "s" if row["detector"] in PEERS else "o^"[index // 6 % 2],
-                color=f"C{index % 6}",
-                markersize=5,
-                label=row["detector"],
-            )
-        axes.set(
-            xscale="log", title=f"{channel}, 16x16 16-QAM", xlabel="µs a vector, 1,024 vectors a channel"
-        )
-    panels[0].set_ylabel("received SNR per antenna for BER 1e-3 (dB)")
-    panels[1].legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
+    figure, panels = new_figure(2, share=True)
+    for axes, (channel, title) in zip(panels, _PLOTTED.items(), strict=True):
+        for row in rows:
+            name = row["detector"]
+            if name == "ml" and (limit := row["needed_snr"][channel]):
+                axes.axhline(limit["db"], color="0.3", linestyle="--", linewidth=1)
+                axes.annotate(
+                    "ml: the limit",
+                    (0.98, limit["db"]),
+                    (0, 3),
+                    axes.get_yaxis_transform(),
+                    "offset points",
+                    ha="right",
+                )
+            if "core" in row and (needed := row["core"]["needed_snr"][channel]):
+                point, tree = (row["core"]["gates"] / 1e6, needed["db"]), bool(DETECTORS[name].survivors)
+                axes.plot(*point, "s" if tree else "o", color=f"C{int(tree)}")
+                left = name in ("ssd", "pnc")  # of their neighbours
+                offset = -6 if left else 6, 0
+                axes.annotate(
+                    name,
+                    point,
+                    offset,
+                    textcoords="offset points",
+                    ha="right" if left else "left",
+                    va="center",
+                )
+        axes.set(xscale="log", xlim=(1, 22), title=title, xlabel="million gates, for 64 bits a clock")
+        axes.set_xticks([1, 2, 5, 10, 20], ["1", "2", "5", "10", "20"])
+        axes.minorticks_off()
+    panels[0].set_ylabel("SNR for BER 1e-3 in fixed point (dB)")
+    figure.suptitle("16x16 16-QAM cores: lower and further left is better")
     return figure

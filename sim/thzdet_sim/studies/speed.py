@@ -18,7 +18,14 @@ from ..campaign.runner import measure
 from ..campaign.scenario import Scenario
 from ..report.text import table
 
-_SNR = {4: 24, 16: 26}
+_SSD = [("ssd", model, length) for length in (1024, 1) for model in ("float", "fixed")]
+_TREE = [("tree4", model, length) for _, model, length in _SSD]
+_LOOPS = [  # N, the SNR in dB, Sionna's detector, and ours with their model and their vectors a channel
+    (4, 24, "kbest16", _SSD + _TREE),
+    (16, 26, "kbest16", _SSD),
+    (16, 20.5, "kbest64", _TREE),
+    (16, 18, None, [("ml", "float", 16)]),
+]
 
 
 def rates(jobs: Mapping[str, tuple[Callable[..., object], int]], seconds: float) -> dict[str, float]:
@@ -54,26 +61,25 @@ def kernels(seconds: float) -> str:
     return table(rows)
 
 
-def _scenario(size: int, detector: str, model: str, block_length: int, vectors: int) -> Scenario:
+def _scenario(size: int, snr: float, detector: str, model: str, block_length: int, vectors: int) -> Scenario:
     run = {
         "detectors": detector,
         "models": model,
-        "snr": _SNR[size],
+        "snr": snr,
         "block_length": block_length,
         "vectors": vectors,
     }
     return Scenario.load(link={"size": [size, size]}, run=run)
 
 
-def _loops(size: int, seconds: float) -> Iterator[list[str]]:
-    peer = [("kbest16", "float", 1)] if importlib.util.find_spec("sionna") else []
-    ours = [("ssd", model, length) for length in (1024, 1) for model in ("float", "fixed")] + [
-        ("lord", "float", 1024)
-    ]
+def _loops(
+    size: int, snr: float, theirs: str | None, ours: list[tuple[str, str, int]], seconds: float
+) -> Iterator[list[str]]:
+    peer = [(theirs, "float", 1)] if theirs and importlib.util.find_spec("sionna") else []
     jobs, errors, bits = {}, {}, {}
     for detector, model, length in peer + ours:
-        name = f"{size}x{size} {detector} {model}, {length:,} a channel"
-        scenario = _scenario(size, detector, model, length, 1 << 40)
+        name = f"{size}x{size} at {snr:g} dB, {detector} {model}, {length:,} a channel"
+        scenario = _scenario(size, snr, detector, model, length, 1 << 40)
         plan, errors[name], bits[name] = Plan.of(scenario), 0, 0
 
         def job(index: int, name: str = name, scenario: Scenario = scenario, plan: Plan = plan) -> None:
@@ -93,45 +99,45 @@ def _loops(size: int, seconds: float) -> Iterator[list[str]]:
 
 
 def loops(seconds: float) -> str:
-    rows = [["whole loop, 16-QAM Rayleigh at 24 and 26 dB", "vectors/s", "times K-best", "BER"]]
+    rows = [["whole loop, 16-QAM Rayleigh", "vectors/s", "times K-best", "BER"]]
     note = (
         ""
         if importlib.util.find_spec("sionna")
         else "\nFor Sionna's K-best beside these, run `pip install '.[sionna]'`."
     )
-    return table(rows + [row for size in _SNR for row in _loops(size, seconds)]) + note
+    return table(rows + [row for each in _LOOPS for row in _loops(*each, seconds)]) + note
 
 
 def workers(seconds: float) -> str:
     vectors = int(2e6 * seconds)
-    scenario = _scenario(16, "ssd", "fixed", 1024, vectors)
+    scenario = _scenario(16, 26, "ssd", "fixed", 1024, vectors)
     jobs = {"1": lambda _: measure(scenario), "2": lambda _: measure(scenario, workers=2)}
     found = rates({name: (job, vectors) for name, job in jobs.items()}, seconds)
     return f"Two workers: {found['2'] / found['1']:.2f} times as fast as one"
 
 
-def memory() -> str:
+def memory(detector: str) -> str:
     script = (
         "import resource, sys; from thzdet_sim import Scenario, ber;"
-        "run = {'snr': 26, 'block_length': 1024, 'vectors': int(sys.argv[1])};"
+        "run = {'detectors': sys.argv[2], 'snr': 26, 'block_length': 1024, 'vectors': int(sys.argv[1])};"
         "ber(Scenario.load(link={'size': '16x16'}, run=run));"
         "print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss >> (20 if sys.platform == 'darwin' else 10))"
     )
     # Through a shell that forks, since a child of this process would start with this one's peak.
     peaks = (
         subprocess.check_output(
-            ["sh", "-c", '"$@"; true', "sh", sys.executable, "-c", script, str(n)], text=True
+            ["sh", "-c", '"$@"; true', "sh", sys.executable, "-c", script, str(n), detector], text=True
         )
         for n in (200_000, 2_000_000)
     )
-    return "Peak memory at 16x16: {} MB for 200,000 vectors, and {} MB for 2,000,000".format(
-        *map(str.strip, peaks)
+    return "Peak memory of {} at 16x16: {} MB for 200,000 vectors, and {} MB for 2,000,000".format(
+        detector, *map(str.strip, peaks)
     )
 
 
 def benchmark(seconds: float) -> Iterator[str]:
     with threadpool_limits(1):
         yield workers(seconds)  # before PyTorch starts threads, which rule out forking
-        yield memory()
+        yield "\n".join(map(memory, ["ssd", "tree4"]))
         yield kernels(seconds)
         yield loops(seconds)

@@ -3,6 +3,8 @@
 from dataclasses import replace
 
 from thzdet_golden import Design, ThzdetError
+from thzdet_golden.families import FAMILIES
+from thzdet_golden.kinds import DETECTORS
 
 _COMMON = {
     "y": ("y_bits",),
@@ -29,7 +31,8 @@ def knobs_of(design: Design, detector: str, soft: bool) -> list[str]:
         if detector == "pnc" and design.core.detectors != ("pnc",)
         else []
     )
-    common = [name for name in _COMMON if name not in unseen]
+    unused = FAMILIES[DETECTORS[detector].family].UNUSED_WORDS
+    common = [name for name in _COMMON if name not in unseen and _COMMON[name][0] not in unused]
     return [
         *common,
         *(_STREAMS if len(design.link.streams) > 1 else []),

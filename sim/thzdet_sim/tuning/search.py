@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict, astuple, replace
 from importlib.metadata import version
-from itertools import islice
+from itertools import islice, takewhile
 from typing import Any
 
 import numpy as np
@@ -23,6 +23,7 @@ from .trial import Trial
 
 FORMAT = 1
 _AIM = 0.85  # of the allowed loss: the search keeps the rest for the confirmation's interval
+Result = dict[str, Any]
 _CANDIDATES, _TRADES = 40, 12
 
 
@@ -125,6 +126,32 @@ class _Search:
         return front
 
 
+def _confirm(
+    search: _Search, budget: float, max_loss: float
+) -> tuple[Design, int, list[Result], list[list[Result]]]:
+    """The smallest design that passes on fresh seeds, which attempt that was, and each channel's loss and floor."""
+    best = np.inf
+    # One that is no better than a design that has failed gets no attempt.
+    candidates = (
+        each
+        for each in sorted(search.losses, key=area_of)
+        if search.loss(each) < best and search.allows(each, budget)
+    )
+    for attempt, design in enumerate(islice(candidates, _CANDIDATES)):
+        floors = [trial.floor(design, attempt) for trial in search.trials]
+        if not all(point["holds"] for points in floors for point in points):
+            continue
+        found = (trial.confirm(design, attempt) for trial in search.trials)
+        losses = list(takewhile(lambda each: each.get("high", np.inf) <= max_loss, found))
+        if len(losses) == len(search.trials):
+            return design, attempt, losses, floors
+        best = search.loss(design)
+    floor = " with no floor at higher SNRs" * bool(search.trials[0].higher)
+    raise ThzdetError(
+        f"no word lengths were confirmed to lose under {max_loss:g} dB{floor}; allow more, or give more vectors"
+    )
+
+
 def tune(
     scenario: Scenario | Sequence[Scenario],
     *,
@@ -153,23 +180,8 @@ def tune(
                 for knob in knobs:
                     design = turned(design, knob, 1) or design
         search.trade(search.narrow(design, knobs, budget), knobs, budget)
-        candidates = (each for each in sorted(search.losses, key=area_of) if search.allows(each, budget))
-        best = np.inf
-        for attempt, design in enumerate(islice(candidates, _CANDIDATES)):
-            if search.loss(design) >= best:  # no better than one that has failed
-                continue
-            losses = [trial.confirm(design, attempt) for trial in trials]
-            floors = [trial.floor(design, attempt) for trial in trials]
-            confirmed = max(losses, key=lambda each: each.get("high", np.inf))
-            if confirmed.get("high", np.inf) > max_loss:
-                best = search.loss(design)
-            elif all(point["holds"] for points in floors for point in points):
-                break
-        else:
-            floor = f" with no floor up to {headroom:g} dB higher" * (headroom > 0)
-            raise ThzdetError(
-                f"no word lengths were confirmed to lose under {max_loss:g} dB{floor}; allow more, or give more vectors"
-            )
+        design, attempt, losses, floors = _confirm(search, budget, max_loss)
+        confirmed = max(losses, key=lambda each: each["high"])
 
         first = trials[0]
         widths = {

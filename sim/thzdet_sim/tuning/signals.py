@@ -1,32 +1,31 @@
 """How much of its range each fixed-point signal uses."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from thzdet_golden import Design
+from thzdet_golden import Coefficients, Design, Link, TreeCoefficients, WordLengths
+from thzdet_golden.detectors import tree
 from thzdet_golden.fixed import nulling
 from thzdet_golden.fixed.arithmetic import magnitude, multiply, parts
 from thzdet_golden.fixed.coefficients import quantise, stream_constants
 from thzdet_golden.fixed.punctured import fold
+from thzdet_golden.kinds import DETECTORS
 from thzdet_golden.noise import Noise
 from thzdet_golden.receiver import prepare
 
 from ..campaign.scenario import Scenario
 
+Signals = list[tuple[str, np.ndarray, int]]
+"""A name, the values, and the bits of their magnitude."""
 
-def signal_ranges(scenario: Scenario, design: Design, snr_db: float) -> list[dict[str, Any]]:
-    """For the last root of the strongest stream. The residual is that of the symbols that were sent."""
-    source, words, rng = scenario.source, design.words, np.random.default_rng([scenario.run.seed, 3])
-    blocks = max((1 << 18) // (design.link.rx * design.link.tx), 16) if not hasattr(source, "cell") else 1
-    drawn: Any = source.draw(rng, blocks)
-    labels = rng.integers(
-        design.link.qam, size=(blocks, max(4096 // blocks, 4), design.link.symbols), dtype=np.uint8
-    )
-    heard = next(source.hear(rng, drawn, labels, {0: snr_db}))
-    link, layers = heard.link, list(heard.link.antennas[-1])
-    loaded = prepare(link, words, scenario.run.detectors[0], heard.H, Noise(np.full(blocks, heard.noise_var)))
-    y = quantise(words, loaded, heard.y)
+
+def _punctured(
+    link: Link, words: WordLengths, loaded: Coefficients, y: np.ndarray, labels: np.ndarray
+) -> Signals:
+    """For the last root of the strongest stream."""
+    layers = list(link.antennas[-1])
     total, _ = nulling.equalise(y, loaded.f, loaded.exponent, words)
     z, _ = nulling.rescale(total, stream_constants(link, words)[0][-1], words)
     R, extra = nulling.coarsen(loaded.of(layers), loaded.shift[:, -1]), loaded.augmentation(layers)
@@ -34,14 +33,51 @@ def signal_ranges(scenario: Scenario, design: Design, snr_db: float) -> list[dic
     root = parts(link.constellation.grid)[labels[:, :, -1:]]
     _, residual = fold(ybar[:, :, :-1] - multiply(R.b[:, None], root), R.d[:, None, :-1], link.constellation)
     residual = np.concatenate([residual, ybar[:, :, -1:] - R.d[:, None, -1:, None] * root], axis=2)
-    signals = [
-        ("y", y, words.y_bits - 1),
-        ("F mantissa", loaded.f, words.f_bits - 1),
+    return [
         ("z", total, words.sum_bits - 1),
         ("R", np.append(R.d, R.b), words.r_bits - 1),
         ("ybar", ybar, words.ybar_bits - 1),
         ("residual", residual >> words.residual_shift, words.residual_bits),
     ]
+
+
+def _tree(
+    link: Link, words: WordLengths, loaded: TreeCoefficients, y: np.ndarray, labels: np.ndarray
+) -> Signals:
+    qam, (ybar, _) = (
+        link.constellation,
+        nulling.equalise(y, loaded.f, loaded.exponent, words, words.ybar_bits),
+    )
+    sent = parts(qam.grid)[np.take_along_axis(labels, np.argsort(loaded.level)[:, None], 2)]
+    path = tree.Survivors(((sent + qam.sides) // 2)[:, :, None], np.zeros(0))
+    return [
+        ("R", np.append(loaded.d, loaded.b), words.r_bits - 1),
+        ("ybar", ybar, words.ybar_bits - 1),
+        (
+            "residual",
+            tree.residuals(ybar, loaded.triangle, path, qam) >> words.residual_shift,
+            words.residual_bits,
+        ),
+    ]
+
+
+_SIGNALS: dict[str, Callable[..., Signals]] = {"punctured": _punctured, "tree": _tree}
+
+
+def signal_ranges(scenario: Scenario, design: Design, snr_db: float) -> list[dict[str, Any]]:
+    """The residual is that of the symbols that were sent."""
+    source, words, rng = scenario.source, design.words, np.random.default_rng([scenario.run.seed, 3])
+    blocks = max((1 << 18) // (design.link.rx * design.link.tx), 16) if not hasattr(source, "cell") else 1
+    drawn: Any = source.draw(rng, blocks)
+    labels = rng.integers(
+        design.link.qam, size=(blocks, max(4096 // blocks, 4), design.link.symbols), dtype=np.uint8
+    )
+    heard = next(source.hear(rng, drawn, labels, {0: snr_db}))
+    link, detector = heard.link, scenario.run.detectors[0]
+    loaded = prepare(link, words, detector, heard.H, Noise(np.full(blocks, heard.noise_var)))
+    y = quantise(words, loaded.y_gain, heard.y)
+    signals = [("y", y, words.y_bits - 1), ("F mantissa", loaded.f, words.f_bits - 1)]
+    signals += _SIGNALS[DETECTORS[detector].family](link, words, loaded, y, labels)
     found = []
     for name, values, bits in signals:
         sizes, top = np.minimum(magnitude(values), (1 << bits) - 1), (1 << bits) - 1

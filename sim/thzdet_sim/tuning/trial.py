@@ -40,6 +40,8 @@ class Trial:
                 "the float curve is too flat or too noisy at the target to measure a loss; choose an easier one"
             )
         self._errors: dict[tuple[Design | None, int, int], np.ndarray] = {}
+        self._seen = [(scenario.run.seed, 1)]
+        """The seed and the effort of each sample that the search tries for floors."""
 
     def _measure(self, design: Design | None, **run: Any) -> tuple[Scenario, Tally]:
         """Without a design, in floating point."""
@@ -84,15 +86,20 @@ class Trial:
         """Whether there is no floor on the search's own draws. Half of the allowance is kept for fresh ones."""
         if not self.higher:
             return True
-        exact, fixed = (self._rates(each, self.scenario.run.seed, 1) for each in (None, design))
-        return bool((fixed <= _FLOOR_RATIO * exact + FLOOR / 2).all())
+        return all(
+            (self._rates(design, *each) <= _FLOOR_RATIO * self._rates(None, *each) + FLOOR / 2).all()
+            for each in self._seen
+        )
 
     def floor(self, design: Design, attempt: int) -> list[dict[str, Any]]:
-        """The worst stream's BER at each of the higher SNRs, on draws that the search has not seen."""
+        """The worst stream's BER at each of the higher SNRs, on fresh draws, which are kept if they show a floor."""
         if not self.higher:
             return []
-        exact, fixed = (self._rates(each, self.scenario.run.seed + 1 + attempt, 4) for each in (None, design))
+        sample = self.scenario.run.seed + 1 + attempt, 4
+        exact, fixed = (self._rates(each, *sample) for each in (None, design))
         excess = fixed - _FLOOR_RATIO * exact
+        if excess.max() > FLOOR:
+            self._seen.append(sample)
         return [
             {
                 "snr_db": snr,
