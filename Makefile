@@ -2,6 +2,7 @@ PYTHON ?= python3
 SIMULATED := $(if $(PRESET),"$(PRESET)")
 PRESET ?= 4x4-16qam
 TARGET ?= ecp5
+FORM := $(if $(filter asic,$(TARGET)),--target asic)
 BOARD ?= ulx3s-85f
 THZDET := .venv/bin/thzdet
 
@@ -11,13 +12,13 @@ help: ## List the targets. Most take PRESET=name-or-file, and all take ARGS="mor
 	@sed -n 's/^\([a-z-]*\):.*## /\1|/p' Makefile | awk -F'|' '{printf "make %-10s %s\n", $$1, $$2}'
 
 sim: .venv/has-base ## Verify a core of each family with cocotb; takes SIM=icarus and WAVES=1
-	$(THZDET) sim $(SIMULATED) $(ARGS)
+	$(THZDET) sim $(SIMULATED) $(FORM) $(ARGS)
 
 sim-all: .venv/has-base ## Verify the core of every preset
-	$(THZDET) sim all --block core $(ARGS)
+	$(THZDET) sim all --block core --target asic,fpga $(ARGS)
 
-verilog: .venv/has-base ## Write a core, with its header, datasheet and bench, to build/verilog
-	$(THZDET) verilog "$(PRESET)" $(ARGS)
+verilog: .venv/has-base ## Write a core, with its header, datasheet and bench, to build/verilog; takes TARGET=asic
+	$(THZDET) verilog "$(PRESET)" $(FORM) $(ARGS)
 
 ber: .venv/has-base ## Measure what fixed point costs in dB
 	$(THZDET) ber --design "$(PRESET)" $(ARGS)
@@ -34,7 +35,7 @@ compare: .venv/has-base ## Measure the SNR that each detector needs, and its cos
 bench: .venv/has-base ## Measure the speed of the models, beside Sionna's if it is installed
 	$(THZDET) bench $(ARGS)
 
-formal: .venv/has-synth ## Prove the stream handshake and the bank swap
+formal: .venv/has-synth ## Prove the stream handshake, the bank swap and the order of slots
 	$(THZDET) formal $(ARGS)
 
 mutate: .venv/has-base ## Check that the benches catch injected faults

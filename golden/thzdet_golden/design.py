@@ -12,11 +12,12 @@ from .errors import ThzdetError, number, one_of, whole
 from .kinds import DETECTORS, FIXED_DETECTORS, check_detector
 from .link import Link
 from .textfile import flag, keys, listed, numbers, parse_qam, parse_size, read_toml
-from .words import WordLengths
+from .words import WordLengths, for_slots
 
 FORMAT = 1
-# Options that a saved design names only if they are on, so that it stays the same to older releases.
-_LATER = ("count_distance",)
+# What a saved design names only if it is used, so that it stays the same to older releases.
+ON_CHIP_WORDS = ("p_bits", "ridge_bits")
+_LATER = ("count_distance", "slots", "channel_cycles", "crest_db", *ON_CHIP_WORDS)
 _PRESETS = Path(__file__).with_name("presets")
 
 
@@ -40,14 +41,20 @@ class Architecture:
     """Whether a-priori LLRs go in beside the samples. The LLRs that come out are then extrinsic."""
     count_distance: bool = False
     """Whether a register counts the vectors whose winner's distance saturated."""
+    slots: int = 0
+    """If not 0, the core decomposes channels itself, and keeps this many. It is a power of two."""
+    channel_cycles: int = 0
+    """With slots, the cycles from one channel to the next. More of them share fewer multipliers."""
 
     def __post_init__(self) -> None:
         chosen = {one_of("core detector", name, FIXED_DETECTORS) for name in listed(self.detectors)}
         if not chosen:
             raise ThzdetError(f"the core has no detectors; list some of {', '.join(FIXED_DETECTORS)}")
         object.__setattr__(self, "detectors", tuple(name for name in FIXED_DETECTORS if name in chosen))
-        for name, high in [("root_folds", 64), ("candidate_folds", 256), ("lanes", 64), ("user_bits", 64)]:
+        for name, high in [("root_folds", 64), ("candidate_folds", 256), ("lanes", 128), ("user_bits", 64)]:
             object.__setattr__(self, name, whole(name, getattr(self, name), 1, high))
+        for name in ("slots", "channel_cycles"):
+            object.__setattr__(self, name, whole(name, getattr(self, name), 0, 1 << 16))
 
     @property
     def every_root(self) -> bool:
@@ -62,7 +69,26 @@ class Architecture:
     def folds(self) -> int:
         return self.root_folds * self.candidate_folds
 
+    def _check_slots(self, link: Link) -> None:
+        if self.slots < 2 or self.slots & self.slots - 1:
+            raise ThzdetError(f"slots is {self.slots}; give a power of two, from 2")
+        if len(link.streams) > 1 or link.symbols < link.tx or link.qam < 4 or self.priors:
+            raise ThzdetError(
+                "a core with slots takes one stream of QPSK or more, and no priors; drop one or the other"
+            )
+        if self.soft and self.detectors == ("pnc",):
+            raise ThzdetError("a core with slots has LLRs from ssd, assd or a tree; add one")
+        least = max(
+            link.tx * (link.tx + 1) // 2 if self.survivors else link.tx**2, link.tx + 1, self.folds + 1
+        )
+        if self.channel_cycles < least:
+            raise ThzdetError(
+                f"channel_cycles is {self.channel_cycles}; a core with slots needs at least {least} here"
+            )
+
     def check(self, link: Link) -> None:
+        if self.slots or self.channel_cycles:
+            self._check_slots(link)
         if flag("count_distance", self.count_distance) and self.detectors == ("pnc",):
             raise ThzdetError("count_distance needs a detector that compares distances; drop it, or add pcd")
         if flag("priors", self.priors) > flag("soft", self.soft):
@@ -102,6 +128,8 @@ class Design:
         self.words.check(self.link)
         self.core.check(self.link)
         self.words.check_options(soft=self.core.soft, bias="assd" in self.core.detectors)
+        if self.core.slots:
+            self.words.check_on_chip()
 
     @classmethod
     def load(cls, source: str | Path) -> "Design":
@@ -123,13 +151,20 @@ class Design:
     @classmethod
     def from_tables(cls, tables: Mapping[str, Any]) -> "Design":
         tables = keys("the design", tables, ["link", "words", "core"])
-        link = parse_link(tables.get("link", {}))
-        return cls(link, parse_words(link, tables.get("words", {})), parse_core(tables.get("core", {})))
+        link, core = parse_link(tables.get("link", {})), parse_core(tables.get("core", {}))
+        return cls(link, parse_words(link, tables.get("words", {}), on_chip=core.slots > 0), core)
 
     def to_tables(self) -> dict[str, Any]:
         """Every value spelt out, so that a saved design never depends on defaults."""
         core = {name: value for name, value in asdict(self.core).items() if value or name not in _LATER}
-        return {"link": link_table(self.link), "words": asdict(self.words), "core": core}
+        words = {
+            name: bits
+            for name, bits in asdict(self.words).items()
+            if name not in _LATER
+            or (self.core.slots and name in ON_CHIP_WORDS)
+            or bits != getattr(WordLengths, name)
+        }
+        return {"link": link_table(self.link), "words": words, "core": core}
 
     def to_toml(self) -> str:
         return tomli_w.dumps({"format": FORMAT, **self.to_tables()})
@@ -177,7 +212,9 @@ def link_table(link: Link) -> dict[str, Any]:
     return table
 
 
-def parse_words(link: Link, table: object, defaults: WordLengths | None = None) -> WordLengths:
+def parse_words(
+    link: Link, table: object, defaults: WordLengths | None = None, *, on_chip: bool = False
+) -> WordLengths:
     """Word lengths from a table. What it leaves out is derived, from its `snr_db` and `condition` if it has them."""
     names = [each.name for each in fields(WordLengths)]
     values = keys("[words]", table, ["snr_db", "condition", *names])
@@ -188,4 +225,7 @@ def parse_words(link: Link, table: object, defaults: WordLengths | None = None) 
     }
     if {each.name for each in fields(WordLengths) if each.default is MISSING} <= set(values):
         return WordLengths(**values)
-    return replace(WordLengths.derive(link, **hints) if hints or not defaults else defaults, **values)
+    if hints or not defaults:
+        defaults = WordLengths.derive(link, **hints)
+        defaults = for_slots(defaults) if on_chip else defaults
+    return replace(defaults, **values)

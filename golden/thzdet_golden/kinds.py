@@ -22,7 +22,7 @@ class Kind(NamedTuple):
 
     @property
     def soft(self) -> bool:
-        return not self.exact if self.survivors else self.priors
+        return not self.exact if self.survivors else self.priors or (self.punctured and not self.search)
 
     @property
     def priors(self) -> bool:
@@ -71,6 +71,8 @@ def check_detector(
             if kind.soft and (each in FIXED_DETECTORS or not fixed_point)
         ]
         raise ThzdetError(f"{name} has no soft output; use {', '.join(able)}")
+    if soft and not DETECTORS[name].search and len(link.streams) > 1:
+        raise ThzdetError(f"{name} has soft output for one stream only; use ssd for superposed streams")
     if priors and not DETECTORS[name].priors:
         raise ThzdetError(f"{name} takes no a-priori input; use ssd or assd")
     if fixed_point and DETECTORS[name].survivors and link.symbols < link.tx:

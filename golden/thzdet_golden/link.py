@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -63,6 +63,11 @@ class Link:
     def symbols(self) -> int:
         """Symbols a vector, over all streams."""
         return sum(self.streams)
+
+    def widened(self, tx: int) -> "Link":
+        """The same signal, on the last antennas of a link that has more."""
+        antennas = [[n + tx - self.tx for n in each] for each in self.antennas]
+        return replace(self, tx=tx, streams=(), antennas=antennas)
 
     @cached_property
     def slices(self) -> tuple[slice, ...]:

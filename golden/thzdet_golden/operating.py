@@ -12,7 +12,7 @@ from .design import Design, presets
 from .errors import ThzdetError
 from .link import Link
 from .noise import Noise
-from .receiver import prepare
+from .receiver import Fixed, prepare
 from .words import WordLengths, demands
 
 _CONDITIONS = [float(f"{2 ** (k / 4):.2g}") for k in range(120)]
@@ -59,13 +59,19 @@ def _trial_channels(link: Link, conditions: np.ndarray, rng: np.random.Generator
 
 
 @lru_cache(maxsize=64)
-def operating_range(link: Link, words: WordLengths, detector: str) -> Range:
-    """The largest SNR and condition number at which the host marks none of a fixed set of trial channels."""
+def operating_range(link: Link, words: WordLengths, detector: str, chip: Design | None = None) -> Range:
+    """The largest SNR and condition number at which none of a fixed set of trial channels is marked.
+
+    For a core with slots, the `chip`, they lie 20 dB under the tone that sets the gain.
+    """
     count = min(max(2048 // link.tx**2, 2), 64)
 
     def marks(conditions: np.ndarray, snr_db: float) -> bool:
         H = _trial_channels(link, conditions, np.random.default_rng(0))
-        return bool(prepare(link, words, detector, H, Noise(_deviation(link, H, snr_db) ** 2)).limited.any())
+        H /= np.linalg.norm(H, axis=(1, 2), keepdims=True)
+        noise = Noise(_deviation(link, H, snr_db) ** 2)
+        fixed = Fixed(words, chip).with_gain(link, 10 * H, noise)
+        return bool(prepare(link, fixed, detector, H, noise).limited.any())
 
     safe = bisect.bisect(_CONDITIONS, False, key=lambda each: marks(np.full(count, each), math.inf))
     if safe == len(_CONDITIONS):
@@ -75,19 +81,30 @@ def operating_range(link: Link, words: WordLengths, detector: str) -> Range:
     return Range(_SNRS[max(quiet - 1, 0)] - _MARGIN_DB, _CONDITIONS[safe - 1] if safe else 0)
 
 
-def advice(link: Link, words: WordLengths, detector: str, H: np.ndarray, noise: Noise) -> str:
-    """What to use for these channels in place of `words`. Whatever it names was tried on a sample of them."""
+def advice(link: Link, fixed: Fixed, detector: str, H: np.ndarray, noise: Noise) -> str:
+    """What to use for these channels in place of these words. Whatever it names was tried on a sample of them."""
+    if fixed.chip:
+        return "raise the gain, or widen y_bits, r_bits, p_bits and ridge_bits with `thzdet tune`"
     sample = np.unique(np.linspace(0, len(H) - 1, 64).astype(int))
-    H, noise = H[sample], noise.of(sample)
+    H, noise, fixed = H[sample], noise.of(sample), fixed.for_channels(sample)
+    if (
+        fixed.y_gain is not None
+        and not prepare(link, Fixed(fixed.words), detector, H, noise).limited.any()
+        and prepare(link, fixed, detector, H, noise).limited.any()
+    ):
+        return "raise y_gain"
 
     def cures(other: WordLengths) -> bool:
-        return other != words and not prepare(link, other, detector, H, noise).limited.any()
+        return other != fixed.words and not prepare(link, Fixed(other), detector, H, noise).limited.any()
 
     designs = {name: Design.load(name) for name in presets()}
     fitting = [
         name
         for name, each in designs.items()
-        if each.link == link and detector in each.core.detectors and each.core.folds == 1
+        if each.link == link
+        and detector in each.core.detectors
+        and each.core.folds == 1
+        and not each.core.slots
     ]
     fitting.sort(key=lambda name: designs[name].core.soft)
     cure = next((name for name in fitting if cures(designs[name].words)), "")

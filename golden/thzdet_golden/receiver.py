@@ -1,21 +1,28 @@
 """Runs a detector on checked arrays: picks the family and the model, and cuts the batch into pieces."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from .batch import pieces
-from .decomposition import largest_part
+from .chip import sweeps
+from .chip.estimates import Estimates, Slot, common_gain, estimates_of
+from .design import Design
 from .families import FAMILIES, Loaded
-from .families.piece import Found, Piece
+from .families.piece import Piece
 from .fixed.coefficients import prior_words, quantise, true_llr
 from .fixed.output import SATURATIONS, Output
 from .kernels import integers
+from .kernels import sweeps as sweeps_kernel
 from .kernels.tiling import Tiling
 from .kinds import DETECTORS, Kind
 from .link import Link
 from .noise import Noise
+from .orders import narrowed
 from .words import WordLengths
+
+_MARKS = "singular", "regularised", "limited"
 
 
 class Result(NamedTuple):
@@ -28,9 +35,49 @@ class Result(NamedTuple):
     saturations: np.ndarray  # how many vectors overflowed in each of `SATURATIONS`
 
 
+class Fixed(NamedTuple):
+    """How a link is detected in fixed point."""
+
+    words: WordLengths
+    design: Design | None = None
+    """The core, which may have more antennas than the link; with slots, a higher order too."""
+    y_gain: np.ndarray | None = None
+    """(B) The input gain. Otherwise the host sets one for each channel, or a core with slots gets one for all."""
+
+    @classmethod
+    def of(cls, design: Design, y_gain: np.ndarray | None = None) -> "Fixed":
+        return cls(design.words, design, y_gain)
+
+    @property
+    def chip(self) -> Design | None:
+        return self.design if self.design and self.design.core.slots else None
+
+    def built(self, link: Link) -> Link:
+        """The link as the core sees it."""
+        tx, qam = (
+            self.design.link.tx if self.design else link.tx,
+            self.chip.link.qam if self.chip else link.qam,
+        )
+        return link if (tx, qam) == (link.tx, link.qam) else replace(link.widened(tx), qam=qam)
+
+    def for_channels(self, some: slice | np.ndarray) -> "Fixed":
+        return self if self.y_gain is None else self._replace(y_gain=self.y_gain[some])
+
+    def with_gain(self, link: Link, H: np.ndarray, noise: Noise) -> "Fixed":
+        if not self.chip or self.y_gain is not None:
+            return self
+        gains = (
+            common_gain(
+                link, self.words, noise.of(some).whiten(H[some], H[some].mT)[0], Noise(noise.variance[some])
+            )
+            for some, _ in pieces(len(H), 1, link.rx, link.tx)
+        )
+        return self._replace(y_gain=np.full(len(H), min(gains)))
+
+
 def receive(
     link: Link,
-    words: WordLengths | None,
+    fixed: Fixed | None,
     detector: str,
     H: np.ndarray,
     y: np.ndarray,
@@ -40,103 +87,128 @@ def receive(
     prior: np.ndarray | None = None,
     compiled: bool = True,
 ) -> Result:
-    """Detect y (B, J, M) over H (B, M, N): in fixed point if there are `words`."""
+    """Detect y (B, J, M) over H (B, M, N), in floating point unless it is `fixed`."""
     kind, (blocks, length) = DETECTORS[detector], y.shape[:2]
     labels, unfinished = np.empty((blocks, length, link.symbols), np.uint8), np.zeros((blocks, length), bool)
     llr = np.empty((*labels.shape, link.constellation.bits * soft))
     singular, regularised, limited = np.zeros((3, blocks), bool)
     saturations = np.zeros(len(SATURATIONS), np.int64)
-    if words:
-        words.check_options(soft=soft, bias=kind.augmented and kind.punctured)
+    if fixed:
+        fixed.words.check_options(soft=soft, bias=kind.augmented and kind.punctured)
+        fixed = fixed.with_gain(link, H, noise)
     for some, span in pieces(blocks, length, link.rx, link.tx):
         known, mine = None if prior is None else prior[some, span], noise.of(some)
-        if words is None:
-            piece = Piece(link, kind, *mine.whiten(H[some], y[some, span]), mine.variance, soft, known)
-            found = FAMILIES[kind.family].float_kernel(piece) if compiled else _float_readable(piece)
+        piece = Piece(link, kind, H[some], y[some, span], mine.variance, soft, known)
+        if not fixed or fixed.chip:
+            white = mine.whiten(piece.H, piece.y)
+            piece, mine = piece._replace(H=white[0], y=white[1]), Noise(mine.variance)
+        if not fixed:
+            family = FAMILIES[kind.family]
+            found = family.float_kernel(piece) if compiled else family.float_model(piece.scaled())
             labels[some, span], llr[some, span], singular[some], unfinished[some, span] = found
             continue
-        piece = Piece(link, kind, H[some], y[some, span], mine.variance, soft, known)
-        output, loaded = (_fixed_compiled if compiled else _fixed_readable)(piece, words, mine)
-        labels[some, span], singular[some], regularised[some] = (
-            output.labels,
-            loaded.singular,
-            loaded.regularised,
-        )
+        output, loaded = _fixed(piece, fixed.for_channels(some), mine, compiled)
+        labels[some, span] = output.labels
+        singular[some], regularised[some], limited[some] = (getattr(loaded, name) for name in _MARKS)
         if soft:
-            llr[some, span] = true_llr(words, loaded.llr_scale, output.llr)
-        if not span.start:
-            limited[some] = _limited(link, words, kind, loaded, H[some], mine)
+            llr[some, span] = true_llr(fixed.words, loaded.llr_scale, output.llr)
         if output.saturated.any():
             saturations += output.saturated.sum(axis=(0, 1), dtype=np.int64)
     return Result(labels, llr, singular, regularised, limited, unfinished, saturations)
 
 
-def prepare(link: Link, words: WordLengths, detector: str, H: np.ndarray, noise: Noise) -> Loaded:
-    kind, found = DETECTORS[detector], []
+def prepare(link: Link, fixed: Fixed, detector: str, H: np.ndarray, noise: Noise) -> Loaded:
+    """The coefficients of the whole core, whether the host makes them or the chip."""
+    kind, fixed, found = DETECTORS[detector], fixed.with_gain(link, H, noise), []
     for some, _ in pieces(len(H), 1, link.rx, link.tx):
-        loaded = _prepare(link, words, kind, H[some], noise.of(some))
-        found.append(loaded._replace(limited=_limited(link, words, kind, loaded, H[some], noise.of(some))))
-    return type(loaded)(*map(np.concatenate, zip(*found, strict=True)))
+        mine, channels, heard = fixed.for_channels(some), H[some], noise.of(some)
+        if fixed.chip:
+            white = heard.whiten(channels, channels.mT)[0]
+            found.append(_on_chip(link, mine, kind, white, Noise(heard.variance), True)[0])
+        else:
+            loaded = _judged(link, mine, kind, _hosted(link, mine, kind, channels, heard), channels, heard)
+            found.append(loaded.widened(fixed.built(link).tx))
+    return type(found[0])(*map(np.concatenate, zip(*found, strict=True)))
 
 
-def _prepare(link: Link, words: WordLengths, kind: Kind, H: np.ndarray, noise: Noise) -> Loaded:
+def decompose(design: Design, kind: Kind, given: Estimates, compiled: bool = True) -> Slot:
+    """What a core with slots makes of these channels."""
+    step = sweeps_kernel.step if compiled else sweeps.step
+    return FAMILIES[kind.family].decompose(design.link.constellation, design.words, kind, given, step)
+
+
+def _on_chip(
+    link: Link, fixed: Fixed, kind: Kind, H: np.ndarray, noise: Noise, compiled: bool
+) -> tuple[Loaded, np.ndarray]:
+    """Also returns each layer's skip."""
+    assert fixed.design and fixed.y_gain is not None
+    given, family = estimates_of(fixed.design, link, H, noise.variance, fixed.y_gain), FAMILIES[kind.family]
+    slot, tx = decompose(fixed.design, kind, given, compiled), fixed.design.link.tx
+    padded = np.pad(H, [(0, 0), (0, 0), (tx - link.tx, 0)])
+    limited = family.limited_on_chip(link.widened(tx), fixed.words, kind, slot, padded, noise)
+    marks = {"limited": limited.astype(np.uint8), "llr_scale": np.ones((len(H), link.tx))}
+    return slot.coefficients._replace(**marks), given.skip
+
+
+def _tiles(link: Link, fixed: Fixed, kind: Kind, tiling: Tiling, H: np.ndarray, noise: Noise) -> Loaded:
+    family = FAMILIES[kind.family]
+    if noise.whitening is not None:
+        loaded = family.host_model(link, fixed.words, kind, H, noise, fixed.y_gain)
+        return type(loaded)(*map(tiling.channels, loaded))
+    arrays = H, np.sqrt(noise.variance), np.zeros(len(H)) if fixed.y_gain is None else fixed.y_gain
+    return family.host_kernel(link, fixed.words, kind, *map(tiling.channels, arrays))
+
+
+def _hosted(link: Link, fixed: Fixed, kind: Kind, H: np.ndarray, noise: Noise) -> Loaded:
     tiling = Tiling(len(H))
-    tiles = _tiles(link, words, kind, tiling, H, noise)
+    tiles = _tiles(link, fixed, kind, tiling, H, noise)
     return type(tiles)(*map(tiling.restore_channels, tiles))
 
 
-def _tiles(link: Link, words: WordLengths, kind: Kind, tiling: Tiling, H: np.ndarray, noise: Noise) -> Loaded:
-    family = FAMILIES[kind.family]
-    if noise.whitening is None:
-        return family.host_kernel(
-            link, words, kind, tiling.channels(H), tiling.channels(np.sqrt(noise.variance))
-        )
-    loaded = family.host_model(link, words, kind, H, noise)
-    return type(loaded)(*map(tiling.channels, loaded))
-
-
-def _limited(
-    link: Link, words: WordLengths, kind: Kind, loaded: Loaded, H: np.ndarray, noise: Noise
-) -> np.ndarray:
+def _judged(link: Link, fixed: Fixed, kind: Kind, loaded: Loaded, H: np.ndarray, noise: Noise) -> Loaded:
     """Settles the channels that the host's step left in doubt."""
     marks, doubtful = np.zeros_like(loaded.limited), np.flatnonzero(loaded.limited > loaded.singular)
     if len(doubtful):
-        arrays = H[doubtful], noise.of(doubtful)
+        arrays, mine = (H[doubtful], noise.of(doubtful)), fixed.for_channels(doubtful)
         marks[doubtful] = FAMILIES[kind.family].limited(
-            link, words, kind, *arrays, lambda kind: _prepare(link, words, kind, *arrays)
+            link, fixed.words, kind, *arrays, lambda kind: _hosted(link, mine, kind, *arrays)
         )
-    return marks
+    return loaded._replace(limited=marks)
 
 
-def _fixed_compiled(piece: Piece, words: WordLengths, noise: Noise) -> tuple[Output, Loaded]:
-    """Its output has no distances, and its coefficients no tables: nothing here needs them."""
-    link, kind, tiling = piece.link, piece.kind, Tiling(*piece.y.shape[:2])
-    tiles = _tiles(link, words, kind, tiling, piece.H, noise)
-    marks = "llr_scale", "regularised", "singular", "limited"
-    loaded = tiles._replace(**{name: tiling.restore_channels(getattr(tiles, name)) for name in marks})
-    codes = integers.quantise(tiling.vectors(piece.y), tiles.y_gain, words.y_bits)
-    prior = tiling.prior(_prior_words(piece, words, loaded), np.int64)
-    found = FAMILIES[kind.family].fixed_kernel(link, words, kind, tiles, codes, piece.soft, prior)
-    return Output(*map(tiling.restore_vectors, found._replace(distances=found.distances[:, :, :0]))), loaded
+def _fixed(piece: Piece, fixed: Fixed, noise: Noise, compiled: bool) -> tuple[Output, Loaded]:
+    """Of the coefficients, only the marks and `llr_scale` are sure to be by channel. The output has no distances."""
+    link, kind, H, y, _, soft, prior = piece
+    family, words, built, tiling = FAMILIES[kind.family], fixed.words, fixed.built(link), Tiling(*y.shape[:2])
+    skip, tiles, found = np.zeros((len(H), built.tx), np.int64), None, None
+    if fixed.chip:
+        loaded, skip = _on_chip(link, fixed, kind, H, noise, compiled)
+    elif compiled and built == link:  # the tables need never leave their tiles
+        tiles = _tiles(link, fixed, kind, tiling, H, noise)
+        marks = {name: tiling.restore_channels(getattr(tiles, name)) for name in ("llr_scale", *_MARKS)}
+        loaded = _judged(link, fixed, kind, tiles._replace(**marks), H, noise)
+    else:
+        loaded = (
+            _hosted(link, fixed, kind, H, noise)
+            if compiled
+            else family.host_model(link, words, kind, H, noise, fixed.y_gain)
+        )
+        loaded = _judged(link, fixed, kind, loaded, H, noise).widened(built.tx)
 
-
-def _fixed_readable(piece: Piece, words: WordLengths, noise: Noise) -> tuple[Output, Loaded]:
-    link, kind, family = piece.link, piece.kind, FAMILIES[piece.kind.family]
-    loaded = family.host_model(link, words, kind, piece.H, noise)
-    codes, prior = quantise(words, loaded.y_gain, piece.y), _prior_words(piece, words, loaded)
-    return family.fixed_model(link, words, kind, loaded, codes, piece.soft, prior), loaded
-
-
-def _prior_words(piece: Piece, words: WordLengths, loaded: Loaded) -> np.ndarray | None:
-    return None if piece.prior is None else prior_words(words, loaded.llr_scale, piece.prior)
-
-
-def _float_readable(piece: Piece) -> Found:
-    peak = largest_part(piece.H, (1, 2))
-    peak[peak == 0] = 1
-    H, y, noise_var = (
-        piece.H / peak[:, None, None],
-        piece.y / peak[:, None, None],
-        (np.sqrt(piece.noise_var) / peak) ** 2,
-    )
-    return FAMILIES[piece.kind.family].float_model(piece._replace(H=H, y=y, noise_var=noise_var))
+    known = None if prior is None else prior_words(words, loaded.llr_scale, prior)
+    if compiled:
+        tiles = tiles or type(loaded)(*map(tiling.channels, loaded))
+        codes = integers.quantise(tiling.vectors(y), tiles.y_gain, words.y_bits)
+        found = family.fixed_kernel(
+            built, words, kind, tiles, codes, soft, tiling.prior(known, np.int64), tiling.channels(skip)
+        )
+    if found:
+        found = Output(*map(tiling.restore_vectors, found._replace(distances=found.distances[:, :, :0])))
+    else:
+        codes = quantise(words, loaded.y_gain, y)
+        found = family.fixed_model(
+            built, words, kind, loaded, codes, soft, known, skip if skip.any() else None
+        )
+    ours = slice(-link.symbols, None)
+    labels, llr = narrowed(built.constellation, skip[:, ours], found.labels[..., ours], found.llr[:, :, ours])
+    return found._replace(labels=labels, llr=llr[..., : link.constellation.bits]), loaded

@@ -1,7 +1,7 @@
 """The word lengths of the fixed-point datapath, and their defaults. docs/formats.md has the reasoning."""
 
 import math
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
@@ -56,6 +56,12 @@ class WordLengths:
     """A coefficient of the term that `assd` adds for the root."""
     bias_frac: int = 7
     """One step of such a coefficient is σ² / 2^bias_frac."""
+    p_bits: int = 28
+    """On a chip that decomposes its channels, an entry of the matrix that it inverts."""
+    ridge_bits: int = 9
+    """There, λ is at least the strongest column's energy over 4^ridge_bits."""
+    crest_db: int = 0
+    """If not 0, y's full scale is at most this far above the rms of its signal, and rarer peaks are clipped."""
 
     def __post_init__(self) -> None:
         limits = {
@@ -75,6 +81,9 @@ class WordLengths:
             "llr_frac": (0, 6),
             "bias_bits": (4, 20),
             "bias_frac": (0, 16),
+            "p_bits": (12, 36),
+            "ridge_bits": (3, 13),
+            "crest_db": (0, 30),
         }
         for field in fields(self):
             object.__setattr__(
@@ -90,6 +99,10 @@ class WordLengths:
     def sum_bits(self) -> int:
         """An equalised sample before any stream is cancelled."""
         return self.z_bits + self.power_bits
+
+    @property
+    def crest(self) -> float:
+        return 10 ** (self.crest_db / 20) if self.crest_db else math.inf
 
     @property
     def f_shift(self) -> int:
@@ -139,6 +152,16 @@ class WordLengths:
             raise ThzdetError(
                 f"bias_frac = {self.bias_frac} is coarser than a distance; raise it by {-self.bias_shift}"
             )
+
+    def check_on_chip(self) -> None:
+        least = max(2 * self.ridge_bits + 6, self.f_bits + self.ridge_bits + 2)
+        if self.p_bits < least:
+            raise ThzdetError(
+                f"p_bits = {self.p_bits} is too few for ridge_bits and f_bits; make it at least {least}"
+            )
+        for name, most in [("y_bits", 18), ("f_bits", 20), ("r_bits", 16)]:
+            if getattr(self, name) > most:
+                raise ThzdetError(f"{name} is {getattr(self, name)}; a core with slots takes up to {most}")
 
     def check(self, link: Link) -> None:
         """Refuse word lengths that cannot hold this link's symbols, or that would overflow the models."""
@@ -207,6 +230,13 @@ class WordLengths:
     def for_channels(cls, link: Link, H: np.ndarray, noise_var: np.ndarray | float) -> "WordLengths":
         """Word lengths for these channels (B, M, N) at this noise: the defaults, or more if they need it."""
         return covering(link, *demands(link, H, Noise(np.broadcast_to(noise_var, len(H)))))
+
+
+def for_slots(words: WordLengths) -> WordLengths:
+    """These words with room for one gain over tones that lie 20 dB apart, and for a scale found without a search."""
+    return replace(
+        words, y_bits=min(words.y_bits + 3, 18), r_bits=words.r_bits + 1, ybar_bits=words.ybar_bits + 2
+    )
 
 
 def demands(link: Link, H: np.ndarray, noise: Noise) -> tuple[float, float]:

@@ -93,21 +93,37 @@ def square(p: Pipeline, name: str, value: Value) -> Value:
     return lookup(p, name, value, [m * (m + 1) // 2 for m in range(1 << len(value))])
 
 
-def label_of(signs: Sequence[Sequence[Value]]) -> Value:
-    """A label from the signs met while folding each axis."""
-    bits = [~axis[depth] if depth else axis[depth] for depth in range(len(signs[0])) for axis in signs]
+def fold_step(d: Value, depth: int, skip: Value, qam: Constellation) -> Value:
+    """What an axis's fold at this depth takes off. A layer of a lower order skips the first."""
+    return (Mux(skip > depth, 0, d) if len(skip) else d).shift_left(qam.axis_bits - 1 - depth)
+
+
+def label_of(signs: Sequence[Sequence[Value]], skip: Value) -> Value:
+    """A label from the signs met while folding each axis. After skipped folds, it is that of an inner point."""
+    bits = []
+    for depth in range(len(signs[0])):
+        turned = (skip != 0) & (skip == depth - 1 if depth > 1 else 1) if len(skip) else 0
+        bits += [~axis[depth] ^ turned if depth else axis[depth] for axis in signs]
     return Cat(reversed(bits))
 
 
-def slice_label(p: Pipeline, value: Complex, d: Value, qam: Constellation) -> Value:
+def is_outer(label: Value, skip: Value, qam: Constellation) -> Value:
+    """Whether a layer that skips so many bits lacks this point."""
+    bits = list(reversed(label))
+    return Cat(
+        (skip >= k // qam.axes) & (bits[k] ^ (k // qam.axes > 1)) for k in range(qam.axes, qam.bits)
+    ).any()
+
+
+def slice_label(p: Pipeline, value: Complex, d: Value, skip: Value, qam: Constellation) -> Value:
     """The label of the point of ``d·grid`` nearest to `value`, without registers."""
     signs = []
     for axis, part in enumerate(value[: qam.axes]):
         signs.append([part[-1]])
-        for depth in reversed(range(1, qam.axis_bits)):
-            part = p.wire(f"root_fold{axis}_{depth}", magnitude(part) - d.shift_left(depth))
+        for depth in range(qam.axis_bits - 1):
+            part = p.wire(f"root_fold{axis}_{depth}", magnitude(part) - fold_step(d, depth, skip, qam))
             signs[-1].append(part[-1])
-    return label_of(signs)
+    return label_of(signs, skip)
 
 
 def times_level(p: Pipeline, name: str, value: Value, label: Value, axis: int, qam: Constellation) -> Value:

@@ -3,13 +3,16 @@
 from collections.abc import Callable
 
 from .block import Block
+from .blocks.equaliser import Equaliser
 from .blocks.nc import NC
-from .blocks.nulling import Equaliser, Nulling
+from .blocks.nulling import Nulling
 from .blocks.pcd import PCD
 from .blocks.pnc import PNC
+from .blocks.slicer import Slicer
 from .blocks.ssd import SSD
 from .blocks.tree.search import Tree
 from .core.core import Core
+from .core.decomposer import decomposer
 from .families import family_of
 from .formats import Formats
 
@@ -17,9 +20,11 @@ BLOCKS: dict[str, Callable[[Formats], Block]] = {
     "equaliser": Equaliser,
     "nulling": Nulling,
     "pnc": PNC,
+    "slicer": Slicer,
     "pcd": PCD,
     "ssd": SSD,
     "tree": Tree,
+    "decomposer": decomposer,
     "core": Core,
     "nc": NC,
 }
@@ -27,4 +32,9 @@ BLOCKS: dict[str, Callable[[Formats], Block]] = {
 
 def blocks_of(formats: Formats) -> list[str]:
     """Those that a design has: its blocks from the inside out, and the core."""
-    return ["equaliser", *family_of(formats).blocks(formats), "core"]
+    return [
+        "equaliser",
+        *family_of(formats).blocks(formats),
+        *["decomposer"] * (formats.core.slots > 0),
+        "core",
+    ]

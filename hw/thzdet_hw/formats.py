@@ -4,10 +4,13 @@ from amaranth.hdl import Shape, ShapeLike, signed, unsigned
 from amaranth.lib import data
 
 from thzdet_golden import Design, ThzdetError
+from thzdet_golden.chip.estimates import noise_bits
+from thzdet_golden.errors import one_of
 from thzdet_golden.fixed.output import SATURATIONS
 from thzdet_golden.kinds import DETECTORS
 from thzdet_golden.words import ALPHA_EXTRA_BITS, LLR_BOOST_BITS, LLR_GAIN_BITS
 
+TARGETS = ("fpga", "asic")
 MAX_TX = 32
 MAX_RX = 128
 MAX_STREAMS = 4
@@ -30,7 +33,10 @@ def array(shape: ShapeLike, *lengths: int) -> ShapeLike:
 
 
 class Formats:
-    def __init__(self, design: Design) -> None:
+    def __init__(self, design: Design, target: str = "fpga") -> None:
+        self.target = one_of("target", target, TARGETS)
+        self.recoded = self.target == "asic"
+        """Whether the equaliser has adders and multiplexers in place of multipliers. No output bit depends on it."""
         link, words, core = design.link, design.words, design.core
         for what, count, most in [
             ("transmit antennas", link.tx, MAX_TX),
@@ -68,8 +74,10 @@ class Formats:
         self.label = unsigned(self.qam.bits)
         self.level = Shape.cast(range(max(link.tx, 2)))
         """An antenna's place in a tree."""
-        self.key = unsigned(1)
-        """What names the coefficients of a beat."""
+        self.key = Shape.cast(range(core.slots or 2))
+        """What names the coefficients of a beat: its slot, or its bank."""
+        self.skip = Shape.cast(range(self.qam.axis_bits if core.slots else 1))
+        """The bits of an axis that a layer leaves out, as in `thzdet_golden.orders`."""
 
         # What the options add. Each is empty in a core without its option.
         self.augmented, axes, side = "assd" in core.detectors, self.qam.axes, self.qam.side
@@ -78,7 +86,7 @@ class Formats:
         self.bias = array(unsigned(words.bias_range), axes * self.augmented, side)
         self.llrs = array(signed(words.llr_bits), self.qam.bits * core.soft)
         self.priors = array(signed(words.llr_bits), link.tx * core.priors, self.qam.bits)
-        self.llr_gain = unsigned(LLR_GAIN_BITS * (core.soft and self.streams > 1))
+        self.llr_gain = unsigned(LLR_GAIN_BITS * (core.soft and (self.streams > 1 or core.slots > 0)))
         self.llr_boost = unsigned(LLR_BOOST_BITS * core.soft)
         cost = self.qam.axis_bits << words.llr_bits - 1 + words.llr_shift if core.priors else 0
         self.costs = array(Shape.cast(range(cost + 1)), axes * core.priors, side)
@@ -108,9 +116,25 @@ class Formats:
                 "labels": labels,
                 "padding": -labels.size % 8,
                 "llrs": array(spaced, core.lanes * core.soft, self.streams, link.tx, self.qam.bits),
+                "flags": 8 * (core.slots > 0),
             }
         )
         """TDATA out."""
+        samples, noise = array(complex_of(whole_bytes(words.y_bits)), link.rx), noise_bits(words)
+        self.column = data.StructLayout(
+            {"samples": samples, "noise": whole_bytes(noise), "bits": 8, "mode": 8}
+        )
+        """With slots, TDATA of the channel stream."""
+        self.channel = data.StructLayout(
+            {
+                "columns": array(self.y, link.tx, link.rx),
+                "skip": array(self.skip, link.tx),
+                "layers": range(link.tx + 1),
+                "noise": noise,
+                "mode": 8,
+            }
+        )
+        """A whole packet of those."""
 
     def distance(self, layers: int | None = None) -> Shape:
         """The sum of the squares of this many layers, or a whole distance."""

@@ -1,3 +1,4 @@
+# amaranth: UnusedElaboratable=no
 """Registers and trees for feed-forward datapaths. Only `valid` has a reset."""
 
 import operator

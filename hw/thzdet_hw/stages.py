@@ -11,11 +11,13 @@ Where items come only every `interval` cycles, a register holds one for that lon
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cache
 from typing import Any
 
-from amaranth.hdl import Module, ShapeLike, Value
+from amaranth.hdl import Const, Module, ShapeLike, Value
 from amaranth.lib.wiring import Out
 
+from .arithmetic import lookup
 from .block import Block
 from .folding import count_phases
 from .pipeline import Bundle, Pipeline, choose
@@ -35,6 +37,7 @@ class Staged:
         return Staged(f"{self.name}_{key}", self.value[key], self.stage, self.lasts)  # type: ignore[index]
 
 
+_EVER = 1 << 30
 Operand = Staged | Sequence["Operand"]
 
 
@@ -51,24 +54,48 @@ def earliest(operand: Operand, lasts: int = 1) -> int:
     return max((each.stage + (each.lasts < lasts) for each in _leaves(operand)), default=0)
 
 
-class Stages(Pipeline):
-    """`start` marks each item's stage 0. Give another pipeline's module `m` to share it."""
+def _columns(turns: Sequence[Any]) -> Iterator[Sequence[Staged]]:
+    """For operands of one structure, what each of its places has in turn."""
+    return zip(*map(_leaves, turns), strict=True)
 
-    def __init__(self, start: Value | None = None, interval: int = 1, m: Module | None = None) -> None:
+
+def _spans(turns: Sequence[Staged]) -> dict[Staged, range]:
+    """From the first turn of each to its last."""
+    spans: dict[Staged, range] = {}
+    for k, x in enumerate(turns):
+        spans[x] = range(spans[x].start if x in spans else k, k + 1)
+    return spans
+
+
+class Stages(Pipeline):
+    """`start` marks each item's stage 0; if `periodic`, it comes in every interval. Pipelines may share a module."""
+
+    def __init__(
+        self,
+        start: Value | None = None,
+        interval: int = 1,
+        m: Module | None = None,
+        *,
+        periodic: bool = False,
+    ) -> None:
         super().__init__(m)
-        self.interval, self._pulses = interval, [start]
+        self.interval, self._pulses, self._periodic = interval, [start], periodic
+
+    def constant(self, value: int | Value, shape: ShapeLike = None) -> Staged:
+        return Staged("constant", Const(value, shape) if isinstance(value, int) else value, -_EVER, 2 * _EVER)
 
     def given(self, name: str, value: Bundle, stage: int = 0, lasts: int | None = None) -> Staged:
         return Staged(name, value, stage, lasts or self.interval)
 
     def pulse(self, stage: int) -> Value:
         """Whether an item is at this stage."""
+        stage = stage % self.interval if self._periodic else stage
         while len(self._pulses) <= stage:
             self._pulses.append(self.valid(f"pulse{len(self._pulses)}", self._pulses[-1], 1)[-1])
         return self._pulses[stage]
 
     def _delayed(self, x: Staged, stage: int, lasts: int) -> Staged:
-        if stage < earliest(x, lasts) or lasts > self.interval:
+        if stage < earliest(x, lasts) or lasts > max(self.interval, x.lasts):
             raise ValueError(f"{x.name} comes at stage {x.stage}, and cannot hold for {lasts} from {stage}")
         while stage + lasts > x.stage + x.lasts:
             since = min(stage, x.stage + x.lasts)
@@ -112,13 +139,23 @@ class Stages(Pipeline):
         value = self.register(name, x.value, shape, enable=enable)
         return Staged(name, value, x.stage + 1, self.interval if held else x.lasts)
 
+    def reduce(self, name: str, combine: Callable[[Any, Any], Bundle], values: Sequence[Staged]) -> Staged:
+        """Pairwise and in order, with a register after each pair."""
+        for level in range((len(values) - 1).bit_length()):
+            pairs = [values[k : k + 2] for k in range(0, len(values), 2)]
+            values = [
+                self.step(f"{name}{level}_{k}", combine, *each) if each[1:] else each[0]
+                for k, each in enumerate(pairs)
+            ]
+        return values[0]
+
     def call(self, name: str, block: Block, **inputs: Operand) -> dict[str, Staged]:
         """Add a block, start it as soon as its inputs allow, and return its outputs by name."""
         stage = max(earliest(x, block.needs) - block.arrivals.get(port, 0) for port, x in inputs.items())
         timed = {
             port: self.at(x, stage + block.arrivals.get(port, 0), block.needs) for port, x in inputs.items()
         }
-        pulses = {port: self.pulse(stage) for port in ("start", "valid") if port in block.signature.members}
+        pulses = {port: self.pulse(stage) for port in ("start", "valid") if len(getattr(block, port, ()))}
         return self._outputs(name, self.add(name, block, **timed, **pulses), stage)
 
     def _outputs(self, name: str, block: Block, stage: int) -> dict[str, Staged]:
@@ -139,22 +176,62 @@ class Stages(Pipeline):
         """As `call` for each job, on feed-forward blocks that take `phases` jobs in turn."""
         if phases == 1:
             return [self.call(f"{name}{k}", make(), **job, **common) for k, job in enumerate(jobs)]
-        stage, results = earliest([list(job.values()) for job in jobs], phases), []
-        phase = count_phases(self, name, self.pulse(stage), 1, phases)[1]
-        for first in range(0, len(jobs), phases):
-            mine, unit = jobs[first : first + phases], f"{name}{first // phases}"
+        units = [(make(), jobs[first : first + phases]) for first in range(0, len(jobs), phases)]
+        arrivals = units[0][0].arrivals
+        stage = max(
+            [int(self._periodic)]
+            + [earliest(x, phases) - 1 - arrivals.get(port, 0) for port, x in common.items()]
+            + [
+                earliest(x, len(span)) - span.start
+                for _, mine in units
+                for port in mine[0]
+                for turns in _columns([job[port] for job in mine])
+                for x, span in _spans(turns).items()
+            ]
+        )
+        counter = cache(
+            lambda early: count_phases(self, name + "_next" * early, self.pulse(stage - early), 1, phases)[1]
+        )
+        timed = {port: self.at(x, stage + 1 + arrivals.get(port, 0), phases) for port, x in common.items()}
+        results = []
+        for index, (block, mine) in enumerate(units):
+            unit = f"{name}{index}"
             turns = {
-                port: choose(phase, self.at([job[port] for job in mine], stage, phases)) for port in mine[0]
-            }
-            turns = {port: self.register(f"{unit}_{port}_turn", value) for port, value in turns.items()}
-            block = make()
-            timed = {
-                port: self.at(x, stage + 1 + block.arrivals.get(port, 0), phases)
-                for port, x in common.items()
+                port: self._in_turn(f"{unit}_{port}", [job[port] for job in mine], stage, counter)
+                for port in mine[0]
             }
             self.add(unit, block, **timed, **turns)
-            results += [self._outputs(f"{name}{first + k}", block, stage + 1 + k) for k in range(len(mine))]
+            results += [
+                self._outputs(f"{name}{len(results) + k}", block, stage + 1 + k) for k in range(len(mine))
+            ]
         return results
+
+    def _in_turn(
+        self, name: str, turns: Sequence[Any], stage: int, counter: Callable[[bool], Value]
+    ) -> Bundle:
+        """A register that has the k-th of these a cycle after ``stage + k``."""
+        if not isinstance(turns[0], Staged):
+            return [
+                self._in_turn(f"{name}{k}", each, stage, counter)
+                for k, each in enumerate(zip(*turns, strict=True))
+            ]
+        held = {x: self.at(x, stage + span.start, len(span)) for x, span in _spans(turns).items()}
+        values = [held[x] for x in turns]
+        if all(isinstance(each, Const) for each in values):
+            return self.register(
+                f"{name}_turn", lookup(self, name, counter(False), [each.value for each in values])
+            )
+        distinct = list({id(each): each for each in values}.values())
+        if len(distinct) > len(values) // 2 or not stage:  # an index is looked up a cycle ahead
+            return self.register(f"{name}_turn", choose(counter(False), values))
+        places = {id(each): k for k, each in enumerate(distinct)}
+        index = Const(0)
+        if len(distinct) > 1:
+            index = self.register(
+                f"{name}_index_q",
+                lookup(self, f"{name}_index", counter(True), [places[id(each)] for each in values]),
+            )
+        return self.register(f"{name}_turn", choose(index, distinct))
 
     def output(self, port: Bundle, x: Operand, stage: int, lasts: int = 1) -> None:
         self.drive(port, self.at(x, stage, lasts))

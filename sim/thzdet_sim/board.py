@@ -104,9 +104,9 @@ class Board:
                 )
         return [data for _, data in replies]
 
-    def play(self, link: Link, detector: str, coefficients: Loaded, beats: list[np.ndarray]) -> np.ndarray:
+    def play(self, link: Link, detector: str, channels: Loaded, beats: list[np.ndarray]) -> np.ndarray:
         """The output beats, for each channel's input beats."""
-        addresses, data = register_writes(self.formats, link, detector, coefficients)
+        addresses, data = register_writes(self.formats, link, detector, channels)
         cancel = Request(Operation.WRITE, register_map(self.formats)["commit"].address // 4, Commit.CANCEL)
         size = self.formats.output.size // 8
         fetch = [Request(Operation.FETCH, k) for k in range(-(-size // 4))]

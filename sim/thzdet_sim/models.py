@@ -8,15 +8,12 @@ from numpy.typing import ArrayLike
 
 import thzdet_golden
 from thzdet_golden import Architecture, Design, Detection, Link, ThzdetError
-from thzdet_golden.api import as_detection, link_for, words_for
-from thzdet_golden.batch import as_batch, as_prior
-from thzdet_golden.design import detector_for
+from thzdet_golden.api import Job
+from thzdet_golden.chip.estimates import estimates_of
 from thzdet_golden.errors import one_of
-from thzdet_golden.families import Loaded
 from thzdet_golden.fixed.coefficients import prior_words, quantise, true_llr
-from thzdet_golden.kinds import check_detector
 from thzdet_golden.noise import Noise
-from thzdet_golden.receiver import prepare, receive
+from thzdet_golden.receiver import Fixed, prepare
 
 if TYPE_CHECKING:
     from thzdet_hw.formats import Formats
@@ -27,14 +24,14 @@ class Device(Protocol):
 
     formats: "Formats"
 
-    def play(
-        self, link: Link, detector: str, coefficients: Loaded, beats: list[np.ndarray]
-    ) -> np.ndarray: ...
+    def play(self, link: Link, detector: str, channels: Any, beats: list[np.ndarray]) -> np.ndarray:
+        """The output beats for each channel's input beats. `channels` are coefficients, or with slots, estimates."""
 
 
 def on_device(
     device: Device,
     link: Link,
+    fixed: Fixed,
     detector: str,
     H: np.ndarray,
     y: np.ndarray,
@@ -45,16 +42,27 @@ def on_device(
     from thzdet_hw.core.host import from_beats, to_beats
 
     formats, words = device.formats, device.formats.words
-    loaded = prepare(link, words, detector, H, noise)
-    priors = [None] * len(H) if prior is None else prior_words(words, loaded.llr_scale, prior)
+    channels: Any
+    if fixed.chip:
+        assert fixed.y_gain is not None
+        H, y = noise.whiten(H, y)
+        channels, llr_scale = (
+            estimates_of(fixed.chip, link, H, noise.variance, fixed.y_gain),
+            np.ones((len(H), 1)),
+        )
+    else:
+        channels, link = prepare(link, fixed, detector, H, noise), fixed.built(link)
+        llr_scale = channels.llr_scale
+    priors = [None] * len(H) if prior is None else prior_words(words, llr_scale, prior)
     beats = [
-        to_beats(formats, link, *each) for each in zip(quantise(words, loaded.y_gain, y), priors, strict=True)
+        to_beats(formats, link, *each)
+        for each in zip(quantise(words, channels.y_gain, y), priors, strict=True)
     ]
-    found = from_beats(formats, link, device.play(link, detector, loaded, beats))
+    found = from_beats(formats, link, device.play(link, detector, channels, beats))
     labels, llr = (
         each.reshape(len(H), len(each) // len(H), *each.shape[1:])[:, : y.shape[1]] for each in found
     )
-    return labels, true_llr(words, loaded.llr_scale, llr)
+    return labels, true_llr(words, llr_scale, llr[..., : link.constellation.bits])
 
 
 def detect(
@@ -62,61 +70,41 @@ def detect(
     y: ArrayLike,
     noise_var: ArrayLike | None = None,
     *,
-    noise_cov: ArrayLike | None = None,
-    detector: str | None = None,
     model: str = "float",
     design: Design | None = None,
-    soft: bool = False,
-    prior: ArrayLike | None = None,
     port: str | None = None,
-    **signal: Any,
+    **options: Any,
 ) -> Detection:
-    """As `thzdet_golden.detect`. `model` may also be "rtl", the simulated core, or "board", one on a serial `port`."""
+    """As `thzdet_golden.detect`. `model` may also be "rtl", the simulated core, or "board", one on a serial `port`.
+
+    The symbols and LLRs are then the core's alone, and the marks and warnings the fixed-point model's.
+    """
     model = one_of("model", model, ["float", "fixed", "rtl", "board"])
     if (model == "board") != (port is not None):
         raise ThzdetError(
             "a port goes with the board model, and only with it; give --model board --port DEVICE"
         )
     if model in ("float", "fixed"):
-        return thzdet_golden.detect(
-            H,
-            y,
-            noise_var,
-            noise_cov=noise_cov,
-            detector=detector,
-            model=model,
-            design=design,
-            soft=soft,
-            prior=prior,
-            **signal,
-        )
+        return thzdet_golden.detect(H, y, noise_var, model=model, design=design, **options)
     from thzdet_hw.core.host import check_job
     from thzdet_hw.formats import Formats
 
     from .board import Board
     from .rtl.player import Player
 
-    batch = as_batch(H, y, noise_var, noise_cov)
+    def play(job: Job) -> dict[str, Any]:
+        assert job.fixed
+        needs = {"soft": job.soft, "priors": job.prior is not None}
+        formats = Formats(
+            design or Design(job.link, job.fixed.words, Architecture(detectors=[job.detector], **needs))
+        )
+        check_job(formats, job.link, job.detector, **needs)
+        labels, llr = on_device(
+            board or Player(formats), job.link, job.fixed, job.detector, *job.batch[:3], job.prior
+        )
+        return {"labels": labels, **({"llr": llr} if job.soft else {})}
+
     with ExitStack() as stack:
         board = stack.enter_context(Board(port, design)) if port else None
         design = board.formats.design if board else design
-        link = link_for(batch.H, design, **signal)
-        options = {"soft": soft or prior is not None, "priors": prior is not None}
-        detector = check_detector(link, detector_for(design, detector), True, **options)
-        words = words_for(batch, link, design)
-        formats = Formats(design or Design(link, words, Architecture(detectors=[detector], **options)))
-        check_job(formats, link, detector, **options)
-        arrays = batch.H, batch.y, batch.noise
-        labels, llr = on_device(
-            board or Player(formats), link, detector, *arrays, as_prior(prior, batch, link)
-        )
-    # The warnings about channels and saturation come from the model; symbols and LLRs from the core alone.
-    result = receive(link, words, detector, *arrays)
-    return as_detection(
-        link,
-        words,
-        design is not None,
-        detector,
-        batch,
-        result._replace(labels=labels, llr=llr if options["soft"] else result.llr),
-    )
+        return thzdet_golden.detect(H, y, noise_var, model=play, design=design, **options)

@@ -84,7 +84,8 @@ def test_measured_channels():
 def test_compiled_equals_readable(link, detector, model, shape):
     noise_var = 1 / link.constellation.energy
     H, y, labels = transmit(link, noise_var, *shape)
-    soft, several = DETECTORS[detector].soft, model == "fixed" and len(link.streams) > 1
+    soft = DETECTORS[detector].soft and (detector != "pnc" or len(link.streams) == 1)
+    several = model == "fixed" and len(link.streams) > 1
     options = {"detector": detector, "model": model, "soft": soft, **signal_of(link)}
     if several and DETECTORS[detector].augmented:
         with pytest.raises(ThzdetError, match="one stream"):
@@ -232,7 +233,7 @@ def test_every_layout_gives_its_own_shape():
         (np.eye(2), np.ones(2), 1, {"qam": 8}, "choose 2"),
         (np.eye(2), np.ones(2), 1, {"detector": "sdd"}, "did you mean 'ssd'"),
         (np.eye(2), np.ones(2), 1, {"detector": "lord", "model": "fixed"}, "no fixed-point form"),
-        (np.eye(2), np.ones(2), 1, {"detector": "pnc", "soft": True}, "no soft output"),
+        (np.eye(2), np.ones(2), 1, {"detector": "pcd", "soft": True}, "no soft output"),
         (np.eye(2), np.ones(2), 1, {"streams": (1, 2), "powers": (1, 100)}, "sizes .* grow"),
         (np.eye(2), np.ones(2), 1, {"streams": (2, 1), "powers": (100, 1)}, "powers .* shrink"),
         (np.eye(2), np.ones(2), 1, {"antennas": [[0]]}, "include the last one"),

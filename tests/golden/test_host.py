@@ -42,7 +42,7 @@ def test_the_kernel_equals_its_twin(name, noise_var):
     design = Design.load(name)
     link, H, noise = design.link, fading(design.link, 200, 0.9), np.full(200, float(noise_var))
     for detector in ["ssd", "assd"][: 1 + (len(link.streams) == 1)]:
-        fast = receiver.prepare(link, design.words, detector, H, Noise(noise))
+        fast = receiver.prepare(link, receiver.Fixed(design.words), detector, H, Noise(noise))
         slow = host.prepare(link, design.words, detector == "assd", H, noise)
         for field in set(fast._fields) - {"limited"}:
             assert np.allclose(getattr(fast, field), getattr(slow, field), rtol=1e-9, atol=0), field

@@ -127,7 +127,7 @@ def test_the_hosts_kernel_equals_its_twin(name, noise_var):
     H = Rayleigh(rx=link.rx, tx=link.tx, rx_correlation=0.9, tx_correlation=0.9).draw(
         np.random.default_rng(5), 200
     )
-    fast = receiver.prepare(link, design.words, "tree4", H, Noise(noise))
+    fast = receiver.prepare(link, receiver.Fixed(design.words), "tree4", H, Noise(noise))
     slow = tree_host.prepare(link, design.words, 4, H, noise)
     assert all(np.allclose(*pair, rtol=1e-9, atol=0) for pair in zip(fast, slow, strict=True))
 

@@ -20,8 +20,8 @@ def test_a_small_block_is_mapped_and_timed(tmp_path):
     found = synthesise(formats, "asic", tmp_path, block="nulling")
     assert found["gate_equivalents"] == pytest.approx(estimate(formats)["nulling"] / formats.roots, rel=0.15)
     assert found["critical_path"][-1]["ns"] == pytest.approx(1e3 / found["fmax_mhz"], abs=0.4)
-    areas, nand, _ = asic.read_liberty(asic.DEFAULT_LIBERTY.read_text())
-    assert (nand, areas[nand]) == ("NAND2X1", 24)
+    cells, nand, _ = asic.read_liberty(asic.DEFAULT_LIBERTY.read_text())
+    assert (nand, cells[nand].area) == ("NAND2X1", 24)
 
 
 def test_a_missing_tool_gets_its_command(tmp_path, monkeypatch):

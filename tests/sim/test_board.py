@@ -14,6 +14,7 @@ from serial_line import DIVISOR
 from support import ROOT, need, transmit
 from thzdet_golden import Design, ThzdetError, detect
 from thzdet_golden.noise import Noise
+from thzdet_golden.receiver import Fixed
 from thzdet_hw.board.bridge import Bridge, self_test_requests
 from thzdet_hw.export.verilog import modules
 from thzdet_hw.formats import Formats
@@ -73,7 +74,9 @@ def test_the_host_detects_on_the_board_through_damage(thzdet, tmp_path):
             for direction, damage in [("down", "flip"), ("up", "flip"), ("down", "drop")]:
                 before = board.retries
                 (tmp_path / direction).write_text(damage)
-                _, llr = on_device(board, DESIGN.link, "ssd", H[:1], y[:1], Noise(np.full(1, 0.3)), None)
+                _, llr = on_device(
+                    board, DESIGN.link, Fixed.of(DESIGN), "ssd", H[:1], y[:1], Noise(np.full(1, 0.3)), None
+                )
                 assert np.array_equal(llr, wanted.llr[:1]) and board.retries > before
         (tmp_path / "down").write_text("jam")
         with pytest.raises(ThzdetError, match=r"check the cable|does not answer"):

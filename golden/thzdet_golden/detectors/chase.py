@@ -47,7 +47,11 @@ def roots_of(runs: Iterable[Chased]) -> np.ndarray:
 
 def max_log(runs: Iterable[Chased], qam: Constellation) -> np.ndarray:
     """(B, J, S, bits) For each bit of each run's root, the least distance with it 0, less that with it 1."""
-    distances = np.stack([run.distances for run in runs], axis=-2)
+    return bit_gaps(np.stack([run.distances for run in runs], axis=-2), qam)
+
+
+def bit_gaps(distances: np.ndarray, qam: Constellation) -> np.ndarray:
+    """The same for the distances (…, L) of any symbol's labels."""
     ones = qam.to_bits(np.arange(qam.order)).T > 0
     return np.stack(
         [distances[..., ~one].min(axis=-1) - distances[..., one].min(axis=-1) for one in ones], axis=-1

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..constellation import Constellation
 from ..decomposition import Punctured
-from .chase import Candidate, Chased, chase, decide, metric
+from .chase import Candidate, Chased, bit_gaps, chase, decide, metric
 
 
 def null(z: np.ndarray, R: Punctured) -> np.ndarray:
@@ -28,6 +28,13 @@ def pnc(
     above = decide(cancelled, d[..., :-1], qam, None if cost is None else cost[:, :, :-1])
     labels = np.concatenate([above, last], axis=-1)
     return Candidate(labels, metric(y - null(qam.grid[labels], R), labels, cost))
+
+
+def pnc_llr(y: np.ndarray, R: Punctured, root: np.ndarray, qam: Constellation) -> np.ndarray:
+    """(B, J, S, bits) Each layer's max-log LLRs as distances, taking the sliced `root` (B, J) to be right."""
+    cancelled = np.concatenate([y[..., :-1] - R.b[:, None] * qam.grid[root][..., None], y[..., -1:]], axis=-1)
+    distances = abs(cancelled[..., None] - R.d[:, None, :, None] * qam.grid) ** 2
+    return bit_gaps(distances, qam)
 
 
 def pcd(y: np.ndarray, R: Punctured, cost: np.ndarray | None, qam: Constellation) -> Chased:

@@ -71,6 +71,8 @@ def detect_streams(
                 llr[:, :, part] = max_log(winners, qam) / np.stack(variances, axis=2)
         elif kind.punctured:
             found = (punctured.pcd(*runs[0], qam) if kind.search else punctured.pnc(*runs[0], qam)).labels  # type: ignore[call-arg]
+            if soft:
+                llr[:, :, part] = punctured.pnc_llr(nulled, R, found[..., -1], qam) / variances[0][..., None]
         else:
             search: Any = triangular.cd if kind.search else triangular.nc
             found = search(*runs[0], qam).labels

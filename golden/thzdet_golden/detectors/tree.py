@@ -21,6 +21,7 @@ FAR = 1 << 30
 class Triangle(NamedTuple):
     d: np.ndarray  # (B, N)
     b: np.ndarray  # (B, N(N − 1)/2, 2), level by level
+    skip: np.ndarray | None = None  # (B, N), as in `orders`
 
     def row(self, level: int) -> np.ndarray:
         return self.b[:, level * (level - 1) // 2 :][:, :level]
@@ -62,15 +63,27 @@ def cancel(y: np.ndarray, R: Triangle, level: int, positions: np.ndarray, qam: C
     return y[:, :, None, level] - np.stack([br * xr - bi * xi, br * xi + bi * xr], axis=-1).sum(axis=-2)
 
 
-def by_distance(value: np.ndarray, d: np.ndarray, side: int) -> tuple[np.ndarray, np.ndarray]:
-    """The positions (…, side) of an axis, nearest first, and their residuals. A tie goes to the higher."""
-    nearest = (value[..., None] >= d[..., None] * np.arange(2 - side, side - 1, 2)).sum(
-        axis=-1, keepdims=True
+def by_distance(
+    value: np.ndarray, d: np.ndarray, side: int, skip: np.ndarray | int = 0
+) -> tuple[np.ndarray, np.ndarray]:
+    """The positions (…, side) of an axis, nearest first, and their residuals. A tie goes to the higher.
+
+    With a `skip`, the inner positions are followed by copies of the nearest, whose residual is `FAR`.
+    """
+    value, d, used, every = value[..., None], d[..., None], np.expand_dims(side >> skip, -1), np.arange(side)
+    outer = (side - used) // 2
+    nearest = (
+        (value >= d * np.arange(2 - side, side - 1, 2))
+        .sum(axis=-1, keepdims=True)
+        .clip(outer, side - 1 - outer)
     )
-    upward = value[..., None] >= d[..., None] * (2 * nearest + 1 - side)
-    positions = np.argsort(abs(4 * (np.arange(side) - nearest) - np.where(upward, 1, -1)), axis=-1)
-    left = value[..., None] - d[..., None] * (2 * positions + 1 - side)
-    return positions, np.where((d[..., None] == 0) & (np.arange(side) > 0), FAR, left)
+    upward = value >= d * (2 * nearest + 1 - side)
+    away = abs(4 * (every - nearest) - np.where(upward, 1, -1)) + 8 * side * (
+        abs(2 * every + 1 - side) >= used
+    )
+    positions = np.where(every < used, np.argsort(away, axis=-1), nearest)
+    left = value - d * (2 * positions + 1 - side)
+    return positions, np.where((every >= used) | (d == 0) & (every > 0), FAR, left)
 
 
 def grow(
@@ -84,8 +97,9 @@ def grow(
     """These children of every path: the first child of each, then the second of each, and so on."""
     level = paths.positions.shape[-2]
     value, d = cancel(y, R, level, paths.positions, qam), R.d[:, None, None, level]
+    skip = 0 if R.skip is None else R.skip[:, None, None, level]
     (re, re_left), (im, im_left) = (
-        by_distance(value[..., axis], d, side) for axis, side in enumerate(qam.sides)
+        by_distance(value[..., axis], d, side, skip) for axis, side in enumerate(qam.sides)
     )
     newest = [np.stack([re[..., i], im[..., j]], axis=-1)[..., None, :] for i, j in children]
     return Survivors(

@@ -8,6 +8,9 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from ..chip.estimates import Estimates, Slot
+from ..chip.sweeps import Step
+from ..constellation import Constellation
 from ..fixed.coefficients import Coefficients
 from ..fixed.output import Output
 from ..fixed.tree_host import TreeCoefficients
@@ -31,13 +34,31 @@ class Family(Protocol):
     def float_kernel(self, piece: Piece) -> Found:
         """Its fast twin, at any scale."""
 
-    def host_model(self, link: Link, words: WordLengths, kind: Kind, H: np.ndarray, noise: Noise) -> Loaded:
+    def host_model(
+        self,
+        link: Link,
+        words: WordLengths,
+        kind: Kind,
+        H: np.ndarray,
+        noise: Noise,
+        y_gain: np.ndarray | None,
+    ) -> Loaded:
         """The host's step."""
 
     def host_kernel(
-        self, link: Link, words: WordLengths, kind: Kind, H: np.ndarray, sigma: np.ndarray
+        self, link: Link, words: WordLengths, kind: Kind, H: np.ndarray, sigma: np.ndarray, y_gain: np.ndarray
     ) -> Loaded:
-        """Its fast twin, on tiles, for white noise."""
+        """Its fast twin, on tiles, for white noise. A gain of 0 is left to it."""
+
+    def decompose(
+        self, qam: Constellation, words: WordLengths, kind: Kind, given: Estimates, step: Step
+    ) -> Slot:
+        """What a core with slots does in place of the host."""
+
+    def limited_on_chip(
+        self, link: Link, words: WordLengths, kind: Kind, slot: Slot, H: np.ndarray, noise: Noise
+    ) -> np.ndarray:
+        """The channels on which quantisation then decides the errors. `link` is the widened one."""
 
     def limited(
         self,
@@ -59,8 +80,9 @@ class Family(Protocol):
         y: np.ndarray,
         soft: bool,
         prior: np.ndarray | None,
+        skip: np.ndarray | None = None,
     ) -> Output:
-        """The bit-accurate detector, on input words."""
+        """The bit-accurate detector, on input words. Each layer may `skip` bits, as in `orders`."""
 
     def fixed_kernel(
         self,
@@ -71,8 +93,9 @@ class Family(Protocol):
         y: np.ndarray,
         soft: bool,
         prior: np.ndarray,
-    ) -> Output:
-        """Its fast twin, on tiles. `prior` may be empty."""
+        skip: np.ndarray,
+    ) -> Output | None:
+        """Its fast twin, on tiles. `prior` may be empty. None for what only the model does."""
 
 
 FAMILIES: dict[str, Family] = {"punctured": punctured, "tree": tree}

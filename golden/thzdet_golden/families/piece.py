@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..decomposition import largest_part
 from ..kinds import Kind
 from ..link import Link
 
@@ -17,6 +18,13 @@ class Piece(NamedTuple):
     noise_var: np.ndarray  # (B)
     soft: bool
     prior: np.ndarray | None
+
+    def scaled(self) -> "Piece":
+        """With each channel's largest part at 1."""
+        peak = largest_part(self.H, (1, 2))
+        peak[peak == 0] = 1
+        H, y = self.H / peak[:, None, None], self.y / peak[:, None, None]
+        return self._replace(H=H, y=y, noise_var=(np.sqrt(self.noise_var) / peak) ** 2)
 
 
 class Found(NamedTuple):

@@ -2,9 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
+from ..chip import punctured as chip
+from ..chip.estimates import Slot
 from ..decomposition import is_singular
 from ..detectors.streams import detect_streams
 from ..fixed import host, limits
@@ -22,7 +25,7 @@ from ..words import WordLengths
 from .piece import Found, Piece
 
 UNUSED_WORDS: tuple[str, ...] = ()
-fixed_model = detect_integers
+fixed_model, decompose = detect_integers, chip.decompose
 
 
 def float_model(piece: Piece) -> Found:
@@ -33,6 +36,8 @@ def float_model(piece: Piece) -> Found:
 
 def float_kernel(piece: Piece, weaker: float = 0.0) -> Found:
     link, kind, H, y, noise_var, soft, prior = piece
+    if soft and not kind.search:  # PNC's LLRs have no kernel
+        return float_model(piece.scaled())
     if len(link.streams) > 1 and kind.punctured and (kind.augmented or kind.joint):
         return _stream_by_stream(piece)
     tiling, (qam, streams) = Tiling(*y.shape[:2]), plan(link)
@@ -66,14 +71,26 @@ def _stream_by_stream(piece: Piece) -> Found:
     return Found.of_streams(found[::-1])
 
 
-def host_model(link: Link, words: WordLengths, kind: Kind, H: np.ndarray, noise: Noise) -> Coefficients:
-    return host.prepare(link, words, kind.augmented, H, *noise)
+def host_model(
+    link: Link, words: WordLengths, kind: Kind, H: np.ndarray, noise: Noise, y_gain: np.ndarray | None
+) -> Coefficients:
+    return _for(kind, host.prepare(link, words, kind.augmented, H, *noise, y_gain))
 
 
-def host_kernel(link: Link, words: WordLengths, kind: Kind, H: np.ndarray, sigma: np.ndarray) -> Coefficients:
-    return Coefficients(
-        *prepare_tiles(H, sigma, link.amplitudes[0], *plan(link), plan_words(link, words), kind.augmented)
+def host_kernel(
+    link: Link, words: WordLengths, kind: Kind, H: np.ndarray, sigma: np.ndarray, y_gain: np.ndarray
+) -> Coefficients:
+    plans = *plan(link), plan_words(link, words)
+    return _for(
+        kind, Coefficients(*prepare_tiles(H, sigma, y_gain, link.amplitudes[0], *plans, kind.augmented))
     )
+
+
+def _for(kind: Kind, loaded: Coefficients) -> Coefficients:
+    """All of PNC's LLRs come from the last root's factor, and so have its scale."""
+    if kind.search:
+        return loaded
+    return loaded._replace(llr_scale=np.repeat(loaded.llr_scale[:, -1:], loaded.llr_scale.shape[1], axis=1))
 
 
 def limited(
@@ -88,6 +105,23 @@ def limited(
     return limits.limited(link, words, kind, prepare(kind._replace(augmented=False)), H, noise)
 
 
+def limited_on_chip(
+    link: Link, words: WordLengths, kind: Kind, slot: Slot, H: np.ndarray, noise: Noise
+) -> np.ndarray:
+    """`assd` is judged by how far its λ lies above the noise, since its equaliser leaks by design."""
+    loaded = cast(Coefficients, slot.coefficients)
+    if not kind.augmented:
+        return limits.limited(link, words, kind, loaded._replace(regularised=np.ones(len(H))), H, noise)
+    least = (
+        2 * 4.0**-words.ridge_bits * link.powers[0] * (abs(H) ** 2).sum(axis=1).max(axis=1)
+        + loaded.y_gain**-2
+    )
+    doubtful, marks = np.flatnonzero(noise.variance < 2 * least), np.zeros(len(H), bool)
+    mine = Coefficients(*(each[doubtful] for each in loaded))
+    marks[doubtful] = limits.limited(link, words, kind, mine, H[doubtful], noise.of(doubtful))
+    return marks
+
+
 def fixed_kernel(
     link: Link,
     words: WordLengths,
@@ -96,6 +130,9 @@ def fixed_kernel(
     y: np.ndarray,
     soft: bool,
     prior: np.ndarray,
-) -> Output:
+    skip: np.ndarray,
+) -> Output | None:
+    if skip.any() or (soft and not kind.search):
+        return None
     bits = link.constellation.bits * soft
     return Output(*fixed.detect(loaded, y, prior, *plan(link), plan_words(link, words), kind, bits))

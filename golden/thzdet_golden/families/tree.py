@@ -1,10 +1,12 @@
 """The searches of the sorted, augmented channel: K-best, and exact maximum likelihood."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
+from ..chip import tree as chip
+from ..chip.estimates import Slot
 from ..decomposition import hermitian, is_singular, largest_part, qrd, sort_layers
 from ..detectors import sphere, tree
 from ..detectors.streams import LEAST_VARIANCE, column_order
@@ -24,6 +26,7 @@ from ..words import WordLengths
 from .piece import Found, Piece
 
 UNUSED_WORDS: tuple[str, ...] = ("z_bits", "z_frac", "power_bits", "gain_bits", "bias_bits", "bias_frac")
+decompose = chip.decompose
 
 
 def float_model(piece: Piece) -> Found:
@@ -137,16 +140,18 @@ def _stream_by_stream(
     return Found.of_streams(found[::-1])
 
 
-def host_model(link: Link, words: WordLengths, kind: Kind, H: np.ndarray, noise: Noise) -> TreeCoefficients:
-    return tree_host.prepare(link, words, kind.survivors, H, *noise)
+def host_model(
+    link: Link, words: WordLengths, kind: Kind, H: np.ndarray, noise: Noise, y_gain: np.ndarray | None
+) -> TreeCoefficients:
+    return tree_host.prepare(link, words, kind.survivors, H, *noise, y_gain)
 
 
 def host_kernel(
-    link: Link, words: WordLengths, kind: Kind, H: np.ndarray, sigma: np.ndarray
+    link: Link, words: WordLengths, kind: Kind, H: np.ndarray, sigma: np.ndarray, y_gain: np.ndarray
 ) -> TreeCoefficients:
     exhaustive = tree_host.exhaustive(kind.survivors, link.tx, link.constellation)
     return TreeCoefficients(
-        *prepare_tiles(H, sigma, link.amplitudes[0], *plan(link), plan_words(link, words), exhaustive)
+        *prepare_tiles(H, sigma, y_gain, link.amplitudes[0], *plan(link), plan_words(link, words), exhaustive)
     )
 
 
@@ -157,6 +162,25 @@ def limited(
     return np.ones(len(H), bool)
 
 
+def limited_on_chip(
+    link: Link, words: WordLengths, kind: Kind, slot: Slot, H: np.ndarray, noise: Noise
+) -> np.ndarray:
+    """What each level holds besides its symbol follows from the integers: noise, rounding, and what is not cancelled."""
+    loaded, qam = cast(TreeCoefficients, slot.coefficients), link.constellation
+    W, gain = loaded.f @ [1, 1j] * 2.0 ** (loaded.exponent[..., None] - words.f_shift), loaded.y_gain
+    R = (
+        W
+        @ np.take_along_axis(H, np.argsort(loaded.level)[:, None], 2)
+        * (gain * link.amplitudes[0])[:, None, None]
+    )
+    R[:, *np.tril_indices(link.tx, -1)] -= loaded.b @ [1, 1j]
+    R[:, *np.diag_indices(link.tx)] -= loaded.d
+    variance = ((np.sqrt(noise.variance) * gain) ** 2)[:, None]
+    total = (variance + 1 / 6) * (abs(W) ** 2).sum(axis=2) + qam.energy * (abs(R) ** 2).sum(axis=2)
+    d = np.where(loaded.by_level(H.any(axis=1)), np.maximum(loaded.d, 0.5), np.inf)
+    return tree_host.harmed(d, variance * slot.scale[:, None] ** 2, total + 4.0**words.residual_shift / 6)
+
+
 def fixed_model(
     link: Link,
     words: WordLengths,
@@ -165,8 +189,9 @@ def fixed_model(
     y: np.ndarray,
     soft: bool = False,
     prior: np.ndarray | None = None,
+    skip: np.ndarray | None = None,
 ) -> Output:
-    return detect_integers(loaded, y, kind.survivors, link.constellation, words, soft)
+    return detect_integers(loaded, y, kind.survivors, link.constellation, words, soft, skip)
 
 
 def fixed_kernel(
@@ -177,6 +202,16 @@ def fixed_kernel(
     y: np.ndarray,
     soft: bool,
     prior: np.ndarray,
+    skip: np.ndarray,
 ) -> Output:
+    skip = (
+        np.take_along_axis(skip, np.argsort(loaded.level, axis=1), 1).astype(np.int32)
+        if skip.any()
+        else skip.astype(np.int32)
+    )
     plans = plan(link)[0], plan_tree(link, kind.survivors), plan_words(link, words)
-    return Output(*tree_kernel.detect_fixed(loaded, y, *plans, link.constellation.bits * soft))
+    return Output(
+        *tree_kernel.detect_fixed(
+            loaded, y, np.ascontiguousarray(skip), *plans, link.constellation.bits * soft
+        )
+    )

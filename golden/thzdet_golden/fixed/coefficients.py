@@ -1,7 +1,7 @@
 """The integers that the hardware is loaded with, and the host's scaling of what goes in and comes out."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -48,6 +48,16 @@ class Coefficients(NamedTuple):
     def of(self, layers: Sequence[int]) -> Punctured:
         """The rows of these layers, for the root that is last among them."""
         return Punctured(self.d[:, layers[-1], layers], self.b[:, layers[-1], list(layers[:-1])])
+
+    def widened(self, tx: int) -> "Coefficients":
+        """For a core with more antennas. Those before ours get zeros."""
+        more, antenna_axes = tx - self.f.shape[1], {"f": 1, "exponent": 1, "d": 2, "b": 2}
+        antenna_axes |= {"own": 2, "g": 2, "alpha": 1} if self.own.size else {}
+        padded: dict[str, Any] = {}
+        for name, count in antenna_axes.items():
+            table = getattr(self, name)
+            padded[name] = np.pad(table, [(more * (0 < axis <= count), 0) for axis in range(table.ndim)])
+        return self._replace(**padded)
 
     def augmentation(self, layers: Sequence[int]) -> "Augmentation | None":
         """As `of`, for what `assd` adds."""

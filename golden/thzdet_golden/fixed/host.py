@@ -62,11 +62,12 @@ def input_of(
     H: np.ndarray,
     noise_var: np.ndarray,
     whitening: np.ndarray | None,
+    y_gain: np.ndarray | None = None,
     crest: float = np.inf,
 ) -> tuple[np.ndarray, np.ndarray, Input]:
     """(1) Full scale is the largest noiseless part of y, or `crest` deviations of it, and `TAIL` deviations of noise.
 
-    Also returns what H was scaled by, and the stated noise on that scale.
+    A given `y_gain` sets it instead. Also returns what H was scaled by, and the stated noise on that scale.
     """
     (reach, energy), peak = antenna_ranges(link), largest_part(H, (1, 2))
     unit = 1 / np.where(peak > 0, peak, 1)
@@ -79,8 +80,11 @@ def input_of(
         colour = variance[:, None, None] * (np.linalg.inv(hermitian(whitening) @ whitening) - np.eye(link.rx))
         each = each + np.einsum("bmm->bm", colour).real
     deviation = np.sqrt(abs(H) ** 2 @ energy / link.constellation.axes + 1e-30)
-    peak = np.maximum(np.minimum((abs(H.real) + abs(H.imag)) @ reach, crest * deviation).max(axis=1), 1)
+    peak = np.maximum(
+        np.minimum((abs(H.real) + abs(H.imag)) @ reach, min(crest, words.crest) * deviation).max(axis=1), 1
+    )
     step = (peak + TAIL * np.sqrt(each.max(axis=1) / 2)) / (2.0 ** (words.y_bits - 1) - 2)
+    step = step if y_gain is None else unit / (y_gain * link.amplitudes[0])
     total = (abs(H) ** 2 @ energy + each + step[:, None] ** 2 / 6).sum(axis=1)
     return unit, variance, Input(H, whitening, step, variance + step**2 / 6, total, colour)
 
@@ -252,9 +256,10 @@ def prepare(
     H: np.ndarray,
     noise_var: np.ndarray,
     whitening: np.ndarray | None = None,
+    y_gain: np.ndarray | None = None,
 ) -> Coefficients:
     """For channels (B, M, N). Its `limited` marks only where to look: `limits.limited` has the last word."""
-    unit, variance, given = input_of(link, words, H, noise_var, whitening)
+    unit, variance, given = input_of(link, words, H, noise_var, whitening, y_gain)
     wanted, others = given.noise / link.constellation.energy * augmented, 1 - np.eye(link.tx)
     own, g, alpha = np.empty((len(H), 0, 0)), np.empty((len(H), 0, 0), complex), np.empty((len(H), 0, 2))
     for _ in range(BIAS_ATTEMPTS):

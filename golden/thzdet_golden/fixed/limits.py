@@ -8,7 +8,8 @@ turns that into a chance of error, once with the noise alone and once with every
 import numpy as np
 from scipy.special import erfc
 
-from ..decomposition import hermitian
+from ..constellation import Constellation
+from ..decomposition import SINGULAR_RIDGE, hermitian, largest_part, puncture
 from ..kinds import Kind
 from ..link import Link
 from ..noise import Noise
@@ -36,22 +37,39 @@ def limited(
 
     unit = 2.0 ** -loaded.shift[:, :1, None]
     d, b = (table[:, layers][:, :, layers] * unit for table in (loaded.d, loaded.b @ [1, 1j]))
-    roots = slice(None) if kind.every_root else slice(-1, None)
+    errors = np.minimum(_errors(kind, qam, d, b, total, 2.0**words.residual_shift), 1)
+    marked = errors > np.maximum(FLOOR * qam.bits, 2 * _errors(kind, qam, d, b, noise, 0))
 
-    def chance(u: np.ndarray, covariance: np.ndarray, step: float, roots: slice) -> np.ndarray:
+    # Regularising trades noise for a leak, so there the float detector itself must do better too.
+    again = np.flatnonzero(marked & (loaded.regularised > 0))
+    if len(again):
+        peak = largest_part(H[again], (1, 2))[:, None, None]
+        F, d, b = puncture(
+            stated.of(again).whiten(H[again], H[again].mT)[0] / peak, SINGULAR_RIDGE + 0 * again
+        )
+        noise = F @ hermitian(F) * (np.sqrt(noise_var[again])[:, None, None] / peak / link.amplitudes[0]) ** 2
+        d, b, noise = (each[:, layers][:, :, layers] for each in (d, b, noise))
+        marked[again] = errors[again] > 2 * _errors(kind, qam, d, b, noise, 0)
+    return marked
+
+
+def _errors(
+    kind: Kind, qam: Constellation, d: np.ndarray, b: np.ndarray, covariance: np.ndarray, step: float
+) -> np.ndarray:
+    """(B) The union bound, where z has this `covariance` and residuals are rounded to this `step`."""
+    layers, roots = d.shape[-1], slice(None) if kind.every_root else slice(-1, None)
+
+    def chance(u: np.ndarray, step: float) -> np.ndarray:
         """That each root's residuals move past u, the midpoint between the right decision and a wrong one."""
-        weights = u.conj() * d + (u.conj() * b).sum(axis=2, keepdims=True) * np.eye(len(layers))
+        weights = u.conj() * d + (u.conj() * b).sum(axis=2, keepdims=True) * np.eye(layers)
         reach = (abs(u) ** 2).sum(axis=2)
         variance = (weights @ covariance * weights.conj()).sum(axis=2).real + reach * step**2 / 6
-        return erfc(reach / np.sqrt(variance + 1e-100))[:, roots].mean(axis=1) / 2
+        return erfc(reach / np.sqrt(np.maximum(variance, 1e-100)))[:, roots].mean(axis=1) / 2
 
-    def errors(covariance: np.ndarray, step: float) -> np.ndarray:
-        found = np.zeros(len(H))
-        for e in half_differences(qam) if kind.search else ():
-            allowed = (1 - e.real / qam.side) * (1 - e.imag / qam.side)  # of the symbols, to be off by 2e
-            found += 2 * qam.axes * allowed * chance(separation(d, b, e, qam), covariance, step, roots)
-        for n in range(0 if kind.every_root else len(layers) - kind.search):  # layers that are only sliced
-            found += 2 * qam.axes * chance(d * np.eye(len(layers))[n], covariance, 1, roots) / len(layers)
-        return found
-
-    return errors(total, 2.0**words.residual_shift) > np.maximum(FLOOR * qam.bits, 2 * errors(noise, 0))
+    found = np.zeros(len(d))
+    for e in half_differences(qam) if kind.search else ():
+        allowed = (1 - e.real / qam.side) * (1 - e.imag / qam.side)  # of the symbols, to be off by 2e
+        found += 2 * qam.axes * allowed * chance(separation(d, b, e, qam), step)
+    for n in range(0 if kind.every_root else layers - kind.search):  # layers that are only sliced
+        found += 2 * qam.axes * chance(d * np.eye(layers)[n], min(step, 1)) / layers
+    return found

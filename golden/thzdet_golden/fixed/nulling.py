@@ -7,6 +7,7 @@ import numpy as np
 
 from ..constellation import Constellation
 from ..decomposition import Punctured
+from ..orders import is_inner
 from ..words import WordLengths
 from .arithmetic import magnitude, multiply, round_shift, saturate
 from .coefficients import Augmentation
@@ -48,7 +49,9 @@ def null(z: np.ndarray, R: Punctured, words: WordLengths) -> tuple[np.ndarray, n
     return saturate(total >> words.z_frac, words.ybar_bits)
 
 
-def bias(z: np.ndarray, extra: Augmentation, qam: Constellation, words: WordLengths) -> np.ndarray:
+def bias(
+    z: np.ndarray, extra: Augmentation, qam: Constellation, words: WordLengths, skip: np.ndarray | None = None
+) -> np.ndarray:
     """What `assd` adds to the distance for each level l of the root's axes: ``2 l γ − α l²``, as (B, J, axes, side).
 
     γ is a weighted sum of z, which needs few bits. The term favours far candidates, whose squares grow faster
@@ -61,4 +64,6 @@ def bias(z: np.ndarray, extra: Augmentation, qam: Constellation, words: WordLeng
         alpha[..., None] * qam.levels**2 << words.bias_z_frac
     )
     term >>= words.bias_shift
+    if skip is not None:  # a level that the root does not use copies that of +1
+        term = np.where(is_inner(qam, skip, qam.levels)[:, None, None], term, term[..., qam.levels == 1])
     return np.maximum(term - term.max(axis=-1, keepdims=True) + (1 << words.bias_range) - 1, 0)

@@ -8,14 +8,19 @@ import numpy as np
 from ..constellation import Constellation
 from ..decomposition import Punctured
 from ..detectors.chase import Candidate, Chased, chase, max_log
+from ..detectors.tree import FAR
+from ..orders import is_inner
 from ..words import LLR_GAIN_FRAC, WordLengths
 from .arithmetic import magnitude, multiply, parts, round_shift, square
 
 
-def fold(values: np.ndarray, d: np.ndarray, qam: Constellation) -> tuple[np.ndarray, np.ndarray]:
+def fold(
+    values: np.ndarray, d: np.ndarray, qam: Constellation, skip: np.ndarray | int = 0
+) -> tuple[np.ndarray, np.ndarray]:
     """Slice `values` (…, 2) against ``d·grid`` without dividing. Returns labels (…) and residuals (…, 2).
 
-    Each fold lays one half of an axis on the other, and the signs met on the way are the Gray bits.
+    Each fold lays one half of an axis on the other, and the signs met on the way are the Gray bits. With a
+    `skip`, the first folds take nothing off, and the bits are made those of the inner points.
     """
     labels = np.zeros(values.shape[:-1], np.uint8)
     spacing = d[..., None] * [1, qam.axes - 1]  # BPSK has no levels on its imaginary axis
@@ -23,8 +28,10 @@ def fold(values: np.ndarray, d: np.ndarray, qam: Constellation) -> tuple[np.ndar
         bits = values < 0 if depth == 0 else values >= 0
         for axis in range(qam.axes):
             labels <<= 1
-            labels |= bits[..., axis]
-        values = magnitude(values) - (spacing << qam.axis_bits - 1 - depth)
+            labels |= bits[..., axis] ^ (skip > 0) & ((depth == 1) | (depth == skip + 1))
+        values = magnitude(values) - (spacing << qam.axis_bits - 1 - depth) * np.expand_dims(
+            depth >= skip, -1
+        )
     return labels, values
 
 
@@ -35,6 +42,7 @@ class Run(NamedTuple):
     R: Punctured
     bias: np.ndarray | None = None  # from `nulling.bias`
     prior: np.ndarray | None = None  # (B, J, S, bits)
+    skip: np.ndarray | None = None  # (B, S), as in `orders`
 
 
 def level_costs(prior: np.ndarray, qam: Constellation, words: WordLengths) -> np.ndarray:
@@ -52,12 +60,13 @@ def _layers(
     A-priori LLRs weigh on the layers above the root through each axis's cheapest level, and not on the labels.
     """
     y, d, b = run.y, run.R.d[:, None], run.R.b[:, None]
+    skip = np.zeros_like(d) if run.skip is None else run.skip[:, None]
     if root is None:
-        root, _ = fold(y[:, :, -1], d[..., -1], qam)
+        root, _ = fold(y[:, :, -1], d[..., -1], qam, skip[..., -1])
     last = np.broadcast_to(root, y.shape[:2])[..., None].astype(np.uint8)
     point = parts(qam.grid)[last]
     cancelled = y[:, :, :-1] - multiply(b, point)
-    labels, residuals = fold(cancelled, d[..., :-1], qam)
+    labels, residuals = fold(cancelled, d[..., :-1], qam, skip[..., :-1])
     residuals = np.concatenate([residuals, y[:, :, -1:] - d[..., -1:, None] * point], axis=2)
     squares = square(residuals, words.residual_shift, words.residual_bits)
     if run.prior is not None:
@@ -82,6 +91,21 @@ def pnc(run: Run, qam: Constellation, words: WordLengths, root: np.ndarray | int
     )
 
 
+def pnc_llr(run: Run, qam: Constellation, words: WordLengths) -> np.ndarray:
+    """(B, J, S, bits) The nearest point with a bit flipped lies d beyond the boundary that its fold measures from."""
+    d, values = run.R.d[:, None, :, None], run.y.copy()
+    root = parts(qam.grid)[fold(values[:, :, -1:], run.R.d[:, None, -1:], qam)[0]]
+    values[:, :, :-1] -= multiply(run.R.b[:, None], root)
+    values, flipped, signs = values[..., : qam.axes], [], []
+    for depth in range(qam.axis_bits):
+        flipped.append(square(magnitude(values) + d, words.residual_shift, words.residual_bits))
+        signs.append(np.where((values < 0) == (depth == 0), 1, -1))
+        values = magnitude(values) - (d << qam.axis_bits - 1 - depth)
+    own = np.tile(square(values, words.residual_shift, words.residual_bits), qam.axis_bits)
+    size = round_shift(np.maximum(np.concatenate(flipped, axis=-1) - own, 0), words.llr_shift)
+    return np.concatenate(signs, axis=-1) * np.minimum(size, (1 << words.llr_bits - 1) - 1)
+
+
 def saturated(run: Run, qam: Constellation, words: WordLengths, winner: Chased) -> np.ndarray:
     """(B, J) Whether a layer of the winner adds as much as a saturated residual does. Its rivals then may tie."""
     return _layers(run, qam, words, winner.labels[..., -1])[1].max(axis=-1) >= words.largest_square
@@ -89,7 +113,14 @@ def saturated(run: Run, qam: Constellation, words: WordLengths, winner: Chased) 
 
 def pcd(run: Run, qam: Constellation, words: WordLengths) -> Chased:
     """The best PNC over all values of the root; the lowest label, if they tie."""
-    return chase(pnc(run, qam, words, root) for root in range(qam.order))
+    tried = [pnc(run, qam, words, root) for root in range(qam.order)]
+    if run.skip is not None:
+        inner = is_inner(qam, run.skip[:, -1], abs(parts(qam.grid)).max(axis=1)).T[..., None]
+        tried = [
+            each._replace(distance=np.where(ok, each.distance, FAR))
+            for each, ok in zip(tried, inner, strict=True)
+        ]
+    return chase(tried)
 
 
 def ssd(runs: Iterable[Run], qam: Constellation, words: WordLengths) -> list[Chased]:
@@ -106,7 +137,7 @@ def llr(
 ) -> np.ndarray:
     """Extrinsic LLRs (B, J, S, bits) of the roots, with halves rounded away from zero, and clipped.
 
-    With superposed streams, there is a `gain` (B).
+    The `gain` (B) is in sixteenths.
     """
     difference, shift = max_log(winners, qam), words.llr_shift
     if prior is not None:

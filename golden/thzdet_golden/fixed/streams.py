@@ -10,7 +10,7 @@ from .arithmetic import parts, round_shift, saturate
 from .coefficients import Coefficients, stream_constants
 from .nulling import at_full_scale, bias, coarsen, equalise, null, rescale
 from .output import Output
-from .punctured import Run, llr, pnc, saturated, ssd
+from .punctured import Run, llr, pnc, pnc_llr, saturated, ssd
 
 
 def detect_integers(
@@ -21,6 +21,7 @@ def detect_integers(
     y: np.ndarray,
     soft: bool = False,
     prior: np.ndarray | None = None,
+    skip: np.ndarray | None = None,
 ) -> Output:
     """Run a detector on input words (B, J, M, 2), and a-priori LLR words (B, J, ΣS_i, bits) if there are any."""
     qam = link.constellation
@@ -50,8 +51,11 @@ def detect_integers(
                 Run(
                     ybar,
                     R,
-                    bias(z[:, :, layers], extra, qam, words) if extra else None,
+                    bias(z[:, :, layers], extra, qam, words, None if skip is None else skip[:, root])
+                    if extra
+                    else None,
                     None if prior is None else prior[:, :, places],
+                    None if skip is None else skip[:, layers],
                 )
             )
         winners = ssd(runs, qam, words) if kind.search else []
@@ -63,12 +67,12 @@ def detect_integers(
                 np.stack([each.distance for each in winners], axis=-1),
             )
             if soft:
-                llrs[:, :, part] = llr(
-                    winners, prior, loaded.llr_gain[:, i] if len(link.streams) > 1 else None, qam, words
-                )
+                llrs[:, :, part] = llr(winners, prior, loaded.llr_gain[:, i], qam, words)
         else:
             found = winners[0] if kind.search else pnc(runs[0], qam, words)
             labels[..., part], distances[..., part] = found.labels, found.distance[..., None]
+            if soft and not kind.search:
+                llrs[:, :, part] = pnc_llr(runs[0], qam, words)
         if i:
             total[:, :, antennas] -= round_shift(steps[i] * parts(qam.grid)[labels[..., part]], qam.axis_bits)
             total, over = saturate(total, words.sum_bits)

@@ -40,10 +40,12 @@ def detect_integers(
     qam: Constellation,
     words: WordLengths,
     soft: bool,
+    skip: np.ndarray | None = None,
 ) -> Output:
     """Run the detector on input words (B, J, M, 2). The results are in the order of the antennas."""
     nulled, over = equalise(y, loaded.f, loaded.exponent, words, words.ybar_bits)
-    labels, llr, distance, saturated = tree(nulled, loaded.triangle, loaded.llr_boost, survivors, qam, words)
+    R = loaded.triangle._replace(skip=None if skip is None else loaded.by_level(skip))
+    labels, llr, distance, saturated = tree(nulled, R, loaded.llr_boost, survivors, qam, words)
     level = loaded.level[:, None]
     return Output(
         np.take_along_axis(labels, level, 2),

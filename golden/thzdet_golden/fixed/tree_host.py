@@ -42,11 +42,33 @@ class TreeCoefficients(NamedTuple):
     def triangle(self) -> Triangle:
         return Triangle(self.d, self.b)
 
+    def by_level(self, values: np.ndarray) -> np.ndarray:
+        """From (B, N) by antenna."""
+        return np.take_along_axis(values, np.argsort(self.level, axis=1), 1)
+
+    def widened(self, tx: int) -> "TreeCoefficients":
+        """For a core with more antennas. Those before ours get dead levels, after ours."""
+        more, blocks = tx - self.d.shape[1], len(self.d)
+        level = np.hstack([np.tile(np.arange(tx - more, tx), (blocks, 1)), self.level])
+        return self._replace(
+            f=np.pad(self.f, [(0, 0), (0, more), (0, 0), (0, 0)]),
+            exponent=np.pad(self.exponent, [(0, 0), (0, more)]),
+            d=np.pad(self.d, [(0, 0), (0, more)]),
+            b=np.pad(self.b, [(0, 0), (0, tx * (tx - 1) // 2 - self.b.shape[1]), (0, 0)]),
+            level=level,
+        )
+
 
 def exhaustive(survivors: int, levels: int, qam: Constellation) -> int:
     """How many of the first levels keep every path, so that their own d decides nothing. The last never counts."""
     children = schedule(survivors, levels, qam)
     return sum(len(children[k]) == qam.order and qam.order ** (k + 1) <= survivors for k in range(levels - 1))
+
+
+def harmed(d: np.ndarray, stated: np.ndarray, total: np.ndarray) -> np.ndarray:
+    """(B) Whether a level's `total` variance, in place of the `stated`, makes errors likely and twice as likely."""
+    doubled = d**2 * (total - stated) > np.log(2) * total * stated
+    return ((total > 1.5 * stated) & (d**2 < SAFE * total) & doubled).any(axis=1)
 
 
 def prepare(
@@ -56,9 +78,10 @@ def prepare(
     H: np.ndarray,
     noise_var: np.ndarray,
     whitening: np.ndarray | None = None,
+    y_gain: np.ndarray | None = None,
 ) -> TreeCoefficients:
     qam, (earlier, later) = link.constellation, np.tril_indices(link.tx, -1)[::-1]
-    unit, variance, given = input_of(link, words, H, noise_var, whitening, CREST)
+    unit, variance, given = input_of(link, words, H, noise_var, whitening, y_gain, CREST)
 
     # (2) λ counts the rounding of W as noise too. Its rows are about as long as 1.
     noise = given.noise + given.energy * 4.0 ** (1 - words.f_bits) / (2 * link.rx)
@@ -102,12 +125,6 @@ def prepare(
     R = f * (2**exponent / gain)[..., None] @ columns
 
     total = noise[:, None] + (np.arange(link.tx) * qam.energy + 4.0**words.residual_shift) / (6 * scale**2)
-    stated = variance[:, None]
-    harmed = (
-        (total > 1.5 * stated)
-        & (d**2 < SAFE * total)
-        & (d**2 * (total - stated) > np.log(2) * total * stated)
-    )
     return TreeCoefficients(
         y_gain=unit / (given.step * link.amplitudes[0]),
         f=parts(f),
@@ -119,5 +136,5 @@ def prepare(
         regularised=np.zeros(len(H), np.uint8),
         singular=singular.astype(np.uint8),
         llr_scale=np.ones((len(H), link.tx)),
-        limited=harmed.any(axis=1).astype(np.uint8),
+        limited=harmed(d, variance[:, None], total).astype(np.uint8),
     )

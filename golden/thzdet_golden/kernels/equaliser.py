@@ -50,9 +50,20 @@ def part(value: Any) -> Any:
 
 @inner
 def input_of(
-    H: Any, unit: Any, deviation: Any, qam: Any, streams: Any, y_bits: int, crest: float, columns: Any
+    H: Any,
+    unit: Any,
+    deviation: Any,
+    gain: Any,
+    qam: Any,
+    streams: Any,
+    y_bits: int,
+    crest: float,
+    columns: Any,
 ) -> Any:
-    """The input word's step, the noise with its rounding, and y's energy. Leaves the `columns`' norms."""
+    """The input word's step, the noise with its rounding, and y's energy. Leaves the `columns`' norms.
+
+    A `gain` above 0, on the grid, sets the step.
+    """
     peak, energy = cast(0, unit), cast(0, unit)
     for n in range(len(columns)):
         columns[n] = cast(0, unit)
@@ -68,6 +79,7 @@ def input_of(
         energy += columns[n] * streams.energy[n]
         columns[n] = sqrt(columns[n])
     step = (larger(peak, 1) + deviation * (TAIL / np.sqrt(2))) * (1 / (2.0 ** (y_bits - 1) - 2))
+    step = where(gain > 0, unit / gain, step)
     noise = deviation * deviation + step * step * (1 / 6)
     return step, noise, energy + noise * len(H)
 

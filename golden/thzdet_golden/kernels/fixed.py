@@ -169,10 +169,9 @@ def detect(
                         difference = cast(max_log(distances, bit, qam), np.int64)
                         if len(prior):
                             difference -= prior[g, j, run, bit] << words.llr_shift
-                        if superposed:
-                            difference *= reals(coefficients.llr_gain)[g, i]
+                        difference *= reals(coefficients.llr_gain)[g, i]
                         llr[g, j, start + run, bit] = _llr(
-                            difference, words.llr_shift + LLR_GAIN_FRAC * superposed, words.llr_bits
+                            difference, words.llr_shift + LLR_GAIN_FRAC, words.llr_bits
                         )
                 if not kind.every_root:
                     distance = pnc(ybar, d, b, size, qam, drop, top, labels)

@@ -65,6 +65,7 @@ class Words(NamedTuple):
     bias_shift: int
     bias_z_frac: int
     bias_range: int
+    crest: float
     gains: np.ndarray
     steps: np.ndarray
 

@@ -171,6 +171,7 @@ def _round_bias(k: Any, g: Any, sums: Any, ridge: Any, scales: Any, words: Any, 
 def prepare(
     channels: np.ndarray,
     sigma: np.ndarray,
+    given_gain: np.ndarray,
     amplitude: float,
     qam: Any,
     streams: Any,
@@ -199,7 +200,10 @@ def prepare(
     for g in range(groups):
         unit = 1 / largest(H[g])
         deviation = smaller(reals(sigma)[g] * unit * (1 / amplitude), 1e30)
-        given = step, noise, _ = input_of(H[g], unit, deviation, qam, streams, words.y_bits, np.inf, columns)
+        on_grid = reals(given_gain)[g] * amplitude
+        given = step, noise, _ = input_of(
+            H[g], unit, deviation, on_grid, qam, streams, words.y_bits, words.crest, columns
+        )
         reals(y_gain)[g] = unit / (step * amplitude)
         wanted, mine = noise * (augmented / qam.energy), reals(d_code)[g]
         for _ in range(BIAS_ATTEMPTS):

@@ -30,22 +30,28 @@ from .search import square
 
 @small
 def _by_distance(
-    value: Any, d: Any, side: int, count: int, shift: int, top: int, places: Any, squares: Any
+    value: Any, d: Any, side: int, skip: Any, count: int, shift: int, top: int, places: Any, squares: Any
 ) -> None:
     """The nearest `count` positions of an axis, and their squared residuals."""
-    place, step = cast(0, np.int32), side >> 1
+    used, step = cast(side, np.int32) >> skip, side >> 1
+    place = outer = side - used >> 1
     while step:
-        upward = value >= 0
-        value, place = where(upward, value - d * step, value + d * step), where(upward, place + step, place)
+        upward, stride = value >= 0, where(used > step, d * step, 0)
+        value, place = (
+            where(upward, value - stride, value + stride),
+            where(upward & (used > step), place + step, place),
+        )
         step >>= 1
     places[0], squares[0] = place, square(value, shift, top)
     low = high = place
     for rank in range(1, count):
         nominal = (value >= 0) if rank & 1 else (value < 0)
-        upward = (nominal & (high < side - 1)) | (low == 0)
+        upward = (nominal & (high < side - 1 - outer)) | (low == outer)
         low, high = where(upward, low, low - 1), where(upward, high + 1, high)
-        places[rank] = where(upward, high, low)
-        squares[rank] = square(where(d > 0, value - d * cast((places[rank] - place) * 2, d), FAR), shift, top)
+        places[rank] = where(used > rank, where(upward, high, low), place)
+        squares[rank] = square(
+            where((d > 0) & (used > rank), value - d * cast((places[rank] - place) * 2, d), FAR), shift, top
+        )
 
 
 @small
@@ -68,7 +74,7 @@ def _insert(distance: Any, tag: Any, filled: int, best: Any, tags: Any) -> None:
 
 
 @inner
-def search(y: Any, d: Any, b: Any, plan: Any, shift: int, top: int, work: Any) -> Any:
+def search(y: Any, d: Any, b: Any, skip: Any, plan: Any, shift: int, top: int, work: Any) -> Any:
     """Leaves the survivors' points and distances in the first and third of `work`. Returns how many there are."""
     paths, grown, distances, best, tags, places, squares = work
     alive, (across, up) = 1, plan.sides
@@ -82,8 +88,12 @@ def search(y: Any, d: Any, b: Any, plan: Any, shift: int, top: int, work: Any) -
             value = y[level]
             for k in range(level):
                 value = minus(value, row[k], paths[s, k])
-            _by_distance(value.real, d[level], across, width, shift, top, places[s, 0], squares[s, 0])
-            _by_distance(value.imag, d[level], up, min(width, up), shift, top, places[s, 1], squares[s, 1])
+            _by_distance(
+                value.real, d[level], across, skip[level], width, shift, top, places[s, 0], squares[s, 0]
+            )
+            _by_distance(
+                value.imag, d[level], up, skip[level], min(width, up), shift, top, places[s, 1], squares[s, 1]
+            )
         filled, sorts = 0, alive * len(children) > len(best) or level == len(y) - 1
         for child in range(len(children)):
             i, j = children[child, 0], children[child, 1]
@@ -193,7 +203,9 @@ def detect_float(
         buffer((groups, y.shape[1], tx, bits), np.float64),
     )
     singular = buffer((groups,), np.uint8)
-    output, llr = reals(found), reals(llrs)
+    output, llr, skip = reals(found), reals(llrs), reals(buffer((tx,), np.int32))
+    for k in range(tx):
+        skip[k] = cast(0, np.int32)
 
     for g in range(groups):
         unit = 1 / largest(H[g])
@@ -213,7 +225,7 @@ def detect_float(
             multiply(W, y[g, j], nulled)
             for k in range(tx):
                 nulled[k] *= unit * (1 / amplitude)
-            alive = search(nulled, d, b, plan, 0, 0, work)
+            alive = search(nulled, d, b, skip, plan, 0, 0, work)
             best, near = paths[0, :alive], distances[0]
             for k in range(tx):
                 labels[k] = _label(best[0, k], qam)
@@ -231,7 +243,9 @@ def detect_float(
 
 
 @kernel
-def detect_fixed(loaded: Any, received: np.ndarray, qam: Any, plan: Any, words: Any, bits: int) -> Any:
+def detect_fixed(
+    loaded: Any, received: np.ndarray, skips: np.ndarray, qam: Any, plan: Any, words: Any, bits: int
+) -> Any:
     """The fields of `Output`, tiled, with LLRs of this many `bits`."""
     y, f, exponent = pairs(received), pairs(loaded.f), reals(loaded.exponent)
     (groups, tx, _), kept, steps = f.shape, plan.survivors, y.shape[1]
@@ -254,7 +268,7 @@ def detect_fixed(loaded: Any, received: np.ndarray, qam: Any, plan: Any, words: 
             flags[g, j, 0], over = equalise(y[g, j], f[g], exponent[g], words, words.ybar_bits, wide)
             for k in range(tx):
                 nulled[k] = convert(wide[k], np.int32)
-            alive = search(nulled, d, b, plan, drop, top, work)
+            alive = search(nulled, d, b, reals(skips)[g], plan, drop, top, work)
             best, near = paths[0, :alive], distances[0]
             worst = cast(0, np.int32)
             for k in range(tx):

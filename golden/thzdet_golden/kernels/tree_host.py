@@ -68,6 +68,7 @@ def _fit(w: Any, columns: Any, noise: Any, gain: Any, qam: Any, words: Any) -> A
 def prepare(
     channels: np.ndarray,
     sigma: np.ndarray,
+    given_gain: np.ndarray,
     amplitude: float,
     qam: Any,
     streams: Any,
@@ -92,7 +93,10 @@ def prepare(
     for g in range(groups):
         unit = 1 / largest(H[g])
         stated = smaller(reals(sigma)[g] * unit * (1 / amplitude), 1e30)
-        step, noise, heard = input_of(H[g], unit, stated, qam, streams, words.y_bits, CREST, energy)
+        on_grid = reals(given_gain)[g] * amplitude
+        step, noise, heard = input_of(
+            H[g], unit, stated, on_grid, qam, streams, words.y_bits, min(CREST, words.crest), energy
+        )
         reals(y_gain)[g], gain, stated = unit / (step * amplitude), step * 2.0**words.f_shift, stated * stated
         noise += heard * (4.0 ** (1 - words.f_bits) / (2 * rx))
         bad = sort_layers(H[g], unit, noise * (1 / qam.energy), Q, rows, energy, W, columns, level)

@@ -1,6 +1,6 @@
 """Unpunctured nulling and cancellation: the baseline that shows what puncturing saves. No core uses it."""
 
-from amaranth.hdl import Module, signed
+from amaranth.hdl import Cat, Module, signed
 from amaranth.lib.wiring import In, Out
 
 from ..arithmetic import slice_label, times_point
@@ -72,7 +72,7 @@ class NC(Block):
         p, formats, shape = Pipeline(), self.formats, signed(_running(self.formats))
         samples, total = [p.wire(f"y{n}", parts(each), shape) for n, each in enumerate(self.y)], 0
         for n in reversed(range(formats.tx)):
-            label = p.register(f"label{n}", slice_label(p, samples[n], self.d[n], formats.qam))
+            label = p.register(f"label{n}", slice_label(p, samples[n], self.d[n], Cat(), formats.qam))
             *above, own = (p.register(f"y{k}_at{n}", samples[k]) for k in range(n + 1))
             column = p.wire(
                 f"column{n}",

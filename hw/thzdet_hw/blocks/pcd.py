@@ -6,7 +6,7 @@ from amaranth.hdl import Cat, Const, Module, Mux, Signal
 from amaranth.lib import data
 from amaranth.lib.wiring import In, Out
 
-from ..arithmetic import slice_label
+from ..arithmetic import is_outer, slice_label
 from ..block import Block
 from ..formats import Formats, array
 from ..pipeline import Pipeline, choose, parts, tree_latency
@@ -33,6 +33,7 @@ class PCD(Block):
                 "y": In(array(formats.ybar, n)),
                 "d": In(array(formats.d, n)),
                 "b": In(array(formats.b, n - 1)),
+                "skip": In(array(formats.skip, n)),
                 "bias": In(formats.bias),
                 "prior": In(formats.priors),
                 "llr_gain": In(formats.llr_gain),
@@ -98,10 +99,16 @@ class PCD(Block):
         p, formats, root = Pipeline(), self.formats, self.formats.tx - 1
         folds, searched = formats.core.candidate_folds, 1 + PNC.cycles(formats, False)
         y, d = p.register("y_q", self.y), p.register("d_q", self.d[:root])
-        valid = p.valid("busy", self.valid, 1)[-1]
+        valid, skip = p.valid("busy", self.valid, 1)[-1], p.register("skip_q", self.skip)
         pncs = [
             p.add(
-                f"pnc{k}", PNC(formats, turn=turn, labels=self.whole), valid=valid, y=y, d=d, product=product
+                f"pnc{k}",
+                PNC(formats, turn=turn, labels=self.whole),
+                valid=valid,
+                y=y,
+                d=d,
+                skip=skip,
+                product=product,
             )
             for k, (product, turn) in enumerate(self._products(p))
         ]
@@ -112,16 +119,19 @@ class PCD(Block):
         nearest = None
         if len(sliced):
             nearest = p.delay(
-                "nearest", slice_label(p, parts(self.y[root]), self.d[root], formats.qam), searched
+                "nearest",
+                slice_label(p, parts(self.y[root]), self.d[root], self.skip[root], formats.qam),
+                searched,
             )
         # `passed` sits above the distance, so that a candidate which is passed over loses to any other.
         key = data.StructLayout({"distance": formats.distance(), "passed": len(sliced)})
         entry = data.StructLayout({"key": key, "labels": self.labels.shape(), "clipped": formats.clipped})
-        entries = []
+        entries, skip = [], p.delay("root_skip", skip[root], searched - 1)
         for k, pnc in enumerate(pncs):
             label, one = self._label(k, phase), Signal(entry, name=f"candidate{k}")
             p.drive(one.labels, [*pnc.labels, label])
-            p.drive(one.key.distance, pnc.distance)
+            outer = is_outer(label, skip, formats.qam) if len(skip) else Const(0)
+            p.drive(one.key.distance, pnc.distance | outer.replicate(len(pnc.distance)))
             p.drive(one.clipped, Mux(sliced, 0, pnc.clipped) if len(sliced) else pnc.clipped)
             if nearest is not None:
                 p.drive(one.key.passed, sliced & (nearest != label))
@@ -139,7 +149,9 @@ class PCD(Block):
             best, valid = kept, valid & (phase == folds - 1)
         best = p.delay("winner", best, rest - depth - (folds > 1))
         if formats.core.soft:
-            soft = p.add("max_log", MaxLog(formats), phase=phase, distances=[pnc.distance for pnc in pncs])
+            soft = p.add(
+                "max_log", MaxLog(formats), phase=phase, distances=[each.key.distance for each in entries]
+            )
             p.drive(soft.gain, p.delay("gain", self.llr_gain, searched))
             if len(self.prior):
                 p.drive(soft.prior, p.delay("prior", self.prior[root], searched))

@@ -8,6 +8,7 @@ from amaranth.lib.wiring import In, Out
 
 from ..arithmetic import (
     exceeds,
+    fold_step,
     label_of,
     lesser,
     magnitude,
@@ -65,6 +66,7 @@ class Layer(Block):
                 "y": In(formats.ybar),
                 "product": In(formats.product),
                 "d": In(formats.d),
+                "skip": In(formats.skip),
                 "costs": In(formats.costs),
                 "label": Out(formats.label if labels else 0),
                 "distance": Out(formats.distance(1)),
@@ -79,6 +81,7 @@ class Layer(Block):
         p, qam = Pipeline(), self.formats.qam
         value, d = _cancel(self.y, self.product, self.turn), self.d
         words, far = self.formats.words, Complex(Const(0), Const(0))
+        skip = self.skip
         signs: list[list[Any]] = [[] for _ in range(qam.axes)]
         for depth in range(qam.axis_bits):
             value, far, d = (
@@ -86,6 +89,7 @@ class Layer(Block):
                 p.register(f"far{depth}", far),
                 p.register(f"d{depth}", d),
             )
+            skip = p.register(f"skip{depth}", skip)
             left = self.cycles(self.formats) - depth - 1
             # Beyond this, a value is outside the constellation by more than a residual can hold, whatever d is.
             # One `far` bit then stands for its high bits, which makes the adders after it narrow.
@@ -95,12 +99,12 @@ class Layer(Block):
             for axis, part in enumerate(value[: qam.axes]):
                 if len(self.label):
                     signs[axis].append(p.delay(f"sign{axis}_{depth}", part[-1] & ~far[axis], left))
-                folded[axis] = magnitude(part, bits) - d.shift_left(qam.axis_bits - 1 - depth)
+                folded[axis] = magnitude(part, bits) - fold_step(d, depth, skip, qam)
                 flags[axis] |= exceeds(part, bits)
             value, far = Complex(*folded), Complex(*flags)
         p.drive(self.distance, self._cheapest(p) if len(self.costs) else energy(p, value, self.formats, far))
         if len(self.label):
-            p.drive(self.label, label_of(signs))
+            p.drive(self.label, label_of(signs, p.delay("skip", skip, left)))
         return p.m
 
     def _cheapest(self, p: Pipeline) -> Any:
@@ -160,6 +164,7 @@ class PNC(Block):
                     if alone
                     else {"product": In(array(formats.product, n))}
                 ),
+                "skip": In(array(formats.skip, n)),
                 "costs": In(array(formats.costs, 0 if alone else n - 1)),
                 "offset": In(range(1 if alone else formats.largest_offset + 1)),
                 "out_valid": Out(1),
@@ -177,7 +182,9 @@ class PNC(Block):
         p, formats, root = Pipeline(), self.formats, self.formats.tx - 1
         latency, turn = self.cycles(formats, self.turn is None), self.turn or 0
         if self.turn is None:
-            label = p.register("root", slice_label(p, parts(self.y[root]), self.d[root], formats.qam))
+            label = p.register(
+                "root", slice_label(p, parts(self.y[root]), self.d[root], self.skip[root], formats.qam)
+            )
             p.drive(self.labels[root], p.delay("root", label, latency - 1))
             d = p.register("diagonal", self.d)
             product = column_times(p, "product", d, p.register("column", self.b), label, formats)
@@ -185,10 +192,12 @@ class PNC(Block):
         else:
             y, d, product = self.y, self.d, self.product
 
-        distances = []
+        distances, skip = [], p.delay("skip", self.skip, 2 * (self.turn is None))
         for n in range(root):
             layer = Layer(formats, turn, len(self.labels) > 0)
-            distances.append(p.add(f"layer{n}", layer, y=y[n], product=product[n], d=d[n]).distance)
+            distances.append(
+                p.add(f"layer{n}", layer, y=y[n], product=product[n], d=d[n], skip=skip[n]).distance
+            )
             if len(self.costs):
                 p.drive(layer.costs, self.costs[n])
             if len(self.labels):

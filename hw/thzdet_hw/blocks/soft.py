@@ -67,7 +67,7 @@ class MaxLog(Block):
     @staticmethod
     def cycles(formats: Formats) -> int:
         folded = formats.core.candidate_folds > 1
-        return tree_latency(formats.candidates, MINIMUM_LEVELS) + folded + 2 + (formats.streams > 1)
+        return tree_latency(formats.candidates, MINIMUM_LEVELS) + folded + 2 + (formats.llr_gain.width > 0)
 
     def _least(self, p: Pipeline, place: int, value: int, phase: Any) -> Any:
         """The least distance of the labels whose bit at this place has this value."""

@@ -27,6 +27,7 @@ class SSD(Block):
                 "y": In(array(formats.ybar, roots, n)),
                 "d": In(array(formats.d, roots, n)),
                 "b": In(array(formats.b, roots, n - 1)),
+                "skip": In(array(formats.skip, roots, n)),
                 "bias": In(array(formats.bias, roots)),
                 "prior": In(array(formats.priors, roots)),
                 "llr_gain": In(formats.llr_gain),
@@ -45,7 +46,7 @@ class SSD(Block):
         p, clipped = Pipeline(), []
         for t in range(self.formats.roots):
             pcd = PCD(self.formats, whole=t == self.formats.roots - 1 and len(self.vector) > 0)
-            inputs = {name: getattr(self, name)[t] for name in ["y", "d", "b", "bias", "prior"]}
+            inputs = {name: getattr(self, name)[t] for name in ["y", "d", "b", "skip", "bias", "prior"]}
             p.add(
                 f"pcd{t}",
                 pcd,

@@ -12,8 +12,7 @@ from thzdet_golden.errors import one_of
 
 from ..export.verilog import modules
 from ..formats import Formats
-from ..synthesis import tools
-from ..synthesis.ecp5 import read_report
+from ..synthesis import ecp5, tools
 from .bridge import Bridge, self_test_requests
 from .protocol import BAUD
 
@@ -63,22 +62,24 @@ class _Top(Elaboratable):
         return m
 
 
-def build_bitstream(board: str, design: Design | None, folder: Path) -> dict[str, Any]:
+def build_bitstream(
+    board: str, design: Design | None, folder: Path, patience: tools.Patience | None = None
+) -> dict[str, Any]:
     """Leaves top.bit in `folder`, and returns what it uses. It is an error to miss the board's clock."""
     kind = BOARDS[one_of("board", board, BOARDS)]
     for tool in ("yosys", "nextpnr-ecp5"):
         tools.command(tool)
     formats, platform = Formats(design or Design.load(kind.preset)), kind.platform()
     bridge = Bridge(formats, self_test_requests(formats), round(platform.default_clk_frequency / BAUD))
-    platform.add_file("bridge.v", "\n".join(modules(bridge).values()))
-    platform.prepare(_Top(), synth_opts="-nowidelut").extract(folder)
-    tools.run("yosys", folder, "-q", "-l", "yosys.log", "top.ys")
-    options = f"{kind.device} --package CABGA381 --speed {platform.speed}"
-    options += " --json top.json --lpf top.lpf --textcfg top.config"
-    tools.run(
-        "nextpnr-ecp5", folder, *options.split(), "--report", "report.json", "-q", "-l", "nextpnr-ecp5.log"
+    platform.prepare(_Top()).extract(folder)  # for top.il, and the pins in top.lpf
+    ecp5.map_cells(
+        folder,
+        ["read_rtlil top.il", *tools.read_design(folder, modules(bridge), ecp5.KEPT, "top")],
+        "top",
+        flat=True,
     )
-    used = read_report(folder / "report.json")
+    device = f"{kind.device} --package CABGA381 --speed {platform.speed} --lpf top.lpf"
+    used = ecp5.place_and_route(folder, "top", device, patience or tools.Patience(), "--textcfg top.config")
     if used["luts"] > kind.luts:  # nextpnr would allow the 12F all of the 25F's
         raise ThzdetError(
             f"the design needs {used['luts']:,} LUTs, and the {board} has {kind.luts:,}; fold it more"

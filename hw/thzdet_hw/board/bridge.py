@@ -35,6 +35,8 @@ class Bridge(Block):
     """The core behind a serial port of `divisor` clocks a bit. After reset it runs `test`, and shows the verdict."""
 
     def __init__(self, formats: Formats, test: list[Request], divisor: int, gap: int = 4096) -> None:
+        if formats.core.slots:
+            raise ThzdetError("the serial bridge has no channel stream; use a design without slots")
         if Timing(formats).latency + Timing(formats).interval > 90 * divisor:
             raise ThzdetError("the core takes longer than a frame on the serial link; fold it less")
         self.formats, self.test, self.divisor, self.gap = formats, test, divisor, gap

@@ -7,12 +7,13 @@ from amaranth.lib.wiring import In, Out
 from ..block import Block
 
 OKAY, SLVERR, DECERR = 0, 2, 3
+READ_CYCLES = 3
 
 
-def stream(data_bits: int, user_bits: int) -> wiring.Signature:
-    return wiring.Signature(
-        {"tvalid": Out(1), "tready": In(1), "tdata": Out(data_bits), "tlast": Out(1), "tuser": Out(user_bits)}
-    )
+def stream(data_bits: int, user_bits: int, slot_bits: int = 0) -> wiring.Signature:
+    members = {"tvalid": Out(1), "tready": In(1), "tdata": Out(data_bits), "tlast": Out(1)}
+    optional = {"tuser": user_bits, "tdest": slot_bits}
+    return wiring.Signature(members | {name: Out(bits) for name, bits in optional.items() if bits})
 
 
 def lite(address_bits: int) -> wiring.Signature:
@@ -33,7 +34,7 @@ def lite(address_bits: int) -> wiring.Signature:
 def word_bus(address_bits: int) -> wiring.Signature:
     """Word accesses. A write stands until `write_ready`; its address and data stay a cycle longer.
 
-    A read is answered in the second cycle that it is addressed.
+    A read is answered `READ_CYCLES` after it is first addressed.
     """
     return wiring.Signature(
         {
@@ -50,7 +51,7 @@ def word_bus(address_bits: int) -> wiring.Signature:
 
 
 class LiteBridge(Block):
-    """An AXI4-Lite subordinate with registered outputs: a write every two cycles, and a read every four.
+    """An AXI4-Lite subordinate with registered outputs: a write every two cycles, and a read every six.
 
     Registers are written whole, so a write without all four strobes gets SLVERR and changes nothing.
     """
@@ -63,7 +64,7 @@ class LiteBridge(Block):
         have_address = Signal()
         have_data = Signal()
         whole = Signal()
-        reading = Signal(2)
+        reading = Signal(READ_CYCLES + 1)
         m.d.comb += [axi.awready.eq(~have_address), axi.wready.eq(~have_data)]
         with m.If(axi.awvalid & axi.awready):
             m.d.sync += [have_address.eq(1), bus.write_address.eq(axi.awaddr[2:])]
@@ -78,11 +79,11 @@ class LiteBridge(Block):
             m.d.sync += axi.bresp.eq(Mux(whole, bus.write_response, SLVERR))
 
         m.d.comb += axi.arready.eq(~reading.any() & ~axi.rvalid)
-        m.d.sync += reading.eq(Cat(axi.arvalid & axi.arready, reading[0]))
+        m.d.sync += reading.eq(Cat(axi.arvalid & axi.arready, reading))
         with m.If(axi.arready):
             m.d.sync += bus.read_address.eq(axi.araddr[2:])
         with m.If(axi.rready):
             m.d.sync += axi.rvalid.eq(0)
-        with m.If(reading[1]):
+        with m.If(reading[-1]):
             m.d.sync += [axi.rvalid.eq(1), axi.rdata.eq(bus.read_data), axi.rresp.eq(bus.read_response)]
         return m

@@ -54,7 +54,10 @@ class Page(Block):
             for fresh, (start, stop) in zip(self.fresh, spans, strict=True)
         )
         p.drive(self.words, p.register("chosen", chosen))
-        p.drive(self.read_data, p.register("addressed", choose(self.read_index, shadow)))
+        # The words lie wherever the datapath wants them, so reading one back takes its time.
+        index = p.register("index", self.read_index)
+        near = [p.register(f"near{k}", choose(index[:3], shadow[k : k + 8])) for k in range(0, self.count, 8)]
+        p.drive(self.read_data, p.register("addressed", choose(index[3:], near)))
         return p.m
 
 

@@ -1,116 +1,169 @@
-"""The top level."""
+"""The top level: the shell around a family's engine."""
 
-from amaranth.hdl import Cat, Module, Mux, Signal, Value
+from amaranth.hdl import Cat, Module, Signal, Value
 from amaranth.lib import data, wiring
-from amaranth.lib.fifo import SyncFIFOBuffered
 from amaranth.lib.wiring import In, Out
 
 from ..block import Block
 from ..families import family_of
 from ..formats import Formats, array
 from ..pipeline import Pipeline, parts
+from ..stages import Stages
 from . import axi
-from .registers import Registers
+from .decomposer import decomposer, slot_tables
+from .engine import Engine
+from .flow import Flow
+from .registers import BankRegisters, SlotRegisters
 from .regmap import address_bits
-from .timing import Timing
-
-
-class Flow(Block):
-    """Back-pressure by credit, so that the datapath needs no enable.
-
-    TLAST and TUSER wait in one queue from the moment a beat is accepted, and its result joins them in another
-    of the same depth. A beat is accepted only if the first has room, so the second never overflows.
-    """
-
-    def __init__(self, interval: int, depth: int, data_bits: int, user_bits: int) -> None:
-        self.interval, self.depth = interval, depth
-        super().__init__(
-            "flow",
-            {
-                "source": In(axi.stream(0, user_bits)),
-                "accept": Out(1),
-                "done": In(1),
-                "result": In(data_bits),
-                "sink": Out(axi.stream(data_bits, user_bits)),
-            },
-        )
-
-    def build(self) -> Module:
-        m, source, sink = Module(), self.source, self.sink
-        side = data.StructLayout({"last": 1, "user": len(sink.tuser)})
-        m.submodules.tags = tags = SyncFIFOBuffered(width=side.size, depth=self.depth)
-        m.submodules.results = results = SyncFIFOBuffered(width=len(self.result), depth=self.depth)
-        slot = Signal(range(self.interval))
-        awake = Signal()
-        m.d.sync += [slot.eq(Mux(slot == self.interval - 1, 0, slot + 1)), awake.eq(1)]
-        m.d.comb += [
-            source.tready.eq(awake & tags.w_rdy & (slot == 0)),
-            self.accept.eq(source.tvalid & source.tready),
-            tags.w_en.eq(self.accept),
-            tags.w_data.eq(Cat(source.tlast, source.tuser)),
-            results.w_en.eq(self.done),
-            results.w_data.eq(self.result),
-            sink.tvalid.eq(results.r_rdy),
-            sink.tdata.eq(results.r_data),
-            sink.tlast.eq(side(tags.r_data).last),
-            sink.tuser.eq(side(tags.r_data).user),
-            results.r_en.eq(sink.tready),
-            tags.r_en.eq(sink.tvalid & sink.tready),
-        ]
-        return m
+from .relabel import Relabel
+from .slots import Intake, Order, Store
+from .timing import Timing, slot_ports
 
 
 class Core(Block):
-    """The detector: samples in and labels out on AXI4-Stream, coefficients on AXI4-Lite."""
+    """The detector: samples in and labels out on AXI4-Stream.
+
+    Coefficients come from a host on AXI4-Lite; or, in a core with slots, from channels on a second stream.
+    """
 
     clock_name, reset_name = "aclk", "aresetn"
 
     def __init__(self, formats: Formats) -> None:
-        self.formats, user_bits = formats, formats.core.user_bits
+        self.formats, core = formats, formats.core
+        slot_bits = formats.key.width if core.slots else 0
+        members = {
+            "s_axis": In(axi.stream(formats.input.size, core.user_bits, slot_bits)),
+            "m_axis": Out(axi.stream(formats.output.size, core.user_bits)),
+            "s_axil": In(axi.lite(address_bits(formats))),
+        }
         super().__init__(
             "core",
-            {
-                "s_axis": In(axi.stream(formats.input.size, user_bits)),
-                "m_axis": Out(axi.stream(formats.output.size, user_bits)),
-                "s_axil": In(axi.lite(address_bits(formats))),
-            },
+            members | ({"s_axis_h": In(axi.stream(formats.column.size, 0, slot_bits))} if core.slots else {}),
         )
 
     def build(self) -> Module:
         p, formats, timing = Pipeline(), self.formats, Timing(self.formats)
         beat, result = formats.input(self.s_axis.tdata), formats.output(self.m_axis.tdata)
-        decisions = array(formats.decision, formats.core.lanes, formats.streams, formats.tx)
+        queued = data.StructLayout(
+            {
+                "decisions": array(formats.decision, formats.core.lanes, formats.streams, formats.tx),
+                "flags": 2 * (formats.core.slots > 0),
+            }
+        )
         bridge = p.add("axi_lite", axi.LiteBridge(address_bits(formats)))
-        flow = p.add("flow", Flow(timing.interval, timing.depth, decisions.size, formats.core.user_bits))
-        registers = self.registers = p.add(
-            "registers", Registers(formats, timing.drain), accept=flow.accept, last=self.s_axis.tlast
+        flow = p.add(
+            "flow",
+            Flow(timing.interval, timing.depth, queued.size, formats.core.user_bits, formats.core.lanes),
         )
-        engine = self.engine = p.add(
-            "engine",
-            family_of(formats).engine(formats),
-            valid=flow.accept,
-            key=registers.epoch,
-            y=[[*map(parts, lane)] for lane in p.rows("lane", beat.y)],
-            priors=[[list(llrs) for llrs in lane] for lane in beat.priors],
-        )
+        engine = self.engine = p.add("engine", family_of(formats).engine(formats))
+        y = Signal(engine.y.shape())
+        p.drive(y, [[*map(parts, lane)] for lane in p.rows("lane", beat.y)])
+        p.drive(engine.priors, [[list(llrs) for llrs in lane] for lane in beat.priors])
+        admit = self._slots(p, flow, engine, y) if formats.core.slots else self._banks(p, flow, engine, y)
+
         wiring.connect(p.m, wiring.flipped(self.s_axil), bridge.axi)
-        wiring.connect(p.m, bridge.bus, registers.bus)
-        for name in engine.reads:
-            p.drive(getattr(registers, f"{name}_key"), getattr(engine, f"{name}_key"))
-            p.drive(getattr(engine, name), getattr(registers, name))
-        p.drive(registers.saturated, engine.saturated)
-        p.drive(flow.done, engine.out_valid)
-        p.drive(flow.result, Value.cast(engine.decisions))
+        wiring.connect(p.m, bridge.bus, self.registers.bus)
+        p.drive(self.registers.accept, flow.accept)
+        p.drive(self.registers.saturated, engine.saturated)
         for name in ["tvalid", "tlast", "tuser"]:
-            p.drive(getattr(flow.source, name), getattr(self.s_axis, name))
+            p.drive(
+                getattr(flow.source, name),
+                getattr(self.s_axis, name) & admit if name == "tvalid" else getattr(self.s_axis, name),
+            )
             p.drive(getattr(self.m_axis, name), getattr(flow.sink, name))
-        for lane, streams in enumerate(p.rows("decisions", decisions(flow.sink.tdata))):
+        p.drive(result.flags, queued(flow.sink.tdata).flags)
+        for lane, streams in enumerate(p.rows("decisions", queued(flow.sink.tdata).decisions)):
             p.drive(result.labels[lane], [list(stream) for stream in streams])
             if formats.core.soft:
                 p.drive(
                     result.llrs[lane],
                     [[list(formats.llrs(each[formats.qam.bits :])) for each in stream] for stream in streams],
                 )
-        p.drive(self.s_axis.tready, flow.source.tready)
+        p.drive(self.s_axis.tready, flow.source.tready & admit)
         p.drive(flow.sink.tready, self.m_axis.tready)
         return p.m
+
+    @staticmethod
+    def _feed(p: Pipeline, engine: Engine, coefficients: Block) -> None:
+        for name in engine.reads:
+            p.drive(getattr(coefficients, f"{name}_key"), getattr(engine, f"{name}_key"))
+            p.drive(getattr(engine, name), getattr(coefficients, name))
+
+    def _banks(self, p: Pipeline, flow: Flow, engine: Engine, y: data.View) -> Value | int:
+        """This and `_slots` return whether a beat may come in."""
+        registers = p.add(
+            "registers", BankRegisters(self.formats, Timing(self.formats).drain), last=self.s_axis.tlast
+        )
+        self.registers: Block = registers
+        self._feed(p, engine, registers)
+        for port, value in [
+            (engine.valid, flow.accept),
+            (engine.key, registers.epoch),
+            (engine.y, y),
+            (flow.done, engine.out_valid),
+            (flow.result, engine.decisions),
+        ]:
+            p.drive(port, value)
+        return 1
+
+    def _slots(self, p: Pipeline, flow: Flow, engine: Engine, y: data.View) -> Value:
+        formats, core, ports, timing = (
+            self.formats,
+            self.formats.core,
+            slot_ports(self.formats),
+            Timing(self.formats),
+        )
+        intake, factoring = p.add("intake", Intake(formats)), p.add("decomposer", decomposer(formats))
+        order = Order(core.slots, core.channel_cycles, factoring.latency, timing.interval)
+        p.add(
+            "order",
+            order,
+            waiting=intake.full,
+            waiting_slot=intake.slot,
+            accept=flow.accept,
+            slot=self.s_axis.tdest,
+        )
+        tables = slot_tables(formats)
+        new = {f"new_{each.name}": getattr(factoring, each.name) for each in tables}
+        store = p.add(
+            "store",
+            Store(core.slots, core.channel_cycles, tables, ports),
+            write=order.write,
+            address=order.address,
+            issue=order.issue,
+            **new,
+        )
+        wiring.connect(p.m, wiring.flipped(self.s_axis_h), intake.stream)
+        self._feed(p, engine, store)
+
+        beats = Stages(order.issue, timing.interval, p.m)
+        beats.output(store.format_key, beats.given("slot", order.key, lasts=1), timing.engine - 1)
+        own = [
+            p.add(
+                f"relabel{lane}",
+                Relabel(formats),
+                decisions=mine[0],
+                layers=store.format.layers,
+                orders=store.format.orders,
+            ).own
+            for lane, mine in enumerate(engine.decisions)
+        ]
+        done = p.valid("relabelled", engine.out_valid, Relabel.latency)[-1]
+        flags = p.register("flags", Cat(store.format.layers == 0, store.format.singular))
+        events = Cat(order.write, order.write & factoring.singular, done & flags[0])
+        self.registers = p.add(
+            "registers", SlotRegisters(formats), status=Cat(store.clearing, order.busy), events=events
+        )
+        for port, value in [
+            (intake.open, ~store.clearing),
+            (intake.take, order.tick),
+            (factoring.start, order.tick),
+            (factoring.channel, intake.channel),
+            (engine.valid, order.issue),
+            (engine.key, order.key),
+            (engine.y, p.register("held_y", y, enable=flow.accept)),
+            (flow.done, done),
+            (flow.result, Cat(*own, flags)),
+        ]:
+            p.drive(port, value)
+        return p.wire("admit", order.open & ~store.clearing)

@@ -5,7 +5,7 @@ from amaranth.lib.wiring import In, Out
 
 from ..arithmetic import magnitude
 from ..block import Block
-from ..blocks.nulling import Equaliser, column_folds
+from ..blocks.equaliser import Equaliser, column_folds
 from ..folding import count_phases, gather, split
 from ..formats import Formats, array
 from ..pipeline import Pipeline, choose, parts
@@ -61,11 +61,15 @@ class Front(Block):
             "f": [selected(f"f{k}", split(each, folds), column, formats.f) for k, each in enumerate(f)],
             "exponent": selected("exponent", split(self.bank.exponent, row_folds), row, formats.exponent),
         }
-        for lane, samples in enumerate(p.rows("samples", self.y)):
-            y = selected(f"y{lane}", split([*map(parts, samples)], folds), column, formats.y)
-            equaliser = p.add(f"equaliser{lane}", Equaliser(formats), y=y, **shared)
-            p.drive(self.z[lane], gather(p, f"z{lane}_", list(equaliser.z), equaliser.out_valid, row_folds))
-            over = gather(p, f"over{lane}_", [equaliser.saturated], equaliser.out_valid, row_folds)
+        lanes = p.rows("samples", self.y)
+        y = [
+            selected(f"y{k}", split([*map(parts, each)], folds), column, formats.y)
+            for k, each in enumerate(lanes)
+        ]
+        equaliser = p.add("equaliser", Equaliser(formats), y=y, **shared)
+        for lane, (samples, z) in enumerate(zip(lanes, p.rows("z", equaliser.z), strict=True)):
+            p.drive(self.z[lane], gather(p, f"z{lane}_", list(z), equaliser.out_valid, row_folds))
+            over = gather(p, f"over{lane}_", [equaliser.saturated[lane]], equaliser.out_valid, row_folds)
             full_scale = Cat(magnitude(part).all() for sample in samples for part in parts(sample)).any()
             p.drive(self.flags[lane].y, p.delay(f"full_scale{lane}", full_scale, self.latency))
             p.drive(self.flags[lane][formats.equalised], Cat(over).any())

@@ -1,17 +1,23 @@
 """What a driver does: turns coefficients into register writes, samples into beats, and beats into labels."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from thzdet_golden import Link, ThzdetError
+from thzdet_golden.chip.estimates import Estimates
 from thzdet_golden.errors import one_of
 from thzdet_golden.families import FAMILIES, Loaded
-from thzdet_golden.fixed.output import Output
-from thzdet_golden.kinds import DETECTORS
+from thzdet_golden.fixed.nulling import at_full_scale
+from thzdet_golden.fixed.output import SATURATIONS, Output
+from thzdet_golden.kinds import DETECTORS, Kind
+from thzdet_golden.orders import narrowed
+from thzdet_golden.receiver import decompose
 
 from ..bits import pack, unpack
 from ..families import family_of
 from ..formats import Formats, whole_bytes
-from .regmap import Commit, register_map
+from .regmap import Commit, Flag, register_map
 
 
 def check_job(
@@ -28,13 +34,17 @@ def check_job(
             raise ThzdetError(
                 f"the core is built without {option}; set {option} = true in the design's [core]"
             )
+    if soft and detector == "pnc" and formats.core.every_root:
+        raise ThzdetError("this core has LLRs from ssd alone; for PNC's, build one with just that detector")
     formats.words.check(link)
 
 
 def bank_values(formats: Formats, link: Link, detector: str, coefficients: Loaded) -> dict[str, np.ndarray]:
     """The contents of each banked register, as (B, …)."""
     check_job(formats, link, detector)
-    return family_of(formats).values(formats, link, detector, coefficients)
+    return family_of(formats).values(
+        formats, link, detector, coefficients, np.zeros(coefficients.f.shape[:2], np.int64)
+    )
 
 
 def register_writes(
@@ -49,6 +59,67 @@ def register_writes(
         [values[register.name].reshape(len(coefficients.f), register.count) for register in written], axis=1
     )
     return addresses, data.astype(np.uint32)
+
+
+def mode_of(formats: Formats, detector: str) -> int:
+    """Its value in the family's MODE, if there is one."""
+    modes = (each.values for each in family_of(formats).registers(formats) if each.name == "mode")
+    return next(modes, {}).get(detector.upper(), 0)
+
+
+def channel_beats(formats: Formats, detector: str, given: Estimates) -> list[np.ndarray]:
+    """For a core with slots, each channel's packet as TDATA bytes (layers, …)."""
+    layout, (blocks, count) = formats.column, given.skip.shape
+    fields = [
+        (given.H.swapaxes(1, 2), whole_bytes(formats.words.y_bits)),
+        (np.repeat(given.noise, count), layout["noise"].width),
+        (formats.qam.bits - 2 * given.skip, 8),
+        (np.full(given.skip.shape, mode_of(formats, detector)), 8),
+    ]
+    beats = np.hstack([pack(values.reshape(blocks * count, -1), width) for values, width in fields])
+    return [
+        each[count - layers :]
+        for each, layers in zip(beats.reshape(blocks, count, -1), given.layers, strict=True)
+    ]
+
+
+def slot_values(formats: Formats, detector: str, given: Estimates) -> dict[str, np.ndarray]:
+    """What the chip makes of one channel, by the readable model: the words of each table of its slot."""
+    slot = decompose(formats.design, DETECTORS[detector], given, compiled=False)
+    found = family_of(formats).values(
+        formats, _link_of(formats, given), detector, slot.coefficients, given.skip
+    )
+    return found | {"layers": given.layers, "singular": slot.singular, "orders": given.skip}
+
+
+def _link_of(formats: Formats, given: Estimates) -> Link:
+    return replace(formats.design.link, streams=(), antennas=[np.flatnonzero(given.used[0]).tolist()])
+
+
+def slot_model(
+    formats: Formats, detector: str, given: Estimates | None, y: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The output beats for input words (J, M, 2) on one channel, or on a slot that has none; and what each saturated."""
+    built = formats.design.link
+    labels, llr = (
+        np.zeros((len(y), built.tx), np.uint8),
+        np.zeros((len(y), built.tx, formats.qam.bits * formats.core.soft), np.int64),
+    )
+    if given is None:
+        saturated = np.zeros((len(y), len(SATURATIONS)), bool)
+        saturated[:, 0] = at_full_scale(y[None], formats.words)[0]
+        return expected_beats(formats, built, labels, llr, Flag.UNWRITTEN), saturated
+    kind, count = DETECTORS[detector], given.layers[0]
+    slot, link = decompose(formats.design, kind, given, compiled=False), _link_of(formats, given)
+    found = FAMILIES[kind.family].fixed_model(
+        link, formats.words, kind, slot.coefficients, y[None], formats.core.soft, None, given.skip
+    )
+    found = _as_built(formats, kind, found)
+    own = narrowed(formats.qam, given.skip[:, -count:], found.labels[..., -count:], found.llr[:, :, -count:])
+    labels[:, :count], llr[:, :count] = (each[0] for each in own)
+    return expected_beats(
+        formats, built, labels, llr, Flag.SINGULAR * int(slot.singular[0])
+    ), found.saturated[0]
 
 
 def _places(link: Link) -> np.ndarray:
@@ -89,13 +160,17 @@ def from_beats(formats: Formats, link: Link, beats: np.ndarray) -> tuple[np.ndar
     return labels[:, _places(link)].astype(np.uint8), llrs.reshape(*shape, bits)[:, _places(link)]
 
 
-def expected_beats(formats: Formats, link: Link, labels: np.ndarray, llr: np.ndarray) -> np.ndarray:
+def expected_beats(
+    formats: Formats, link: Link, labels: np.ndarray, llr: np.ndarray, flags: int = 0
+) -> np.ndarray:
     """The inverse of `from_beats`."""
     size, lanes = formats.streams * formats.tx, formats.core.lanes
-    beats = pack(_placed(link, labels, size, lanes), formats.qam.bits)
-    if not formats.core.soft:
-        return beats
-    return np.hstack([beats, pack(_placed(link, llr, size, lanes), whole_bytes(formats.words.llr_bits))])
+    fields = [pack(_placed(link, labels, size, lanes), formats.qam.bits)]
+    if formats.core.soft:
+        fields.append(pack(_placed(link, llr, size, lanes), whole_bytes(formats.words.llr_bits)))
+    return np.hstack(
+        [*fields, np.full((len(fields[0]), formats.output["flags"].width // 8), flags, np.uint8)]
+    )
 
 
 def model(
@@ -108,8 +183,13 @@ def model(
 ) -> Output:
     """What the core makes of one channel's input words (J, M, 2), by the readable fixed-point model."""
     kind = DETECTORS[detector]
-    used = prior[None] if prior is not None and kind.soft else None
+    used = prior[None] if prior is not None and kind.priors else None
     found = FAMILIES[kind.family].fixed_model(
         link, formats.words, kind, coefficients, y[None], formats.core.soft, used
     )
-    return Output(*(values[0] for values in found))
+    return Output(*(values[0] for values in _as_built(formats, kind, found)))
+
+
+def _as_built(formats: Formats, kind: Kind, found: Output) -> Output:
+    """Beside SSD, PNC has no LLRs."""
+    return found._replace(llr=0 * found.llr) if formats.core.every_root and not kind.every_root else found

@@ -4,7 +4,7 @@ import operator
 from collections.abc import Iterable
 
 from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value, unsigned
-from amaranth.lib.wiring import In, Out
+from amaranth.lib.wiring import In, Member, Out
 
 from ..block import Block
 from ..families import family_of
@@ -12,39 +12,92 @@ from ..formats import Formats, array
 from ..pipeline import Pipeline, pairwise
 from .axi import DECERR, OKAY, SLVERR, word_bus
 from .banks import Page, Swap
-from .regmap import address_bits, register_map
+from .regmap import SLOT_EVENTS, address_bits, register_map
 from .tables import PAGE, Register
 
 
 class Registers(Block):
-    """The registers of the map. `epoch` is that of the beat being accepted, and the key with which
-    the engine's ports read that beat's bank.
-    """
+    """What every register file has: decoding, constants, and the counters of saturation."""
 
-    def __init__(self, formats: Formats, drain: int) -> None:
-        self.formats, self.drain, self.map = formats, drain, register_map(formats)
-        self.reads = family_of(formats).ports(formats)
-        members = {
-            "bus": In(word_bus(address_bits(formats))),
-            "accept": In(1),
-            "last": In(1),
-            "epoch": Out(1),
-            "saturated": In(array(unsigned(formats.core.lanes), len(formats.saturations))),
+    def __init__(self, formats: Formats, members: dict[str, Member]) -> None:
+        self.formats, self.map = formats, register_map(formats)
+        saturated = array(unsigned(formats.core.lanes), len(formats.saturations))
+        common = {"bus": In(word_bus(address_bits(formats))), "accept": In(1), "saturated": In(saturated)}
+        super().__init__("registers", common | members)
+
+    def _writing(self, *registers: Register) -> Value:
+        return _within(self.bus.write_address, registers)
+
+    def _write(self, p: Pipeline, refused: Value | int) -> Value:
+        """Answer writes, and say when one takes effect."""
+        bus, read_only = self.bus, (each for each in self.map.values() if "w" not in each.access)
+        refused, mapped = (
+            p.wire("refused", self._writing(*read_only) | refused),
+            p.wire("mapped_write", self._writing(*self.map.values())),
+        )
+        p.drive(bus.write_response, Mux(mapped, Mux(refused, SLVERR, OKAY), DECERR))
+        return p.wire("write", bus.write & bus.write_ready & ~refused & mapped)
+
+    def _read(
+        self, p: Pipeline, write: Value, live: dict[str, Value], events: dict[str, Value], pages: list[Value]
+    ) -> None:
+        """Answer reads. Each of the `events` gets a counter."""
+        bus = self.bus
+        events = {
+            f"saturated_{name}": each
+            for name, each in zip(self.formats.saturations, self.saturated, strict=True)
+        } | events
+        live = live | {
+            name: _counter(p, name, each, write & self._writing(self.map[name]))
+            for name, each in events.items()
         }
-        for name, port in self.reads.items():
-            members |= {f"{name}_key": In(1), name: Out(port.layout)}
-        super().__init__("registers", members)
+        selected = [
+            Mux(_within(bus.read_address, [register]), live.get(name, register.constant), 0)
+            for name, register in self.map.items()
+            if not register.banked
+        ]
+        mapped = p.wire("mapped", _within(bus.read_address, self.map.values()))
+        p.drive(bus.read_data, Mux(mapped, pairwise(operator.or_, selected + pages), 0))
+        p.drive(bus.read_response, Mux(mapped, OKAY, DECERR))
+
+
+class SlotRegisters(Registers):
+    """Status and counters."""
+
+    def __init__(self, formats: Formats) -> None:
+        super().__init__(formats, {"status": In(2), "events": In(len(SLOT_EVENTS))})
 
     def build(self) -> Module:
-        p, bus = Pipeline(), self.bus
+        p, beats = Pipeline(), Signal(32)
+        p.m.d.sync += beats.eq(beats + self.accept)
+        p.drive(self.bus.write_ready, 1)
+        self._read(
+            p,
+            self._write(p, 0),
+            {"beats": beats, "status": self.status},
+            dict(zip(SLOT_EVENTS, self.events, strict=True)),
+            [],
+        )
+        return p.m
+
+
+class BankRegisters(Registers):
+    """The registers and the two banks. `epoch` is that of the beat being accepted, and the key to its bank."""
+
+    def __init__(self, formats: Formats, drain: int) -> None:
+        self.drain, self.reads = drain, family_of(formats).ports(formats)
+        members = {"last": In(1), "epoch": Out(1)}
+        for name, port in self.reads.items():
+            members |= {f"{name}_key": In(1), name: Out(port.layout)}
+        super().__init__(formats, members)
+
+    def build(self) -> Module:
+        p, bus, writing = Pipeline(), self.bus, self._writing
         swap_at = Signal(32)
         swap = self.swap = p.add(
             "swap", Swap(self.drain), accept=self.accept, last=self.last, swap_at=swap_at
         )
         p.drive(self.epoch, swap.epoch)
-
-        def writing(*registers: Register) -> Value:
-            return _within(bus.write_address, registers)
 
         # A pending commit holds the shadow bank and the beat that it names, and can only be cancelled.
         banked = [register for register in self.map.values() if register.banked]
@@ -53,18 +106,14 @@ class Registers(Block):
             for each in banked
             if each.values
         )
-        refused = p.wire(
-            "refused",
-            writing(*(register for register in self.map.values() if "w" not in register.access))
-            | swap.pending & writing(self.map["swap_at"], *banked)
+        write = self._write(
+            p,
+            swap.pending & writing(self.map["swap_at"], *banked)
             | unlisted.any()
             | writing(self.map["commit"])
             & (bus.write_data[2:].any() | swap.pending & bus.write_data[:2].any()),
         )
         p.drive(bus.write_ready, ~(swap.draining & writing(self.map["commit"], *banked)))
-        mapped_write = p.wire("mapped_write", writing(*self.map.values()))
-        p.drive(bus.write_response, Mux(mapped_write, Mux(refused, SLVERR, OKAY), DECERR))
-        write = p.wire("write", bus.write & bus.write_ready & ~refused & mapped_write)
         p.drive(swap.commit, write & writing(self.map["commit"]))
         p.drive(swap.when, bus.write_data)
         with p.m.If(write & writing(self.map["swap_at"])):
@@ -72,19 +121,9 @@ class Registers(Block):
 
         status = Cat(swap.pending, swap.draining, swap.late)
         live = {"commit": Const(0), "swap_at": swap_at, "beats": swap.beats, "status": status}
-        for name, lanes in zip(self.formats.saturations, self.saturated, strict=True):
-            name = f"saturated_{name}"
-            live[name] = _counter(p, name, lanes, write & writing(self.map[name]))
-        selected = [
-            Mux(_within(bus.read_address, [register]), live.get(name, register.constant), 0)
-            for name, register in self.map.items()
-            if not register.banked
-        ]
-        for register in banked:
-            selected += self._pages(p, register, write)
-        mapped = p.wire("mapped", _within(bus.read_address, self.map.values()))
-        p.drive(bus.read_data, Mux(mapped, pairwise(operator.or_, selected), 0))
-        p.drive(bus.read_response, Mux(mapped, OKAY, DECERR))
+        self._read(
+            p, write, live, {}, [word for register in banked for word in self._pages(p, register, write)]
+        )
         return p.m
 
     def _pages(self, p: Pipeline, register: Register, write: Value) -> list[Value]:

@@ -27,6 +27,25 @@ class Status(IntEnum):
     LATE = 4
 
 
+class SlotStatus(IntEnum):
+    CLEARING = 1
+    BUSY = 2
+
+
+class Flag(IntEnum):
+    """In the last byte of an output beat."""
+
+    UNWRITTEN = 1
+    SINGULAR = 2
+
+
+SLOT_EVENTS = {
+    "channels": "Channels written to a slot.",
+    "singular": "Those of them that were flagged singular.",
+    "unwritten": "Beats whose slot was never written.",
+}
+
+
 def design_id(formats: Formats) -> int:
     """A checksum of everything that shapes the hardware, for a driver to compare with its header's.
 
@@ -62,11 +81,17 @@ def _control(formats: Formats) -> Iterator[Register]:
     yield Register("design", 0x08, "r", "A checksum of the design.", constant=design_id(formats))
     doc = "M in bits 7:0, N in 15:8, bits a symbol in 19:16, streams in 23:20 and lanes in 31:24."
     yield Register("shape", 0x0C, "r", doc, constant=shape)
-    doc = "Names the first beat to use the banked registers as they now stand."
-    yield Register("commit", 0x10, "w", doc, 2, values=_names(Commit))
-    yield Register("swap_at", 0x14, "rw", "The beat that AT_BEAT names, counted as in BEATS.")
-    doc = "PENDING: a commit awaits its beat. DRAINING: the old channel is still in use. LATE: that beat had passed."
-    yield Register("status", 0x18, "r", doc, 3, values=_names(Status))
+    if not formats.core.slots:
+        doc = "Names the first beat to use the banked registers as they now stand."
+        yield Register("commit", 0x10, "w", doc, 2, values=_names(Commit))
+        yield Register("swap_at", 0x14, "rw", "The beat that AT_BEAT names, counted as in BEATS.")
+        doc = "PENDING: a commit awaits its beat. DRAINING: the old channel is still in use. LATE: that beat had passed."
+        yield Register("status", 0x18, "r", doc, 3, values=_names(Status))
+    else:
+        doc = (
+            "CLEARING: the slots are being emptied after a reset. BUSY: a channel is on its way to its slot."
+        )
+        yield Register("status", 0x18, "r", doc, 2, values=_names(SlotStatus))
     yield Register("beats", 0x1C, "r", "Input beats accepted since reset. It wraps.")
     events = {
         "y": "had a sample at full scale",
@@ -80,10 +105,15 @@ def _control(formats: Formats) -> Iterator[Register]:
             yield Register(f"saturated_{name}", 0x20 + 4 * index, "rw", doc)
 
 
+def _of_slots(formats: Formats) -> Iterator[Register]:
+    for index, (name, doc) in enumerate(SLOT_EVENTS.items()):
+        yield Register(name, 0x30 + 4 * index, "rw", f"{doc} It stops at the top, and a write clears it.")
+    yield Register("slots", 0x3C, "r", "How many there are.", constant=formats.core.slots)
+
+
 def register_map(formats: Formats) -> dict[str, Register]:
-    return {
-        register.name: register for register in [*_control(formats), *family_of(formats).registers(formats)]
-    }
+    rest = _of_slots(formats) if formats.core.slots else family_of(formats).registers(formats)
+    return {register.name: register for register in [*_control(formats), *rest]}
 
 
 def address_bits(formats: Formats) -> int:

@@ -1,6 +1,7 @@
 """The plain-Verilog bench, and the scripts that it plays."""
 
-from collections.abc import Iterable, Iterator
+import itertools
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from string import Template
 
@@ -8,41 +9,65 @@ import numpy as np
 
 from thzdet_golden import Link
 from thzdet_golden.channels.fading import Rayleigh, complex_normal
+from thzdet_golden.chip.estimates import Estimates, common_gain, estimates_of
 from thzdet_golden.families import Loaded
 from thzdet_golden.fixed.coefficients import quantise
 from thzdet_golden.noise import Noise
-from thzdet_golden.receiver import prepare
+from thzdet_golden.receiver import Fixed, prepare
 from thzdet_golden.words import default_snr_db
 
 from ..bits import to_hex
-from ..core.host import expected_beats, model, register_writes, to_beats
+from ..core.host import channel_beats, expected_beats, model, register_writes, slot_model, to_beats
 from ..core.regmap import address_bits
 from ..core.timing import Timing
 from ..formats import Formats
 
+_CHANNEL_PORTS = """
+    .s_axis_tdest(slot), .s_axis_h_tvalid(h_valid), .s_axis_h_tready(h_ready), .s_axis_h_tdata(h_data),
+    .s_axis_h_tlast(s_last), .s_axis_h_tdest(slot),"""
+
 
 def bench_source(formats: Formats, prefix: str) -> str:
+    timing, slots = Timing(formats), formats.core.slots
     return Template(Path(__file__).with_name("bench.v").read_text()).substitute(
         prefix=prefix,
         in_bits=formats.input.size,
         out_bits=formats.output.size,
         user_bits=formats.core.user_bits,
         address_bits=address_bits(formats),
-        patience=4 * Timing(formats).latency + 200,
+        patience=4 * timing.latency
+        + 200
+        + (slots and slots + 2 * (timing.decomposition + timing.cycles_per_channel)),
+        channel_bits=formats.column.size if slots else 32,
+        slot_bits=formats.key.width,
+        channel_ports=_CHANNEL_PORTS * (slots > 0),
+        no_channels=" = 1'b1" * (not slots),
+    )
+
+
+def _packet(operation: int, slot: int, beats: np.ndarray) -> str:
+    (*body, last), start = to_hex(beats), f"{operation} {2 * slot:x} "
+    return "".join(
+        [start + f"\n{start}".join(body) + "\n" if body else "", f"{operation} {2 * slot + 1:x} {last}\n"]
     )
 
 
 def script(
-    formats: Formats, link: Link, detector: str, coefficients: Loaded, beats: Iterable[np.ndarray]
+    formats: Formats, link: Link, detector: str, channels: Loaded | Estimates, beats: Sequence[np.ndarray]
 ) -> Iterator[str]:
-    """For each channel, its writes and then its beats as one packet."""
-    addresses, data = register_writes(formats, link, detector, coefficients)
+    """For each channel, its writes and then its beats as one packet. Slots are filled first, and then used."""
+    if isinstance(channels, Estimates):
+        packets, slots = channel_beats(formats, detector, channels), formats.core.slots
+        for first in range(0, len(beats), slots):
+            for operation, each in [(3, packets), (2, beats)]:
+                yield from (_packet(operation, *pair) for pair in enumerate(each[first : first + slots]))
+        return
+    addresses, data = register_writes(formats, link, detector, channels)
     for words, packet in zip(data.tolist(), beats, strict=True):
         yield "".join(
             f"1 {address:x} {word:x}\n" for address, word in zip(addresses.tolist(), words, strict=True)
         )
-        *body, last = to_hex(packet)
-        yield "".join(["2 0 " + "\n2 0 ".join(body) + "\n" if body else "", f"2 1 {last}\n"])
+        yield _packet(2, 0, packet)
 
 
 def traffic(
@@ -74,7 +99,7 @@ def self_test(formats: Formats, beats: int) -> Iterator[tuple[str, Loaded, np.nd
     link, words, rng = formats.design.link, formats.words, np.random.default_rng(0)
     for detector in formats.core.detectors:
         H, y, noise = traffic(link, rng, 1, beats * formats.core.lanes)
-        coefficients = prepare(link, words, detector, H, noise)
+        coefficients = prepare(link, Fixed(words), detector, H, noise)
         codes, prior = (
             quantise(words, coefficients.y_gain, y)[0],
             random_priors(formats, link, rng, y.shape[1]),
@@ -88,8 +113,33 @@ def self_test(formats: Formats, beats: int) -> Iterator[tuple[str, Loaded, np.nd
         )
 
 
+def _slot_test(formats: Formats, beats: int) -> Iterator[tuple[str, np.ndarray]]:
+    """Lines of the script, and what they bring out: an empty slot; then each mode and order, at two ranks."""
+    built, rng, slots = formats.design.link, np.random.default_rng(0), formats.core.slots
+    y = np.zeros((formats.core.lanes, formats.rx, 2), np.int64)
+    yield _packet(2, 1, to_beats(formats, built, y)), slot_model(formats, "", None, y)[0]
+    cases = itertools.product(
+        formats.core.detectors, range(formats.qam.axis_bits), [built.tx, max(built.tx - 1, 1)]
+    )
+    for index, (detector, skip, layers) in enumerate(cases):
+        link, slot = Link(rx=built.rx, tx=layers, qam=built.qam >> 2 * skip), index * 5 % slots
+        H, y, noise = traffic(link, rng, 1, beats * formats.core.lanes)
+        gain = np.full(1, common_gain(link, formats.words, H, noise))
+        given, codes = (
+            estimates_of(formats.design, link, H, noise.variance, gain),
+            quantise(formats.words, gain, y)[0],
+        )
+        lines = _packet(3, slot, channel_beats(formats, detector, given)[0]) + _packet(
+            2, slot, to_beats(formats, link, codes)
+        )
+        yield lines, slot_model(formats, detector, given, codes)[0]
+
+
 def vectors(formats: Formats) -> tuple[str, str]:
     """The text of script.hex and of expected.hex."""
+    if formats.core.slots:
+        lines, results = zip(*_slot_test(formats, 14), strict=True)
+        return "".join(lines), "\n".join(to_hex(np.concatenate(results))) + "\n"
     played: list[str] = []
     expected: list[str] = []
     for detector, coefficients, sent, wanted in self_test(formats, 32):

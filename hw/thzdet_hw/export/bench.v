@@ -1,6 +1,7 @@
 // Plays a script into ${prefix}_core, and checks what comes out. It needs only a Verilog-2005 simulator.
 //
-//   +script=FILE    lines of "1 ADDRESS DATA" (a register write) and "2 TLAST TDATA" (a beat), in hexadecimal
+//   +script=FILE    lines in hexadecimal: "1 ADDRESS DATA" is a register write, "2 TAG TDATA" a beat of samples,
+//                   and "3 TAG TDATA" a beat of a channel. TAG is TLAST, plus twice the slot if the core has slots
 //   +expected=FILE  the TDATA of each output beat
 //   +results=FILE   write each output's TDATA there, and check only TLAST and TUSER
 //   +full_speed     never stall either stream
@@ -18,7 +19,8 @@ module ${prefix}_bench;
 `endif
   localparam IN_BITS = ${in_bits}, OUT_BITS = ${out_bits}, USER_BITS = ${user_bits}, ADDRESS_BITS = ${address_bits};
   localparam PATIENCE = ${patience};  // cycles without a transfer before the core counts as hung
-  localparam WORD_BITS = IN_BITS > 32 ? IN_BITS : 32;
+  localparam CHANNEL_BITS = ${channel_bits}, SLOT_BITS = ${slot_bits};
+  localparam WORD_BITS = IN_BITS + CHANNEL_BITS;  // enough for any line
 
   reg aresetn = 0, s_valid = 0, s_last = 0, m_ready = 0, aw_valid = 0, w_valid = 0, writing = 0;
   reg [IN_BITS-1:0] s_data = 0;
@@ -29,13 +31,17 @@ module ${prefix}_bench;
   wire [OUT_BITS-1:0] m_data;
   wire [USER_BITS-1:0] m_user;
   wire [1:0] b_response;
+  reg h_valid = 0;
+  reg [CHANNEL_BITS-1:0] h_data = 0;
+  reg [SLOT_BITS-1:0] slot = 0;
+  wire h_ready${no_channels};
 
   ${prefix}_core core (
     .aclk(aclk), .aresetn(aresetn),
     .s_axis_tvalid(s_valid), .s_axis_tready(s_ready), .s_axis_tdata(s_data), .s_axis_tlast(s_last),
     .s_axis_tuser(sent[USER_BITS-1:0]),
     .m_axis_tvalid(m_valid), .m_axis_tready(m_ready), .m_axis_tdata(m_data), .m_axis_tlast(m_last),
-    .m_axis_tuser(m_user),
+    .m_axis_tuser(m_user),${channel_ports}
     .s_axil_awvalid(aw_valid), .s_axil_awready(aw_ready), .s_axil_awaddr(address), .s_axil_awprot(3'd0),
     .s_axil_wvalid(w_valid), .s_axil_wready(w_ready), .s_axil_wdata(w_data), .s_axil_wstrb(4'hf),
     .s_axil_bvalid(b_valid), .s_axil_bready(1'b1), .s_axil_bresp(b_response),
@@ -102,11 +108,16 @@ module ${prefix}_bench;
         sent <= sent + 1;
         lasts[sent[9:0]] <= s_last;
       end
-      if (!ended && (!writing || b_valid) && (!s_valid || s_ready) && (!stalls || noise[7] || noise[9])) begin
+      if (h_valid && h_ready) begin
+        h_valid <= 0;
+        idle = 0;
+      end
+      if (!ended && (!writing || b_valid) && (!s_valid || s_ready) && (!h_valid || h_ready) && (!stalls || noise[7] || noise[9])) begin
         count = $$fscanf(script, "%h %h %h\n", operation, operand, word);
         if (count != 3) ended <= 1;
         else if (operation == 1) {writing, aw_valid, w_valid, address, w_data} <= {3'b111, operand[ADDRESS_BITS-1:0], word[31:0]};
-        else {s_valid, s_last, s_data} <= {1'b1, operand[0], word[IN_BITS-1:0]};
+        else if (operation == 2) {s_valid, slot, s_last, s_data} <= {1'b1, operand[SLOT_BITS:0], word[IN_BITS-1:0]};
+        else {h_valid, slot, s_last, h_data} <= {1'b1, operand[SLOT_BITS:0], word[CHANNEL_BITS-1:0]};
       end
 
       if (m_valid && m_ready) begin

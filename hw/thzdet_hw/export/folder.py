@@ -59,12 +59,15 @@ create_clock -name aclk -period {period:.3f} [get_ports aclk]
 """
 
 
-def core_files(design: Design, *, prefix: str = "thzdet", clock: float = 200e6) -> dict[str, str]:
+def core_files(
+    design: Design, *, prefix: str = "thzdet", clock: float = 200e6, target: str = "fpga"
+) -> dict[str, str]:
     """The text of each file of a core, by its name. The same arguments always give the same text.
 
-    Module names start with `prefix`, and `clock`, in Hz, goes into the constraint.
+    Module names start with `prefix`, and `clock`, in Hz, goes into the constraint. For the `target` "asic",
+    the equaliser is made of adders, which is smaller in standard cells than multipliers are.
     """
-    formats, clock = Formats(design), number("the clock in Hz", clock, 1e3, 1e11)
+    formats, clock = Formats(design, target), number("the clock in Hz", clock, 1e3, 1e11)
     check_prefix(prefix)
     core = Core(formats)
     script, expected = vectors(formats)

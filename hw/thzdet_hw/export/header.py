@@ -1,6 +1,6 @@
 """The C header."""
 
-from ..core.regmap import register_map
+from ..core.regmap import Flag, register_map
 from ..core.tables import Register
 from ..core.timing import Timing
 from ..formats import Formats, whole_bytes
@@ -38,6 +38,9 @@ def header(formats: Formats, prefix: str) -> str:
         "INTERVAL": timing.interval,
         "LATENCY": timing.latency,
     }
+    if formats.core.slots:
+        facts |= {"CHANNEL_BYTES": formats.column.size // 8, "CHANNEL_CYCLES": timing.cycles_per_channel}
+        facts |= {f"FLAG_{each.name}": each.value for each in Flag}
     lines = [f"/* Byte addresses of the 32-bit registers of {prefix}_core. See datasheet.md. */"]
     lines += [f"#ifndef {upper}_REGS_H", f"#define {upper}_REGS_H", ""]
     lines += [*(f"#define {upper}_{name} {value}u" for name, value in facts.items()), ""]

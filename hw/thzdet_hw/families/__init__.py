@@ -10,6 +10,7 @@ from thzdet_golden import Link
 from ..core.engine import Engine
 from ..core.tables import Port, Register
 from ..formats import Formats
+from ..stages import Operand, Staged, Stages
 from . import punctured, tree
 
 
@@ -17,13 +18,18 @@ class Family(Protocol):
     def registers(self, formats: Formats) -> Iterator[Register]:
         """Its banked registers."""
 
-    def values(self, formats: Formats, link: Link, detector: str, coefficients: Any) -> dict[str, np.ndarray]:
-        """What each holds, as (B, …), for the coefficients of the golden model's family."""
+    def values(
+        self, formats: Formats, link: Link, detector: str, coefficients: Any, skip: np.ndarray
+    ) -> dict[str, np.ndarray]:
+        """What each holds, as (B, …), for the coefficients of the golden model's family and the skips (B, N)."""
 
     def ports(self, formats: Formats) -> dict[str, Port]:
         """Each word of those registers is in one."""
 
     def engine(self, formats: Formats) -> Engine: ...
+
+    def decompose(self, formats: Formats, p: Stages, channel: Staged) -> dict[str, Operand]:
+        """In a core with slots, what makes the words of those registers, and the flag "singular"."""
 
     def cycles(self, formats: Formats) -> int:
         """The engine's latency."""

@@ -8,9 +8,11 @@ from typing import Any
 
 from thzdet_golden import ThzdetError
 
-from .tools import cells_by_block, read_design, yosys
+from .netlist import Kind, Netlist, read_blif
+from .tools import read_design, yosys
 
 DEFAULT_LIBERTY = Path("/usr/share/qflow/tech/osu018/osu018_stdcells.lib")
+_RAM = "thzdet_ram_"
 _NAND = r"!\(\w+[ &*]\w+\)|\(?!\w+\)?[|+]\(?!\w+\)?|\(\w+[ &*]\w+\)'|\w+'[|+]\w+'"
 # Least area first; then buffers and sizes, which is where an area-only mapping loses its time.
 _ABC = ["strash", "dch", "amap -m", "topo", "buffer -p -N 8", "upsize -D 4000", "dnsize -D 4000", "stime -p"]
@@ -28,18 +30,26 @@ def check_tools(liberty: Path) -> None:
         raise ThzdetError("OpenSTA is missing; install it with `apt install opensta`")
 
 
-def read_liberty(text: str) -> tuple[dict[str, float], str, str]:
-    """Each cell's area, and the names of the smallest two-input NAND and the smallest buffer."""
-    areas, functions = {}, {}
+def read_liberty(text: str) -> tuple[dict[str, Kind], str, str]:
+    """The cells, and the names of the smallest two-input NAND and the smallest buffer."""
+    cells, functions = {}, {}
     pieces = re.split(r'\bcell\s*\(\s*"?([^")\s]+)"?\s*\)', re.sub(r"/\*.*?\*/", "", text, flags=re.S))
     for name, body in zip(pieces[1::2], pieces[2::2], strict=True):
         if area := re.search(r'\barea\s*:\s*"?([\d.eE+-]+)', body):
-            areas[name] = float(area[1])
+            pins = re.findall(r'\bpin\s*\(\s*"?(\w+)"?\s*\).*?\bdirection\s*:\s*"?(\w+)', body, re.S)
+            sides = (tuple(pin for pin, way in pins if way == side) for side in ("input", "output"))
+            cells[name] = Kind(
+                float(area[1]),
+                next(sides),
+                next(sides),
+                bool(re.search(r"\b(ff|latch|statetable)\s*\(", body)),
+            )
             outputs = re.findall(r'\bfunction\s*:\s*"(.*?)"', body)
             if (
                 len(outputs) == 1
-                and areas[name] > 0
-                and not re.search(r"three_state|\b(ff|latch|statetable)\s*\(", body)
+                and cells[name].area > 0
+                and not cells[name].stores
+                and "three_state" not in body
             ):
                 functions[name] = re.sub(r"\s*([&*|+!()'])\s*", r"\1", outputs[0].strip())
 
@@ -47,17 +57,20 @@ def read_liberty(text: str) -> tuple[dict[str, float], str, str]:
         found = [name for name, function in functions.items() if re.fullmatch(rf"\(?(?:{form})\)?", function)]
         if not found:
             raise ThzdetError(f"the liberty file has no {what} with an area; give a standard-cell library")
-        return min(found, key=areas.__getitem__)
+        return min(found, key=lambda name: cells[name].area)
 
-    return areas, smallest("two-input NAND", _NAND), smallest("buffer", r"[A-Za-z]\w*")
+    return cells, smallest("two-input NAND", _NAND), smallest("buffer", r"[A-Za-z]\w*")
 
 
-def _time(folder: Path, top: str, clock: str, driver: str) -> tuple[float, list[dict[str, Any]]]:
+def _time(folder: Path, netlist: Netlist, module: str, whole: bool) -> tuple[float, list[dict[str, Any]]]:
     """The least period in ns, and the path that sets it. Inputs arrive with the clock edge."""
+    text, nets = netlist.verilog(module, whole)
+    (folder / "netlist.v").write_text(text)
+    clock, driver = f"n{nets.index('aclk' if 'aclk' in nets else 'clk')}", netlist.buffer
     script = [
         "read_liberty cells.lib",
         "read_verilog netlist.v",
-        f"link_design {top}",
+        "link_design timed",
         "set_cmd_units -time ns",
         f"create_clock -name clock -period 10 {clock}",
         f"set data [delete_from_list [all_inputs] [get_ports {clock}]]",
@@ -77,6 +90,8 @@ def _time(folder: Path, top: str, clock: str, driver: str) -> tuple[float, list[
         check=False,
     )
     (folder / "sta.log").write_text(said.stdout + said.stderr)
+    if "No paths found" in said.stdout:  # a block of wires
+        return 0, []
     slack = re.search(r"(-?[\d.]+)\s+slack", said.stdout)
     if not slack or re.search(r"^Error|not found", said.stdout + said.stderr, re.M):
         raise ThzdetError(f"OpenSTA could not time the design; see {folder / 'sta.log'}")
@@ -86,16 +101,27 @@ def _time(folder: Path, top: str, clock: str, driver: str) -> tuple[float, list[
         re.M,
     )
     return 10 - float(slack[1]), [
-        {"ns": float(at), "through": net or pin, "cell": cell} for at, pin, cell, net in steps
+        {"ns": float(at), "through": nets[int(net[1:])] if net else pin, "cell": cell}
+        for at, pin, cell, net in steps
     ]
 
 
+def _stand_in(ram: str) -> str:
+    """For timing, a RAM is its registers: one on each input, and one on its output."""
+    header, width = ram[: ram.index(");") + 2], int(re.search(r"_ram_\d+x(\d+)", ram)[1])  # type: ignore[index]
+    ports = "".join(re.findall(r"^  (?:input|output)\b.*\n", ram, re.M))
+    body = f"  reg [{width - 1}:0] kept;\n  reg [63:0] control;\n  assign read_data = kept;\n"
+    body += "  always @(posedge clk) control <= {write, write_address, read, read_address};\n"
+    return f"{header}\n{ports}{body}  always @(posedge clk) kept <= write_data ^ (^control);\nendmodule\n"
+
+
 def synthesise(
-    modules: dict[str, str], folder: Path, liberty: Path, *, clock: str, kept: str, timed: bool
+    modules: dict[str, str], folder: Path, liberty: Path, *, kept: str, timed: bool
 ) -> dict[str, Any]:
-    """If not `timed` as a whole, the design's clock is that of its slowest kept block."""
+    """If not `timed` as a whole, each kept block is timed with the interface logic of those inside it."""
     check_tools(liberty)
-    areas, nand, buffer = read_liberty(liberty.read_text(errors="replace"))
+    library, nand, buffer = read_liberty(liberty.read_text(errors="replace"))
+    modules = {name: _stand_in(text) if name.startswith(_RAM) else text for name, text in modules.items()}
     shutil.copyfile(liberty, folder / "cells.lib")
     (folder / "map.abc").write_text("\n".join(_ABC) + "\n")
     (folder / "load.abc").write_text(f"set_driving_cell {buffer}\nset_load 20\n")
@@ -103,47 +129,33 @@ def synthesise(
     yosys(
         folder,
         [
-            *read_design(folder, modules, kept),
+            *read_design(folder, modules, kept + r"|ram_\w+"),
             "setattr -unset init",  # standard cells have no power-up value, and the core relies on none
             f"synth -top {top} -flatten -noabc -noshare",
             "dfflibmap -liberty cells.lib",
             "abc -liberty cells.lib -constr load.abc -script map.abc",
-            "splitnets",
             "opt_clean -purge",
-            "tee -q -o stat.json stat -json",
-            "write_verilog -noattr -noexpr -simple-lhs netlist.v",
+            "write_blif -conn netlist.blif",
         ],
     )
-    netlist = folder / "netlist.v"
-    netlist.write_text(re.sub(r"^(  (?:input|output|wire)) signed ", r"\1 ", netlist.read_text(), flags=re.M))
-    blocks = {}
-    counted = cells_by_block(folder / "stat.json", top)
+    netlist, blocks = Netlist(read_blif((folder / "netlist.blif").read_text()), library, buffer), {}
+    counted = netlist.counted(top)
     for name, (instances, cells) in counted.items():
-        if unmapped := {cell for cell in cells if cell not in areas and cell != "$scopeinfo"}:
+        if unmapped := cells.keys() - library.keys() - {"$scopeinfo"}:
             raise ThzdetError(
                 f"the library has no cell for {', '.join(sorted(unmapped))}; give one with plain flip-flops"
             )
-        area = sum(areas.get(cell, 0) * count for cell, count in cells.items())
-        blocks[name] = {"instances": instances, "gate_equivalents": round(instances * area / areas[nand])}
-    if timed:
-        period, path = _time(folder, top, clock, buffer)
-    else:
-        text = netlist.read_text()
-        timings = []
-        for name in counted:  # each with the blocks inside it cut out, which start and end at registers
-            module = re.search(rf"^module thzdet_{name}\(.*?^endmodule\n", text, re.M | re.S)
-            assert module
-            netlist.write_text(re.sub(r"^  thzdet_\w+ \S+ +\(.*?^  \);\n", "", module[0], flags=re.M | re.S))
-            if counted[name][1].keys() & areas.keys():
-                timings.append(
-                    _time(folder, f"thzdet_{name}", clock if f"thzdet_{name}" == top else "clk", buffer)
-                )
-        netlist.write_text(text)
-        period, path = max(timings, key=lambda timing: timing[0])
+        area = sum(library[cell].area * count for cell, count in cells.items() if cell in library)
+        if not name.startswith(_RAM):
+            gates = round(instances * area / library[nand].area)
+            blocks[name.removeprefix("thzdet_")] = {"instances": instances, "gate_equivalents": gates}
+    timings = {name: _time(folder, netlist, name, timed) for name in ([top] if timed else counted)}
+    period, path = max(timings.values(), key=lambda timing: timing[0])
     return {
         "library": liberty.name,
         "gate_equivalents": sum(block["gate_equivalents"] for block in blocks.values()),
         "fmax_mhz": round(1e3 / period, 1),
         "blocks": blocks,
         "critical_path": path,
+        "periods_ns": {name.removeprefix("thzdet_"): round(each[0], 3) for name, each in timings.items()},
     }

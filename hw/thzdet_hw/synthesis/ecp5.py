@@ -1,20 +1,18 @@
 """Lattice ECP5: Yosys maps the design, and nextpnr places and routes it on an LFE5U-85F, out of context."""
 
 import json
+import time
 from pathlib import Path
 from typing import Any
 
 from .floorplan import pin_multipliers
 from .packing import repack
-from .tools import cells_by_block, command, read_design, run, yosys
+from .tools import Patience, cells_by_block, command, read_design, run, yosys
 
 CAPACITY = {"luts": 83640, "flip_flops": 83640, "dsps": 156, "block_rams": 208}
-_DEVICE = "--85k --package CABGA381 --speed 6 --out-of-context --freq 125 --timing-allow-fail --seed 1"
-_STEPS = (
-    # The default placer leaves a large core too tangled to route.
-    "--json netlist.json --placer static --no-route --write placed.json",
-    "--json placed.json --no-pack --no-place --report report.json",
-)
+KEPT = r"level\d+|row|nulling|pcd|pcd_root|pnc|slicer|registers|axi_lite|flow|reliability|times"
+"""The blocks that are mapped once, for all their instances."""
+_ALONE = "--85k --package CABGA381 --speed 6 --out-of-context --freq 125 --timing-allow-fail"
 _WEIGHTS = {
     "luts": {"LUT4": 1, "CCU2C": 2, "TRELLIS_DPR16X4": 6},
     "flip_flops": {"TRELLIS_FF": 1},
@@ -50,13 +48,10 @@ def read_report(path: Path) -> dict[str, Any]:
     }
 
 
-def synthesise(modules: dict[str, str], folder: Path, *, kept: str, route: bool) -> dict[str, Any]:
-    """A design that is not routed, or does not fit, has no clock."""
+def map_cells(folder: Path, reading: list[str], top: str, *, flat: bool) -> None:
+    """After the commands for `reading` a design, leaves stat.json; and if it is to be `flat`, netlist.json."""
     command("nextpnr-ecp5")
-    top = next(iter(modules))
-    yosys(
-        folder, [*read_design(folder, modules, kept), f"synth_ecp5 -top {top} -nowidelut -json mapped.json"]
-    )
+    yosys(folder, [*reading, f"synth_ecp5 -top {top} -nowidelut -json mapped.json"])
     netlist = json.loads((folder / "mapped.json").read_text())
     repack(netlist)
     (folder / "repacked.json").write_text(json.dumps(netlist))
@@ -67,7 +62,35 @@ def synthesise(modules: dict[str, str], folder: Path, *, kept: str, route: bool)
         "tee -q -o stat.json stat -json",
     ]
     flatten = ["setattr -mod -unset keep_hierarchy", "flatten", "opt_clean -purge", "write_json netlist.json"]
-    yosys(folder, script + flatten * route)
+    yosys(folder, script + flatten * flat)
+
+
+def place_and_route(
+    folder: Path, top: str, device: str, patience: Patience, output: str = ""
+) -> dict[str, Any]:
+    """From netlist.json, with nextpnr's options for the `device` and for its `output`."""
+    if "--85k" in device:
+        netlist = json.loads((folder / "netlist.json").read_text())
+        pin_multipliers(netlist["modules"][top])
+        (folder / "netlist.json").write_text(json.dumps(netlist))
+    start = time.monotonic()
+    for step in [
+        "--json netlist.json --placer static --no-route --write placed.json",  # the default leaves a tangle
+        f"--json placed.json --no-pack --no-place --report report.json {output}",
+    ]:
+        left = patience._replace(minutes=patience.minutes - (time.monotonic() - start) // 60)
+        run(
+            "nextpnr-ecp5", folder, *f"{device} {step} --seed 1 -q -l nextpnr-ecp5.log".split(), patience=left
+        )
+    return read_report(folder / "report.json")
+
+
+def synthesise(
+    modules: dict[str, str], folder: Path, *, kept: str, route: bool, patience: Patience
+) -> dict[str, Any]:
+    """A design that is not routed, or does not fit, has no clock."""
+    top = next(iter(modules))
+    map_cells(folder, read_design(folder, modules, kept), top, flat=route)
     blocks = {
         name: {"instances": instances}
         | {
@@ -80,10 +103,5 @@ def synthesise(modules: dict[str, str], folder: Path, *, kept: str, route: bool)
     result |= {"device": "LFE5U-85F-6", "fits": all(result[kind] <= most for kind, most in CAPACITY.items())}
     result |= {"fmax_mhz": None, "blocks": blocks, "critical_path": []}
     if route and result["fits"]:
-        netlist = json.loads((folder / "netlist.json").read_text())
-        pin_multipliers(netlist["modules"][top])
-        (folder / "netlist.json").write_text(json.dumps(netlist))
-        for step in _STEPS:
-            run("nextpnr-ecp5", folder, *_DEVICE.split(), *step.split(), "-q", "-l", "nextpnr-ecp5.log")
-        result |= read_report(folder / "report.json")
+        result |= place_and_route(folder, top, _ALONE, patience)
     return result

@@ -7,17 +7,20 @@ from typing import Any
 from thzdet_golden.errors import one_of
 
 from ..catalogue import BLOCKS, blocks_of
-from ..core.timing import Timing
+from ..core.timing import Timing, slot_ports
 from ..export.verilog import modules
 from ..formats import Formats
 from . import asic, ecp5
 from .area import estimate
-from .tools import command
+from .tools import Patience, command
 
 FORMAT = 1
-_LARGE = 1.2e6  # gate equivalents
-_BLOCKS = r"level\d+|row|nulling|pcd|pcd_root|pnc|registers|axi_lite|flow|reliability"
-_SMALL_BLOCKS = _BLOCKS + r"|pnc_turn\w+|page_\w+|front|pass|taps_\w+|branch_\w+|tree"
+_LARGE = 0.8e6  # gate equivalents
+_BLOCKS = ecp5.KEPT + r"|weights|relay_\d+|queue"
+_SMALL_BLOCKS = (
+    _BLOCKS
+    + r"|pnc_turn\w+|page_\w+|front|pass|taps_\w+|branch_\w+|tree|lane|equaliser|step|weigh|gram|triangle|decomposer|store|relabel"
+)
 
 
 def synthesise(
@@ -28,6 +31,7 @@ def synthesise(
     block: str = "core",
     liberty: Path | None = None,
     by_block: bool = False,
+    patience: Patience | None = None,
 ) -> dict[str, Any]:
     """Each distinct block is mapped once. Unless the design is large, it is then timed, or routed, as a whole."""
     target, block = (
@@ -35,6 +39,7 @@ def synthesise(
         one_of("block", block, [*blocks_of(formats), "nc"] if formats.core.survivors else BLOCKS),
     )
     liberty = liberty or asic.DEFAULT_LIBERTY
+    formats = Formats(formats.design, "asic" if target == "asic" else "fpga")
     command("yosys")
     if target == "asic":
         asic.check_tools(liberty)
@@ -43,9 +48,11 @@ def synthesise(
     by_block |= block in ("core", "ssd") and sum(estimate(formats).values()) > _LARGE
     kept = r"tap|layer_\w+" if block in ("nc", "pnc") else _SMALL_BLOCKS if by_block else _BLOCKS
     if target == "asic":
-        found = asic.synthesise(source, folder, liberty, clock=top.clock_name, kept=kept, timed=not by_block)
+        found = asic.synthesise(source, folder, liberty, kept=kept, timed=not by_block)
     else:
-        found = ecp5.synthesise(source, folder, kept=kept, route=not by_block)
+        found = ecp5.synthesise(
+            source, folder, kept=kept, route=not by_block, patience=patience or Patience()
+        )
     timing = Timing(formats)
     bits = (
         timing.bits_per_clock
@@ -62,7 +69,12 @@ def synthesise(
         "target": target,
         "by_block": by_block,
         "bits_per_clock": bits,
-        "latency": timing.latency if block == "core" else top.cycles(formats),
+        "latency": timing.latency
+        if block == "core"
+        else getattr(top, "latency", None) or top.cycles(formats),
+        "cycles_per_channel": timing.cycles_per_channel,
+        "memory_bits": formats.core.slots
+        and formats.core.slots * sum(each.layout.size for each in slot_ports(formats).values()),
         "throughput_gbps": found["fmax_mhz"] and round(bits * found["fmax_mhz"] / 1e3, 3),
         **found,
     }

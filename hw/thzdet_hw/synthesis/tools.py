@@ -1,12 +1,17 @@
 """Runs the open tools. The YoWASP builds see only their working folder, so all paths are relative to it."""
 
+import contextlib
 import importlib.util
 import json
+import math
 import re
 import subprocess
 import sys
+import time
 from collections import Counter
+from collections.abc import Callable
 from pathlib import Path
+from typing import NamedTuple
 
 from thzdet_golden import ThzdetError
 
@@ -25,12 +30,50 @@ def command(tool: str) -> list[str]:
     return [sys.executable, "-c", f"import sys, {package}; sys.exit({package}.{function}(sys.argv[1:]))"]
 
 
-def run(tool: str, folder: Path, *arguments: str) -> None:
-    done = subprocess.run(
-        [*command(tool), *arguments], cwd=folder, capture_output=True, text=True, check=False
-    )
-    if done.returncode:
-        said = done.stdout + done.stderr + "".join(log.read_text() for log in folder.glob(f"{tool}.log"))
+class Patience(NamedTuple):
+    """How long a tool may run, and what to call twice a second with the last line of its log."""
+
+    minutes: float = math.inf
+    progress: Callable[[str], object] = lambda _: None
+
+
+def _last_line(log: Path) -> str:
+    if not log.exists():
+        return ""
+    with log.open("rb") as file:
+        file.seek(max(log.stat().st_size - 400, 0))
+        return (
+            next(reversed(file.read().decode(errors="replace").splitlines()), "")
+            .removeprefix("Info:")
+            .strip()
+        )
+
+
+def run(tool: str, folder: Path, *arguments: str, patience: Patience | None = None) -> None:
+    minutes, progress = patience or Patience()
+    log, end = folder / f"{tool}.log", time.monotonic() + 60 * minutes
+    with (
+        (folder / f"{tool}.out").open("w") as output,
+        subprocess.Popen([*command(tool), *arguments], cwd=folder, stdout=output, stderr=output) as running,
+    ):
+        try:
+            while running.poll() is None:
+                if time.monotonic() > end:
+                    raise ThzdetError(
+                        f"{tool} reached its limit of {minutes:.3g} minutes; allow more with --time-limit, or ease "
+                        f"the routing with more folds or shorter words. Its log is {log}"
+                    )
+                with contextlib.suppress(subprocess.TimeoutExpired):
+                    running.wait(0.5)
+                progress(_last_line(log))
+        finally:
+            running.kill()
+    if running.returncode:
+        said = "".join(
+            each.read_text(errors="replace")
+            for each in sorted(folder.glob(f"{tool}.*"), reverse=True)
+            if each.suffix in (".out", ".log")
+        )
         reason = next((line for line in said.splitlines() if "ERROR" in line), said.strip()[-200:])
         raise ThzdetError(f"{tool} failed: {reason}; its files are in {folder}")
 
@@ -42,12 +85,12 @@ def yosys(folder: Path, script: list[str]) -> str:
     return (folder / "yosys.log").read_text()
 
 
-def read_design(folder: Path, modules: dict[str, str], kept: str) -> list[str]:
+def read_design(folder: Path, modules: dict[str, str], kept: str, top: str = "") -> list[str]:
     """The start of a script. Modules that match `kept` are synthesised once each, and the rest flattened."""
     (folder / "design.v").write_text("\n".join(modules.values()))
     names = [name for name in list(modules)[1:] if re.fullmatch(f"thzdet_(?:{kept})", name)]
     keep = [f"setattr -mod -set keep_hierarchy 1 {' '.join(names)}"] if names else []
-    return ["read_verilog design.v", f"hierarchy -top {next(iter(modules))}", *keep]
+    return ["read_verilog design.v", f"hierarchy -top {top or next(iter(modules))}", *keep]
 
 
 def cells_by_block(statistics: Path, top: str) -> dict[str, tuple[int, Counter[str]]]:

@@ -4,6 +4,8 @@ They are fitted to `thzdet synth --target asic` in the OSU 180 nm library; docs/
 """
 
 PRODUCT, ADDER, REGISTER, MUX, TABLE = 7.5, 7.0, 4.0, 2.0, 1.0
+PICK = 10.5
+"""For a bit of a recoded product's term: its sign, its adder and its share of the registers."""
 
 
 def complex_product(a: int, b: int) -> float:

@@ -14,8 +14,8 @@ from cocotb.triggers import FallingEdge
 
 from thzdet_hw.bits import pack
 from thzdet_hw.block import Library
+from thzdet_hw.blocks.equaliser import column_folds
 from thzdet_hw.blocks.nc import NC
-from thzdet_hw.blocks.nulling import column_folds
 from thzdet_hw.catalogue import BLOCKS
 
 from . import stimulus
@@ -69,7 +69,7 @@ class Bench:
         if self.job.block == "equaliser":
             folds = column_folds(formats)
             parts = zip(
-                np.split(inputs["y"], folds, axis=1), np.split(inputs["f"], folds, axis=2), strict=True
+                np.split(inputs["y"], folds, axis=2), np.split(inputs["f"], folds, axis=2), strict=True
             )
             return [
                 self.words(
@@ -141,6 +141,8 @@ async def against_the_model(dut: Any) -> None:
     )
     with job.reporting():
         dut.rst.value, dut.valid.value = 1, 0
+        if "skip" in bench.fields:  # the core's bench has the lower orders
+            dut.skip.value = 0
         Clock(dut.clk, 10, "ns").start()
         await FallingEdge(dut.clk)
         await bench.cycle({"rst": 1})

@@ -10,9 +10,9 @@ import numpy as np
 from cocotb.triggers import ClockCycles
 
 from thzdet_golden.fixed.output import SATURATIONS
-from thzdet_hw.core.axi import DECERR, SLVERR
+from thzdet_hw.core.axi import SLVERR
 from thzdet_hw.core.host import bank_values, expected_beats, from_beats, to_beats
-from thzdet_hw.core.regmap import Commit, Status, address_bits
+from thzdet_hw.core.regmap import Commit, Status
 from thzdet_hw.export.bench import random_priors
 from thzdet_hw.formats import whole_bytes
 
@@ -161,11 +161,8 @@ class Bench(Harness):
 
 async def _registers(bench: Bench) -> None:
     """Identification and read-back; then what must be refused, which may change nothing."""
-    registers, formats = bench.registers, bench.job.formats
-    for name, register in registers.items():
-        if register.access == "r":
-            await bench.set(name, 0x5A5A5A5A, SLVERR)
-            expect(name.upper(), await bench.get(name), register.constant or 0)
+    registers = bench.registers
+    await bench.probe_registers()
     await bench.set("commit", 5, SLVERR)
     for name, register in registers.items():
         for value in (
@@ -173,13 +170,6 @@ async def _registers(bench: Bench) -> None:
         ):
             await bench.set(name, value, SLVERR)
     await bench.write(registers["exponent"].address, [0], SLVERR, size=3)
-    mapped = {address for register in registers.values() for address in register.addresses}
-    gaps = [address for address in range(0, 1 << address_bits(formats), 4) if address not in mapped]
-    edges = [address for address in gaps if {address - 4, address + 4} & mapped]
-    for address in [*edges, *bench.rng.choice(gaps, 8).tolist(), gaps[-1]]:
-        await bench.write(address, [0xFFFFFFFF], DECERR)
-        expect(f"the unmapped word at {address:#x}", await bench.read(address, wanted=DECERR), [0])
-        bench.job.cover("events", "unmapped address")
     for name, values in bench.loaded.items():
         got = await bench.read(registers[name].address, values.size)
         expect(f"{name.upper()}, read back,", got, values.astype(np.uint32).ravel().tolist())

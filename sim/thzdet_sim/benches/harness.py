@@ -2,7 +2,7 @@
 
 import itertools
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import cocotb
@@ -18,7 +18,8 @@ from cocotbext.axi import (
     AxiStreamSource,
 )
 
-from thzdet_hw.core.regmap import register_map
+from thzdet_hw.core.axi import DECERR, SLVERR
+from thzdet_hw.core.regmap import address_bits, register_map
 from thzdet_hw.core.timing import Timing
 
 from .job import Job, Mismatch, expect, read
@@ -43,6 +44,8 @@ class Harness:
         self.source = AxiStreamSource(AxiStreamBus.from_prefix(dut, "s_axis"), *wiring)
         self.sink = AxiStreamSink(AxiStreamBus.from_prefix(dut, "m_axis"), *wiring)
         self.lite = AxiLiteMaster(AxiLiteBus.from_prefix(dut, "s_axil"), *wiring)
+        self.streams: list[Any] = [self.source, self.sink]
+        self.patience = 20 * self.timing.latency + 200
         self.cycle = 0
         self.violation: Mismatch | None = None
         self.forget()
@@ -56,6 +59,9 @@ class Harness:
         self.stalled_at: set[int] = set()  # cycles in which the output was held back
         self.responded_at = 0  # the first cycle of the latest write response
 
+    def observe(self) -> None:
+        """Called at each edge, for a bench that has more to watch."""
+
     async def _watch(self) -> None:
         dut, held, responding = self.dut, None, False
         try:
@@ -67,6 +73,7 @@ class Harness:
                     continue
                 if read(dut.s_axis_tready) and read(dut.s_axis_tvalid):
                     self.accepted_at.append(self.cycle)
+                self.observe()
                 offer = None
                 if read(dut.m_axis_tvalid):
                     offer = read(dut.m_axis_tdata), read(dut.m_axis_tlast), read(dut.m_axis_tuser)
@@ -85,7 +92,7 @@ class Harness:
 
     async def patiently(self, what: str, waiting: Any, cycles: int) -> Any:
         try:
-            result = await with_timeout(waiting, (cycles + 20 * self.timing.latency + 200) * PERIOD_NS, "ns")
+            result = await with_timeout(waiting, (cycles + self.patience) * PERIOD_NS, "ns")
         except SimTimeoutError:
             raise self.violation or Mismatch(f"the core hung: no {what} came") from None
         if self.violation:
@@ -97,8 +104,8 @@ class Harness:
         await RisingEdge(self.dut.aclk)
         self.dut.aresetn.value = 0
         await RisingEdge(self.dut.aclk)
-        self.source.clear()
-        self.sink.clear()
+        for stream in self.streams:
+            stream.clear()
         self.forget()
         self.dut.aresetn.value = 1
         await ClockCycles(self.dut.aclk, 2)
@@ -116,8 +123,7 @@ class Harness:
         channels = [write.aw_channel, write.w_channel, write.b_channel, reads.ar_channel, reads.r_channel]
         run = 4 * self.timing.interval
         for port, share, longest in [
-            (self.source, source, run),
-            (self.sink, sink, run),
+            *((each, sink if each is self.sink else source, run) for each in self.streams),
             *((each, lite, 3) for each in channels),
         ]:
             port.set_pause_generator(pauses(share, longest) if 0 < share < 1 else None)
@@ -139,17 +145,35 @@ class Harness:
     async def get(self, name: str) -> int:
         return (await self.read(self.registers[name].address))[0]
 
-    def send(self, beats: np.ndarray) -> None:
-        """Queue TDATA bytes, in packets of random length with random TUSER."""
+    async def probe_registers(self) -> None:
+        """Those that cannot be written, and addresses that have none."""
+        registers, formats = self.registers, self.job.formats
+        for name, register in registers.items():
+            if register.access == "r":
+                await self.set(name, 0x5A5A5A5A, SLVERR)
+                expect(name.upper(), await self.get(name), register.constant or 0)
+        mapped = {address for register in registers.values() for address in register.addresses}
+        gaps = [address for address in range(0, 1 << address_bits(formats), 4) if address not in mapped]
+        edges = [address for address in gaps if {address - 4, address + 4} & mapped]
+        for address in [*edges, *self.rng.choice(gaps, 8).tolist(), gaps[-1]]:
+            await self.write(address, [0xFFFFFFFF], DECERR)
+            expect(f"the unmapped word at {address:#x}", await self.read(address, wanted=DECERR), [0])
+            self.job.cover("events", "unmapped address")
+
+    def send(self, beats: np.ndarray, slots: Sequence[int] | None = None) -> None:
+        """Queue TDATA bytes, in packets of random length with random TUSER. `slots` has each beat's TDEST."""
         start = 0
         while start < len(beats):
             packet = beats[start : start + int(self.rng.integers(1, 9))]
             users = [
                 int(self.rng.integers(1 << self.job.formats.core.user_bits, dtype=np.uint64)) for _ in packet
             ]
-            self.source.send_nowait(
-                AxiStreamFrame(packet.tobytes(), tuser=[u for u in users for _ in range(beats.shape[1])])
+            frame = AxiStreamFrame(
+                packet.tobytes(), tuser=np.repeat(np.array(users, object), beats.shape[1]).tolist()
             )
+            if slots is not None:
+                frame.tdest = np.repeat(slots[start : start + len(packet)], beats.shape[1]).tolist()
+            self.source.send_nowait(frame)
             self.sent += [Beat(row.tobytes(), k == len(packet) - 1, users[k]) for k, row in enumerate(packet)]
             start += len(packet)
 

@@ -34,19 +34,22 @@ def read(signal: Any) -> int:
 class Job:
     def __init__(self) -> None:
         asked = json.loads(Path("job.json").read_text())
-        self.formats = Formats(Design.from_tables(asked["design"]))
+        self.formats = Formats(Design.from_tables(asked["design"]), asked["target"])
         self.family = family_of(self.formats)
         self.block, self.wanted, self.seed = asked["block"], asked["vectors"], asked["seed"]
         self.rng = np.random.default_rng(self.seed)
         self.vectors = self.latency = 0
         self._bins: dict[str, set[Hashable]] = {}
-        self._hit: dict[str, set[Hashable]] = defaultdict(set)
+        self.hit: dict[str, set[Hashable]] = defaultdict(set)
 
     def require(self, group: str, bins: Iterable[Hashable]) -> None:
         self._bins[group] = set(bins)
 
     def cover(self, group: str, *bins: Hashable) -> None:
-        self._hit[group].update(bins)
+        self.hit[group].update(bins)
+
+    def holes(self) -> dict[str, set[Hashable]]:
+        return {group: bins - self.hit[group] for group, bins in self._bins.items() if bins - self.hit[group]}
 
     @contextmanager
     def reporting(self) -> Iterator[None]:
@@ -54,12 +57,11 @@ class Job:
         failure = None
         try:
             yield
-            for group, bins in self._bins.items():
-                if missed := bins - self._hit[group]:
-                    raise Mismatch(f"coverage of {group} misses {sorted(map(str, missed))[:6]}")
+            for group, missed in self.holes().items():
+                raise Mismatch(f"coverage of {group} misses {sorted(map(str, missed))[:6]}")
         except Mismatch as error:
             failure = f"{error} (seed {self.seed})"
-        coverage = {group: [len(bins & self._hit[group]), len(bins)] for group, bins in self._bins.items()}
+        coverage = {group: [len(bins & self.hit[group]), len(bins)] for group, bins in self._bins.items()}
         verdict = {"failure": failure, "vectors": self.vectors, "latency": self.latency, "coverage": coverage}
         Path("verdict.json").write_text(json.dumps(verdict))
         if failure:

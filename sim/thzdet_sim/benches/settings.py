@@ -10,7 +10,7 @@ from thzdet_golden.families import Loaded
 from thzdet_golden.fixed.coefficients import quantise
 from thzdet_golden.fixed.output import Output
 from thzdet_golden.noise import Noise
-from thzdet_golden.receiver import prepare
+from thzdet_golden.receiver import Fixed, prepare
 from thzdet_hw.core import host
 from thzdet_hw.export.bench import traffic
 from thzdet_hw.formats import Formats
@@ -35,7 +35,7 @@ class Setting:
 
 def noisy(formats: Formats, rng: np.random.Generator, link: Link, detector: str, beats: int) -> Setting:
     H, y, noise = traffic(link, rng, 1, beats * formats.core.lanes)
-    loaded = prepare(link, formats.words, detector, H, noise)
+    loaded = prepare(link, Fixed(formats.words), detector, H, noise)
     return Setting(formats, link, detector, loaded, quantise(formats.words, loaded.y_gain, y)[0])
 
 
@@ -46,7 +46,7 @@ def every_symbol(formats: Formats, rng: np.random.Generator, detector: str) -> S
     H = np.linalg.qr(traffic(link, rng, 1, 1)[0])[0]
     count = -(-2 * link.qam // lanes) * lanes
     labels = np.stack([rng.permutation(count) % link.qam for _ in range(link.symbols)], axis=-1)
-    loaded = prepare(link, formats.words, detector, H, Noise(np.zeros(1)))
+    loaded = prepare(link, Fixed(formats.words), detector, H, Noise(np.zeros(1)))
     return Setting(
         formats,
         link,

@@ -82,11 +82,10 @@ def cases(
 def equaliser(formats: Formats, values: Arrays) -> tuple[Arrays, Arrays]:
     """That block's inputs and outputs by port name, as (V, …)."""
     rows = formats.tx // formats.core.root_folds
-    inputs = {"y": values["samples"], "f": values["f"][:, :rows], "exponent": values["exponent"][:, :rows]}
-    z, over = equalise(
-        inputs["y"][:, None], inputs["f"], inputs["exponent"], formats.words, formats.sum.size // 2
-    )
-    return inputs, {"z": z[:, 0], "saturated": over[:, 0]}
+    lanes = np.stack([np.roll(values["samples"], lane, axis=0) for lane in range(formats.core.lanes)], axis=1)
+    inputs = {"y": lanes, "f": values["f"][:, :rows], "exponent": values["exponent"][:, :rows]}
+    z, over = equalise(lanes, inputs["f"], inputs["exponent"], formats.words, formats.sum.size // 2)
+    return inputs, {"z": z, "saturated": over}
 
 
 def ties_in(distances: np.ndarray) -> bool:

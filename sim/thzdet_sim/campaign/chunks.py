@@ -82,12 +82,13 @@ def _detect(
             np.empty(0),
             np.zeros(len(EVENTS), int),
         )
-    words = scenario.design.words if scenario.design and model != "float" else None
+    fixed = scenario.fixed(len(H), heard.noise_var) if model != "float" else None
     arrays, soft = (H, heard.y, Noise(np.full(len(H), noise_var))), run.soft or bool(run.code)
-    result = receive(heard.link, words, detector, *arrays, soft=soft, prior=prior)
+    result = receive(heard.link, fixed, detector, *arrays, soft=soft, prior=prior)
     labels, llr, mismatches = result.labels, result.llr, 0
     if model == "rtl":
-        labels, llr = on_device(player(scenario.design), heard.link, detector, *arrays, prior)
+        assert fixed
+        labels, llr = on_device(player(scenario.design), heard.link, fixed, detector, *arrays, prior)
         differs = labels != result.labels
         mismatches = int(
             np.count_nonzero((differs | (llr != result.llr).any(axis=-1) if soft else differs).any(axis=-1))

@@ -12,6 +12,7 @@ from thzdet_golden import ThzdetError, theory
 from thzdet_golden.channels import Rayleigh
 from thzdet_golden.noise import Noise
 from thzdet_golden.operating import advice, operating_range
+from thzdet_golden.receiver import Fixed
 from thzdet_golden.textfile import check_format, read_text
 
 from .channels import power_note
@@ -145,13 +146,13 @@ def _notes(scenario: Scenario, tally: Tally) -> Iterator[str]:
         marked = tally.events[:, curve, EVENTS.index("limited_channels")].any()
         if scenario.derived and not marked:
             continue
-        reach = operating_range(link, design.words, detector)
+        reach = operating_range(link, design.words, detector, Fixed.of(design).chip)
         outside = reach.outside(link, H, noise)
         if outside.any():
             yield (
                 f"{detector}: at {scenario.run.snr[-1]:g} dB, {max(outside.mean(), 0.01):.0%} of the channels "
                 f"lie outside the operating range of the word lengths ({reach}). "
-                f"To cover them, {advice(link, design.words, detector, H[outside], noise.of(outside))}"
+                f"To cover them, {advice(link, Fixed.of(design), detector, H[outside], noise.of(outside))}"
             )
 
 

@@ -5,22 +5,26 @@ import json
 import math
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, fields, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from thzdet_golden import Design, Link
-from thzdet_golden.api import warn_of_overlap
 from thzdet_golden.channels import AbsorptionTable, Stored, Terahertz
+from thzdet_golden.chip.estimates import common_gain
 from thzdet_golden.constellation import order_name
 from thzdet_golden.design import FORMAT, detector_for, link_table, parse_core, parse_link, parse_words
 from thzdet_golden.errors import ThzdetError, number, one_of, positive, whole
 from thzdet_golden.kinds import DETECTORS, FIXED_DETECTORS, check_detector
+from thzdet_golden.noise import Noise
 from thzdet_golden.noma import Cell
+from thzdet_golden.notices import warn_of_overlap
+from thzdet_golden.receiver import Fixed
 from thzdet_golden.textfile import flag, keys, listed, numbers, read_toml
 from thzdet_golden.units import quantity
-from thzdet_golden.words import WordLengths, default_snr_db
+from thzdet_golden.words import WordLengths, default_snr_db, for_slots
 
 from ..peers import PEERS
 from .channels import KINDS, PATHS, parse_channel
@@ -95,6 +99,21 @@ class Scenario:
         return [
             (detector, model) for detector, model in pairs if model == "float" or detector in FIXED_DETECTORS
         ]
+
+    @cached_property
+    def _sample(self) -> np.ndarray:
+        return self.source.channel.draw(np.random.default_rng(0), 256)
+
+    def fixed(self, blocks: int, noise_var: float) -> Fixed:
+        """For this many channels. A core with slots has one gain for the whole campaign, set by a sample of them."""
+        assert self.design
+        if not self.design.core.slots:
+            return Fixed.of(self.design)
+        noise = Noise(np.full(len(self._sample), noise_var))
+        return Fixed.of(
+            self.design,
+            np.full(blocks, common_gain(self.source.link, self.design.words, self._sample, noise)),
+        )
 
     @property
     def fingerprint(self) -> str:
@@ -280,10 +299,22 @@ def _build(tables: dict[str, Any]) -> Scenario:
         "priors": run.iterations > 1,
     }
     core = parse_core((asdict(design.core) if design else needs) | tables.get("core", {}))
+    # A core that chooses its order and its layers at run time stays as it was built.
+    kept = (
+        design
+        and core.slots
+        and link.rx == design.link.rx
+        and link.tx <= design.link.tx
+        and 2 < link.qam <= design.link.qam
+    )
+    built = design.link if design and kept else link
+    if core.slots and not design and defaults:
+        defaults = for_slots(defaults)
+    words = tables.get("words", {})
     design = (
         None
         if run.models == ("float",)
-        else Design(link, parse_words(link, tables.get("words", {}), defaults), core)
+        else Design(built, parse_words(built, words, defaults, on_chip=core.slots > 0), core)
     )
 
     if design and "rtl" in run.models:
@@ -294,6 +325,7 @@ def _build(tables: dict[str, Any]) -> Scenario:
         "title": str(tables.get("title", f"{link.rx}x{link.tx} {order_name(link.qam)}")),
         "link": link_table(link),
         **({name: design.to_tables()[name] for name in ("words", "core")} if design else {}),
+        **({"built": link_table(built)} if built != link else {}),
         "channel": {"kind": "file" if "path" in channel_table else "rayleigh", **channel_table},
         **({"noma": tables["noma"]} if "noma" in tables else {}),
         "run": {name: value for name, value in asdict(run).items() if value is not None},

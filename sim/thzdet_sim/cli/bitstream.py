@@ -4,13 +4,14 @@ from thzdet_golden import Design
 from thzdet_hw.board.bitstream import build_bitstream
 
 from ..files.atomic import check_writable, workshop, write
+from . import flags
 
 
 def run(options: Namespace) -> None:
     output = check_writable(options.output / "thzdet.bit")
     design = Design.load(options.design) if options.design else None
-    with workshop(options.output) as folder:
-        used = build_bitstream(options.board, design, folder)
+    with workshop(options.output) as folder, flags.patience(options) as patience:
+        used = build_bitstream(options.board, design, folder, patience)
         write(output, (folder / "top.bit").read_bytes())
     write(options.output / "design.toml", used["design"].to_toml())
     print(

@@ -1,11 +1,18 @@
 import warnings
 from argparse import Namespace
-from dataclasses import replace
+from typing import Any
 
-from thzdet_golden import Design, ThzdetError, ThzdetWarning, prepare
+import numpy as np
+
+from thzdet_golden import Design, Link, ThzdetError, ThzdetWarning, prepare
 from thzdet_golden.api import link_for
+from thzdet_golden.batch import as_channels
+from thzdet_golden.chip.estimates import estimates_of
 from thzdet_golden.errors import one_of
-from thzdet_hw.core.host import register_writes
+from thzdet_golden.families import Loaded
+from thzdet_golden.noise import as_noise
+from thzdet_hw.bits import to_hex
+from thzdet_hw.core.host import channel_beats, check_job, register_writes
 from thzdet_hw.core.regmap import design_id
 from thzdet_hw.formats import Formats
 
@@ -15,6 +22,31 @@ from ..files.signals import read_channels
 from . import flags
 
 FORMAT = 1
+Listing = tuple[str, list[list[str]], dict[str, np.ndarray]]
+"""The heading and each channel's rows of a .csv file, and the same as arrays, of which `data` is by channel."""
+
+
+def _writes(formats: Formats, link: Link, detector: str, loaded: Loaded) -> Listing:
+    addresses, data = register_writes(formats, link.widened(formats.tx), detector, loaded)
+    rows = [
+        [f"{at:#06x},{word:#010x}" for at, word in zip(addresses.tolist(), each, strict=True)]
+        for each in data.tolist()
+    ]
+    return "address,data", rows, {"address": addresses, "data": data}
+
+
+def _stream(
+    formats: Formats, link: Link, detector: str, given: dict[str, Any], y_gain: np.ndarray
+) -> Listing:
+    noise = as_noise(given.get("noise_var"), given.get("noise_cov"), given["H"].shape[:-2], link.rx)
+    if noise.whitening is not None:
+        raise ThzdetError(
+            "a core with slots takes white noise; whiten H and y before it, and give one noise_var"
+        )
+    estimates = estimates_of(formats.design, link, as_channels(given["H"]), noise.variance, y_gain)
+    beats = np.stack(channel_beats(formats, detector, estimates))
+    rows = [[f"{int(k == link.tx - 1)},0x{word}" for k, word in enumerate(to_hex(each))] for each in beats]
+    return "tlast,tdata", rows, {"data": beats}
 
 
 def run(options: Namespace) -> None:
@@ -25,42 +57,46 @@ def run(options: Namespace) -> None:
         )
     check_writable(options.output, sparing=options.input)
     design = Design.load(options.design)
-    formats = Formats(design)
-    detector = one_of(
-        "detector for this core", options.detector or design.core.detectors[-1], design.core.detectors
+    formats, core = Formats(design), design.core
+    detector = one_of("detector for this core", options.detector or core.detectors[-1], core.detectors)
+    given = read_channels(
+        options.input, flags.layout(options), (formats.rx, formats.tx), noise=True, fewer=True
     )
-    given = read_channels(options.input, flags.layout(options), (formats.rx, formats.tx), noise=True)
     link = link_for(given["H"], design, **flags.signal(options))
-    shaped = prepare(replace(design, link=link), **given, detector=detector)
+    check_job(formats, link, detector)
+    shaped = prepare(design, **given, detector=detector, y_gain=options.y_gain, **flags.signal(options))
     axes, count = shaped.y_gain.shape, shaped.y_gain.size
-    coefficients = type(shaped)(*(each.reshape(count, *each.shape[len(axes) :]) for each in shaped))
-    addresses, data = register_writes(formats, link, detector, coefficients)
+    loaded = type(shaped)(*(each.reshape(count, *each.shape[len(axes) :]) for each in shaped))
+    heading, rows, tables = (
+        _stream(formats, link, detector, given, loaded.y_gain)
+        if core.slots
+        else _writes(formats, link, detector, loaded)
+    )
     if suffix == ".csv":
-        if design.core.soft and coefficients.llr_scale.max() > 1.05:
+        if core.soft and loaded.llr_scale.max() > 1.05:
             warnings.warn(
                 "at this SNR the core's LLRs must be multiplied by llr_scale, which a .csv file lacks; "
                 "write .json, .npz or .mat",
                 ThzdetWarning,
                 stacklevel=1,
             )
-        rows = [
-            f"{block},{address:#06x},{word:#010x},{gain!r}\n"
-            for block, gain in enumerate(coefficients.y_gain.tolist())
-            for address, word in zip(addresses.tolist(), data[block].tolist(), strict=True)
-        ]
-        write(options.output, "channel,address,data,y_gain\n" + "".join(rows))
+        lines = (
+            f"{block},{row},{gain!r}\n"
+            for block, gain in enumerate(loaded.y_gain.tolist())
+            for row in rows[block]
+        )
+        write(options.output, f"channel,{heading},y_gain\n" + "".join(lines))
     else:
-        arrays = {
-            "format": FORMAT,
-            "design": design_id(formats),
-            "address": addresses,
-            "data": data.reshape(*axes, -1),
-        }
-        arrays |= {
+        tables["data"] = tables["data"].reshape(*axes, *tables["data"].shape[1:])
+        marks = {
             name: getattr(shaped, name)
             for name in ("y_gain", "llr_scale", "regularised", "singular", "limited")
         }
+        arrays = {"format": FORMAT, "design": design_id(formats), **tables, **marks}
         (write_json if suffix == ".json" else save_arrays)(options.output, arrays)
-    print(
-        f"{len(addresses)} writes for each of {count:,} channels, ending in a commit. Wrote {options.output}"
+    what = (
+        f"beats for each of {count:,} channels"
+        if core.slots
+        else f"writes for each of {count:,} channels, ending in a commit"
     )
+    print(f"{len(rows[0])} {what}. Wrote {options.output}")

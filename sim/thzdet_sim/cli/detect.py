@@ -28,6 +28,7 @@ def run(options: Namespace) -> None:
         design=design,
         soft=options.soft,
         port=options.port,
+        y_gain=options.y_gain,
         **flags.signal(options),
     )
     arrays = {name: value for name, value in vars(found).items() if isinstance(value, np.ndarray)}

@@ -1,19 +1,25 @@
 """Flags that several commands share, as the library's arguments."""
 
 import re
+import sys
 import tomllib
 from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import fields
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from thzdet_golden.design import presets
-from thzdet_golden.errors import ThzdetError
+from thzdet_golden.errors import ThzdetError, number
 from thzdet_golden.textfile import listed, numbers, parse_qam
 from thzdet_golden.units import quantity
 
 from ..files.signals import Layout
 from ..machine import cores
+
+if TYPE_CHECKING:
+    from thzdet_hw.synthesis.tools import Patience
 
 _GEOMETRY = [
     "array",
@@ -38,6 +44,29 @@ def given(options: Namespace, *names: str, **renamed: str) -> dict[str, Any]:
 
 def workers(options: Namespace) -> int:
     return cores() if options.workers is None else options.workers
+
+
+@contextmanager
+def patience(options: Namespace) -> Iterator["Patience"]:
+    """The limit on place and route, with a line that shows its progress."""
+    from tqdm import tqdm
+
+    from thzdet_hw.synthesis.tools import Patience
+
+    minutes, bars = number("--time-limit", options.time_limit, 0.01, 1e5), []
+
+    def show(line: str) -> None:
+        if not bars:
+            form = f"place and route: {{elapsed}} of at most {minutes:g} minutes  {{desc}}"
+            bars.append(tqdm(bar_format=form, leave=False, mininterval=0.5 if sys.stderr.isatty() else 30))
+        bars[0].set_description_str(" ".join(line.split())[:70], refresh=False)
+        bars[0].update()
+
+    try:
+        yield Patience(minutes, show)
+    finally:
+        for bar in bars:
+            bar.close()
 
 
 def layout(options: Namespace) -> Layout:

@@ -5,6 +5,9 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 _DESIGN = "a design file, a preset, or any size and order like 8x4-64qam"
+_FORM = (
+    "fpga (the default), whose equaliser has multipliers for DSP blocks; or asic, which is smaller in cells"
+)
 _DETECTORS = "pnc, pcd, ssd, assd, tree4, ml, … (default: ssd, or a tree design's own)"
 
 
@@ -47,6 +50,21 @@ def _signal(command: Any) -> None:
     command.add_argument("--powers", metavar="P1,P2,…", help="stream powers, rising")
     command.add_argument(
         "--antennas", metavar="0-7/1,5,7", help="each stream's antennas, from 0, in place of --streams"
+    )
+
+
+def _time_limit(command: Any) -> None:
+    command.add_argument(
+        "--time-limit", type=float, default=60, metavar="MINUTES", help="of place and route (default: 60)"
+    )
+
+
+def _gain(command: Any) -> None:
+    command.add_argument(
+        "--y-gain",
+        type=float,
+        metavar="G",
+        help="the receiver's gain from y to the input word (default: the best)",
     )
 
 
@@ -136,6 +154,7 @@ def _detection(commands: Any) -> None:
     )
     command.add_argument("--port", help="the board's serial port")
     _signal(command)
+    _gain(command)
     _layout(command, noise=True, samples=True)
 
     command = commands.add_parser("channel", help="make terahertz channels")
@@ -229,7 +248,7 @@ def _hardware(commands: Any) -> None:
     command.add_argument(
         "--block",
         metavar="A,B,…",
-        help="equaliser, nulling, pnc, pcd, ssd, tree, core (default: all), or the baseline nc",
+        help="equaliser, nulling, pnc, pcd, ssd, tree, decomposer, core (default: all), or the baseline nc",
     )
     command.add_argument(
         "--vectors", type=int, metavar="N", help="for each block (default: 10000, or 200 on Icarus)"
@@ -238,19 +257,24 @@ def _hardware(commands: Any) -> None:
     command.add_argument(
         "--simulator", help="verilator or icarus (default: $SIM, or the first that is found)"
     )
+    command.add_argument("--target", default="fpga", metavar="A,B", help=_FORM)
     command.add_argument("--waves", action="store_true", help="write traces to build/waves (also WAVES=1)")
 
     command = commands.add_parser("verilog", help="write a core, with its header, datasheet and bench")
     _design(command)
+    command.add_argument("--target", default="fpga", help=_FORM)
     command.add_argument("--prefix", default="thzdet", help="of every module name (default: thzdet)")
     command.add_argument("--clock", default="200MHz", help="for the constraint file (default: 200MHz)")
     _output(command, "a folder", "build/verilog")
 
-    command = commands.add_parser("coefficients", help="turn channels into a core's register writes")
+    command = commands.add_parser(
+        "coefficients", help="turn channels into a core's register writes, or its channel stream"
+    )
     command.add_argument("input", type=Path, help="a file with H, and noise_var unless that is given")
     command.add_argument("--design", required=True, help="the core's design.toml, or its preset")
     command.add_argument("--detector", help="the mode to set (default: the core's strongest)")
     _signal(command)
+    _gain(command)
     _layout(command, noise=True)
     _output(command, "a .csv, .json, .npz or .mat file", required=True)
 
@@ -268,6 +292,7 @@ def _hardware(commands: Any) -> None:
         "--by-block", action="store_true", help="count block by block, as large designs always are"
     )
     command.add_argument("--puncturing", action="store_true", help="chart PNC against NC, for N from 4 to 32")
+    _time_limit(command)
     _output(command, "the JSON file", "build/synth/synth.json")
 
     command = commands.add_parser(
@@ -275,6 +300,7 @@ def _hardware(commands: Any) -> None:
     )
     command.add_argument("board", nargs="?", default="ulx3s-85f", help="ulx3s-85f (the default) or ulx3s-12f")
     command.add_argument("--design", help=f"{_DESIGN} (default: the board's)")
+    _time_limit(command)
     _output(command, "a folder", "build/bitstream")
 
 

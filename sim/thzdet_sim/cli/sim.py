@@ -16,17 +16,24 @@ _ROW = "{:<10} {:>8} {:>8} {:>11} {:>8}  {}"
 
 def run(options: Namespace) -> int:
     names = presets() if options.designs == ["all"] else options.designs
-    designs = {name: Formats(Design.load(name)) for name in names}
+    designs = [
+        (name, Formats(Design.load(name), target)) for name in names for target in listed(options.target)
+    ]
     simulator = simulators.find(options.simulator)
     default = 200 if simulator.name == "icarus" else 10000
     vectors = whole("--vectors", default if options.vectors is None else options.vectors, 1, 10**6)
     seed = whole("--seed", options.seed, 0, 2**31 - 1)
     tracing = options.waves or os.environ.get("WAVES", "0").lower() not in ("", "0", "no", "false")
     failures = 0
-    for name, formats in designs.items():
+    for name, formats in designs:
         available = blocks_of(formats)
-        blocks = [one_of("block", each, [*available, "nc"]) for each in listed(options.block or available)]
-        print(f"{name} on {simulator.name} {simulator.version}, seed {seed}, against the fixed-point model")
+        blocks = [
+            one_of("block", each, [*available, *["pnc", "nc"] * (not formats.core.survivors)])
+            for each in listed(options.block or available)
+        ]
+        print(
+            f"{name} for {formats.target} on {simulator.name} {simulator.version}, seed {seed}, against the fixed-point model"
+        )
         print(_ROW.format("block", "vectors", "latency", "coverage", "seconds", "result"), flush=True)
         for block in blocks:
             waves = Path("build/waves", Path(name).stem) if tracing else None

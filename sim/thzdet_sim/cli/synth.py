@@ -7,6 +7,7 @@ from thzdet_hw.synthesis.figures import synthesise
 
 from ..files.atomic import check_writable, workshop, write_json
 from ..report.text import table
+from . import flags
 
 
 def _describe(result: dict[str, Any]) -> str:
@@ -32,7 +33,11 @@ def _describe(result: dict[str, Any]) -> str:
     if result["by_block"]:
         lines.append(
             "Counted block by block: "
-            + ("the clock is the slowest block's" if result["fmax_mhz"] else "not routed")
+            + (
+                "each is timed with the interface logic of those inside it"
+                if result["fmax_mhz"]
+                else "not routed"
+            )
         )
     if not result.get("fits", True):
         lines.append(f"It does not fit an {result['device']}")
@@ -40,6 +45,12 @@ def _describe(result: dict[str, Any]) -> str:
         f" at {result['fmax_mhz']:g} MHz: {result['throughput_gbps']:g} Gb/s" if result["fmax_mhz"] else ""
     )
     lines.append(f"{result['bits_per_clock']:g} bits a clock{speed}")
+    if result["block"] == "core":
+        memory = f"; its slots are {result['memory_bits']:,} bits of RAM, which no count above includes"
+        lines.append(
+            f"A channel every {result['cycles_per_channel']:,} cycles"
+            + memory * bool(result["memory_bits"] and "library" in result)
+        )
     if "gate_equivalents" in result:
         lines.append(
             f"{result['bits_per_clock'] / result['gate_equivalents'] * 1e6:.1f} bits a clock per million gates, "
@@ -51,7 +62,7 @@ def _describe(result: dict[str, Any]) -> str:
 def run(options: Namespace) -> None:
     check_writable(options.output)
     formats = Formats(Design.load(options.design))
-    with workshop(options.output.parent) as folder:
+    with workshop(options.output.parent) as folder, flags.patience(options) as patience:
         if options.puncturing:
             from ..studies.puncturing import study
 
@@ -61,6 +72,7 @@ def run(options: Namespace) -> None:
                 "block": options.block or "core",
                 "liberty": options.liberty,
                 "by_block": options.by_block,
+                "patience": patience,
             }
             result = synthesise(formats, options.target, folder, **settings)
             text = _describe(result)

@@ -11,10 +11,17 @@ from ..files.atomic import check_writable, write
 
 def run(options: Namespace) -> None:
     design = Design.load(options.design)
-    timing = Timing(Formats(design))
+    timing = Timing(Formats(design, options.target))
     check_writable(options.output / "design.toml")
-    files = core_files(design, prefix=options.prefix, clock=quantity("--clock", options.clock, "frequency"))
+    files = core_files(
+        design,
+        prefix=options.prefix,
+        target=options.target,
+        clock=quantity("--clock", options.clock, "frequency"),
+    )
     for name, text in files.items():
         write(options.output / name, text)
-    print(f"{options.prefix}_core: {timing.bits_per_clock:g} bits a clock, latency {timing.latency} cycles")
+    print(
+        f"{options.prefix}_core for {options.target}: {timing.bits_per_clock:g} bits a clock, latency {timing.latency} cycles"
+    )
     print(f"Wrote {', '.join(files)} to {options.output}")

@@ -151,15 +151,20 @@ def _noise(file: ArrayFile, layout: Layout, h_path: str, H: _Reading) -> dict[st
     return {key: variable.load()}
 
 
-def _channels(file: ArrayFile, layout: Layout, size: tuple[int, int] | None) -> tuple[str, _Reading]:
+def _channels(
+    file: ArrayFile, layout: Layout, size: tuple[int, int] | None, fewer: bool
+) -> tuple[str, _Reading]:
     path = file.locate(layout.h_name, "--h-name")
     H = file.variables[path]
     readings = _h_readings(file, H, layout)
-    readings = [each for each in readings if each.of("M") + each.of("N") == size] or readings
+    fitting = [each for each in readings if each.of("M") + each.of("N") == size]
+    if size and fewer and not fitting:
+        fitting = [each for each in readings if each.of("M") == size[:1] and each.of("N") < size[1:]]
+    readings = fitting or readings
     if len(readings) > 1:
         choices = " or ".join(each.axes for each in readings)
         raise ThzdetError(f"H has shape {H.shape}, which could be {choices}; say which with --h-axes")
-    if size and readings[0].of("M") + readings[0].of("N") != size:
+    if size and not fitting:
         raise ThzdetError(
             f"H has shape {H.shape}, read as {readings[0].axes}, but the link is {size[0]}x{size[1]}; "
             "correct the size, or give the order with --h-axes"
@@ -168,11 +173,19 @@ def _channels(file: ArrayFile, layout: Layout, size: tuple[int, int] | None) -> 
 
 
 def read_channels(
-    path: Path, layout: Layout, size: tuple[int, int] | None = None, *, noise: bool = False
+    path: Path,
+    layout: Layout,
+    size: tuple[int, int] | None = None,
+    *,
+    noise: bool = False,
+    fewer: bool = False,
 ) -> dict[str, Any]:
-    """H (…, M, N), and its `noise` if asked, by their keywords. A known `size`, (M, N), can settle the axes."""
+    """H (…, M, N), and its `noise` if asked, by their keywords.
+
+    A known `size`, (M, N), can settle the axes. H may have `fewer` columns than that, if so allowed.
+    """
     with open_arrays(path) as file:
-        name, reading = _channels(file, layout, size)
+        name, reading = _channels(file, layout, size, fewer)
         return {"H": reading.load(file.variables[name])} | (
             _noise(file, layout, name, reading) if noise else {}
         )

@@ -26,7 +26,7 @@ from ..machine import cores
 from .simulators import Simulator, compiler
 
 # Verilator writes C++ for every instance. Blocks with many are worth compiling once, as libraries.
-_INSTANCE = re.compile(r"^  (\w+_(?:row|equaliser|nulling|pcd_root|pnc\w*)) \w+ \($", re.M)
+_INSTANCE = re.compile(r"^  (\w+_(?:row|lane|slicer|weights|times|nulling|pcd_root|pnc\w*)) \w+ \($", re.M)
 _MANY = 6
 
 

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from thzdet_golden import Link, ThzdetError
+from thzdet_golden.chip.estimates import Estimates
 from thzdet_golden.families import Loaded
 from thzdet_hw.bits import from_hex
 from thzdet_hw.export.bench import bench_source, script
@@ -30,12 +31,14 @@ class Player:
             else [str(folder / "thzdet_bench")]
         )
 
-    def play(self, link: Link, detector: str, coefficients: Loaded, beats: list[np.ndarray]) -> np.ndarray:
+    def play(
+        self, link: Link, detector: str, channels: Loaded | Estimates, beats: list[np.ndarray]
+    ) -> np.ndarray:
         """The output beats, for each channel's input beats."""
         with tempfile.TemporaryDirectory(prefix="thzdet-") as name:
             work = Path(name)
             with (work / "script.hex").open("w") as file:
-                file.writelines(script(self.formats, link, detector, coefficients, beats))
+                file.writelines(script(self.formats, link, detector, channels, beats))
             command = [*self.command, "+full_speed", "+results=results.hex"]
             run = subprocess.run(command, cwd=work, capture_output=True, text=True, check=False)
             if "PASS" not in run.stdout:

@@ -27,7 +27,16 @@ def _generator() -> str:
 def source(formats: Formats, block: str) -> str:
     """All modules under ``thzdet_<block>``."""
     key = repr(
-        (_generator(), formats.rx, formats.tx, formats.qam, formats.streams, formats.words, formats.core)
+        (
+            _generator(),
+            formats.rx,
+            formats.tx,
+            formats.qam,
+            formats.streams,
+            formats.words,
+            formats.core,
+            formats.target,
+        )
     )
     path = (
         cache_folder()

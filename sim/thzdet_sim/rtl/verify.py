@@ -54,17 +54,25 @@ def verify(
     verilog: str | None = None,
 ) -> Verdict:
     """Compare a block with the fixed-point model on at least this many vectors. `verilog` replaces its source."""
+    of_core = "slots" if formats.core.slots else "core"
+    bench = {"core": of_core, "decomposer": "decomposer"}.get(block, "blocks")
     start, top = time.monotonic(), f"thzdet_{block}"
     folder = build(simulator, verilog or source(formats, block), top, waves=waves is not None)
     with tempfile.TemporaryDirectory(prefix="thzdet-") as name, _plain_environment():
         work = Path(name)
-        job = {"design": formats.design.to_tables(), "block": block, "vectors": vectors, "seed": seed}
+        job = {
+            "design": formats.design.to_tables(),
+            "target": formats.target,
+            "block": block,
+            "vectors": vectors,
+            "seed": seed,
+        }
         (work / "job.json").write_text(json.dumps(job))
         runner = get_runner(simulator.name)
         runner.log.disabled = True
         with contextlib.suppress(RuntimeError, SystemExit):  # a simulator that died has written no verdict
             runner.test(
-                test_module=f"thzdet_sim.benches.{'core' if block == 'core' else 'blocks'}",
+                test_module=f"thzdet_sim.benches.{bench}",
                 hdl_toplevel=top,
                 hdl_toplevel_lang="verilog",
                 build_dir=folder,

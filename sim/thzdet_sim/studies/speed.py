@@ -10,7 +10,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from thzdet_golden import Design
-from thzdet_golden.receiver import receive
+from thzdet_golden.receiver import Fixed, receive
 from thzdet_hw.export.bench import traffic
 
 from ..campaign.chunks import Plan, simulate
@@ -44,10 +44,10 @@ def kernels(seconds: float) -> str:
     design = Design.load("16x16-16qam")
     arrays = traffic(design.link, np.random.default_rng(0), 4, 1024)
     rows = [["16x16 16-QAM SSD, 1,024 vectors a channel", "readable /s", "compiled /s", "ratio"]]
-    for model, words in [("float", None), ("fixed", design.words)]:
+    for model, fixed in [("float", None), ("fixed", Fixed.of(design))]:
 
-        def job(compiled: bool, words: object = words) -> Callable[[int], object]:
-            return lambda _: receive(design.link, words, "ssd", *arrays, compiled=compiled)  # type: ignore[arg-type]
+        def job(compiled: bool, fixed: Fixed | None = fixed) -> Callable[[int], object]:
+            return lambda _: receive(design.link, fixed, "ssd", *arrays, compiled=compiled)
 
         found = rates({"readable": (job(False), 4096), "compiled": (job(True), 4096)}, seconds)
         rows.append(

@@ -21,7 +21,8 @@ _COMMON = {
 _STREAMS = {"stream gain": ("gain_bits",)}
 _SOFT = {"LLR range": ("llr_bits",), "LLR resolution": ("llr_frac", "llr_bits")}
 _AUGMENTED = {"bias range": ("bias_bits",), "bias resolution": ("bias_frac", "bias_bits")}
-KNOBS = _COMMON | _STREAMS | _SOFT | _AUGMENTED
+_ON_CHIP = {"P resolution": ("p_bits",), "least ridge": ("ridge_bits",)}
+KNOBS = _ON_CHIP | _COMMON | _STREAMS | _SOFT | _AUGMENTED
 
 
 def knobs_of(design: Design, detector: str, soft: bool) -> list[str]:
@@ -36,6 +37,7 @@ def knobs_of(design: Design, detector: str, soft: bool) -> list[str]:
     return [
         *common,
         *(_STREAMS if len(design.link.streams) > 1 else []),
+        *(_ON_CHIP if design.core.slots else []),
         *(_SOFT if soft else []),
         *(_AUGMENTED if detector == "assd" else []),
     ]

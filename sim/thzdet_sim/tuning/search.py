@@ -12,6 +12,7 @@ from tqdm import tqdm
 from thzdet_golden import Design, WordLengths
 from thzdet_golden.errors import ThzdetError, number
 from thzdet_golden.operating import operating_range
+from thzdet_golden.receiver import Fixed
 from thzdet_hw.formats import Formats
 from thzdet_hw.synthesis.area import estimate
 
@@ -230,7 +231,9 @@ def tune(
             }
             for trial, found, points in zip(trials, losses, floors, strict=True)
         ],
-        "range": str(operating_range(design.link, design.words, run.detectors[0])),
+        "range": str(
+            operating_range(first.scenario.source.link, design.words, run.detectors[0], Fixed.of(design).chip)
+        ),
         "widths": {knob: {"word": KNOBS[knob][0], "points": points} for knob, points in widths.items()},
         "tried": [{"area": area_of(each), "loss_db": found} for each, found in search.losses.items()],
         "front": [

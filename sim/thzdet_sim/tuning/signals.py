@@ -1,6 +1,7 @@
 """How much of its range each fixed-point signal uses."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from thzdet_golden.fixed.coefficients import quantise, stream_constants
 from thzdet_golden.fixed.punctured import fold
 from thzdet_golden.kinds import DETECTORS
 from thzdet_golden.noise import Noise
-from thzdet_golden.receiver import prepare
+from thzdet_golden.receiver import Fixed, prepare
 
 from ..campaign.scenario import Scenario
 
@@ -70,11 +71,12 @@ def signal_ranges(scenario: Scenario, design: Design, snr_db: float) -> list[dic
     blocks = max((1 << 18) // (design.link.rx * design.link.tx), 16) if not hasattr(source, "cell") else 1
     drawn: Any = source.draw(rng, blocks)
     labels = rng.integers(
-        design.link.qam, size=(blocks, max(4096 // blocks, 4), design.link.symbols), dtype=np.uint8
+        source.link.qam, size=(blocks, max(4096 // blocks, 4), source.link.symbols), dtype=np.uint8
     )
     heard = next(source.hear(rng, drawn, labels, {0: snr_db}))
-    link, detector = heard.link, scenario.run.detectors[0]
-    loaded = prepare(link, words, detector, heard.H, Noise(np.full(blocks, heard.noise_var)))
+    fixed, detector = Fixed(words, replace(design, link=heard.link)), scenario.run.detectors[0]
+    link = heard.link
+    loaded = prepare(link, fixed, detector, heard.H, Noise(np.full(blocks, heard.noise_var)))
     y = quantise(words, loaded.y_gain, heard.y)
     signals = [("y", y, words.y_bits - 1), ("F mantissa", loaded.f, words.f_bits - 1)]
     signals += _SIGNALS[DETECTORS[detector].family](link, words, loaded, y, labels)

@@ -4,12 +4,12 @@ import operator
 from functools import partial
 
 import numpy as np
-from amaranth.hdl import Cat, Const, Module, Mux, Value, signed
+from amaranth.hdl import Cat, Const, Module, Mux, Value
 from amaranth.lib.wiring import In, Out
 
 from thzdet_golden.detectors.tree import by_distance
 
-from ...arithmetic import clip, less_multiple, lookup, plus_or_minus, residual, square
+from ...arithmetic import clip, fold_step, less_multiple, lookup, plus_or_minus, residual, square
 from ...block import Block
 from ...formats import Formats, array, complex_of
 from ...pipeline import Complex, pairwise, parts
@@ -94,6 +94,7 @@ class Branch(Block):
             {
                 "value": In(complex_of(value_bits(formats))),
                 "d": In(formats.d),
+                "skip": In(formats.skip),
                 "distance": In(before),
                 "children": Out(array(path(formats, 1), count)),
                 "distances": Out(array(after, count)),
@@ -104,47 +105,63 @@ class Branch(Block):
     def cycles(formats: Formats) -> int:
         return formats.qam.axis_bits + 2
 
-    def _slice(self, p: Stages, value: Staged, d: Staged, side: int) -> tuple[list[Staged], Staged]:
+    def _slice(
+        self, p: Stages, value: Staged, d: Staged, skip: Staged, side: int
+    ) -> tuple[list[Staged], Staged]:
         """The bits of the nearest position, lowest first, and its residual."""
-        name, shape, bits = value.name, signed(value_bits(self.formats)), list[Staged]()
-        for depth in reversed(range(self.formats.qam.axis_bits if side > 1 else 0)):
+        name, qam, bits = value.name, self.formats.qam, list[Staged]()
+
+        def toward_zero(depth: int, value: Value, d: Value, skip: Value) -> Value:
+            return plus_or_minus(value, fold_step(d, depth, skip, qam), ~value[-1])
+
+        for depth in range(qam.axis_bits if side > 1 else 0):
             bits.insert(0, p.logic(f"{name}_up{depth}", lambda value: ~value[-1], value))
-            toward_zero = partial(
-                lambda shift, value, d: plus_or_minus(value, d.shift_left(shift), ~value[-1]), depth
+            value = p.step(
+                f"{name}_left{depth}", partial(toward_zero, depth), value, d, skip, shape=value.value.shape()
             )
-            value = p.step(f"{name}_left{depth}", toward_zero, value, d, shape=shape)
         return bits, value
 
-    def _axis(self, p: Stages, axis: int, d: Staged) -> list[tuple[Staged, Staged, Staged]]:
-        """For each rank, nearest first: its position, its residual's magnitude, and that residual with its sign."""
+    def _order(self, side: int) -> np.ndarray:
+        """An axis's positions, nearest first, by a skip, the slicer's bits, and whether the residual is positive."""
+        skip, place = np.divmod(np.arange(2 * side << self.formats.skip.width), 2 * side)
+        skip = np.minimum(skip, self.formats.qam.axis_bits - 1)
+        used = side >> skip
+        return by_distance(place % (2 * used) * 2 + 1 - 2 * used, np.full(len(place), 2), side, skip)[0]
+
+    def _axis(self, p: Stages, axis: int, d: Staged, skip: Staged) -> list[tuple[Staged, Staged, Staged]]:
+        """For each rank, nearest first: its position, its residual's magnitude, and whether that is negative."""
         formats, side = self.formats, self.formats.qam.sides[axis]
-        bits, nearest = self._slice(p, p.given(f"axis{axis}", parts(self.value)[axis]), d, side)
-        place = p.logic(f"place{axis}", lambda bits, left: Cat(~left[-1], *bits), bits, nearest)
-        # The order of the positions, for a value just below and just above each.
-        order = by_distance(np.arange(2 * side) * 2 + 1 - 2 * side, np.full(2 * side, 2), side)[0]
+        bits, nearest = self._slice(p, p.given(f"axis{axis}", parts(self.value)[axis]), d, skip, side)
+        place, order = (
+            p.logic(f"place{axis}", lambda left, *rest: Cat(~left[-1], rest), nearest, bits, skip),
+            self._order(side),
+        )
+        spacing = p.logic(
+            f"spacing{axis}", lambda d: d.shift_left(1), p.given("d", p.at(d, nearest.stage), nearest.stage)
+        )
 
         def ranked(rank: int) -> tuple[Staged, Staged, Staged]:
             name, steps = f"{axis}_{rank}", (order[:, rank] - order[:, 0]).tolist()
-            left, dead = nearest, p.given("none", Const(0), nearest.stage)
+            left, far, most = nearest, p.constant(0), formats.qam.axis_bits - rank.bit_length()
             if rank:
                 left = p.logic(
                     f"left{name}",
-                    lambda left, d, place: less_multiple(
-                        p, f"steps{name}", left, d.shift_left(1), place, steps
-                    ),
+                    partial(less_multiple, p, f"steps{name}", factors=steps),
                     nearest,
-                    d,
+                    spacing,
                     place,
                 )
-                dead = p.logic(f"dead{name}", lambda d: d == 0, d)
+                far = p.logic(
+                    f"far{name}", lambda d, skip: (d == 0) | (skip > most if len(skip) else 0), d, skip
+                )
             return (
                 p.step(
                     f"position{name}",
-                    lambda place: lookup(p, f"order{name}", place, order[:, rank].tolist()),
+                    partial(lookup, p, f"order{name}", entries=order[:, rank].tolist()),
                     place,
                 ),
-                p.step(f"size{name}", lambda left, dead: residual(left, formats, dead), left, dead),
-                p.step(f"below{name}", lambda left, dead: left[-1] & ~dead, left, dead),
+                p.step(f"size{name}", lambda left, far: residual(left, formats, far), left, far),
+                p.step(f"below{name}", lambda left, far: left[-1] & ~far, left, far),
             )
 
         return [ranked(rank) for rank in range(1 + max(child[axis] for child in self.ranks))]
@@ -152,7 +169,8 @@ class Branch(Block):
     def build(self) -> Module:
         p, formats, axes = Stages(), self.formats, self.formats.qam.axes
         d, before = p.given("d", self.d), p.given("distance", self.distance)
-        ranked = [self._axis(p, axis, d) for axis in (0, 1)]
+        skip = p.given("skip", self.skip)
+        ranked = [self._axis(p, axis, d, skip) for axis in (0, 1)]
         squares = [
             [
                 p.logic(f"energy{axis}_{k}", partial(square, p, f"square{axis}_{k}"), size)
@@ -221,7 +239,14 @@ class Expand(Block):
             "value", lambda total: Complex(*(clip(part, value_bits(formats)) for part in total)), sums[0]
         )
         d, before = p.given("d", self.row.d), p.given("distance", self.distance)
-        found = p.call("branch", Branch(self.plan), value=value, d=d, distance=before)
+        found = p.call(
+            "branch",
+            Branch(self.plan),
+            value=value,
+            d=d,
+            skip=p.given("skip", self.row.skip),
+            distance=before,
+        )
         for name in ("children", "distances"):
             p.output(getattr(self, name), found[name], self.latency)
         return p.m

@@ -61,7 +61,9 @@ class Plan:
 
     @cached_property
     def coefficients(self) -> data.StructLayout:
-        return data.StructLayout({"d": self.formats.d, "b": array(self.formats.b, self.index)})
+        return data.StructLayout(
+            {"d": self.formats.d, "b": array(self.formats.b, self.index), "skip": self.formats.skip}
+        )
 
     @cached_property
     def triples(self) -> data.ArrayLayout:

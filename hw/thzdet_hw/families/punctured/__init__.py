@@ -2,11 +2,12 @@
 
 from ...formats import Formats
 from .area import area
+from .decomposer import decompose
 from .engine import PuncturedEngine as engine
 from .tables import registers, values
 from .timing import Passes, ports
 
-__all__ = ["area", "blocks", "cycles", "engine", "ports", "registers", "values"]
+__all__ = ["area", "blocks", "cycles", "decompose", "engine", "ports", "registers", "values"]
 
 
 def cycles(formats: Formats) -> int:
@@ -15,4 +16,6 @@ def cycles(formats: Formats) -> int:
 
 def blocks(formats: Formats) -> list[str]:
     core = formats.core
-    return ["nulling", "pnc", *["pcd"] * (core.detectors != ("pnc",)), *["ssd"] * core.every_root]
+    if core.detectors == ("pnc",):
+        return ["nulling", "slicer"]
+    return ["nulling", "pnc", "pcd", *["ssd"] * core.every_root]

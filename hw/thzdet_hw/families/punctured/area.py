@@ -7,7 +7,7 @@ from .timing import Passes
 
 
 def _search(formats: Formats) -> float:
-    """One PCD, or a PNC in a core that has nothing more."""
+    """One PCD."""
     words, qam, layers = formats.words, formats.qam, formats.tx - 1
     wide, distance = words.ybar_bits + 2, formats.distance().width
     square = TABLE * 2**words.residual_bits + (REGISTER + 2 * MUX) * words.residual_bits
@@ -20,13 +20,20 @@ def _search(formats: Formats) -> float:
     layer = 2 * axis + (1.5 * ADDER + 1.3 * REGISTER) * 2 * words.residual_bits
     choice = (ADDER + MUX + REGISTER) * distance * (1 + 0.7 * qam.bits * formats.core.soft)
     choice += (2 * MUX * formats.tx + 4 * REGISTER) * formats.core.count_distance
-    lanes = 1 if formats.core.detectors == ("pnc",) else formats.candidates
+    lanes = formats.candidates
     shared = formats.core.candidate_folds == 1 and lanes > 1
     products = (
         lanes / 4 * (2.5 * ADDER + 2 * REGISTER) if shared else lanes * 3 * qam.axis_bits * (ADDER + MUX)
     ) * wide
     root = 2 * (qam.side if shared else lanes) * (ADDER * wide + square)
     return lanes * (layers * layer + choice) + layers * products + root + REGISTER * formats.tx * 3 * wide
+
+
+def _slicer(formats: Formats) -> float:
+    words, qam, wide = formats.words, formats.qam, formats.words.ybar_bits + 2
+    hard = 2 * wide * ((2 * qam.axis_bits + 1) * (ADDER + MUX) + (2 * qam.axis_bits + 2) * REGISTER)
+    llr = TABLE * 2**words.residual_bits + (2 * ADDER + 2 * REGISTER + MUX) * (wide + words.llr_bits)
+    return formats.tx * (hard + 1.3 * qam.bits * llr * formats.core.soft)
 
 
 def area(formats: Formats) -> dict[str, float]:
@@ -46,6 +53,6 @@ def area(formats: Formats) -> dict[str, float]:
         )
     return {
         "nulling": core.lanes * formats.roots * nulling,
-        "search": core.lanes * formats.roots * _search(formats),
+        "search": core.lanes * formats.roots * (_slicer if core.detectors == ("pnc",) else _search)(formats),
         "control": control,
     }

@@ -2,14 +2,14 @@
 
 from typing import Any
 
-from amaranth.hdl import Cat, Module, Mux, Signal
+from amaranth.hdl import Cat, Const, Module, Mux, Signal
 from amaranth.lib.wiring import In, Out
 
 from ...arithmetic import round_shift, saturate
 from ...block import Block
 from ...blocks.nulling import Nulling
 from ...blocks.pcd import PCD
-from ...blocks.pnc import PNC
+from ...blocks.slicer import Slicer
 from ...blocks.ssd import SSD
 from ...folding import count_phases, gather, split
 from ...formats import Formats, array
@@ -133,6 +133,9 @@ class Pass(Block):
         nulling, done = Nulling.cycles(formats), timing.decide - timing.folds
         nulled_at = timing.select + nulling
         shared = {name: p.delay(name, factors[name], nulling) for name in ["d", "b"]}
+        skips = list(self.bank.skip) if formats.skip.width else [Const(0, 0)] * formats.tx
+        skips = p.delay("skip", self._rotated(skips, root_phase), timing.select)
+        shared["skip"] = self._by_root(p.delay("nulled_skip", skips, nulling))
         options = {
             "phase": p.delay("phase", phase, nulled_at),
             "sliced": p.delay("sliced", self.bank.mode == Mode.PNC, nulled_at),
@@ -151,6 +154,7 @@ class Pass(Block):
                     Nulling(formats),
                     valid=valid,
                     z=layers,
+                    skip=self._by_root(skips)[t][-1],
                     **{name: rows[t] for name, rows in factors.items()},
                 )
                 for t, layers in enumerate(self._by_root(z))
@@ -172,10 +176,13 @@ class Pass(Block):
                     found = [Mux(every_root, *pair) for pair in zip(found, search.vector, strict=True)]
             else:
                 inputs = {name: value if name == "valid" else value[0] for name, value in inputs.items()}
-                search = PCD(formats) if "pcd" in modes else PNC(formats)
-                found = p.add(
-                    f"{search.module}{lane}", search, **inputs, **(options if "pcd" in modes else {})
-                ).labels
+                search = PCD(formats) if "pcd" in modes else Slicer(formats)
+                p.add(f"{search.module}{lane}", search, **inputs, **(options if "pcd" in modes else {}))
+                found = (
+                    search.labels
+                    if "pcd" in modes
+                    else [Cat(*pair) for pair in zip(search.labels, search.llrs, strict=True)]
+                )
             p.drive(self.decisions[lane], [Mux(antennas[n], each, 0) for n, each in enumerate(found)])
 
             over = p.delay(

@@ -75,10 +75,16 @@ def registers(formats: Formats) -> Iterator[Register]:
                 term=2,
             ),
         ]
+    if formats.skip.width:
+        tables.append(
+            table("skip", "The bits of an axis that each antenna leaves out.", formats.skip.width, antenna=n)
+        )
     yield from placed(tables)
 
 
-def values(formats: Formats, link: Link, detector: str, coefficients: Coefficients) -> dict[str, np.ndarray]:
+def values(
+    formats: Formats, link: Link, detector: str, coefficients: Coefficients, skip: np.ndarray
+) -> dict[str, np.ndarray]:
     blocks = len(coefficients.f)
     orders = [rooted(range(link.tx), root) for root in stored_roots(formats)]
     factors = [coefficients.of(order) for order in orders]
@@ -100,6 +106,7 @@ def values(formats: Formats, link: Link, detector: str, coefficients: Coefficien
         "step": by_stream(steps),
         "shift": by_stream(coefficients.shift),
         "llr_gain": by_stream(coefficients.llr_gain),
+        "skip": skip,
         "exponent": coefficients.exponent,
         "f": coefficients.f,
         "d": np.stack([R.d for R in factors], axis=1),

@@ -4,7 +4,7 @@ import math
 
 from ...blocks.nulling import Nulling
 from ...blocks.pcd import PCD
-from ...blocks.pnc import PNC
+from ...blocks.slicer import Slicer
 from ...core.front import Front
 from ...core.tables import Port, layout_of
 from ...formats import Formats
@@ -16,11 +16,11 @@ class Passes:
         core, streams = formats.core, formats.streams
         self.folds = core.folds
         """How long a pass occupies the search."""
-        self.held = self.folds * streams > 1
+        self.held = int(self.folds * streams > 1)
         """Whether a register holds what a pass starts from."""
         self.select = 3 if streams > 1 else 1
         """From reading the bank, a cycle into a pass, to the nulling."""
-        search = PNC if core.detectors == ("pnc",) else PCD
+        search = Slicer if core.detectors == ("pnc",) else PCD
         self.decide = 1 + self.select + Nulling.cycles(formats) + search.cycles(formats) + self.folds - 1
         """From the start of a pass to the last output of its search."""
 

@@ -19,7 +19,9 @@ def ports(formats: Formats) -> dict[str, Port]:
     found, stages = {"equaliser": Front.port(formats)}, Tree.reads(formats)
     for k, (name, layout) in enumerate(Tree.coefficients(formats).items()):
         first = _start(formats) + stages[name]
-        found[name] = Port(layout, range(first, first + formats.core.folds), {"d": k, "b": k * (k - 1)})
+        found[name] = Port(
+            layout, range(first, first + formats.core.folds), {"d": k, "skip": k, "b": k * (k - 1)}
+        )
     return found
 
 

@@ -33,11 +33,14 @@ def registers(formats: Formats) -> Iterator[Register]:
                 part=2,
             ),
             table("level", "The level of each transmit antenna.", formats.level.width, antenna=n),
+            *[table("skip", "The bits of an axis that each level leaves out.", formats.skip.width, level=n)]
+            * (formats.skip.width > 0),
         ]
     )
 
 
 def values(
-    formats: Formats, link: Link, detector: str, coefficients: TreeCoefficients
+    formats: Formats, link: Link, detector: str, coefficients: TreeCoefficients, skip: np.ndarray
 ) -> dict[str, np.ndarray]:
-    return {each.name: getattr(coefficients, each.name) for each in registers(formats)}
+    found = coefficients._asdict() | {"skip": coefficients.by_level(skip)}
+    return {each.name: found[each.name] for each in registers(formats)}

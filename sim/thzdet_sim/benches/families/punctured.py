@@ -11,7 +11,7 @@ from thzdet_golden.decomposition import Punctured
 from thzdet_golden.fixed import nulling, punctured, triangular
 from thzdet_golden.fixed.coefficients import Augmentation, Coefficients, quantise, stream_constants
 from thzdet_golden.link import rooted
-from thzdet_golden.receiver import prepare
+from thzdet_golden.receiver import Fixed, prepare
 from thzdet_golden.words import LLR_GAIN_BITS
 from thzdet_hw.export.bench import traffic
 from thzdet_hw.formats import Formats
@@ -41,7 +41,7 @@ def _realistic(formats: Formats, rng: np.random.Generator, count: int) -> Arrays
     """A noisy link whose channel changes every few vectors, as each block sees it for the strongest stream."""
     link, words, run = formats.design.link, formats.words, 8
     H, y, noise = traffic(link, rng, -(-count // run), run)
-    loaded = prepare(link, words, PLAIN, H, noise)
+    loaded = prepare(link, Fixed(words), PLAIN, H, noise)
     samples = quantise(words, loaded.y_gain, y).reshape(-1, 1, link.rx, 2)
     loaded = Coefficients(*(np.repeat(values, run, axis=0) for values in loaded))
     z = nulling.rescale(
@@ -102,6 +102,9 @@ def model(formats: Formats, block: str, values: Arrays) -> tuple[Arrays, Arrays]
         if formats.augmented:
             outputs["bias"] = nulling.bias(z, Augmentation(R.d, values["g"], values["alpha"]), qam, words)
         return {name: values[name] for name in ("z", "g", "alpha")} | R._asdict(), outputs
+    if block == "slicer":
+        llrs = {"llrs": punctured.pnc_llr(runs[-1], qam, words)} if formats.core.soft else {}
+        return last, {"labels": punctured.pnc(runs[-1], qam, words).labels, **llrs}
     if block == "pnc":
         return last, punctured.pnc(punctured.Run(y, R), qam, words)._asdict()
 
@@ -110,7 +113,7 @@ def model(formats: Formats, block: str, values: Arrays) -> tuple[Arrays, Arrays]
     if formats.core.soft:
         roots_prior = None if prior is None else prior[:, :, -len(winners) :, -1]
         llrs["llrs"] = punctured.llr(
-            winners, roots_prior, values["llr_gain"] if formats.streams > 1 else None, qam, words
+            winners, roots_prior, values["llr_gain"] if formats.llr_gain.width else None, qam, words
         )
     mode = ((np.arange(len(y)) % 4 == 3) & ("pnc" in formats.core.detectors))[:, None]
     sliced = punctured.pnc(runs[-1], qam, words)

@@ -12,7 +12,7 @@ from thzdet_golden.fixed.coefficients import quantise
 from thzdet_golden.fixed.nulling import equalise
 from thzdet_golden.fixed.tree import tree
 from thzdet_golden.fixed.tree_host import TreeCoefficients
-from thzdet_golden.receiver import prepare
+from thzdet_golden.receiver import Fixed, prepare
 from thzdet_golden.words import LLR_BOOST_BITS
 from thzdet_hw.export.bench import traffic
 from thzdet_hw.formats import Formats
@@ -28,7 +28,7 @@ def _realistic(formats: Formats, rng: np.random.Generator, count: int) -> Arrays
     link, words, run = formats.design.link, formats.words, 8
     H, y, noise = traffic(link, rng, -(-count // run), run)
     H[1::8, :, 0] = 0
-    loaded = prepare(link, words, formats.core.detectors[0], H, noise)
+    loaded = prepare(link, Fixed(words), formats.core.detectors[0], H, noise)
     samples = quantise(words, loaded.y_gain, y)
     nulled = equalise(samples, loaded.f, loaded.exponent, words, words.ybar_bits)[0]
     return {
@@ -52,15 +52,21 @@ def cases(formats: Formats, rng: np.random.Generator, count: int) -> Iterator[tu
     for name, values in stimulus.cases(
         formats, rng, count, shapes, partial(_realistic, formats, rng), lambda _: None
     ):
-        yield name, values | {"level": rng.random(values["d"].shape).argsort(axis=1)}
+        skip = rng.integers(formats.qam.axis_bits if formats.core.slots else 1, size=values["d"].shape)
+        yield name, values | {"level": rng.random(skip.shape).argsort(axis=1), "skip": skip}
 
 
 def model(formats: Formats, block: str, values: Arrays) -> tuple[Arrays, Arrays]:
-    R, boost, level = search.Triangle(values["d"], values["b"]), values["llr_boost"], values["level"]
+    R, boost, level = (
+        search.Triangle(values["d"], values["b"], values["skip"]),
+        values["llr_boost"],
+        values["level"],
+    )
     found = tree(values["y"][:, None], R, boost, formats.core.survivors, formats.qam, formats.words)
     labels, llrs, distance, clipped = (each[:, 0] for each in found)
     rows = {
-        f"row{k}": np.column_stack([R.d[:, k], R.row(k).reshape(len(R.d), -1)]) for k in range(formats.tx)
+        f"row{k}": np.column_stack([R.d[:, k], R.row(k).reshape(len(R.d), -1), values["skip"][:, k]])
+        for k in range(formats.tx)
     }
     return {"y": values["y"], "order": np.column_stack([level, *[boost] * formats.core.soft]), **rows}, {
         "labels": np.take_along_axis(labels, level, 1),

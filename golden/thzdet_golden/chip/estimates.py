@@ -1,0 +1,62 @@
+"""Channels as a core with slots takes them, and what it keeps of each."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..design import Design
+from ..fixed.coefficients import Coefficients, quantise
+from ..fixed.host import input_of
+from ..fixed.tree_host import CREST, TreeCoefficients
+from ..link import Link
+from ..noise import Noise
+from ..words import WordLengths
+
+
+class Estimates(NamedTuple):
+    """Integers in steps of the input word. A channel's layers are on the last antennas, and the others are zero."""
+
+    H: np.ndarray  # (B, M, N, 2) for symbols of unit energy
+    noise: np.ndarray  # (B) the variance of a complex sample
+    layers: np.ndarray  # (B)
+    skip: np.ndarray  # (B, N) as in `orders`
+    y_gain: np.ndarray  # (B) the float that took H, and takes y, to those steps
+
+    @property
+    def used(self) -> np.ndarray:
+        """(B, N)"""
+        return np.arange(self.skip.shape[1])[::-1] < self.layers[:, None]
+
+
+class Slot(NamedTuple):
+    coefficients: Coefficients | TreeCoefficients
+    singular: np.ndarray  # (B) the flag: the noise leaves a layer under 6 dB, once the others are nulled
+    scale: np.ndarray  # (B) the float by which the coefficients multiply a nulled sample
+
+
+def noise_bits(words: WordLengths) -> int:
+    return 2 * words.y_bits
+
+
+def common_gain(link: Link, words: WordLengths, H: np.ndarray, noise: Noise) -> float:
+    """One `y_gain` for all these channels: that which the host would choose for the strongest."""
+    unit, _, given = input_of(link, words, H, *noise, crest=CREST)
+    gains = (unit / (given.step * link.amplitudes[0]))[H.any(axis=(1, 2))]
+    return float(gains.min()) if len(gains) else 1.0
+
+
+def estimates_of(
+    design: Design, link: Link, H: np.ndarray, noise_var: np.ndarray, y_gain: np.ndarray
+) -> Estimates:
+    """For a link that has up to the design's layers and order, in white noise."""
+    words, unused = design.words, design.link.tx - link.tx
+    codes = np.pad(
+        quantise(words, y_gain * np.sqrt(link.powers[0]), H), [(0, 0), (0, 0), (unused, 0), (0, 0)]
+    )
+    noise = np.rint(np.minimum((np.sqrt(noise_var) * y_gain) ** 2, (1 << noise_bits(words)) - 1))
+    skip = (design.link.constellation.axis_bits - link.constellation.axis_bits) * (
+        np.arange(design.link.tx) >= unused
+    )
+    return Estimates(
+        codes, noise.astype(np.int64), np.full(len(H), link.tx), np.tile(skip, (len(H), 1)), y_gain
+    )

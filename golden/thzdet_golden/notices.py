@@ -1,0 +1,78 @@
+"""The warnings that a detection may call for."""
+
+import warnings
+
+import numpy as np
+
+from .errors import ThzdetWarning
+from .link import Link
+from .noise import Noise
+from .operating import advice, operating_range
+from .receiver import Fixed
+
+
+def warn_of_overlap(link: Link) -> None:
+    """Warn if the weaker streams alone can push a symbol over a decision boundary."""
+    amplitudes = link.amplitudes
+    for i in range(1, len(amplitudes)):
+        reach = (link.constellation.side - 1) * amplitudes[:i].sum()
+        if amplitudes[i] <= reach * (1 + 1e-12):
+            least = link.constellation.energy * reach**2
+            warnings.warn(
+                f"stream {i + 1}'s power, {link.powers[i]:g}, is too small a ratio over the weaker streams for "
+                f"{link.qam}-QAM: it has errors even without noise; raise it above {least:.4g}",
+                ThzdetWarning,
+                stacklevel=4,
+            )
+
+
+def _named(marked: np.ndarray) -> str:
+    places = [str(each[0] if len(each) == 1 else tuple(each)) for each in np.argwhere(marked)[:8].tolist()]
+    more = int(marked.sum()) - len(places)
+    return f"channel{'s' * (len(places) > 1)} {', '.join(places)}" + f" and {more} more" * (more > 0)
+
+
+def warn_of_channels(singular: np.ndarray, regularised: np.ndarray) -> None:
+    for marked, what in [
+        (singular, "singular: the symbols there are unreliable"),
+        (regularised & ~singular, "too ill-conditioned for the word lengths, and regularised to fit"),
+    ]:
+        if count := np.count_nonzero(marked):
+            warnings.warn(
+                f"{_named(marked)} {'are' if count > 1 else 'is'} {what}", ThzdetWarning, stacklevel=4
+            )
+
+
+def warn_of_range(
+    link: Link,
+    fixed: Fixed,
+    detector: str,
+    H: np.ndarray,
+    noise: Noise,
+    limited: np.ndarray,
+) -> None:
+    """Word lengths that come from no design, but were derived for the channels, have no range to keep to."""
+    if not fixed.design and not limited.any():
+        return
+    reach = operating_range(link, fixed.words, detector, fixed.chip)
+    outside = reach.outside(link, H, noise) | limited.ravel()
+    if not outside.any():
+        return
+    harm = f"quantisation, and not noise, decides the errors on {_named(limited)}" if limited.any() else ""
+    worst = limited.ravel() if limited.any() else outside
+    warnings.warn(
+        f"{np.count_nonzero(outside):,} of {len(H):,} channels lie outside the operating range of the word lengths "
+        f"({reach}); {harm or 'these escape harm, but others like them may not'}. "
+        f"To cover them, {advice(link, fixed.for_channels(worst), detector, H[worst], noise.of(worst))}",
+        ThzdetWarning,
+        stacklevel=4,
+    )
+
+
+def warn_of_unfinished(unfinished: np.ndarray) -> None:
+    if count := np.count_nonzero(unfinished):
+        warnings.warn(
+            f"ml reached the bound on its work on {count:,} vectors, which may not be exact; `unfinished` marks them",
+            ThzdetWarning,
+            stacklevel=4,
+        )

@@ -1,0 +1,35 @@
+"""Lower QAM orders on the grid of a higher one.
+
+A layer that *skips* s of the built order's bits on each axis uses only the inner points of that grid. Detectors
+work with the built order's labels throughout, and `narrowed` turns those into the layer's own.
+"""
+
+import numpy as np
+
+from .constellation import Constellation
+
+
+def is_inner(qam: Constellation, skip: np.ndarray, coordinates: np.ndarray) -> np.ndarray:
+    """(…, K) For skips (…) and coordinates (K)."""
+    return abs(coordinates) < (qam.side >> skip)[..., None]
+
+
+def sources(qam: Constellation, skip: int) -> list[tuple[int, bool]]:
+    """For each of a layer's own bits, first bit first: which of the built order's it is, and whether inverted."""
+    depths = [0, *range(skip + 1, qam.axis_bits)]
+    return [(2 * depth + axis, skip > 0 and depth == skip + 1) for depth in depths for axis in (0, 1)]
+
+
+def narrowed(
+    qam: Constellation, skip: np.ndarray, labels: np.ndarray, llr: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Labels (B, J, N) and LLRs (…, bits) in each layer's own order, for skips (B, N). Spare LLRs come last, as 0."""
+    if not skip.any():
+        return labels, llr
+    bits, labels, own = qam.to_bits(labels), np.zeros_like(labels), np.zeros_like(llr)
+    for each in np.unique(skip).tolist():
+        mine, (places, inverted) = (skip == each)[:, None], np.array(sources(qam, each)).T
+        labels = np.where(mine, (bits[..., places] ^ inverted) @ (1 << np.arange(len(places))[::-1]), labels)
+        if llr.size:
+            own[..., : len(places)] += mine[..., None] * llr[..., places] * (1 - 2 * inverted)
+    return labels.astype(np.uint8), own

@@ -1,0 +1,72 @@
+"""The family's decomposition as a block, with the tables that the shell adds."""
+
+from collections.abc import Iterator
+from functools import lru_cache
+
+from amaranth.hdl import Cat, Value
+
+from thzdet_golden import Design
+
+from ..circuit import Circuit
+from ..families import family_of
+from ..formats import Formats
+from ..stages import Operand, Staged, Stages
+from .tables import Register, table
+
+
+def shell_tables(formats: Formats) -> list[Register]:
+    return [
+        table(
+            "layers", "How many the channel has. 0 in a slot that was never written.", formats.tx.bit_length()
+        ),
+        table("singular", "The flag.", 1),
+        table(
+            "orders", "The bits that each antenna skips on an axis.", formats.skip.width, antenna=formats.tx
+        ),
+    ]
+
+
+def slot_tables(formats: Formats) -> list[Register]:
+    """All that a slot holds."""
+    return [
+        each
+        for each in [*family_of(formats).registers(formats), *shell_tables(formats)]
+        if each.bits * each.count
+    ]
+
+
+def _flat(values: list | Value) -> Iterator[Value]:
+    if isinstance(values, list):
+        for each in values:
+            yield from _flat(each)
+    else:
+        yield Cat(values)
+
+
+def decomposer(formats: Formats) -> Circuit:
+    def decompose(p: Stages, channel: Staged) -> dict[str, Operand]:
+        """From a channel to the tables of its slot. `start` comes at every interval, with or without a channel."""
+        found = family_of(formats).decompose(formats, p, channel) | {
+            "layers": channel["layers"],
+            "orders": channel["skip"],
+        }
+        return {
+            each.name: p.logic(
+                f"{each.name}_words", lambda x: Cat(_flat(x)), found[each.name], shape=each.bits * each.count
+            )
+            for each in slot_tables(formats)
+        }
+
+    return Circuit(
+        "decomposer",
+        decompose,
+        {"channel": formats.channel},
+        interval=formats.core.channel_cycles,
+        needs=1,
+        periodic=True,
+    )
+
+
+@lru_cache(maxsize=16)
+def decomposer_cycles(design: Design) -> int:
+    return decomposer(Formats(design)).latency

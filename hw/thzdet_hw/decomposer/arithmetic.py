@@ -1,0 +1,195 @@
+"""The wide product, logs, and the reciprocal square root."""
+
+import operator
+from functools import partial
+
+from amaranth.hdl import Cat, Const, Mux, Value, signed
+
+from thzdet_golden.chip.arithmetic import EXP_FRAC, EXPS, GUARD, LOG_BITS, LOGS, POWER, low_bits, quadratic
+from thzdet_golden.words import WordLengths
+
+from ..arithmetic import exceeds, lookup, round_shift
+from ..circuit import Circuit
+from ..pipeline import pairwise
+from ..stages import Staged, Stages
+
+LOG = signed(16)
+_OPERAND = 17  # bits that a multiplier takes in one cycle
+
+
+def clipped(p: Stages, name: str, value: Value, bits: int) -> Value:
+    """To ±(2^(bits−1) − 1)."""
+    if len(value) < bits:
+        return value
+    value, top = p.wire(f"{name}_exact", value), (1 << bits - 1) - 1
+    over = exceeds(value, bits - 1) | value[-1] & ~value[: bits - 1].any()
+    return Mux(over, Mux(value[-1], Const(top + 2, bits), Const(top, bits)), value[:bits]).as_signed()
+
+
+def limited(value: Value, low: int, high: int) -> Value:
+    """A signal, kept to this range of unsigned numbers."""
+    return Mux(value < low, low, Mux(value > high, high, value))[: high.bit_length()]
+
+
+def greater(a: Value, b: Value) -> Value:
+    return Mux(b > a, b, a)
+
+
+def leading_zeros(value: Value) -> Value:
+    """Of a value that is not 0."""
+    bits = (len(value) - 1).bit_length()
+    groups = [(bit, Cat()) for bit in [*reversed(value), *[Const(0)] * ((1 << bits) - len(value))]]
+    for _ in range(bits):
+        pairs = zip(groups[::2], groups[1::2], strict=True)
+        groups = [
+            (high | low, Cat(Mux(high, a, b) if len(a) else Cat(), ~high)) for (high, a), (low, b) in pairs
+        ]
+    return groups[0][1]
+
+
+def normalised(p: Stages, name: str, x: Staged) -> tuple[Staged, Staged]:
+    """The leading zeros of an unsigned value that is not 0, and the value without them."""
+    zeros = p.step(f"{name}_zeros", leading_zeros, x)
+    return zeros, p.step(f"{name}_normal", operator.lshift, x, zeros, shape=len(x.value))
+
+
+def log(p: Stages, name: str, x: Staged) -> Staged:
+    """Of an unsigned value."""
+    bits = len(x.value)
+    zeros, normal = normalised(p, name, p.logic(f"{name}_some", lambda x: Cat(x[0] | ~x[1:].any(), x[1:]), x))
+
+    def total(zeros: Value, normal: Value) -> Value:
+        index = Cat(Const(0, LOG_BITS), normal)[-1 - LOG_BITS : -1]
+        return (bits - 1 - zeros).shift_left(POWER.bit_length() - 1) + lookup(
+            p, f"{name}_part", index, LOGS.tolist()
+        )
+
+    return p.step(name, total, zeros, normal, shape=LOG)
+
+
+def mantissa(p: Stages, name: str, logs: Staged) -> Staged:
+    """Of the amplitude, with `EXP_FRAC` fraction bits. Its exponent is the log without its low six bits."""
+    return p.step(name, lambda logs: lookup(p, f"{name}_table", logs[:6], EXPS.tolist()), logs)
+
+
+def antilog(p: Stages, name: str, logs: Staged, bits: int) -> Staged:
+    left = p.step(
+        f"{name}_shift",
+        lambda logs: limited(p.wire(f"{name}_whole", logs.shift_right(6) + 2), 0, bits + 2),
+        logs,
+    )
+    twice = p.step(
+        f"{name}_twice",
+        lambda m, left: (m << left)[EXP_FRAC + 1 :][: bits + 2],
+        mantissa(p, f"{name}_m", logs),
+        left,
+    )
+    return p.step(
+        name, lambda twice: limited(p.wire(f"{name}_near", round_shift(twice, 1)), 0, (1 << bits) - 1), twice
+    )
+
+
+def pieces(value: Value) -> list[tuple[Value, int]]:
+    """A value cut to fit multipliers, with each piece's weight in bits. Only the last has a sign."""
+    size = -(-len(value) // -(-len(value) // _OPERAND))
+    starts = range(0, len(value), size)
+    return [(value[k : k + size] if k != starts[-1] else value.shift_right(k), k) for k in starts]
+
+
+def product(p: Stages, name: str, a: Staged, b: Staged) -> Staged:
+    """Exact. Long operands take more cycles."""
+    counts = [range(len(pieces(each.value))) for each in (a, b)]
+    rows = []
+    for j in counts[1]:
+        partials = [
+            p.step(f"{name}_{i}{j}", lambda a, b, i=i, j=j: pieces(a)[i][0] * pieces(b)[j][0], a, b)
+            for i in counts[0]
+        ]
+        rows.append(_joined(p, f"{name}_row{j}", partials, a))
+    return _joined(p, name, rows, b)
+
+
+def _joined(p: Stages, name: str, parts: list[Staged], whole: Staged) -> Staged:
+    if len(parts) == 1:
+        return parts[0]
+    weights = [weight for _, weight in pieces(whole.value)]
+    return p.step(
+        name, lambda parts: pairwise(operator.add, list(map(Value.shift_left, parts, weights))), parts
+    )
+
+
+def _times(bits: int, p: Stages, a: Staged, b: Staged) -> dict[str, Staged]:
+    """The product of two fractions, with two guard bits, from three short products."""
+    low = low_bits(bits)
+    drop = bits - 1 - GUARD - low
+
+    def partials(a: Value, b: Value) -> list[Value]:
+        a_high, b_high = a.shift_right(low), b.shift_right(low)
+        return [
+            (a_high * b_high).shift_right(drop - low),
+            (a_high * b[:low]).shift_right(drop),
+            (a[:low] * b_high).shift_right(drop),
+        ]
+
+    return {
+        "product": p.step(
+            "total",
+            lambda terms: sum(terms, 1),
+            p.step("partial", partials, a, b),
+            shape=signed(bits + GUARD + 1),
+        )
+    }
+
+
+def times(p: Stages, name: str, bits: int, phases: int, pairs: list[tuple[Staged, Staged]]) -> list[Staged]:
+    """Of each pair. This many share a multiplier."""
+    make = partial(Circuit, "times", partial(_times, bits), {"a": signed(bits), "b": signed(bits)})
+    return [
+        each["product"]
+        for each in p.share(name, make, min(phases, len(pairs)), [{"a": a, "b": b} for a, b in pairs])
+    ]
+
+
+def reciprocal_root(p: Stages, x: Staged, words: WordLengths) -> tuple[Staged, Staged]:
+    """k and r, for an unsigned fraction."""
+    fit = quadratic(words.ridge_bits)
+    zeros, normal = normalised(p, "root", x)
+    along = p.logic("along", lambda normal: normal[: -1 - fit.index_bits][-fit.x_bits :], normal)
+    segment = p.logic(
+        "segment", lambda normal, zeros: Cat(normal[-1 - fit.index_bits : -1], ~zeros[0]), normal, zeros
+    )
+    c0, c1, c2 = (
+        p.step(f"c{k}", partial(lookup, p, f"c{k}_table", entries=row), segment)
+        for k, row in enumerate(fit.table.tolist())
+    )
+    slope = p.step(
+        "slope",
+        lambda x, c1, c2: c1 - (x[-fit.coarse_bits :] * c2)[fit.coarse_bits :],
+        along,
+        c1,
+        c2,
+        shape=len(c1.value),
+    )
+    fall = product(p, "fall", along, slope)
+    r = p.step("root", lambda c0, fall: c0 - fall[fit.x_bits :], c0, fall, shape=fit.frac)
+    wide = p.logic("r", lambda r: r.shift_left(words.p_bits - 1 - fit.frac), r, shape=signed(words.p_bits))
+    return p.logic("k", lambda zeros: zeros[1:], zeros), wide
+
+
+def over_root(
+    p: Stages, name: str, bits: int, phases: int, values: list[Staged], k: Staged, r: Staged
+) -> list[Staged]:
+    raised = [
+        p.step(f"{name}_raised{i}", lambda x, k, i=i: clipped(p, f"{name}_raised{i}", x << k, bits), x, k)
+        for i, x in enumerate(values)
+    ]
+    products = times(p, f"{name}_times", bits, phases, [(x, r) for x in raised])
+    return [
+        p.step(
+            f"{name}{i}",
+            lambda x, i=i: clipped(p, f"{name}{i}", round_shift(x, GUARD - 1), bits),
+            x,
+            held=True,
+        )
+        for i, x in enumerate(products)
+    ]

@@ -1,0 +1,70 @@
+"""The bench of the decomposer: every word of every table against the readable model."""
+
+from collections import deque
+from typing import Any
+
+import cocotb
+import numpy as np
+from cocotb.clock import Clock
+from cocotb.triggers import ClockCycles, FallingEdge
+
+from thzdet_hw.bits import pack, unpack
+from thzdet_hw.core.decomposer import slot_tables
+from thzdet_hw.core.host import mode_of, slot_values
+from thzdet_hw.core.timing import Timing
+from thzdet_hw.formats import Formats
+
+from .channels import KINDS, Channel, channel
+from .job import Job, Mismatch, read
+
+
+def _word(formats: Formats, sent: Channel) -> int:
+    given, layout = sent.given, formats.channel
+    tables = {
+        "columns": (given.H.swapaxes(1, 2), formats.words.y_bits),
+        "skip": (given.skip, formats.skip.width),
+    }
+    fields = {
+        name: int.from_bytes(pack(*each).tobytes(), "little") for name, each in tables.items() if each[1]
+    }
+    fields |= {
+        "layers": int(given.layers[0]),
+        "noise": int(given.noise[0]),
+        "mode": mode_of(formats, sent.detector),
+    }
+    return sum(value << layout[name].offset for name, value in fields.items())
+
+
+def _check(dut: Any, formats: Formats, index: int, sent: Channel) -> None:
+    wanted = slot_values(formats, sent.detector, sent.given)
+    for table in slot_tables(formats):
+        octets = read(dut[table.name]).to_bytes(-(-table.bits * table.count // 8), "little")
+        got = unpack(np.frombuffer(octets, np.uint8)[None], table.bits, table.count, signed=table.signed)[0]
+        for k in np.flatnonzero(got != wanted[table.name].ravel()):
+            raise Mismatch(
+                f"channel {index} ({sent.kind}): {table.name}[{k}] is {got[k]}, and the model has {wanted[table.name].flat[k]}"
+            )
+
+
+@cocotb.test()
+async def against_the_model(dut: Any) -> None:
+    job = Job()
+    formats, cycles = job.formats, job.formats.core.channel_cycles
+    job.latency, count = Timing(formats).decomposition, max(job.wanted // cycles, 3 * len(KINDS))
+    job.require("stimulus", KINDS)
+    with job.reporting():
+        dut.rst.value, dut.start.value, dut.channel.value = 1, 0, 0
+        Clock(dut.clk, 10, "ns").start()
+        await ClockCycles(dut.clk, 2, FallingEdge)
+        dut.rst.value, due, whole = 0, deque[Channel](), (1 << formats.channel.size) - 1
+        for cycle in range(count * cycles + job.latency):
+            index, phase = divmod(cycle, cycles)
+            if phase == 0:
+                due.append(channel(formats, job.rng, KINDS[index % len(KINDS)], 1))
+            if phase < 2:  # a channel holds for one cycle alone
+                dut.start.value, dut.channel.value = int(phase == 0), _word(formats, due[-1]) ^ whole * phase
+            if cycle >= job.latency and (cycle - job.latency) % cycles == 0:
+                job.cover("stimulus", due[0].kind)
+                _check(dut, formats, job.vectors, due.popleft())
+                job.vectors += 1
+            await FallingEdge(dut.clk)

@@ -1,0 +1,295 @@
+"""The bench of a whole core with slots, through its AXI ports."""
+
+import bisect
+import itertools
+from collections import defaultdict
+from typing import Any
+
+import cocotb
+import numpy as np
+from cocotb.triggers import ClockCycles, RisingEdge
+from cocotbext.axi import AxiStreamBus, AxiStreamFrame, AxiStreamSource
+
+from thzdet_golden.fixed.output import SATURATIONS
+from thzdet_hw.core.host import channel_beats, slot_model, to_beats
+from thzdet_hw.core.regmap import Flag, SlotStatus
+
+from .channels import KINDS, Channel, channel
+from .harness import Harness
+from .job import Job, Mismatch, expect, read
+
+_ORDERS = [
+    "a slot that was never written",
+    "a vector that waits for its channel",
+    "a vector that waits for two channels",
+    "a rewrite behind a vector in the core",
+    "a rewrite behind a vector that waits",
+    "a channel and a vector in one cycle",
+]
+_EVENTS = [
+    "full rate",
+    "full back-pressure",
+    "reset in mid-stream",
+    "unmapped address",
+    "a packet that is too long",
+    "a singular flag",
+]
+
+
+class Bench(Harness):
+    """Works out which channel each beat must see from the order of acceptance alone."""
+
+    def __init__(self, dut: Any, job: Job) -> None:
+        super().__init__(dut, job)
+        self.formats, core = job.formats, job.formats.core
+        self.estimates = AxiStreamSource(
+            AxiStreamBus.from_prefix(dut, "s_axis_h"), dut.aclk, dut.aresetn, False
+        )
+        self.streams.append(self.estimates)
+        self.wait = self.timing.decomposition + core.channel_cycles
+        self.patience += core.slots + 12 * self.wait
+
+    def forget(self) -> None:
+        super().forget()
+        self.channels: list[tuple[int, Channel]] = []  # with their slots
+        self.stored_at: list[int] = []  # when the last beat of each was accepted
+        self.beats: list[tuple[int, np.ndarray]] = []  # slot and samples
+        self.checked, self.unwritten, self.saturations = 0, 0, np.zeros(len(SATURATIONS), int)
+
+    def observe(self) -> None:
+        if all(read(getattr(self.dut, f"s_axis_h_{name}")) for name in ("tready", "tvalid", "tlast")):
+            self.stored_at.append(self.cycle)
+
+    def load(self, slot: int, kind: str = "ordinary", beats: int = 4) -> Channel:
+        """Queue a channel. What the datasheet calls ignored or clamped is made arbitrary."""
+        sent, rng, layout = channel(self.formats, self.rng, kind, beats), self.rng, self.formats.column
+        packet = channel_beats(self.formats, sent.detector, sent.given)[0].copy()
+        noise, bits, mode = (layout[name].offset // 8 for name in ("noise", "bits", "mode"))
+        packet[:-1, noise:bits], packet[:-1, mode] = 0xFF, 0xFF
+        packet[:, bits] += rng.choice([0, 1, 64], len(packet)).astype(np.uint8) * (
+            packet[:, bits] == self.formats.qam.bits
+        )
+        packet[:, bits] *= (packet[:, bits] > 2) | (rng.random(len(packet)) < 0.7)
+        if sent.detector == self.formats.core.detectors[-1] and rng.random() < 0.3:
+            packet[-1, mode] = 4 + rng.integers(252)
+        if kind == "arbitrary" and len(packet) == self.formats.tx:
+            packet = np.vstack([rng.integers(256, size=packet[:1].shape, dtype=np.uint8), packet])
+            self.job.cover("events", "a packet that is too long")
+        others = [(slot + 1) % self.formats.core.slots] * (packet.size - packet.shape[1])
+        self.estimates.send_nowait(AxiStreamFrame(packet.tobytes(), tdest=others + [slot] * packet.shape[1]))
+        self.channels.append((slot, sent))
+        return sent
+
+    def feed(self, slots: list[int]) -> None:
+        """A beat for each, with samples from the last channel that was queued for it."""
+        lanes, latest, start = self.formats.core.lanes, dict(self.channels), len(self.beats)
+        for slot in slots:
+            samples = (
+                latest[slot].samples
+                if slot in latest
+                else channel(self.formats, self.rng, "ordinary", 1).samples
+            )
+            self.beats.append((slot, samples[self.rng.integers(len(samples), size=lanes)]))
+        y = np.concatenate([samples for _, samples in self.beats[start:]])
+        self.send(to_beats(self.formats, self.formats.design.link, y), slots)
+
+    async def until_stored(self, count: int | None = None) -> None:
+        async def waiting() -> None:
+            while len(self.stored_at) < (count or len(self.channels)):
+                await RisingEdge(self.dut.aclk)
+
+        left = len(self.channels) - len(self.stored_at)
+        await self.patiently(
+            "TREADY for a channel",
+            waiting(),
+            20 * left * (self.formats.core.channel_cycles + self.timing.interval),
+        )
+
+    def _seen(self, beat: int, indices: list[int]) -> int | None:
+        """Which of its slot's channels a beat must see."""
+        times, at = [self.stored_at[k] for k in indices], self.accepted_at[beat]
+        before, waited = bisect.bisect_left(times, at), self.offered_at[beat] - at > self.timing.latency
+        behind = times[before] - at if before < len(times) else np.inf
+        flying = sum(at - time < self.timing.decomposition for time in times[:before])
+        cases = [
+            not before,
+            flying > 0,
+            flying > 1,
+            0 < behind < self.timing.latency,
+            flying and waited and 0 < behind < self.wait / 2,
+            behind == 0,
+        ]
+        self.job.cover("order", *itertools.compress(_ORDERS, cases))
+        return indices[before - 1] if before else None
+
+    async def check(self) -> None:
+        await self.until_stored()
+        await self.drain()
+        by_slot, groups, formats = defaultdict(list), defaultdict(list), self.formats
+        for index, (slot, _) in enumerate(self.channels):
+            by_slot[slot].append(index)
+        for beat in range(self.checked, len(self.sent)):
+            groups[self._seen(beat, by_slot[self.beats[beat][0]])].append(beat)
+        for index, beats in groups.items():
+            slot, sent = (None, None) if index is None else self.channels[index]
+            y = np.concatenate([self.beats[beat][1] for beat in beats])
+            wanted, saturated = slot_model(
+                formats, sent.detector if sent else "", sent.given if sent else None, y
+            )
+            for beat, data in zip(beats, wanted, strict=True):
+                got = self.received[beat]
+                expect(f"beat {beat}: (TLAST, TUSER)", got[1:], self.sent[beat][1:])
+                if got.data != data.tobytes():
+                    what = f"channel {index}, {sent.kind}, {sent.detector}" if sent else "never written"
+                    raise Mismatch(
+                        f"beat {beat} ({what}): TDATA is {got.data[::-1].hex()}, and the model has {data[::-1].tobytes().hex()}"
+                    )
+            self.job.vectors += len(y)
+            self.saturations += saturated.sum(axis=0)
+            self.unwritten += len(beats) * (sent is None)
+            if sent:
+                self._cover(slot, sent, int(wanted[0, -1]))
+        self.checked = len(self.sent)
+        await ClockCycles(self.dut.aclk, self.wait + 4)
+        counts = {
+            f"saturated_{name}": self.saturations[SATURATIONS.index(name)] for name in formats.saturations
+        }
+        for name, count in (
+            counts
+            | {
+                "beats": len(self.sent),
+                "channels": len(self.channels),
+                "unwritten": self.unwritten,
+                "status": 0,
+            }
+        ).items():
+            expect(name.upper(), await self.get(name), count)
+
+    def _cover(self, slot: int | None, sent: Channel, flags: int) -> None:
+        layers = int(sent.given.layers[0])
+        self.job.cover("slots", slot)
+        self.job.cover("channels", sent.kind)
+        self.job.cover("modes", sent.detector)
+        self.job.cover("ranks", layers)
+        self.job.cover("orders", *enumerate(sent.given.skip[0, -layers:].tolist()))
+        self.job.cover("events", *["a singular flag"] * (flags == Flag.SINGULAR))
+
+
+async def _full_rate(bench: Bench) -> None:
+    """Channels go to every slot at their own rate. Meanwhile beats name any that are ready, with no bubble."""
+    core, timing, rng = bench.formats.core, bench.timing, bench.rng
+    bench.stall(0, 0)
+    order, ready = rng.permutation(core.slots).tolist(), min(core.slots // 2, 8)
+    for slot in order[:ready]:
+        bench.load(slot)
+    await bench.check()
+    start, first = len(bench.sent), len(bench.channels)
+    for k, slot in enumerate(order[ready:]):
+        bench.load(slot, KINDS[k % len(KINDS)])
+    bench.feed(
+        rng.choice(order[:ready], 2 * timing.depth + 4 * core.channel_cycles // timing.interval).tolist()
+    )
+    await bench.until_stored()
+    expect("STATUS with a channel on its way", await bench.get("status"), SlotStatus.BUSY)
+    await bench.check()
+    bench.feed(order)
+    await bench.check()
+    for span in (slice(start, -core.slots), slice(-core.slots, None)):
+        accepted, offered = np.array(bench.accepted_at[span]), np.array(bench.offered_at[span])
+        expect("the cycles between beats", set(np.diff(accepted).tolist()), {timing.interval})
+        expect("the latency", set((offered - accepted).tolist()), {timing.latency})
+    late = np.array(bench.stored_at[first + 1 :]) - core.channel_cycles * np.arange(
+        len(bench.stored_at) - first - 1
+    )
+    if len(late) and core.channel_cycles > bench.formats.tx + 1 and np.ptp(late) > bench.formats.tx:
+        raise Mismatch(f"channels were not taken every {core.channel_cycles} cycles")
+    bench.job.latency = timing.latency
+    bench.job.cover("events", "full rate")
+
+
+async def _orders(bench: Bench) -> None:
+    """A channel and then its beats, with no cycle counted; and rewrites close behind and before them."""
+    bench.stall(0, 0)
+    for count in (1, 2):
+        for _ in range(count):
+            bench.load(0)
+        await bench.until_stored()
+        bench.feed([0])
+        await bench.until_accepted(len(bench.sent))
+        bench.load(0)
+        bench.feed([1, 0, 0])
+        await bench.check()
+    while (
+        "a channel and a vector in one cycle" not in bench.job.hit["order"]
+        and len(bench.channels) < 2 * bench.formats.core.slots + 200
+    ):
+        bench.feed([1] * (2 * bench.formats.tx + 4))
+        await ClockCycles(bench.dut.aclk, int(bench.rng.integers(1, 2 * bench.timing.interval + 1)))
+        bench.load(1)
+        await bench.check()
+
+
+async def _traffic(bench: Bench, count: int, beats: int) -> None:
+    """Both streams at random, over a few slots."""
+    rng, slots = bench.rng, bench.rng.choice(bench.formats.core.slots, 3).tolist()
+    bench.stall(*rng.choice([0, 0.2, 0.5], 2))
+    for k in range(count):
+        slot = int(rng.choice(slots))
+        bench.load(slot, KINDS[k % len(KINDS)], 16)
+        await bench.until_stored()
+        bench.feed([slot, *rng.choice([slot, slot, *slots], beats - 1).tolist()])
+        await bench.until_accepted(len(bench.sent) - int(rng.integers(beats)))
+    await bench.check()
+
+
+@cocotb.test()
+async def through_axi(dut: Any) -> None:
+    job = Job()
+    formats, bench = job.formats, Bench(dut, job)
+    for group, bins in {
+        "slots": range(formats.core.slots),
+        "channels": KINDS,
+        "modes": formats.core.detectors,
+        "ranks": range(1, formats.tx + 1),
+        "orders": itertools.product(range(formats.tx), range(formats.qam.axis_bits)),
+        "order": _ORDERS,
+        "events": _EVENTS,
+    }.items():
+        job.require(group, bins)
+    with job.reporting():
+        await bench.reset()
+        bench.stall(0.2, 0.2, lite=0.3)
+        await ClockCycles(dut.aclk, formats.core.slots)
+        await bench.probe_registers()
+        bench.feed([0, formats.core.slots - 1])
+        await _full_rate(bench)
+        await _orders(bench)
+
+        start = len(bench.sent)
+        bench.stall(0, 1)
+        bench.feed([0, 1] * bench.timing.depth)
+        await ClockCycles(dut.aclk, 2 * bench.timing.depth * bench.timing.interval + bench.timing.latency)
+        expect("the beats in a full core", len(bench.accepted_at) - start, bench.timing.depth)
+        job.cover("events", "full back-pressure")
+        bench.load(0, "zero")
+        await ClockCycles(dut.aclk, bench.wait + formats.tx)
+        await _traffic(bench, len(KINDS), 4)
+        singular = sum(
+            slot_model(formats, each.detector, each.given, each.samples)[0][0, -1] == Flag.SINGULAR
+            for _, each in bench.channels
+        )
+        expect("SINGULAR", await bench.get("singular"), singular)
+
+        bench.load(1)
+        bench.load(0)
+        bench.feed([0, 1, 1, 0])
+        await bench.until_stored(len(bench.channels) - 1)
+        await bench.reset()
+        job.cover("events", "reset in mid-stream")
+        bench.feed([0, 1])
+        await bench.check()
+        for _ in range(20):
+            beats = -(-(job.wanted - job.vectors) // (formats.core.lanes * len(KINDS)))
+            if beats <= 0 and not job.holes():
+                break
+            await _traffic(bench, len(KINDS), min(max(beats, 2), 200))
