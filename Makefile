@@ -6,7 +6,7 @@ FORM := $(if $(filter asic,$(TARGET)),--target asic)
 BOARD ?= ulx3s-85f
 THZDET := .venv/bin/thzdet
 
-.PHONY: help sim sim-all verilog ber tune paper compare bench formal mutate synth bitstream doctor test lint clean
+.PHONY: help sim sim-all verilog ber tune paper compare wideband bench formal mutate synth bitstream doctor test lint clean
 
 help: ## List the targets. Most take PRESET=name-or-file, and all take ARGS="more flags"
 	@sed -n 's/^\([a-z-]*\):.*## /\1|/p' Makefile | awk -F'|' '{printf "make %-10s %s\n", $$1, $$2}'
@@ -29,8 +29,11 @@ tune: .venv/has-base ## Find the word lengths of least area
 paper: .venv/has-base ## Regenerate the paper's figures in build/paper
 	$(THZDET) paper $(ARGS)
 
-compare: .venv/has-base ## Measure the SNR that each detector needs, and its cost
+compare: .venv/has-base ## Measure the SNR that each detector needs, against its gates
 	$(THZDET) compare $(ARGS)
+
+wideband: .venv/has-base ## Find which core a link needs, by bandwidth, distance and ADC bits
+	$(THZDET) wideband $(ARGS)
 
 bench: .venv/has-base ## Measure the speed of the models, beside Sionna's if it is installed
 	$(THZDET) bench $(ARGS)

@@ -12,6 +12,7 @@ from .errors import ThzdetError, ThzdetWarning
 from .fixed.coefficients import Coefficients
 from .fixed.tree_host import TreeCoefficients
 from .link import Link
+from .signals import signal_formats, trace
 from .words import WordLengths
 
 __all__ = [
@@ -28,5 +29,7 @@ __all__ = [
     "detect",
     "prepare",
     "qrd",
+    "signal_formats",
+    "trace",
     "wrd",
 ]

@@ -81,8 +81,8 @@ def detect(
     (M, M) or (…, M, M). `model` is "float" or "fixed". The default `detector` is `ssd`, or a tree design's own.
     Describe the signal as for `Link`, with 16-QAM as the default; word lengths are then derived from H and
     the noise. Or give a `design`, which has both; H may have fewer columns than it, and a design with slots takes
-    a lower `qam`. `y_gain` scales y to the input word, where the receiver has set that. `prior` holds a-priori LLRs, shaped like the bits, and
-    implies `soft`. `compiled=False` runs the readable NumPy model.
+    a lower `qam`. `y_gain` scales y to the input word, where the receiver has set that. `prior` holds a-priori
+    LLRs, shaped like the bits, and implies `soft`. `compiled=False` runs the readable NumPy model.
     """
     batch = as_batch(H, y, noise_var, noise_cov)
     link = link_for(batch.H, design, qam=qam, streams=streams, powers=powers, antennas=antennas)
@@ -114,10 +114,9 @@ def prepare(
 ) -> Loaded:
     """The integers that the fixed-point model and the core need for channels H (…, M, N).
 
-    PNC, PCD and SSD all take the same `Coefficients`, and a `tree` detector takes `TreeCoefficients`. The noise
-    is as for `detect`, and its whitening is folded into the equaliser.
-    So are `y_gain`, fewer columns, and the `signal`'s `qam`, `streams`, `powers` and `antennas`. For a design
-    with slots, these are what the core works out itself. Each field starts with H's leading axes, or with one of length 1.
+    PNC, PCD and SSD all take the same `Coefficients`, and a `tree` detector takes `TreeCoefficients`. For a design
+    with slots, they are what the core works out itself. The other arguments are as for `detect`, and a host folds
+    the noise's whitening into the equaliser. Each field starts with H's leading axes, or with one of length 1.
     """
     channels, axes = as_channels(H), np.shape(H)[:-2]
     link = link_for(channels, design, **signal)

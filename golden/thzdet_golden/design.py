@@ -171,10 +171,10 @@ class Design:
 
 
 def detector_for(design: Design | None, detector: str | None) -> str:
-    """The one that was asked for; or else a tree core's own, or `ssd`."""
+    """The one that was asked for; or else `ssd`, unless the design is a tree or clips y for a tuned link."""
     if detector is not None:
         return detector
-    return design.core.detectors[-1] if design and design.core.survivors else "ssd"
+    return design.core.detectors[-1] if design and (design.core.survivors or design.words.crest_db) else "ssd"
 
 
 def presets() -> list[str]:

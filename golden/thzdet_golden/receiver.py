@@ -146,8 +146,9 @@ def _on_chip(
     slot, tx = decompose(fixed.design, kind, given, compiled), fixed.design.link.tx
     padded = np.pad(H, [(0, 0), (0, 0), (tx - link.tx, 0)])
     limited = family.limited_on_chip(link.widened(tx), fixed.words, kind, slot, padded, noise)
-    marks = {"limited": limited.astype(np.uint8), "llr_scale": np.ones((len(H), link.tx))}
-    return slot.coefficients._replace(**marks), given.skip
+    return slot.coefficients._replace(
+        limited=limited.astype(np.uint8), llr_scale=np.ones((len(H), link.tx))
+    ), given.skip
 
 
 def _tiles(link: Link, fixed: Fixed, kind: Kind, tiling: Tiling, H: np.ndarray, noise: Noise) -> Loaded:
@@ -205,9 +206,10 @@ def _fixed(piece: Piece, fixed: Fixed, noise: Noise, compiled: bool) -> tuple[Ou
     if found:
         found = Output(*map(tiling.restore_vectors, found._replace(distances=found.distances[:, :, :0])))
     else:
-        codes = quantise(words, loaded.y_gain, y)
+        tables = type(tiles)(*map(tiling.restore_channels, tiles)) if tiles else loaded
+        codes = quantise(words, tables.y_gain, y)
         found = family.fixed_model(
-            built, words, kind, loaded, codes, soft, known, skip if skip.any() else None
+            built, words, kind, tables, codes, soft, known, skip if skip.any() else None
         )
     ours = slice(-link.symbols, None)
     labels, llr = narrowed(built.constellation, skip[:, ours], found.labels[..., ours], found.llr[:, :, ours])

@@ -1,8 +1,10 @@
 """Helpers for hardware that is shared over several cycles."""
 
+from collections.abc import Sequence
+
 from amaranth.hdl import Cat, Mux, Signal, Value
 
-from .pipeline import Bundle, Pipeline
+from .pipeline import Bundle, Pipeline, T
 
 
 def count_phases(
@@ -28,6 +30,6 @@ def gather(p: Pipeline, name: str, values: list[Bundle], strobe: Value, count: i
     return [value for group in history for value in group]
 
 
-def split(values: Bundle, count: int) -> list[list[Bundle]]:
+def split(values: Sequence[T], count: int) -> list[list[T]]:
     size = len(values) // count
     return [[values[start + k] for k in range(size)] for start in range(0, len(values), size)]

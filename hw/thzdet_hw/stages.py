@@ -28,13 +28,14 @@ class Staged:
     """A value that holds for `lasts` cycles, from `stage` cycles after its item started."""
 
     name: str
-    value: Bundle
+    value: Value
+    """Or any other `Bundle`."""
     stage: int
     lasts: int
     copies: dict[int, "Staged"] = field(default_factory=dict, repr=False)
 
     def __getitem__(self, key: int | str) -> "Staged":
-        return Staged(f"{self.name}_{key}", self.value[key], self.stage, self.lasts)  # type: ignore[index]
+        return Staged(f"{self.name}_{key}", self.value[key], self.stage, self.lasts)
 
 
 _EVER = 1 << 30
@@ -193,7 +194,7 @@ class Stages(Pipeline):
             lambda early: count_phases(self, name + "_next" * early, self.pulse(stage - early), 1, phases)[1]
         )
         timed = {port: self.at(x, stage + 1 + arrivals.get(port, 0), phases) for port, x in common.items()}
-        results = []
+        results: list[dict[str, Staged]] = []
         for index, (block, mine) in enumerate(units):
             unit = f"{name}{index}"
             turns = {

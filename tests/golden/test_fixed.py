@@ -7,7 +7,17 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from support import transmit
-from thzdet_golden import Design, Link, ThzdetError, ThzdetWarning, WordLengths, detect, prepare
+from thzdet_golden import (
+    Design,
+    Link,
+    ThzdetError,
+    ThzdetWarning,
+    WordLengths,
+    detect,
+    prepare,
+    signal_formats,
+    trace,
+)
 from thzdet_golden.decomposition import Punctured, puncture
 from thzdet_golden.fixed import nulling, punctured
 from thzdet_golden.fixed.coefficients import Coefficients, quantise
@@ -16,6 +26,7 @@ from thzdet_golden.kernels import fixed as kernel
 from thzdet_golden.kernels.plan import plan, plan_words
 from thzdet_golden.kernels.tiling import Tiling
 from thzdet_golden.kinds import DETECTORS
+from thzdet_hw.formats import Formats
 from thzdet_sim.benches.stimulus import any_size, extremes
 
 LINK = Link(rx=2, tx=2)
@@ -202,3 +213,34 @@ def test_saturation_is_counted():
 def test_impossible_word_lengths_are_refused(changes, message):
     with pytest.raises(ThzdetError, match=message):
         Design(LINK, replace(WORDS, **changes))
+
+
+@pytest.mark.parametrize(
+    ("name", "detector"),
+    [("4x4-soft", "assd"), ("4x4-16qam", "pnc"), ("4x4-256qam-tree", None), ("8x8-streams", None)],
+)
+def test_a_trace_has_real_values_in_the_hardwares_formats(name, detector):
+    design = Design.load(name)
+    link, qam, shapes = design.link, design.link.constellation, Formats(design)
+    H, y, labels = transmit(link, 1e-4, 1, 1, seed=3)
+    found, formats = trace(design, H[0], y[0, 0], 1e-4, detector=detector), signal_formats(design)
+    assert np.array_equal(found["label"].val, labels[0, 0]) and not any(
+        each.status["overflow"] for each in found.values()
+    )
+    widths = {
+        "y": shapes.y.size // 2,
+        "d": shapes.d.width,
+        "ybar": shapes.ybar.size // 2,
+        "distance": shapes.distance().width,
+    }
+    assert {key: formats[key].n_word for key in widths} == widths
+    if "z" in found:
+        assert np.allclose(
+            found["total"]() @ [1, 1j], link.superpose(labels)[0, 0] / link.amplitudes[0], atol=0.3
+        )
+    else:
+        assert found["level3.distance"]()[0] < 12 and np.array_equal(
+            found["llr"]() > 0, qam.to_bits(labels[0, 0])
+        )
+    with pytest.raises(ThzdetError, match="one vector"):
+        trace(design, H[0], np.ones((2, link.rx)), 0.1)

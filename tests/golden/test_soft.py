@@ -53,3 +53,14 @@ def test_fixed_llrs_follow_the_floating_ones(detector):
     small = abs(exact) < 10
     assert np.std((fixed - exact)[small]) < 0.35 and abs(np.mean((fixed - exact)[small])) < 0.02
     assert abs(fixed).max() == 127 / 4
+
+
+@pytest.mark.parametrize("qam", [2, 4, 16, 256])
+def test_pnc_has_ssds_llrs_on_an_orthogonal_channel(qam):
+    link = Link(rx=4, tx=4, qam=qam)
+    H, y, _ = transmit(link, noise := 4 / link.constellation.energy, 1, 500, H=np.fft.fft(np.eye(4))[None])
+    ssd, exact, fixed = (
+        detect(H, y, noise, detector=name, model=model, qam=qam, soft=True).llr
+        for name, model in [("ssd", "float"), ("pnc", "float"), ("pnc", "fixed")]
+    )
+    assert np.allclose(exact, ssd) and np.mean(abs(fixed - exact.clip(-31.75, 31.75))) < 0.3

@@ -25,6 +25,10 @@ DESIGNS = {
         "link": {"size": "3x2"},
         "core": {"detectors": "tree4", "soft": True, "candidate_folds": 2, "count_distance": True},
     },
+    "slots": {
+        "link": {"size": "2x2"},
+        "core": {"detectors": "tree2", "soft": True, "slots": 4, "channel_cycles": 6},
+    },
     "soft": {
         "link": {"size": "2x2", "qam": 2},
         "core": {"detectors": ["pnc", "assd"], "soft": True, "priors": True},
@@ -37,7 +41,9 @@ def folders(tmp_path_factory):
     made = {}
     for name, tables in DESIGNS.items():
         made[name] = tmp_path_factory.mktemp(name)
-        for file, text in core_files(Design.from_tables(tables), prefix=name).items():
+        for file, text in core_files(
+            Design.from_tables(tables), prefix=name, target="asic" if name == "tree" else "fpga"
+        ).items():
             (made[name] / file).write_text(text)
     return made
 

@@ -10,7 +10,7 @@ import pytest
 from support import need
 from thzdet_golden import Design, ThzdetError
 from thzdet_hw.catalogue import blocks_of
-from thzdet_hw.formats import Formats
+from thzdet_hw.formats import TARGETS, Formats
 from thzdet_sim.rtl import mutate, simulators
 from thzdet_sim.rtl.build import build
 from thzdet_sim.rtl.source import source
@@ -40,6 +40,26 @@ CORNERS = {
     ),
     "eight survivors": ({"size": "3x3", "qam": 4}, {"detectors": "tree8", "candidate_folds": 2}),
     "sixteen survivors": ({"size": "2x2", "qam": 64}, {"detectors": "tree16", "count_distance": True}),
+    "PNC with LLRs, in relayed lanes": (
+        {"size": "2x2", "qam": 4},
+        {"detectors": "pnc", "soft": True, "lanes": 17},
+    ),
+    "slots for a tree": (
+        {"size": "3x2", "qam": 64},
+        {"detectors": "tree8", "soft": True, "slots": 4, "channel_cycles": 7, "candidate_folds": 2},
+    ),
+    "slots for the paper's": (
+        {"size": "2x2"},
+        {
+            "detectors": "pnc,pcd,ssd,assd",
+            "soft": True,
+            "count_distance": True,
+            "slots": 2,
+            "channel_cycles": 9,
+            "root_folds": 2,
+            "lanes": 2,
+        },
+    ),
     "every option": (
         {"size": "3x3"},
         {
@@ -82,10 +102,17 @@ def test_the_tree_preset_on_verilator(block, verilator):
     passes(Formats(Design.load("4x4-tree")), block, verilator, 1000)
 
 
+@pytest.mark.parametrize(("y_bits", "f_bits"), [(4, 4), (8, 5), (7, 6), (24, 22)])
+def test_the_recoded_equaliser_at_every_kind_of_width(y_bits, f_bits, icarus):
+    design = Design.from_tables({"link": {"size": "5x2"}, "words": {"y_bits": y_bits, "f_bits": f_bits}})
+    passes(Formats(design, "asic"), "equaliser", icarus, 200)
+
+
 @pytest.mark.parametrize("name", CORNERS)
 def test_corners_on_icarus(name, icarus):
     link, core = CORNERS[name]
-    formats = Formats(Design.from_tables({"link": link, "core": core}))
+    target = TARGETS[list(CORNERS).index(name) % 2]
+    formats = Formats(Design.from_tables({"link": link, "core": core}), target)
     for block in (
         blocks_of(formats)[-2:]
         + ["equaliser"] * (formats.core.candidate_folds > 1)

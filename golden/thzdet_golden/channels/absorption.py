@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..batch import numeric
-from ..errors import ThzdetError, number
+from ..errors import ThzdetError, number, numeric
+from . import far_infrared
 from .spectral_lines import OXYGEN, WATER_VAPOUR
 
 PER_METRE_PER_DB_KM = math.log(10) / 1e4
@@ -18,6 +18,7 @@ class Atmosphere:
     """Air at `temperature` (K), with dry-air `pressure` (hPa) and `humidity` (g/m³ of water vapour).
 
     Its absorption is the line-by-line sum of Recommendation ITU-R P.676-13, Annex 1, from 1 GHz to 1 THz.
+    From there to 10 THz it is that of the *am* model, which needs the `absorption` extra.
     """
 
     temperature: float = 288.15
@@ -29,8 +30,15 @@ class Atmosphere:
         number("pressure in hPa", self.pressure, 0, 5000)
         number("humidity in g/m³", self.humidity, 0, 600)
 
+    @property
+    def vapour_pressure(self) -> float:
+        """In hPa."""
+        return self.humidity * self.temperature / 216.7
+
     def coefficient(self, frequency: float) -> float:
         """K at this frequency in Hz."""
+        if 1e12 * (1 + 1e-12) < number("frequency", frequency) <= far_infrared.HIGHEST * (1 + 1e-12):
+            return far_infrared.coefficient(frequency, self.temperature, self.pressure, self.vapour_pressure)
         return sum(self.attenuation(frequency)) * PER_METRE_PER_DB_KM
 
     def attenuation(self, frequency: float) -> tuple[float, float]:
@@ -38,11 +46,11 @@ class Atmosphere:
         f = number("frequency", frequency) / 1e9
         if not 1 <= f <= 1000 * (1 + 1e-12):
             raise ThzdetError(
-                f"ITU-R P.676 covers 1 GHz to 1 THz, not {f:g} GHz; check the unit, or give a table of K(f) "
-                "as the absorption"
+                f"ITU-R P.676 covers 1 GHz to 1 THz and am goes on to 10 THz, not {f:g} GHz; check the unit, or "
+                "give a table of K(f) as the absorption"
             )
         p, theta = self.pressure, 300 / self.temperature
-        e = self.humidity * self.temperature / 216.7
+        e = self.vapour_pressure
 
         def shape(centre: np.ndarray, width: np.ndarray, mixing: np.ndarray | float) -> np.ndarray:
             below, above = centre - f, centre + f

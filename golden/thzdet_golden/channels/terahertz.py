@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.spatial.transform import Rotation
 from scipy.special import diric
 
@@ -15,71 +16,10 @@ from ..errors import ThzdetError, number, positive, whole
 from ..link import MAX_RX, MAX_TX
 from . import tuning
 from .absorption import AbsorptionTable, Atmosphere
-from .fading import complex_normal
+from .multipath import Multipath
 
-# Two Gaussians for each ray angle: their spreads in degrees, and the weight of the first. These and the
-# defaults of `Multipath` are the 0.3 THz values of TeraMIMO (Tarboush et al., 2021); the paper gives none.
-_DEPARTURE = (1.776, 20.225, 0.475), (1.811, 12.201, 0.429)  # azimuth, elevation
-_ARRIVAL = (1.895, 5.487, 0.583), (2.198, 7.297, 0.724)
-
-
-@dataclass(frozen=True, kw_only=True)
-class Multipath:
-    """Clusters of rays with Poisson arrivals. Times are in seconds; `*_interval` is the mean between arrivals.
-
-    As in the paper, the first ray is on average as strong as the line of sight, less `reflection_loss_db`.
-    """
-
-    clusters: int = 6
-    rays: int = 6
-    cluster_interval: float = 1e-9 / 0.13
-    ray_interval: float = 1e-9 / 0.37
-    cluster_decay: float = 3.12e-9
-    ray_decay: float = 0.91e-9
-    reflection_loss_db: float = 0.0
-    line_of_sight: bool = True
-
-    def __post_init__(self) -> None:
-        for name in ["clusters", "rays"]:
-            object.__setattr__(self, name, whole(name, getattr(self, name), 1, 64))
-        for name in ["cluster_interval", "ray_interval", "cluster_decay", "ray_decay"]:
-            positive(name, getattr(self, name))
-        number("reflection_loss_db", self.reflection_loss_db, 0, 200)
-
-    @property
-    def mean_power(self) -> float:
-        """Of all rays together, over that of the line of sight."""
-        clusters = (1 + self.cluster_interval / self.cluster_decay) ** -np.arange(self.clusters)
-        rays = (1 + self.ray_interval / self.ray_decay) ** -np.arange(self.rays)
-        return float(clusters.sum() * rays.sum()) * 10 ** (-self.reflection_loss_db / 10)
-
-    def gains(self, rng: np.random.Generator, count: int) -> np.ndarray:
-        """(count, clusters·rays) complex gains, relative to the line of sight."""
-
-        def arrivals(interval: float, shape: tuple[int, ...]) -> np.ndarray:
-            times = rng.exponential(interval, shape).cumsum(axis=-1)
-            return times - times[..., :1]
-
-        shape = (count, self.clusters, self.rays)
-        decay = arrivals(self.cluster_interval, shape[:2])[..., None] / self.cluster_decay
-        decay = decay + arrivals(self.ray_interval, shape) / self.ray_decay
-        gains = np.exp(-decay / 2) * complex_normal(rng, shape) * 10 ** (-self.reflection_loss_db / 20)
-        return gains.reshape(count, -1)
-
-    def directions(self, rng: np.random.Generator, count: int, departing: bool) -> np.ndarray:
-        """(count, clusters·rays, 3) unit vectors, in the frame of an array."""
-        angles = []
-        for limit, (narrow, wide, weight) in zip(
-            [180, 90], _DEPARTURE if departing else _ARRIVAL, strict=True
-        ):
-            shape = (count, self.clusters, self.rays)
-            spread = np.where(rng.random(shape) < weight, narrow, wide)
-            angles.append(
-                rng.uniform(-limit, limit, (count, self.clusters, 1)) + spread * rng.standard_normal(shape)
-            )
-        azimuth, elevation = np.radians(angles).reshape(2, count, -1)
-        level = np.cos(elevation)
-        return np.stack([level * np.sin(azimuth), np.sin(elevation), level * np.cos(azimuth)], axis=-1)
+MAX_TONES = 1 << 15
+_TONES = 64  # unless stated
 
 
 @dataclass(frozen=True)
@@ -91,19 +31,22 @@ class _End:
     frame: np.ndarray  # its axes are the columns
     beam: np.ndarray  # where it steers, in its own frame
     elements: int
-    phase_step: float  # between neighbouring elements, for a wave along the array
+    phase_step: float  # between neighbouring elements, for a wave along the array at the carrier
+    true_time_delay: bool
 
     @property
     def positions(self) -> np.ndarray:
         return self.centre + self.local @ self.frame.T
 
-    def gain(self, directions: np.ndarray) -> np.ndarray:
-        """``Q · a(beam)ᴴ a(direction)``, for steering vectors a of norm 1. It is real about the subarray's centre."""
+    def gain(self, directions: np.ndarray, ratio: np.ndarray) -> np.ndarray:
+        """``Q · a(beam)ᴴ a(direction)``, for steering vectors a of norm 1. It is real about the subarray's centre.
+
+        The wave has `ratio` times the carrier's frequency. Phase shifters stay as they were set for the carrier.
+        """
         if self.elements == 1:
-            return np.ones(directions.shape[:-1])
-        return self.elements * diric(self.phase_step * (directions - self.beam)[..., :2], self.elements).prod(
-            axis=-1
-        )
+            return np.ones(np.broadcast_shapes(directions.shape[:-1], ratio.shape))
+        miss = directions * ratio[..., None] - self.beam * (ratio[..., None] if self.true_time_delay else 1)
+        return self.elements * diric(self.phase_step * miss[..., :2], self.elements).prod(axis=-1)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -115,6 +58,10 @@ class Terahertz:
     `round_spacing` makes it a whole number of pitches. The receive array can be moved by `offset` (x, y) and
     turned by `rotation` (degrees about x, y and z). Both ends steer at the other's centre, and miss by
     `pointing_error` degrees of azimuth. `gain_dbi` is that of one element.
+
+    With a `bandwidth` in Hz about the carrier `frequency`, a draw is (K, M, N), for K `subcarriers` (64 by default)
+    at `frequencies`. The geometry stays as it is at the carrier. Subarrays steer with phase shifters, whose beam
+    splits over the band, unless they have `true_time_delay`.
     """
 
     array: tuple[int, int]
@@ -133,6 +80,9 @@ class Terahertz:
     rotation: tuple[float, float, float] = (0.0, 0.0, 0.0)
     absorption: Atmosphere | AbsorptionTable = field(default_factory=Atmosphere)
     multipath: Multipath | None = None
+    bandwidth: float | None = None
+    subcarriers: int | None = None
+    true_time_delay: bool = False
 
     def __post_init__(self) -> None:
         for shape, most in zip(self._shapes, [MAX_TX, MAX_RX], strict=True):
@@ -151,6 +101,17 @@ class Terahertz:
         for name, size in [("offset", 2), ("rotation", 3)]:
             if len([number(name, value) for value in getattr(self, name)]) != size:
                 raise ThzdetError(f"{name} is {getattr(self, name)}; give {size} values")
+        if self.bandwidth is None and self.subcarriers is not None:
+            raise ThzdetError("subcarriers need a band to lie in; give a bandwidth, like 2.16GHz")
+        if self.bandwidth is not None:
+            if positive("bandwidth", self.bandwidth) >= 2 * self.frequency:
+                raise ThzdetError(f"a bandwidth of {self.bandwidth:g} Hz reaches below zero; check its unit")
+            tones = _TONES if self.subcarriers is None else self.subcarriers
+            object.__setattr__(
+                self,
+                "subcarriers",
+                whole("subcarriers", tones, 1, min(MAX_TONES, (1 << 24) // (self.rx * self.tx))),
+            )
         self._check_geometry()
 
     def _check_geometry(self) -> None:
@@ -173,7 +134,7 @@ class Terahertz:
                 f"a distance of {self.distance:g} m is in the near field of these subarrays; lengthen it past "
                 f"{max(self.wavelength, reach):.3g} m, or lower the gain or the elements"
             )
-        if not self._attenuation.min() > 1e-100:
+        if not self._attenuation.max(axis=0).min() > 1e-100:
             raise ThzdetError(
                 f"nothing arrives over {self.distance:g} m at this frequency; shorten the distance"
             )
@@ -203,6 +164,22 @@ class Terahertz:
         return tuning.wavelength(self.frequency)
 
     @cached_property
+    def frequencies(self) -> np.ndarray:
+        """(K) The middle of each tone; without a bandwidth, the carrier alone."""
+        count = self.subcarriers or 1
+        return self.frequency + (self.bandwidth or 0) * ((np.arange(count) + 0.5) / count - 0.5)
+
+    @property
+    def delay(self) -> float:
+        """Between the centres of the arrays, in seconds."""
+        return float(np.linalg.norm(self._ends[1].centre)) / (self.wavelength * self.frequency)
+
+    @cached_property
+    def _ratios(self) -> np.ndarray:
+        """(K, 1, 1) Of each tone's frequency to the carrier's."""
+        return (self.frequencies / self.frequency)[:, None, None]
+
+    @cached_property
     def spacings(self) -> tuple[float, ...]:
         """Between rows, and between columns."""
         spacings = (
@@ -226,7 +203,8 @@ class Terahertz:
     @property
     def path_loss_db(self) -> float:
         """Spreading and absorption between the centres of the arrays, before any gain."""
-        return -20 * math.log10(self._path_gain(np.linalg.norm(self._ends[1].centre)))
+        length = np.linalg.norm(self._ends[1].centre)
+        return -20 * math.log10(self._path_gain(length, 1, self.absorption.coefficient(self.frequency)))
 
     @cached_property
     def _ends(self) -> list[_End]:
@@ -241,7 +219,15 @@ class Terahertz:
             local = np.stack([columns * self.spacings[1], rows * self.spacings[0], 0 * rows], axis=-1)
             beam = miss @ (toward / np.linalg.norm(far)) @ frame
             ends.append(
-                _End(local, centre, frame, beam, self.elements, 2 * np.pi * self._pitch / self.wavelength)
+                _End(
+                    local,
+                    centre,
+                    frame,
+                    beam,
+                    self.elements,
+                    2 * np.pi * self._pitch / self.wavelength,
+                    self.true_time_delay,
+                )
             )
         return ends
 
@@ -252,54 +238,78 @@ class Terahertz:
         lengths = np.linalg.norm(spans, axis=-1)
         return lengths, spans / lengths[..., None]
 
-    def _path_gain(self, length: np.ndarray | np.floating) -> np.ndarray:
+    def _path_gain(self, length: ArrayLike, ratio: ArrayLike, absorption: ArrayLike) -> np.ndarray:
         return (
             self.wavelength
-            / (4 * np.pi * length)
-            * np.exp(-self.absorption.coefficient(self.frequency) * length / 2)
+            / (4 * np.pi * np.multiply(length, ratio))
+            * np.exp(-np.multiply(absorption, length) / 2)
         )
 
     @cached_property
     def _attenuation(self) -> np.ndarray:
-        """(M, N) |α|, with the gains of both elements."""
-        return self._path_gain(self._paths[0]) * 10 ** (self.gain_dbi / 10)
+        """(K, M, N) |α|, with the gains of both elements."""
+        absorption = np.array([self.absorption.coefficient(each) for each in self.frequencies.tolist()])
+        return self._path_gain(self._paths[0], self._ratios, absorption[:, None, None]) * 10 ** (
+            self.gain_dbi / 10
+        )
 
     @cached_property
     def _direct(self) -> np.ndarray:
         (lengths, directions), (near, far) = self._paths, self._ends
         if self.multipath and not self.multipath.line_of_sight:
-            return np.zeros(lengths.shape, complex)
-        steering = near.gain(directions @ near.frame) * far.gain(-directions @ far.frame)
-        return self._attenuation * steering * np.exp(-2j * np.pi * lengths / self.wavelength)
+            return np.zeros(self._attenuation.shape, complex)
+        steering = near.gain(directions @ near.frame, self._ratios) * far.gain(
+            -directions @ far.frame, self._ratios
+        )
+        return self._attenuation * steering * np.exp(-2j * np.pi * lengths / self.wavelength * self._ratios)
 
-    def _ray_gain(self, end: _End, directions: np.ndarray) -> np.ndarray:
+    def _ray_gain(self, end: _End, directions: np.ndarray, ratio: np.ndarray) -> np.ndarray:
         """An element of gain G hears only a cone about its beam, of 1/G of the sphere."""
-        return end.gain(directions) * (directions @ end.beam >= 1 - 2 * 10 ** (-self.gain_dbi / 10) - 1e-12)
+        return end.gain(directions, ratio) * (
+            directions @ end.beam >= 1 - 2 * 10 ** (-self.gain_dbi / 10) - 1e-12
+        )
 
     @cached_property
     def mean_energy(self) -> float:
-        """Exact, except that with multipath the mean gain of directive subarrays is a fixed Monte Carlo sum."""
-        direct = float(np.vdot(self._direct, self._direct).real)
+        """Of one tone, on average. With multipath, the mean gain of directive subarrays is a fixed Monte Carlo sum."""
+        tones = len(self.frequencies)
+        direct = float(np.vdot(self._direct, self._direct).real) / tones
         if not self.multipath:
             return direct
-        scattered = self.multipath.mean_power * float((self._attenuation**2).sum())
+        scattered, ratios = (
+            self.multipath.mean_power * (self._attenuation**2).sum(axis=(1, 2)),
+            self._ratios.ravel(),
+        )
         if self.elements > 1 or self.gain_dbi > 0:
-            rng, one_ray = np.random.default_rng(0), Multipath(clusters=1, rays=1)
+            rng, one_ray, nodes = (
+                np.random.default_rng(0),
+                Multipath(clusters=1, rays=1),
+                np.linspace(ratios[0], ratios[-1], min(tones, 5)),
+            )
             for end, departing in zip(self._ends, [True, False], strict=True):
-                scattered *= float(
-                    np.mean(self._ray_gain(end, one_ray.directions(rng, 1 << 20, departing)) ** 2)
-                )
-        return direct + scattered
+                directions = one_ray.directions(rng, 1 << 20, departing)
+                gains = [np.mean(self._ray_gain(end, directions, np.array(each)) ** 2) for each in nodes]
+                scattered *= np.interp(ratios, nodes, gains)
+        return direct + float(scattered.mean())
 
     def draw(self, rng: np.random.Generator, count: int) -> np.ndarray:
         H = np.repeat(self._direct[None], count, axis=0)
         if self.multipath:
-            responses = []  # each ray is a plane wave across an array
-            for end, departing in zip(self._ends, [True, False], strict=True):
-                directions = self.multipath.directions(rng, count, departing)
-                phases = directions @ end.local.T * (2 * np.pi / self.wavelength)
-                responses.append(self._ray_gain(end, directions)[..., None] * np.exp(1j * phases))
-            H += self._attenuation * (
-                responses[1].mT @ (self.multipath.gains(rng, count)[..., None] * responses[0])
-            )
-        return H
+            directions = [
+                self.multipath.directions(rng, count, departing)[:, None] for departing in (True, False)
+            ]
+            gains, delays = (each[:, None] for each in self.multipath.paths(rng, count))
+            step = max((1 << 20) // (gains.size * (self.rx + self.tx)), 1)
+            for some in (slice(start, start + step) for start in range(0, H.shape[1], step)):
+                ratio, responses = self._ratios[some], []  # each ray is a plane wave across an array
+                for end, toward in zip(self._ends, directions, strict=True):
+                    phases = toward @ end.local.T * (2 * np.pi / self.wavelength) * ratio
+                    responses.append(
+                        self._ray_gain(end, toward, ratio[:, 0])[..., None] * np.exp(1j * phases)
+                    )
+                # A gain holds its ray's phase at the carrier, and the delay turns it from there.
+                turned = gains * np.exp(
+                    -2j * np.pi * (self.frequencies[some, None] - self.frequency) * (delays + self.delay)
+                )
+                H[:, some] += self._attenuation[some] * (responses[1].mT @ (turned[..., None] * responses[0]))
+        return H if self.bandwidth else H[:, 0]

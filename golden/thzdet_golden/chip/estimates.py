@@ -40,9 +40,18 @@ def noise_bits(words: WordLengths) -> int:
 
 def common_gain(link: Link, words: WordLengths, H: np.ndarray, noise: Noise) -> float:
     """One `y_gain` for all these channels: that which the host would choose for the strongest."""
+    return float(shared_gains(link, words, H, noise, len(H))[0])
+
+
+def shared_gains(link: Link, words: WordLengths, H: np.ndarray, noise: Noise, band: int) -> np.ndarray:
+    """(B) The same for each run of `band` channels."""
     unit, _, given = input_of(link, words, H, *noise, crest=CREST)
-    gains = (unit / (given.step * link.amplitudes[0]))[H.any(axis=(1, 2))]
-    return float(gains.min()) if len(gains) else 1.0
+    gains = (
+        np.where(H.any(axis=(1, 2)), unit / (given.step * link.amplitudes[0]), np.inf)
+        .reshape(-1, band)
+        .min(axis=1)
+    )
+    return np.repeat(np.where(np.isfinite(gains), gains, 1), band)
 
 
 def estimates_of(

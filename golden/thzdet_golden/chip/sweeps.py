@@ -22,7 +22,7 @@ CONJUGATE = np.array([1, -1])
 class Stepped(NamedTuple):
     A: np.ndarray  # (B, N, N, 2) with the pivot's row and column moved to the end
     u: np.ndarray  # (B, N, 2) the pivot's column over the root of the pivot, in that same order
-    index: np.ndarray  # (B) where the pivot was
+    place: np.ndarray  # (B) where the pivot was
     pivot: np.ndarray  # (B)
 
 

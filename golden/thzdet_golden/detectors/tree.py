@@ -5,7 +5,8 @@ pair on the last axis, and a symbol is a pair of *positions*: its place on each 
 """
 
 import itertools
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Callable, Iterator
 from functools import cache
 from typing import NamedTuple
 
@@ -119,16 +120,23 @@ def select(paths: Survivors, count: int) -> Survivors:
     )
 
 
+def levels(
+    y: np.ndarray, R: Triangle, survivors: int, qam: Constellation, square: Square
+) -> Iterator[Survivors]:
+    """The paths after each level. They are sorted only where some must go, and at the end."""
+    paths = Survivors(np.zeros((*y.shape[:2], 1, 0, 2), np.int64), np.zeros((*y.shape[:2], 1), y.dtype))
+    for level, children in enumerate(schedule(survivors, y.shape[2], qam), 1):
+        paths = grow(paths, y, R, children, qam, square)
+        if paths.distances.shape[-1] > survivors or level == y.shape[2]:
+            paths = select(paths, survivors)
+        yield paths
+
+
 def tree(
     y: np.ndarray, R: Triangle, survivors: int, qam: Constellation, square: Square = np.square
 ) -> Survivors:
-    """Search y (B, J, N, 2) breadth first. Paths are sorted only where some must go, and at the end."""
-    paths = Survivors(np.zeros((*y.shape[:2], 1, 0, 2), np.int64), np.zeros((*y.shape[:2], 1), y.dtype))
-    for children in schedule(survivors, y.shape[2], qam):
-        paths = grow(paths, y, R, children, qam, square)
-        if paths.distances.shape[-1] > survivors:
-            paths = select(paths, survivors)
-    return select(paths, survivors)
+    """Search y (B, J, N, 2) breadth first."""
+    return deque(levels(y, R, survivors, qam, square), 1)[0]
 
 
 def residuals(y: np.ndarray, R: Triangle, paths: Survivors, qam: Constellation) -> np.ndarray:

@@ -165,7 +165,7 @@ def limited(
 def limited_on_chip(
     link: Link, words: WordLengths, kind: Kind, slot: Slot, H: np.ndarray, noise: Noise
 ) -> np.ndarray:
-    """What each level holds besides its symbol follows from the integers: noise, rounding, and what is not cancelled."""
+    """The integers say what each level holds besides its symbol: noise, rounding, and what is not cancelled."""
     loaded, qam = cast(TreeCoefficients, slot.coefficients), link.constellation
     W, gain = loaded.f @ [1, 1j] * 2.0 ** (loaded.exponent[..., None] - words.f_shift), loaded.y_gain
     R = (
@@ -177,7 +177,7 @@ def limited_on_chip(
     R[:, *np.diag_indices(link.tx)] -= loaded.d
     variance = ((np.sqrt(noise.variance) * gain) ** 2)[:, None]
     total = (variance + 1 / 6) * (abs(W) ** 2).sum(axis=2) + qam.energy * (abs(R) ** 2).sum(axis=2)
-    d = np.where(loaded.by_level(H.any(axis=1)), np.maximum(loaded.d, 0.5), np.inf)
+    d = np.where(loaded.by_level(np.asarray(H.any(axis=1))), np.maximum(loaded.d, 0.5), np.inf)
     return tree_host.harmed(d, variance * slot.scale[:, None] ** 2, total + 4.0**words.residual_shift / 6)
 
 

@@ -1,6 +1,7 @@
 """Complex products in three multipliers.
 
-With ``k = a(c + d)``, the product ``(a + jb)(c + jd)`` is ``k − d(a + b)`` and ``k + c(b − a)``. In integers that is exact.
+With ``k = a(c + d)``, the product ``(a + jb)(c + jd)`` is ``k − d(a + b)`` and ``k + c(b − a)``.
+In integers that is exact.
 """
 
 import operator

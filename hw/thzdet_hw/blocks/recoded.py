@@ -99,7 +99,7 @@ def _weighted(operands: Sequence[Value], weights: Sequence[int]) -> Value:
 
 
 def sums(p: Stages, formats: Formats, digits: Staged, samples: Staged, offset: Staged) -> Staged:
-    """Σ f·y. Each pick is inverted if its digit is negative, and has its sign bit flipped; `offset` makes up for both."""
+    """Σ f·y. A negative digit inverts its pick, and every sign bit is flipped; `offset` makes up for both."""
     first, products = _plan(formats, len(digits.value))[0], []
     rows = list(zip(p.rows("digits", digits.value), p.rows("multiples", samples.value), strict=True))
     for k in range(3):
@@ -170,8 +170,8 @@ class Weights(Block):
             factors = p.step(f"factors{m}", lambda f: [f.re, f.re + f.im, f.im - f.re], p.given("f", f))
             found = [p.step(f"digit{m}_{k}", partial(digit, term), factors) for k, term in enumerate(every)]
             p.output(self.digits[m], p.logic(f"digits{m}", Cat, found), self.latency)
-            for each, mine in zip(negatives, found, strict=True):
-                each.append(mine[-1])
+            for each, made in zip(negatives, found, strict=True):
+                each.append(made[-1])
 
         counts = [
             p.step(f"negatives{k}", partial(pairwise, operator.add), each) for k, each in enumerate(negatives)

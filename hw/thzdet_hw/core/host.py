@@ -99,7 +99,7 @@ def _link_of(formats: Formats, given: Estimates) -> Link:
 def slot_model(
     formats: Formats, detector: str, given: Estimates | None, y: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The output beats for input words (J, M, 2) on one channel, or on a slot that has none; and what each saturated."""
+    """The output beats for input words (J, M, 2) in a slot with this channel or none; and what each saturated."""
     built = formats.design.link
     labels, llr = (
         np.zeros((len(y), built.tx), np.uint8),

@@ -85,7 +85,7 @@ def _control(formats: Formats) -> Iterator[Register]:
         doc = "Names the first beat to use the banked registers as they now stand."
         yield Register("commit", 0x10, "w", doc, 2, values=_names(Commit))
         yield Register("swap_at", 0x14, "rw", "The beat that AT_BEAT names, counted as in BEATS.")
-        doc = "PENDING: a commit awaits its beat. DRAINING: the old channel is still in use. LATE: that beat had passed."
+        doc = "PENDING: a commit awaits its beat. DRAINING: the old channel is in use. LATE: that beat had passed."
         yield Register("status", 0x18, "r", doc, 3, values=_names(Status))
     else:
         doc = (

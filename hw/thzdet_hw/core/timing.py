@@ -43,7 +43,7 @@ class Timing:
 
     @property
     def cycles_per_channel(self) -> int:
-        """The least time between channels that all differ. A host needs two cycles a word, after the old bank drains."""
+        """The least time between channels. A host needs two cycles a word, after the old bank has drained."""
         if self._design.core.slots:
             return self._design.core.channel_cycles
         words = sum(each.count for each in register_map(Formats(self._design)).values() if each.banked)

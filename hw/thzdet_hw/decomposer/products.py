@@ -241,8 +241,13 @@ def rows(
             for k, (entry, column, flip) in enumerate(terms):
                 flags = {"flip": int(flip), "first": int(k == 0), "part": part}
                 turns.append(
-                    {"entry": entry, "column": column, "gain": gain, "shift": shift}
-                    | {n: p.constant(v) for n, v in flags.items()}
+                    {
+                        "entry": entry,
+                        "column": column,
+                        "gain": gain,
+                        "shift": shift,
+                        **{n: p.constant(v) for n, v in flags.items()},
+                    }
                 )
             ends.append(len(turns) - 1)
     found = p.share("weigh", partial(Circuit, "weigh", weigh, inputs), len(turns), turns, columns=columns)

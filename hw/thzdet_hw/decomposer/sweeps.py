@@ -160,7 +160,7 @@ def _step(formats: Formats, phases: int, p: Stages, state: Staged, among: Staged
             old,
             delta,
         )
-    fields = [
+    fields: list[Operand] = [
         [new[i, i, "re"] for i in pivots],
         [new[i, j, part] for i, j in place for part in Complex._fields],
         moved,

@@ -15,6 +15,9 @@ from . import punctured, tree
 
 
 class Family(Protocol):
+    TERMS: dict[str, str]
+    """What a datasheet must explain."""
+
     def registers(self, formats: Formats) -> Iterator[Register]:
         """Its banked registers."""
 

@@ -8,12 +8,14 @@ from typing import Any
 
 from thzdet_golden import ThzdetError
 
-from .netlist import Kind, Netlist, read_blif
+from ..formats import Formats
+from .energy import energy
+from .liberty import Library
+from .netlist import Netlist, read_blif
 from .tools import read_design, yosys
 
 DEFAULT_LIBERTY = Path("/usr/share/qflow/tech/osu018/osu018_stdcells.lib")
 _RAM = "thzdet_ram_"
-_NAND = r"!\(\w+[ &*]\w+\)|\(?!\w+\)?[|+]\(?!\w+\)?|\(\w+[ &*]\w+\)'|\w+'[|+]\w+'"
 # Least area first; then buffers and sizes, which is where an area-only mapping loses its time.
 _ABC = ["strash", "dch", "amap -m", "topo", "buffer -p -N 8", "upsize -D 4000", "dnsize -D 4000", "stime -p"]
 
@@ -30,39 +32,7 @@ def check_tools(liberty: Path) -> None:
         raise ThzdetError("OpenSTA is missing; install it with `apt install opensta`")
 
 
-def read_liberty(text: str) -> tuple[dict[str, Kind], str, str]:
-    """The cells, and the names of the smallest two-input NAND and the smallest buffer."""
-    cells, functions = {}, {}
-    pieces = re.split(r'\bcell\s*\(\s*"?([^")\s]+)"?\s*\)', re.sub(r"/\*.*?\*/", "", text, flags=re.S))
-    for name, body in zip(pieces[1::2], pieces[2::2], strict=True):
-        if area := re.search(r'\barea\s*:\s*"?([\d.eE+-]+)', body):
-            pins = re.findall(r'\bpin\s*\(\s*"?(\w+)"?\s*\).*?\bdirection\s*:\s*"?(\w+)', body, re.S)
-            sides = (tuple(pin for pin, way in pins if way == side) for side in ("input", "output"))
-            cells[name] = Kind(
-                float(area[1]),
-                next(sides),
-                next(sides),
-                bool(re.search(r"\b(ff|latch|statetable)\s*\(", body)),
-            )
-            outputs = re.findall(r'\bfunction\s*:\s*"(.*?)"', body)
-            if (
-                len(outputs) == 1
-                and cells[name].area > 0
-                and not cells[name].stores
-                and "three_state" not in body
-            ):
-                functions[name] = re.sub(r"\s*([&*|+!()'])\s*", r"\1", outputs[0].strip())
-
-    def smallest(what: str, form: str) -> str:
-        found = [name for name, function in functions.items() if re.fullmatch(rf"\(?(?:{form})\)?", function)]
-        if not found:
-            raise ThzdetError(f"the liberty file has no {what} with an area; give a standard-cell library")
-        return min(found, key=lambda name: cells[name].area)
-
-    return cells, smallest("two-input NAND", _NAND), smallest("buffer", r"[A-Za-z]\w*")
-
-
-def _time(folder: Path, netlist: Netlist, module: str, whole: bool) -> tuple[float, list[dict[str, Any]]]:
+def period_of(folder: Path, netlist: Netlist, module: str, whole: bool) -> tuple[float, list[dict[str, Any]]]:
     """The least period in ns, and the path that sets it. Inputs arrive with the clock edge."""
     text, nets = netlist.verilog(module, whole)
     (folder / "netlist.v").write_text(text)
@@ -116,11 +86,21 @@ def _stand_in(ram: str) -> str:
 
 
 def synthesise(
-    modules: dict[str, str], folder: Path, liberty: Path, *, kept: str, timed: bool
+    modules: dict[str, str],
+    folder: Path,
+    liberty: Path,
+    *,
+    kept: str,
+    timed: bool,
+    powered: Formats | None = None,
 ) -> dict[str, Any]:
-    """If not `timed` as a whole, each kept block is timed with the interface logic of those inside it."""
+    """If not `timed` as a whole, each kept block is timed with the interface logic of those inside it.
+
+    Energy is measured for a core whose formats are given as `powered`.
+    """
     check_tools(liberty)
-    library, nand, buffer = read_liberty(liberty.read_text(errors="replace"))
+    cell_library = Library(liberty.read_text(errors="replace"))
+    library, nand, buffer = cell_library.cells, cell_library.nand, cell_library.buffer
     modules = {name: _stand_in(text) if name.startswith(_RAM) else text for name, text in modules.items()}
     shutil.copyfile(liberty, folder / "cells.lib")
     (folder / "map.abc").write_text("\n".join(_ABC) + "\n")
@@ -149,10 +129,12 @@ def synthesise(
         if not name.startswith(_RAM):
             gates = round(instances * area / library[nand].area)
             blocks[name.removeprefix("thzdet_")] = {"instances": instances, "gate_equivalents": gates}
-    timings = {name: _time(folder, netlist, name, timed) for name in ([top] if timed else counted)}
+    timings = {name: period_of(folder, netlist, name, timed) for name in ([top] if timed else counted)}
     period, path = max(timings.values(), key=lambda timing: timing[0])
     return {
         "library": liberty.name,
+        "corner": cell_library.corner,
+        **(energy(netlist, cell_library, top, powered) if powered else {}),
         "gate_equivalents": sum(block["gate_equivalents"] for block in blocks.values()),
         "fmax_mhz": round(1e3 / period, 1),
         "blocks": blocks,

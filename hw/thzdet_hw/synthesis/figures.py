@@ -4,7 +4,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from thzdet_golden.errors import one_of
+from thzdet_golden.errors import ThzdetError, one_of
 
 from ..catalogue import BLOCKS, blocks_of
 from ..core.timing import Timing, slot_ports
@@ -15,11 +15,14 @@ from .area import estimate
 from .tools import Patience, command
 
 FORMAT = 1
-_LARGE = 0.8e6  # gate equivalents
+_LARGE, _SIMULATED = 0.8e6, 2e6  # gate equivalents
 _BLOCKS = ecp5.KEPT + r"|weights|relay_\d+|queue"
-_SMALL_BLOCKS = (
-    _BLOCKS
-    + r"|pnc_turn\w+|page_\w+|front|pass|taps_\w+|branch_\w+|tree|lane|equaliser|step|weigh|gram|triangle|decomposer|store|relabel"
+_SMALL_BLOCKS = "|".join(
+    [
+        _BLOCKS,
+        r"pnc_turn\w+|page_\w+|front|pass|taps_\w+|branch_\w+|tree|lane|equaliser",
+        "step|weigh|gram|triangle|decomposer|store|relabel",
+    ]
 )
 
 
@@ -31,6 +34,7 @@ def synthesise(
     block: str = "core",
     liberty: Path | None = None,
     by_block: bool = False,
+    energy: bool = False,
     patience: Patience | None = None,
 ) -> dict[str, Any]:
     """Each distinct block is mapped once. Unless the design is large, it is then timed, or routed, as a whole."""
@@ -40,6 +44,12 @@ def synthesise(
     )
     liberty = liberty or asic.DEFAULT_LIBERTY
     formats = Formats(formats.design, "asic" if target == "asic" else "fpga")
+    large = sum(estimate(formats).values()) > _SIMULATED
+    if energy and (target != "asic" or block != "core" or formats.core.slots or large):
+        raise ThzdetError(
+            "energy is for a whole core without slots, of up to two million gates, "
+            "with --target asic; try one lane"
+        )
     command("yosys")
     if target == "asic":
         asic.check_tools(liberty)
@@ -48,7 +58,9 @@ def synthesise(
     by_block |= block in ("core", "ssd") and sum(estimate(formats).values()) > _LARGE
     kept = r"tap|layer_\w+" if block in ("nc", "pnc") else _SMALL_BLOCKS if by_block else _BLOCKS
     if target == "asic":
-        found = asic.synthesise(source, folder, liberty, kept=kept, timed=not by_block)
+        found = asic.synthesise(
+            source, folder, liberty, kept=kept, timed=not by_block, powered=formats if energy else None
+        )
     else:
         found = ecp5.synthesise(
             source, folder, kept=kept, route=not by_block, patience=patience or Patience()

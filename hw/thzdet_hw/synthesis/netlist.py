@@ -10,6 +10,8 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from .liberty import Kind
+
 FANOUT = 12  # input pins that one buffer drives
 _CLOCKS = ("clk", "aclk")
 
@@ -17,15 +19,6 @@ _CLOCKS = ("clk", "aclk")
 class Cell(NamedTuple):
     kind: str
     pins: dict[str, str]
-
-
-class Kind(NamedTuple):
-    """Of a library's cell."""
-
-    area: float
-    inputs: tuple[str, ...]
-    outputs: tuple[str, ...]
-    stores: bool
 
 
 @dataclass
@@ -116,7 +109,7 @@ class Netlist:
         }
 
     def flat(self, name: str, whole: bool) -> tuple[list[Cell], dict[str, str]]:
-        """A module's cells, with its children's: all of them if `whole`, or their interface logic. Also each output's net."""
+        """A module's cells and its children's, `whole` or as interface logic; and the net of each output."""
         module, cells, same = self.modules[name], [], dict(self.modules[name].drivers)
         inner = {
             kind: self.flat(kind, True) if whole else self._interface(kind)
@@ -189,10 +182,10 @@ class Netlist:
         (cells, outputs), inputs = self.flat(name, whole), self.modules[name].inputs
         nets: dict[str, int] = {net: k for k, net in enumerate(dict.fromkeys([*inputs, *outputs.values()]))}
         ports = len(nets)
-        body = [
-            f"{cell.kind} c{index} ({', '.join(f'.{pin}(n{nets.setdefault(net, len(nets))})' for pin, net in cell.pins.items())});"
-            for index, cell in enumerate(cells)
-        ]
+        body = []
+        for index, cell in enumerate(cells):
+            pins = ", ".join(f".{pin}(n{nets.setdefault(net, len(nets))})" for pin, net in cell.pins.items())
+            body.append(f"{cell.kind} c{index} ({pins});")
         declared = [f"{'input' if k < len(inputs) else 'output'} n{k};" for k in range(ports)]
         return "\n".join(
             [f"module timed ({', '.join(f'n{k}' for k in range(ports))});", *declared, *body, "endmodule\n"]

@@ -64,4 +64,4 @@ def channel(formats: Formats, rng: np.random.Generator, kind: str, beats: int) -
             top >> int(rng.choice([0, rng.integers(noise_bits(words) + 1)])),
         )
     given = Estimates(codes, np.array([stated]), np.array([layers]), skip[None], one)
-    return Channel(kind, str(rng.choice(formats.core.detectors)), given, samples)
+    return Channel(kind, formats.core.detectors[rng.integers(len(formats.core.detectors))], given, samples)

@@ -42,7 +42,8 @@ def _check(dut: Any, formats: Formats, index: int, sent: Channel) -> None:
         got = unpack(np.frombuffer(octets, np.uint8)[None], table.bits, table.count, signed=table.signed)[0]
         for k in np.flatnonzero(got != wanted[table.name].ravel()):
             raise Mismatch(
-                f"channel {index} ({sent.kind}): {table.name}[{k}] is {got[k]}, and the model has {wanted[table.name].flat[k]}"
+                f"channel {index} ({sent.kind}): {table.name}[{k}] is {got[k]}, "
+                f"and the model has {wanted[table.name].flat[k]}"
             )
 
 

@@ -125,9 +125,9 @@ class Bench(Harness):
     async def check(self) -> None:
         await self.until_stored()
         await self.drain()
-        by_slot, groups, formats = defaultdict(list), defaultdict(list), self.formats
-        for index, (slot, _) in enumerate(self.channels):
-            by_slot[slot].append(index)
+        by_slot, groups, formats = defaultdict(list), defaultdict[int | None, list[int]](list), self.formats
+        for k, (target, _) in enumerate(self.channels):
+            by_slot[target].append(k)
         for beat in range(self.checked, len(self.sent)):
             groups[self._seen(beat, by_slot[self.beats[beat][0]])].append(beat)
         for index, beats in groups.items():
@@ -142,7 +142,8 @@ class Bench(Harness):
                 if got.data != data.tobytes():
                     what = f"channel {index}, {sent.kind}, {sent.detector}" if sent else "never written"
                     raise Mismatch(
-                        f"beat {beat} ({what}): TDATA is {got.data[::-1].hex()}, and the model has {data[::-1].tobytes().hex()}"
+                        f"beat {beat} ({what}): TDATA is {got.data[::-1].hex()}, "
+                        f"and the model has {data[::-1].tobytes().hex()}"
                     )
             self.job.vectors += len(y)
             self.saturations += saturated.sum(axis=0)

@@ -3,13 +3,14 @@
 import math
 import re
 from collections.abc import Mapping
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from scipy.special import gammaincinv
 
-from thzdet_golden.channels import Atmosphere, Multipath, Rayleigh, Stored, Terahertz
+from thzdet_golden.channels import Atmosphere, Impairments, Multipath, Rayleigh, Stored, Terahertz
 from thzdet_golden.errors import ThzdetError, number, one_of
 from thzdet_golden.textfile import flag, keys, listed, parse_size
 from thzdet_golden.units import quantity
@@ -21,6 +22,7 @@ Channel = Rayleigh | Stored | Terahertz
 
 _QUANTITIES = {
     "frequency": "frequency",
+    "bandwidth": "frequency",
     "distance": "length",
     "pitch": "length",
     "gain_dbi": "level",
@@ -39,6 +41,8 @@ _GEOMETRY = [
     "offset",
     "rotation",
     "absorption",
+    "subcarriers",
+    "true_time_delay",
     *_QUANTITIES,
     *_AIR,
 ]
@@ -98,7 +102,7 @@ def _terahertz(values: dict[str, Any], size: tuple[int, int] | None, multipath: 
     for name, kind in [("offset", "length"), ("rotation", "angle")]:
         if name in values:
             values[name] = tuple(quantity(name, each, kind) for each in listed(values[name]))
-    for name in {"round_spacing", "line_of_sight"} & set(values):
+    for name in {"round_spacing", "line_of_sight", "true_time_delay"} & set(values):
         flag(name, values[name])
 
     spacing = values.pop("spacing", "optimal")
@@ -120,6 +124,36 @@ def _terahertz(values: dict[str, Any], size: tuple[int, int] | None, multipath: 
             f"the arrays make a {channel.rx}x{channel.tx} channel, but the link is {rx}x{tx}; make them agree"
         )
     return channel
+
+
+def parse_impairments(table: Mapping[str, Any]) -> Impairments:
+    values = keys("[impairments]", table, (each.name for each in fields(Impairments)))
+    kinds = {
+        "tx_distortion_db": "level",
+        "adc_backoff_db": "level",
+        "phase_noise": "angle",
+        "doppler": "frequency",
+        "estimate_age": "time",
+    }
+    return Impairments(
+        **values | {name: quantity(name, values[name], kinds[name]) for name in kinds.keys() & values}
+    )
+
+
+def describe(channel: Channel, table: Mapping[str, Any]) -> str:
+    """For a title."""
+    if isinstance(channel, Stored):
+        return Path(str(table["path"])).name if "path" in table else "white noise alone"
+    if isinstance(channel, Rayleigh):
+        correlation = "/".join(
+            dict.fromkeys(f"{each:g}" for each in (channel.rx_correlation, channel.tx_correlation))
+        )
+        spread = f", columns {channel.spread_db:g} dB apart" * bool(channel.spread_db)
+        return "Rayleigh fading" + f", correlation {correlation}" * (correlation != "0") + spread
+    spacing = f"{channel.spacing * 1e3:.3g} mm apart" if channel.spacing else f"{channel.tuning:g} Δopt"
+    band = f", {channel.bandwidth / 1e9:g} GHz wide" if channel.bandwidth else ""
+    kind = "multipath" if channel.multipath else "line of sight"
+    return f"{kind} at {channel.frequency / 1e9:g} GHz, {spacing}{band}"
 
 
 def power_note(channel: Channel) -> str | None:

@@ -9,7 +9,7 @@ import numpy as np
 from thzdet_golden.errors import ThzdetError
 
 from ..files.atomic import write
-from .chunks import Plan
+from .chunks import Plan, empty_tally
 from .scenario import Scenario
 from .tally import EVENTS, Tally
 
@@ -30,7 +30,7 @@ def resume(scenario: Scenario, path: Path | None) -> tuple[Progress, np.ndarray]
     Format 1 has fixed-point counts from another host step, which must not be mixed with today's.
     """
     shape = len(scenario.run.snr), len(scenario.curves)
-    tally, stale = Tally.empty(*shape, len(scenario.source.slots), scenario.run.soft), np.zeros(shape, int)
+    tally, stale = empty_tally(scenario), np.zeros(shape, int)
     if path is None or not path.exists():
         return Progress(0, np.ones(shape, bool), tally), stale
     try:
@@ -41,7 +41,7 @@ def resume(scenario: Scenario, path: Path | None) -> tuple[Progress, np.ndarray]
         saved["tally"]["events"] = np.pad(events, [(0, 0), (0, 0), (0, len(EVENTS) - events.shape[-1])])
         old = Tally(
             **{
-                name: np.array(saved["tally"][name], like.dtype).reshape(like.shape)
+                name: np.array({"tones": [], **saved["tally"]}[name], like.dtype).reshape(like.shape)
                 for name, like in vars(tally).items()
             }
         )
@@ -50,7 +50,7 @@ def resume(scenario: Scenario, path: Path | None) -> tuple[Progress, np.ndarray]
         raise ThzdetError(f"cannot resume from {path} ({error}); move or delete it to start again") from None
     if saved["format"] == 1:
         plan = Plan.of(scenario)
-        chunks = -(-old.draws.sum(axis=-1) // (plan.chunk * plan.length // plan.vectors_a_draw))
+        chunks = -(-old.draws.sum(axis=-1) // (plan.chunk * plan.length * plan.tones // plan.vectors_a_draw))
         stale = chunks * [model != "float" for _, model in scenario.curves]
     tally.merge(old, stale == 0)
     return progress, stale

@@ -33,16 +33,24 @@ class Plan:
     batch: int  # blocks that are simulated at once
     chunk: int  # blocks a chunk
     vectors_a_draw: int
+    tones: int = 1  # that a block is sent on
 
     @classmethod
     def of(cls, scenario: Scenario) -> "Plan":
         run, link, constant = scenario.run, scenario.source.link, scenario.source.constant
         vectors = run.vectors or run.max_vectors or 1
+        tones, room = max(len(scenario.source.frequencies), 1), (1 << 20) // (link.rx * link.tx)
         if run.code:  # a block is a codeword, however many channels it crosses
             length = parse_code(run.code, link, run.block_length).vectors
             batch = max(min((1 << 12) // length, (1 << 20) // (length * link.rx * link.tx)), 1)
+            batch = max(min(batch, room // tones), 1)
             return cls(-(-vectors // length), length, length, batch, batch, length)
         at_once = max(min((1 << 16) // link.rx, (1 << 25) // (link.symbols * link.tx * link.qam)), 64)
+        if scenario.source.frequencies.size:  # a block is a whole band
+            length, span = run.block_length, min(run.block_length, max(16 * at_once // tones, 1))
+            batch = max(min(at_once // (tones * length), room // (16 * tones)), 1)
+            chunk = batch * (_BATCHES if tones * length <= at_once else 1)
+            return cls(-(-vectors // (tones * length)), length, span, batch, chunk, tones * length, tones)
         length = min(run.block_length, at_once if constant else vectors)
         batch = max(min(at_once // length, (1 << 16) // (link.rx * link.tx)), 1)
         noma = isinstance(scenario.source, NomaCell)
@@ -71,7 +79,12 @@ def player(design: Design) -> Any:
 
 
 def _detect(
-    scenario: Scenario, curve: int, heard: Reception, H: np.ndarray, prior: np.ndarray | None = None
+    scenario: Scenario,
+    curve: int,
+    heard: Reception,
+    H: np.ndarray,
+    band: int,
+    prior: np.ndarray | None = None,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Labels, LLRs, and how often each of `EVENTS` happened."""
     run, (detector, model) = scenario.run, scenario.curves[curve]
@@ -82,7 +95,7 @@ def _detect(
             np.empty(0),
             np.zeros(len(EVENTS), int),
         )
-    fixed = scenario.fixed(len(H), heard.noise_var) if model != "float" else None
+    fixed = scenario.fixed(H, heard.noise_var, band) if model != "float" else None
     arrays, soft = (H, heard.y, Noise(np.full(len(H), noise_var))), run.soft or bool(run.code)
     result = receive(heard.link, fixed, detector, *arrays, soft=soft, prior=prior)
     labels, llr, mismatches = result.labels, result.llr, 0
@@ -111,19 +124,32 @@ def _detect(
     )
 
 
-def _estimate(H: np.ndarray, error_db: float | None, seed: list[int]) -> np.ndarray:
-    """H as the receiver believes it to be. The error is the same for every SNR and curve."""
-    if error_db is None:
-        return H
-    deviation = np.sqrt(np.mean(abs(H) ** 2, axis=(1, 2), keepdims=True) * 10 ** (error_db / 10))
-    return H + deviation * complex_normal(np.random.default_rng(seed), H.shape)
+def _estimate(scenario: Scenario, H: np.ndarray, seed: list[int]) -> np.ndarray:
+    """H as the receiver believes it to be. The errors are the same for every SNR and curve."""
+    error_db, rng = scenario.run.channel_error_db, np.random.default_rng(seed)
+    H = scenario.source.impairments.aged(rng, H)
+    if error_db is not None:
+        deviation = np.sqrt(np.mean(abs(H) ** 2, axis=(1, 2), keepdims=True) * 10 ** (error_db / 10))
+        H = H + deviation * complex_normal(rng, H.shape)
+    if group := scenario.run.tone_group:  # each takes the estimate of its middle tone
+        tones = len(scenario.source.frequencies)
+        first = np.arange(tones) // group * group
+        middle = (first + np.minimum(first + group, tones)) // 2
+        H = H.reshape(-1, tones, *H.shape[1:])[:, middle].reshape(H.shape)
+    return H
+
+
+def empty_tally(scenario: Scenario) -> Tally:
+    run, source = scenario.run, scenario.source
+    tones = 0 if run.code else len(source.frequencies)
+    return Tally.empty(len(run.snr), len(scenario.curves), len(source.slots), run.soft, tones)
 
 
 def simulate(scenario: Scenario, index: int, wanted: np.ndarray) -> Tally:
     """Chunk `index`, for the (SNR, curve) pairs that are `wanted`. What is left out changes no other count."""
     run, plan = scenario.run, Plan.of(scenario)
     rng = np.random.Generator(np.random.SFC64([run.seed, index]))
-    tally = Tally.empty(len(wanted), wanted.shape[1], len(scenario.source.slots), run.soft)
+    tally = empty_tally(scenario)
     snrs = {point: snr for point, snr in enumerate(run.snr) if wanted[point].any()}
     end = min((index + 1) * plan.chunk, plan.blocks)
     for first in range(index * plan.chunk, end, plan.batch):
@@ -143,25 +169,35 @@ def _uncoded(
     tally: Tally,
 ) -> None:
     run, source, plan = scenario.run, scenario.source, Plan.of(scenario)
-    link, per_block = source.link, plan.length // plan.vectors_a_draw
+    link, band = source.link, plan.tones
+    per_block = band * plan.length // plan.vectors_a_draw
+
+    def record(at: tuple[int, int], counts: np.ndarray) -> None:
+        by_tone = counts.reshape(-1, band, *counts.shape[1:])
+        if tally.tones.size:
+            tally.tones[at] += by_tone[..., 0].sum(axis=0).T
+        tally.record(*at, first * per_block, by_tone.sum(axis=1) if band > 1 else counts)
+
     drawn: Any = source.draw(rng, blocks)
     counts: dict[tuple[int, int], np.ndarray] = {}
     for start in range(0, plan.length, plan.span):
         labels = rng.integers(
-            link.qam, size=(blocks, min(plan.span, plan.length - start), link.symbols), dtype=np.uint8
+            link.qam, size=(blocks * band, min(plan.span, plan.length - start), link.symbols), dtype=np.uint8
         )
-        for heard in source.hear(rng, drawn, labels, snrs):
+        for heard in source.hear(rng, drawn, labels, snrs, band):
             H = _estimate(
+                scenario,
                 heard.H,
-                run.channel_error_db,
                 [run.seed, first, heard.blocks.start or 0, heard.slots[0][0], 1],
             )
             for curve in np.flatnonzero(wanted[heard.point]).tolist():
                 at = heard.point, curve
-                found, llr, events = _detect(scenario, curve, heard, H)
+                found, llr, events = _detect(scenario, curve, heard, H, band)
                 tally.events[at] += events * (_OF_VECTORS | (start == 0))  # a channel counts once
                 if at not in counts:
-                    counts[at] = np.zeros((blocks * per_block, len(source.slots), len(KINDS)), np.int64)
+                    counts[at] = np.zeros(
+                        (blocks * per_block * band, len(source.slots), len(KINDS)), np.int64
+                    )
                 for stream, slot in heard.slots:
                     part = link.slices[stream]
                     count_errors(
@@ -180,9 +216,9 @@ def _uncoded(
                             *(each.reshape(blocks * per_block, -1) for each in pair),
                         )
                 if plan.span == plan.length and heard.blocks == slice(None):  # these draws are complete
-                    tally.record(*at, first * per_block, counts.pop(at))
+                    record(at, counts.pop(at))
     for at, complete in counts.items():
-        tally.record(*at, first * per_block, complete)
+        record(at, complete)
 
 
 def _coded(
@@ -202,14 +238,20 @@ def _coded(
     )
     message = rng.integers(2, size=(blocks, code.k), dtype=np.uint8)
     labels = (coder.encode(message).reshape(shape) @ (1 << np.arange(shape[-1])[::-1])).astype(np.uint8)
-    drawn: Any = source.draw(rng, len(labels))
-    for heard in source.hear(rng, drawn, labels, snrs):
-        H = _estimate(heard.H, run.channel_error_db, [run.seed, first, 0, 0, 1])
+    tones, band, used = len(source.frequencies), 1, np.arange(len(labels))
+    drawn: Any = source.draw(rng, blocks if tones else len(labels))
+    believed = _estimate(scenario, drawn, [run.seed, first, 0, 0, 1])
+    if tones:  # a codeword has one draw, and is spread evenly over its band
+        band = len(labels) // blocks
+        spread = ((np.arange(band) + rng.random((blocks, 1))) * tones / band).astype(int)
+        used = (spread + tones * np.arange(blocks)[:, None]).ravel()
+    for heard in source.hear(rng, drawn[used], labels, snrs, band):
+        H = believed[used]
         for curve in np.flatnonzero(wanted[heard.point]).tolist():
-            _, llr, events = _detect(scenario, curve, heard, H)
+            _, llr, events = _detect(scenario, curve, heard, H, band)
             for _ in range(run.iterations - 1):
                 _, llr, more = _detect(
-                    scenario, curve, heard, H, coder.extrinsic(llr.reshape(blocks, -1)).reshape(shape)
+                    scenario, curve, heard, H, band, coder.extrinsic(llr.reshape(blocks, -1)).reshape(shape)
                 )
                 events += more * np.equal(EVENTS, "mismatches")
             wrong = np.count_nonzero(coder.decode(llr.reshape(blocks, -1)) != message, axis=1)

@@ -7,9 +7,10 @@ import numpy as np
 
 from thzdet_golden import ThzdetError
 
-from .results import shortfall, target_of
+from .results import needed_snr, shortfall, target_of
 from .runner import measure
 from .scenario import Scenario
+from .statistics import jackknife
 
 
 def varied(scenario: Scenario, **run: Any) -> Scenario:
@@ -51,3 +52,21 @@ def locate(
         low, high = (middle, high) if found[middle] > 0 else (low, middle)
     slope = (found[low] - found[high]) / (high - low)
     return low + found[low] / slope, slope
+
+
+def needed(
+    scenario: Scenario, vectors: int, workers: int, guide: str | None = None
+) -> dict[str, float] | None:
+    """The SNR that the first curve needs, with its interval, or None. A faster detector may `guide` the way there."""
+    try:
+        snr, slope = locate(
+            varied(scenario, detectors=(guide,)) if guide else scenario, 0, vectors // 8, start=16
+        )
+    except ThzdetError:
+        return None
+    for reach in (0.25 / slope, 1 / slope):
+        probe = varied(scenario, snr=(snr - max(reach, 0.4), snr + max(reach, 0.4)), vectors=vectors)
+        found = needed_snr(probe, measure(probe, workers=workers), 0, 0)
+        if not isinstance(found, str):
+            return dict(zip(["db", "low", "high"], jackknife(found), strict=True))
+    return None

@@ -18,7 +18,8 @@ from thzdet_golden.textfile import check_format, read_text
 from .channels import power_note
 from .chunks import Plan
 from .coding import parse_code
-from .scenario import Run, Scenario
+from .scenario import Scenario
+from .settings import Run
 from .sources import NomaCell, SingleUser
 from .statistics import crossing, jackknife, leave_one_out, rate
 from .tally import EVENTS, SCALES, Tally
@@ -113,7 +114,8 @@ def loss(reference: np.ndarray | str, other: np.ndarray | str) -> dict[str, Any]
 def _theory(scenario: Scenario, source: SingleUser) -> Iterator[dict[str, Any]]:
     link, channel = source.link, source.channel
     independent = channel == Rayleigh(rx=link.rx, tx=link.tx)
-    H = channel.draw(np.random.default_rng([scenario.run.seed, 0, 2]), 1 if source.constant else 4096)
+    rng = np.random.default_rng([scenario.run.seed, 0, 2])
+    H = source.draw(rng, 1 if source.constant else max(4096 // max(len(source.frequencies), 1), 1))
     for detector in (each for each in scenario.run.detectors if each in theory.DETECTORS):
         layers = np.array(
             [
@@ -138,7 +140,15 @@ def _notes(scenario: Scenario, tally: Tally) -> Iterator[str]:
         yield note
     if not design or not isinstance(source, SingleUser):
         return
-    link, H = source.link, source.draw(np.random.default_rng(0), 256)
+    link, H = source.link, source.sample
+    if design.core.detectors == ("pnc",) and not scenario.derived and isinstance(source.channel, Rayleigh):
+        yield (
+            "This design is meant for spatially tuned line of sight, and these channels are Rayleigh's. "
+            "For the link that it is meant for, give --channel los"
+        )
+    if lacking := {name for name, model in scenario.curves if model != "float"} - set(design.core.detectors):
+        own = design.core.detectors[-1]
+        yield f"The core has no {' or '.join(sorted(lacking))}; for its own loss, give --detector {own}"
     noise = Noise(np.full(len(H), source.noise_var(scenario.run.snr[-1])))
     for detector, curve in {
         name: k for k, (name, model) in enumerate(scenario.curves) if model != "float"
@@ -169,6 +179,7 @@ def summarise(scenario: Scenario, tally: Tally) -> dict[str, Any]:
                     **names,
                     "needed_snr": _in_db(needed[detector, model]),
                     "points": list(_points(scenario, tally, curve, slot)),
+                    **({"tone_errors": tally.tones[:, curve, slot].tolist()} if tally.tones.size else {}),
                 }
             )
             if model != "float" and (detector, "float") in needed:
@@ -187,6 +198,8 @@ def summarise(scenario: Scenario, tally: Tally) -> dict[str, Any]:
         "losses": losses,
         "notes": list(_notes(scenario, tally)),
     }
+    if tally.tones.size:
+        result["frequencies"] = source.frequencies.tolist()
     if isinstance(source, NomaCell):
         result["noma"] = dict(zip(["jdcp_mean_power_w", "infeasible_share"], source.census, strict=True))
     elif scenario.run.theory:

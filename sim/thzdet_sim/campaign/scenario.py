@@ -2,10 +2,8 @@
 
 import hashlib
 import json
-import math
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, fields, replace
-from functools import cached_property
+from dataclasses import asdict, dataclass, fields
 from pathlib import Path
 from typing import Any
 
@@ -13,50 +11,30 @@ import numpy as np
 
 from thzdet_golden import Design, Link
 from thzdet_golden.channels import AbsorptionTable, Stored, Terahertz
-from thzdet_golden.chip.estimates import common_gain
+from thzdet_golden.chip.estimates import common_gain, shared_gains
 from thzdet_golden.constellation import order_name
 from thzdet_golden.design import FORMAT, detector_for, link_table, parse_core, parse_link, parse_words
-from thzdet_golden.errors import ThzdetError, number, one_of, positive, whole
-from thzdet_golden.kinds import DETECTORS, FIXED_DETECTORS, check_detector
+from thzdet_golden.errors import ThzdetError, one_of
+from thzdet_golden.kinds import FIXED_DETECTORS
 from thzdet_golden.noise import Noise
 from thzdet_golden.noma import Cell
 from thzdet_golden.notices import warn_of_overlap
 from thzdet_golden.receiver import Fixed
-from thzdet_golden.textfile import flag, keys, listed, numbers, read_toml
+from thzdet_golden.textfile import keys, listed, read_toml
 from thzdet_golden.units import quantity
-from thzdet_golden.words import WordLengths, default_snr_db, for_slots
+from thzdet_golden.words import WordLengths, for_slots
 
-from ..peers import PEERS
-from .channels import KINDS, PATHS, parse_channel
+from .channels import KINDS, PATHS, describe, parse_channel, parse_impairments
 from .coding import parse_code
+from .settings import Run, parse_run
 from .sources import NomaCell, SingleUser
 
-MODELS = ("float", "fixed", "rtl")
-_TABLES = ["link", "words", "core", "channel", "noma", "run"]
-_MAX_POINTS = 200
+_TABLES = ["link", "words", "core", "channel", "impairments", "noma", "run"]
+_PRESETS = Path(__file__).with_name("presets")
 
 
-@dataclass(frozen=True, kw_only=True)
-class Run:
-    detectors: tuple[str, ...] = ("ssd",)
-    models: tuple[str, ...] = ("float", "fixed")
-    snr: tuple[float, ...] = ()
-    snr_axis: str = "receive"
-    block_length: int = 0
-    vectors: int | None = None
-    errors: int | None = None
-    precision: float | None = None
-    max_vectors: int | None = None
-    target_ber: float = 1e-3
-    target_bler: float = 1e-2
-    target_rate: float | None = None
-    soft: bool = False
-    code: str | None = None
-    iterations: int = 1
-    seed: int = 1
-    theory: bool = False
-    noise_error_db: float = 0.0
-    channel_error_db: float | None = None
+def presets() -> list[str]:
+    return sorted(path.stem for path in _PRESETS.glob("*.toml"))
 
 
 @dataclass(frozen=True)
@@ -75,7 +53,8 @@ class Scenario:
 
     @classmethod
     def load(cls, path: str | Path | None = None, **changes: Any) -> "Scenario":
-        """A scenario file, if any, with `changes` laid over it: ``link={"size": "8x8"}, run={"snr": "10:2:30"}``."""
+        """A file or a preset, if any, with `changes` laid over it: ``link={"size": "8x8"}, run={"snr": 20}``."""
+        path = _PRESETS / f"{str(path).lower()}.toml" if str(path).lower() in presets() else path
         tables = _lowered(read_toml(Path(path), FORMAT), Path(path).parent) if path else {}
         changes = _lowered(changes, Path())
         if "design" in changes:
@@ -100,20 +79,16 @@ class Scenario:
             (detector, model) for detector, model in pairs if model == "float" or detector in FIXED_DETECTORS
         ]
 
-    @cached_property
-    def _sample(self) -> np.ndarray:
-        return self.source.channel.draw(np.random.default_rng(0), 256)
-
-    def fixed(self, blocks: int, noise_var: float) -> Fixed:
-        """For this many channels. A core with slots has one gain for the whole campaign, set by a sample of them."""
+    def fixed(self, H: np.ndarray, noise_var: float, band: int = 1) -> Fixed:
+        """A core with slots has one gain for the whole campaign. Any other has one for each band, or channel."""
         assert self.design
-        if not self.design.core.slots:
+        link, words = self.source.link, self.design.words
+        if self.design.core.slots and isinstance(self.source, SingleUser):
+            noise = Noise(np.full(len(self.source.sample), noise_var))
+            return Fixed.of(self.design, np.full(len(H), common_gain(link, words, self.source.sample, noise)))
+        if band == 1:
             return Fixed.of(self.design)
-        noise = Noise(np.full(len(self._sample), noise_var))
-        return Fixed.of(
-            self.design,
-            np.full(blocks, common_gain(self.source.link, self.design.words, self._sample, noise)),
-        )
+        return Fixed.of(self.design, shared_gains(link, words, H, Noise(np.full(len(H), noise_var)), band))
 
     @property
     def fingerprint(self) -> str:
@@ -123,7 +98,8 @@ class Scenario:
         if isinstance(channel, Stored):
             digest.update(np.ascontiguousarray(channel.H).data)
         elif isinstance(channel, Terahertz) and isinstance(channel.absorption, AbsorptionTable):
-            digest.update(repr(channel.absorption.coefficient(channel.frequency)).encode())
+            for frequency in channel.frequencies.tolist():
+                digest.update(repr(channel.absorption.coefficient(frequency)).encode())
         return digest.hexdigest()[:16]
 
 
@@ -152,82 +128,6 @@ def _lowered(tables: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     if isinstance(found.get("design"), str | Path) and (folder / found["design"]).is_file():
         found["design"] = folder / found["design"]
     return found
-
-
-def parse_snr(value: object) -> tuple[float, ...]:
-    """Numbers and ``start:step:stop`` ranges, in dB."""
-    points: list[float] = []
-    for item in listed(value):
-        parts = [
-            quantity("snr", part, "level") for part in (item.split(":") if isinstance(item, str) else [item])
-        ]
-        start, step, stop = [parts[0], 1.0, parts[-1]] if len(parts) < 3 else parts[:3]
-        if len(parts) > 3 or step <= 0 or not 0 <= (stop - start) / step < _MAX_POINTS:
-            raise ThzdetError(
-                f"snr is {item!r}; give start:step:stop, rising, like 10:2:30, with up to {_MAX_POINTS} points"
-            )
-        points += [round(start + k * step, 9) for k in range(math.floor((stop - start) / step + 1e-9) + 1)]
-    if not 0 < len(points) <= _MAX_POINTS:
-        raise ThzdetError(f"snr has {len(points)} points; give from 1 to {_MAX_POINTS}")
-    return tuple(sorted({number("snr", point, -100, 400) for point in points}))
-
-
-def _parse_run(table: Mapping[str, Any], link: Link) -> Run:
-    run = Run(**keys("[run]", table, (each.name for each in fields(Run))))
-    models = tuple(dict.fromkeys(one_of("model", each, MODELS) for each in listed(run.models)))
-    detectors = tuple(
-        dict.fromkeys(one_of("detector", each, [*DETECTORS, *PEERS]) for each in listed(run.detectors))
-    )
-    if not models or not detectors:
-        raise ThzdetError("the run has no detectors or no models; name at least one of each")
-    soft = flag("soft", run.soft) or run.target_rate is not None
-    iterations = whole("iterations", run.iterations, 1, 100)
-    if iterations > 1 and not run.code:
-        raise ThzdetError("iterations need a decoder to iterate with; give a code, like 512/1024")
-    for detector in detectors:
-        if detector in PEERS and (
-            soft or run.code or "float" not in models or link.streams != (link.tx,) or link.qam == 2
-        ):
-            raise ThzdetError(
-                f"{detector} is Sionna's, and runs here in floating point on one uncoded QAM stream; drop it"
-            )
-        if detector not in PEERS:
-            fixed_point = "float" not in models or (len(models) > 1 and detector in FIXED_DETECTORS)
-            check_detector(link, detector, fixed_point, soft=soft or bool(run.code), priors=iterations > 1)
-    counts = {
-        name: whole(name, numbers(name, value)[0], 1, 10**15)
-        for name in ["vectors", "errors", "max_vectors"]
-        if (value := getattr(run, name)) is not None
-    }
-    if "vectors" in counts and (len(counts) > 1 or run.precision is not None):
-        raise ThzdetError(
-            "vectors fixes the length of a run; drop it, or drop errors, precision and max_vectors"
-        )
-    precision = None if run.precision is None else number("precision", run.precision, 1e-4, 1)
-    if "vectors" not in counts:
-        counts.setdefault("max_vectors", max((1 << 30) // max(link.symbols * link.tx * link.qam, 256), 1024))
-        precision = precision or (None if "errors" in counts else 0.03)
-    top = round(default_snr_db(link) / 2) * 2 - 8
-    error_db = run.channel_error_db
-    return replace(
-        run,
-        detectors=detectors,
-        models=models,
-        snr=parse_snr(f"{top - 24}:2:{top}" if run.snr == () else run.snr),
-        snr_axis=one_of("snr_axis", run.snr_axis, ["receive", "transmit"]),
-        block_length=whole("block_length", table.get("block_length", 1 if run.code else 16), 1, 10**9),
-        precision=precision,
-        target_ber=number("target_ber", positive("target_ber", run.target_ber), 0, 0.5),
-        target_bler=number("target_bler", positive("target_bler", run.target_bler), 0, 0.9),
-        target_rate=None if run.target_rate is None else number("target_rate", run.target_rate, 0.01, 0.999),
-        soft=soft,
-        iterations=iterations,
-        seed=whole("seed", run.seed, 0, 2**63 - 1),
-        theory=flag("theory", run.theory),
-        noise_error_db=number("noise_error_db", run.noise_error_db, -60, 60),
-        channel_error_db=None if error_db is None else number("channel_error_db", error_db, -200, 20),
-        **counts,  # type: ignore[arg-type]
-    )
 
 
 def _parse_noma(table: Mapping[str, Any], link: Link, channel: object) -> NomaCell:
@@ -270,7 +170,7 @@ def _build(tables: dict[str, Any]) -> Scenario:
     link = parse_link(stated) if {"size", "rx", "tx"} & set(stated) else None
     channel = parse_channel(channel_table, (link.rx, link.tx) if link else None)
     link = link or parse_link({"rx": channel.rx, "tx": channel.tx, **stated})
-    run = _parse_run({"detectors": detector_for(design, None), **tables.get("run", {})}, link)
+    run = parse_run({"detectors": detector_for(design, None), **tables.get("run", {})}, link)
     if not channel.mean_energy > 0:
         raise ThzdetError("the channel is zero; check the pointing error and the gains")
 
@@ -278,17 +178,23 @@ def _build(tables: dict[str, Any]) -> Scenario:
     defaults = design.words if design else None
     if "noma" in tables:
         source = _parse_noma(tables["noma"], link, channel)
+        if "impairments" in tables or source.channel.bandwidth:
+            raise ThzdetError("a NOMA cell has one tone and no impairments; remove those, or the cell")
         if run.soft or run.theory or "rtl" in run.models:
             raise ThzdetError(
                 "a NOMA cell runs on the float and fixed models, without soft or theory; remove the rest"
             )
     else:
-        source = SingleUser(link, channel, run.snr_axis == "transmit")
+        source = SingleUser(
+            link, channel, run.snr_axis == "transmit", parse_impairments(tables.get("impairments", {}))
+        )
         warn_of_overlap(link)
         if run.models != ("float",) and not defaults:
-            defaults = WordLengths.for_channels(
-                link, channel.draw(np.random.default_rng(0), 256), source.noise_var(run.snr[-1])
-            )
+            defaults = WordLengths.for_channels(link, source.sample, source.noise_var(run.snr[-1]))
+    if run.tone_group and not source.frequencies.size:
+        raise ThzdetError("tone_group needs tones; give a bandwidth")
+    if run.theory and "impairments" in tables:
+        raise ThzdetError("the theory knows no impairments; drop one or the other")
     if run.code:
         if isinstance(source, NomaCell) or run.soft or run.theory:
             raise ThzdetError("a code runs on a single-user link, without soft or theory; remove those")
@@ -321,13 +227,15 @@ def _build(tables: dict[str, Any]) -> Scenario:
         _check_core(design, run)
 
     derived = base is None and "words" not in tables
-    plain = {
+    plain: dict[str, Any] = {
         "title": str(tables.get("title", f"{link.rx}x{link.tx} {order_name(link.qam)}")),
         "link": link_table(link),
         **({name: design.to_tables()[name] for name in ("words", "core")} if design else {}),
         **({"built": link_table(built)} if built != link else {}),
         "channel": {"kind": "file" if "path" in channel_table else "rayleigh", **channel_table},
-        **({"noma": tables["noma"]} if "noma" in tables else {}),
+        **{name: tables[name] for name in ("impairments", "noma") if name in tables},
         "run": {name: value for name, value in asdict(run).items() if value is not None},
     }
-    return Scenario(plain["title"], design, source, run, json.loads(json.dumps(plain, default=str)), derived)
+    named = f"{Path(base).name}: " if isinstance(base, str | Path) else ""
+    title = str(tables.get("title", f"{named}{plain['title']}, {describe(channel, channel_table)}"))
+    return Scenario(title, design, source, run, json.loads(json.dumps(plain, default=str)), derived)

@@ -5,14 +5,14 @@ serve every SNR, detector and model, so differences between curves are measured 
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from thzdet_golden import Link, ThzdetError
-from thzdet_golden.channels import Terahertz
+from thzdet_golden.channels import Impairments, Terahertz
 from thzdet_golden.channels.fading import complex_normal
 from thzdet_golden.noma import Cell, Pairs, jdcp, reference_powers
 
@@ -34,6 +34,7 @@ class SingleUser:
     link: Link
     channel: Channel
     transmit_snr: bool
+    impairments: Impairments = field(default_factory=Impairments)
 
     @property
     def slots(self) -> list[tuple[str, int]]:
@@ -48,26 +49,64 @@ class SingleUser:
 
     @property
     def constant(self) -> bool:
-        return is_constant(self.channel)
+        """Whether each vector is a draw of its own."""
+        return is_constant(self.channel) and not self.frequencies.size and not self.impairments.doppler
+
+    @property
+    def frequencies(self) -> np.ndarray:
+        """Of the tones, if there are any."""
+        wide = isinstance(self.channel, Terahertz) and self.channel.bandwidth
+        return self.channel.frequencies if wide else np.zeros(0)  # type: ignore[union-attr]
+
+    @cached_property
+    def sample(self) -> np.ndarray:
+        """Up to 256 channels or tones, always the same, that stand for all."""
+        rng, tones = np.random.default_rng(0), len(self.frequencies)
+        if not tones:
+            return self.draw(rng, 256)
+        kept = np.unique(np.linspace(0, tones - 1, 32).astype(int))
+        return np.concatenate(
+            [self.draw(rng, 1)[kept] for _ in range(1 if is_constant(self.channel) else 256 // len(kept))]
+        )
 
     def noise_var(self, snr_db: float) -> float:
         gain = 1 if self.transmit_snr else self.channel.mean_energy / self.link.rx
         return self.link.powers[0] * gain * 10 ** (-snr_db / 10)
 
     def draw(self, rng: np.random.Generator, blocks: int) -> np.ndarray:
-        return self.channel.draw(rng, blocks)
+        """Tones follow each other as channels. The receiver's timing has taken out the delay that they all share."""
+        H = self.channel.draw(rng, blocks)
+        if isinstance(self.channel, Terahertz) and self.channel.bandwidth:
+            H *= np.exp(2j * np.pi * (self.frequencies - self.channel.frequency) * self.channel.delay)[
+                :, None, None
+            ]
+        return H.reshape(-1, *H.shape[-2:])
 
     def hear(
-        self, rng: np.random.Generator, H: np.ndarray, labels: np.ndarray, snrs: dict[int, float]
+        self,
+        rng: np.random.Generator,
+        H: np.ndarray,
+        labels: np.ndarray,
+        snrs: dict[int, float],
+        band: int = 1,
     ) -> Iterator[Reception]:
-        clean = self.link.superpose(labels) @ H.mT
+        """Each run of `band` channels is the tones of one band, and shares its converters."""
+        link, impaired = self.link, self.impairments
+        powers = np.array(link.powers) @ [np.isin(range(link.tx), each) for each in link.antennas]
+        clean = impaired.turned(rng, impaired.sent(rng, link.superpose(labels), powers) @ H.mT)
         noise = complex_normal(rng, clean.shape)
-        slots = [(i, i) for i in range(len(self.link.streams))]
+        slots = [(i, i) for i in range(len(link.streams))]
         for point, snr_db in snrs.items():
             noise_var = self.noise_var(snr_db)
             y = noise * np.sqrt(noise_var)
             y += clean
-            yield Reception(point, slice(None), self.link, H, y, noise_var, slots)
+            if impaired.adc_bits:  # a converter sees the tones' sum in time
+                heard = (abs(H) ** 2 @ powers).reshape(-1, band * link.rx).mean(axis=1)[:, None, None, None]
+                in_time = np.fft.ifft(y.reshape(-1, band, *y.shape[1:]), axis=1, norm="ortho")
+                y = np.fft.fft(impaired.converted(in_time, heard + noise_var), axis=1, norm="ortho").reshape(
+                    y.shape
+                )
+            yield Reception(point, slice(None), link, H, y, noise_var, slots)
 
 
 class Pair(NamedTuple):
@@ -88,6 +127,7 @@ class NomaCell:
 
     axis = "mean transmit SNR of a pair, (p1 + p2) / noise, path loss included (dB)"
     constant = False
+    frequencies, impairments = np.zeros(0), Impairments()
 
     @property
     def slots(self) -> list[tuple[str, int]]:
@@ -138,7 +178,12 @@ class NomaCell:
         return pairs
 
     def hear(
-        self, rng: np.random.Generator, pairs: list[Pair], labels: np.ndarray, snrs: dict[int, float]
+        self,
+        rng: np.random.Generator,
+        pairs: list[Pair],
+        labels: np.ndarray,
+        snrs: dict[int, float],
+        band: int = 1,
     ) -> Iterator[Reception]:
         for block, pair in enumerate(pairs):
             noise = complex_normal(rng, (2, 1, labels.shape[1], self.link.rx))

@@ -40,9 +40,10 @@ class Tally:
     hits: np.ndarray  # the draws with any
     events: np.ndarray  # (…, `EVENTS`)
     doubt: np.ndarray  # (…, slot, `SCALES`, group) the sum over bits of log2(1 + exp(∓scale·LLR))
+    tones: np.ndarray  # (…, slot, tone) bit errors, if there are tones and no code
 
     @classmethod
-    def empty(cls, points: int, curves: int, slots: int, soft: bool) -> "Tally":
+    def empty(cls, points: int, curves: int, slots: int, soft: bool, tones: int) -> "Tally":
         each = (points, curves, slots, len(KINDS))
         return cls(
             draws=np.zeros((points, curves, GROUPS), np.int64),
@@ -52,6 +53,7 @@ class Tally:
             hits=np.zeros(each, np.int64),
             events=np.zeros((points, curves, len(EVENTS)), np.int64),
             doubt=np.zeros((points, curves, slots, len(SCALES) * soft, GROUPS)),
+            tones=np.zeros((points, curves, slots, tones), np.int64),
         )
 
     def record(self, point: int, curve: int, first: int, counts: np.ndarray) -> None:

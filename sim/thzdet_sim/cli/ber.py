@@ -22,5 +22,6 @@ def run(options: Namespace) -> int:
         scheduler=options.scheduler,
     )
     print(summary(result))
-    print(f"Wrote {options.output}, and .csv, .png, .svg and .html beside it")
+    tones = ", with .tones.csv and .tones.png" * ("frequencies" in result)
+    print(f"Wrote {options.output}, and .csv, .png, .svg and .html beside it{tones}")
     return int(any(point["mismatches"] for curve in result["curves"] for point in curve["points"]))

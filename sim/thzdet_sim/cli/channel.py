@@ -23,9 +23,11 @@ def run(options: Namespace) -> None:
         raise ThzdetError("this command has only channel keys; write --set channel.KEY=VALUE")
     channel = parse_channel(tables["channel"], None)
     assert isinstance(channel, Terahertz)
-    count = whole("--count", options.count, 1, MAX_VALUES // (channel.rx * channel.tx))
+    tones = len(channel.frequencies)
+    count = whole("--count", options.count, 1, MAX_VALUES // (tones * channel.rx * channel.tx))
     rng = np.random.default_rng(whole("--seed", options.seed, 0, 2**63 - 1))
     H = np.concatenate([channel.draw(rng, min(256, count - start)) for start in range(0, count, 256)])
+    conditions = np.linalg.cond(H[: max(1024 // tones, 1)])
     absorbed = 10 / np.log(10) * channel.absorption.coefficient(channel.frequency) * channel.distance
     rows = [
         ["size", f"{channel.rx}x{channel.tx}"],
@@ -35,10 +37,22 @@ def run(options: Namespace) -> None:
             "mean |h|²",
             f"{10 * np.log10(channel.mean_energy / (channel.rx * channel.tx) + 1e-300):.2f} dB, with all gains",
         ],
-        ["condition number", f"{np.median(np.linalg.cond(H[:1024])):.4g}" + " (median)" * (count > 1)],
+        [
+            "condition number",
+            f"{np.median(conditions):.4g}"
+            + f" (median; at most {conditions.max():.4g})" * (conditions.size > 1),
+        ],
         ["Rayleigh distance", f"{channel.rayleigh_distance:.4g} m"],
     ]
+    band = {"frequency": channel.frequencies} if channel.bandwidth else {}
+    if band:
+        rows.append(
+            [
+                "tones",
+                f"{tones:,}, from {channel.frequencies[0] / 1e9:g} to {channel.frequencies[-1] / 1e9:g} GHz",
+            ]
+        )
     print(table(rows))
     if options.output:
-        save_arrays(options.output, {"format": FORMAT, "H": H})
+        save_arrays(options.output, {"format": FORMAT, "H": H, **band})
         print(f"Wrote H {H.shape} to {options.output}")

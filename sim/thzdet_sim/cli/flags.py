@@ -25,6 +25,9 @@ _GEOMETRY = [
     "array",
     "rx_array",
     "frequency",
+    "bandwidth",
+    "subcarriers",
+    "true_time_delay",
     "distance",
     "spacing",
     "pointing_error",
@@ -53,7 +56,7 @@ def patience(options: Namespace) -> Iterator["Patience"]:
 
     from thzdet_hw.synthesis.tools import Patience
 
-    minutes, bars = number("--time-limit", options.time_limit, 0.01, 1e5), []
+    minutes, bars = number("--time-limit", options.time_limit, 0.01, 1e5), list[tqdm]()
 
     def show(line: str) -> None:
         if not bars:
@@ -141,14 +144,22 @@ def scenario_arguments(options: Namespace, path: str | None, **run: Any) -> tupl
         "snr",
         "snr_axis",
         "block_length",
+        "tone_group",
         "seed",
         detectors="detector",
         target_ber="at_ber",
         target_rate="at_rate",
         target_bler="at_bler",
     )
+    impairments = given(
+        options, "adc_bits", "phase_noise", "doppler", "estimate_age", tx_distortion_db="tx_distortion"
+    )
     changes = tables(
-        options, link=given(options, "size") | signal(options), channel=channel, run=run
+        options,
+        impairments=impairments,
+        link=given(options, "size") | signal(options),
+        channel=channel,
+        run=run,
     ) | given(options, "design")
     if path and not Path(path).is_file() and (path.lower() in presets() or not Path(path).suffix):
         return None, {"design": path, **changes}

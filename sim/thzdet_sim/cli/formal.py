@@ -1,6 +1,6 @@
 from argparse import Namespace
 
-from thzdet_hw.formal import SUBJECTS, prove
+from thzdet_hw.proofs import SUBJECTS, prove
 
 from ..files.atomic import cache_folder, workshop
 

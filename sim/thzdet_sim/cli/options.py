@@ -100,6 +100,7 @@ def _geometry(command: Any) -> None:
         ("array", "4x4", "rows and columns of subarrays"),
         ("rx-array", "4x4", "those of the receiver, if they differ"),
         ("frequency", "300GHz", "the carrier (default: 300 GHz)"),
+        ("bandwidth", "2.16GHz", "about the carrier (default: one tone)"),
         ("distance", "5m", "between the arrays (default: 5 m)"),
         ("spacing", "20mm", "between subarrays: a length, optimal (the default), or like 0.7opt"),
         ("elements", "Q", "a subarray has Q x Q elements (default: 1)"),
@@ -108,9 +109,13 @@ def _geometry(command: Any) -> None:
         ("temperature", "288.15K", "of the air"),
         ("pressure", "1013.25hPa", "of dry air"),
         ("humidity", "7.5g/m3", "water vapour density"),
-        ("absorption", "FILE", "a table of K(f), which is needed above 1 THz"),
+        ("absorption", "FILE", "a table of K(f), in place of the model of the air"),
     ]:
         group.add_argument(f"--{flag}", metavar=example, help=text)
+    group.add_argument("--subcarriers", type=int, metavar="K", help="tones in the band (default: 64)")
+    group.add_argument(
+        "--true-time-delay", action="store_true", help="steer with delays, so that the beam does not split"
+    )
     command.add_argument(
         "--set", action="append", default=[], metavar="TABLE.KEY=VALUE", help="any other scenario key"
     )
@@ -138,6 +143,19 @@ def _scenario(command: Any) -> None:
     command.add_argument("--seed", type=int, help="(default: 1)")
     _workers(command)
     _geometry(command)
+    group = command.add_argument_group("impairments")
+    group.add_argument("--adc-bits", type=int, metavar="N", help="of each part of a sample")
+    group.add_argument("--phase-noise", metavar="2deg", help="white, rms, at each antenna of both ends")
+    group.add_argument(
+        "--tx-distortion", metavar="-30dB", help="the transmitter's error power over its signal's"
+    )
+    group.add_argument(
+        "--doppler", metavar="5kHz", help="with --estimate-age, what ages a channel's estimate"
+    )
+    group.add_argument("--estimate-age", metavar="10us", help="from the estimate to its use")
+    group.add_argument(
+        "--tone-group", type=int, metavar="G", help="tones that share one estimate (default: 1)"
+    )
     _layout(command)
 
 
@@ -161,13 +179,17 @@ def _detection(commands: Any) -> None:
     command.add_argument("--kind", default="los", help="los (the default) or multipath")
     command.add_argument("--count", type=int, default=1, metavar="B", help="channels to draw (default: 1)")
     command.add_argument("--seed", type=int, default=1, help="(default: 1)")
-    _output(command, "an .npz or .mat file for H (B, M, N)")
+    _output(command, "an .npz or .mat file for H (B, M, N), or with a bandwidth (B, K, M, N)")
     _geometry(command)
 
 
 def _campaigns(commands: Any) -> None:
     command = commands.add_parser("ber", help="measure error rates, and what fixed point costs in dB")
-    command.add_argument("scenario", nargs="?", help="a scenario file or a preset; flags override it")
+    command.add_argument(
+        "scenario",
+        nargs="?",
+        help="a scenario file, 802.15.3d-narrowest, 802.15.3d-widest or a design; flags override it",
+    )
     _scenario(command)
     command.add_argument("--model", metavar="A,B,…", help="float, fixed, rtl (default: float,fixed)")
     command.add_argument("--vectors", metavar="N", help="run exactly this many, rounded up to whole channels")
@@ -223,6 +245,15 @@ def _campaigns(commands: Any) -> None:
     command.add_argument("--deep", action="store_true", help="run 20 times as long")
     _workers(command)
     _output(command, "a folder", "build/paper")
+
+    command = commands.add_parser(
+        "wideband", help="which core a link needs, by bandwidth, distance and ADC bits"
+    )
+    command.add_argument(
+        "--vectors", type=int, default=1 << 16, metavar="N", help="for each SNR (default: 65536)"
+    )
+    _workers(command)
+    _output(command, "a folder", "build/wideband")
 
     command = commands.add_parser("bench", help="measure the speed of the models")
     command.add_argument("--seconds", type=float, default=2.0, help="for each measurement (default: 2)")
@@ -291,6 +322,7 @@ def _hardware(commands: Any) -> None:
     command.add_argument(
         "--by-block", action="store_true", help="count block by block, as large designs always are"
     )
+    command.add_argument("--energy", action="store_true", help="also simulate the gates, for pJ a bit")
     command.add_argument("--puncturing", action="store_true", help="chart PNC against NC, for N from 4 to 32")
     _time_limit(command)
     _output(command, "the JSON file", "build/synth/synth.json")

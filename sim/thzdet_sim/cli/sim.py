@@ -32,7 +32,7 @@ def run(options: Namespace) -> int:
             for each in listed(options.block or available)
         ]
         print(
-            f"{name} for {formats.target} on {simulator.name} {simulator.version}, seed {seed}, against the fixed-point model"
+            f"{name} for {formats.target} on {simulator.name} {simulator.version}, seed {seed}, against the model"
         )
         print(_ROW.format("block", "vectors", "latency", "coverage", "seconds", "result"), flush=True)
         for block in blocks:

@@ -54,7 +54,15 @@ def _describe(result: dict[str, Any]) -> str:
     if "gate_equivalents" in result:
         lines.append(
             f"{result['bits_per_clock'] / result['gate_equivalents'] * 1e6:.1f} bits a clock per million gates, "
-            f"in {result['library']}"
+            f"in {result['library']} ({result['corner']})"
+        )
+        lines.append(
+            "Gates leave out the clock tree, hold buffers and scan; the clock leaves out wires and skew"
+        )
+    if each := result.get("pj_a_bit"):
+        lines.append(
+            f"{each['all']:g} pJ a bit without wires or a clock tree; {each['without_glitches']:g} without glitches, "
+            f"and {each['clock_pins']:g} in the registers' clock pins"
         )
     return "\n".join(lines)
 
@@ -72,6 +80,7 @@ def run(options: Namespace) -> None:
                 "block": options.block or "core",
                 "liberty": options.liberty,
                 "by_block": options.by_block,
+                "energy": options.energy,
                 "patience": patience,
             }
             result = synthesise(formats, options.target, folder, **settings)

@@ -19,7 +19,12 @@ def run(options: Namespace) -> None:
         check_writable(options.output, sparing=Path(name) if name else None)
         path, changes = flags.scenario_arguments(options, name, **run)
         scenarios.append(Scenario.load(path, **changes))
-    shared = {name: scenarios[0].tables[name] for name in ("link", "core", "run")}
+    shared = {
+        name: scenarios[0].tables[name]
+        for name in ("link", "core", "impairments", "run")
+        if name in scenarios[0].tables
+    }
+    shared["run"] = {key: value for key, value in shared["run"].items() if key != "tone_group"}
     scenarios += [Scenario.load(**shared, channel=flags.channel_table(each)) for each in options.also]
     settings = {
         "max_loss": options.max_loss,

@@ -22,6 +22,7 @@ def run(options: Namespace) -> None:
     for name, text in files.items():
         write(options.output / name, text)
     print(
-        f"{options.prefix}_core for {options.target}: {timing.bits_per_clock:g} bits a clock, latency {timing.latency} cycles"
+        f"{options.prefix}_core for {options.target}: {timing.bits_per_clock:g} bits a clock, "
+        f"latency {timing.latency} cycles"
     )
     print(f"Wrote {', '.join(files)} to {options.output}")

@@ -1,15 +1,17 @@
 """Figures, drawn without a display."""
 
 import io
+import textwrap
 from collections.abc import Mapping
 from typing import Any
 
 import matplotlib
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from .text import Result
+from .text import Result, name_of, tone_bers
 
 _MODELS: dict[str, dict[str, Any]] = {
     "float": {"linestyle": "-", "marker": "o", "markersize": 3.5},
@@ -19,7 +21,7 @@ _MODELS: dict[str, dict[str, Any]] = {
 }
 
 
-def new_figure(panels: int = 1, *, share: bool = False) -> tuple[Figure, list[Any]]:
+def new_figure(panels: int = 1, *, share: bool = False) -> tuple[Figure, list[Axes]]:
     columns = panels if panels < 4 else 2
     rows = -(-panels // columns)
     figure = Figure(
@@ -46,7 +48,8 @@ def render(figure: Figure, kind: str) -> bytes:
     return buffer.getvalue()
 
 
-def _draw(axes: Any, curve: Result, colour: str, name: str) -> None:
+def _draw(axes: Axes, curve: Result, colour: str, name: str, none: float) -> None:
+    """A point without errors goes at the height `none`, below the scale."""
     model = curve.get("model", "theory")
     snr, value = (np.array([point[key] for point in curve["points"]], float) for key in ("snr_db", name))
     axes.plot(snr, np.where(value > 0, value, np.nan), color=colour, **_MODELS[model])
@@ -55,15 +58,60 @@ def _draw(axes: Any, curve: Result, colour: str, name: str) -> None:
             np.array([point[f"{name}_{end}"] for point in curve["points"]]) for end in ("low", "high")
         )
         axes.vlines(snr[value > 0], low[value > 0], high[value > 0], color=colour, alpha=0.35, linewidth=1)
-        axes.plot(
-            snr[value == 0],
-            high[value == 0],
-            "v",
-            color=colour,
-            markerfacecolor="none",
-            markersize=4,
-            alpha=0.6,
-        )
+        style: dict[str, Any] = _MODELS[model] | {
+            "linestyle": "",
+            "transform": axes.get_xaxis_transform(),
+            "zorder": 4,
+        }
+        axes.plot(snr[value == 0], np.full((value == 0).sum(), none), color=colour, **style)
+
+
+def _strip(axes: Axes, lowest: float, share: float) -> None:
+    """Takes this share of the height from the scale, for the points without errors."""
+    axes.set_ylim(lowest ** (1 / (1 - share)), 1)
+    axes.axhspan(axes.get_ylim()[0], lowest, color="0.93", zorder=3)
+    for minor in (False, True):
+        axes.set_yticks([each for each in axes.get_yticks(minor=minor) if lowest <= each <= 1], minor=minor)
+    axes.annotate(
+        "no errors",
+        (0.01, share / 2),
+        xycoords="axes fraction",
+        va="center",
+        fontsize=8,
+        color="0.3",
+        zorder=5,
+    )
+
+
+def _title(figure: Figure, results: Mapping[str, Result]) -> None:
+    titles = dict.fromkeys(result["title"] for result in results.values())
+    lines = [line for each in titles for line in textwrap.wrap(each, int(11 * figure.get_figwidth()))]
+    figure.suptitle("\n".join(lines[:6]), parse_math=False, fontsize=11, wrap=False)
+
+
+def tone_figure(results: Mapping[str, Result]) -> Figure:
+    """BER across the band, where each curve is near its target. More than 64 tones are pooled in runs."""
+    figure, (axes,) = new_figure()
+    colours: dict[tuple[str, str, str], str] = {}
+    for label, result in results.items():
+        for curve in result["curves"]:
+            snr, bers = tone_bers(curve, result["scenario"]["run"]["target_ber"])
+            runs = np.array_split(np.column_stack([result["frequencies"], bers]), min(len(bers), 64))
+            frequency, ber = np.array([each.mean(axis=0) for each in runs]).T
+            name = f"{label}: " * (len(results) > 1) + f"{name_of(result, curve)}, {snr:g} dB"
+            colour = colours.setdefault((label, curve["detector"], curve["stream"]), f"C{len(colours) % 10}")
+            style: dict[str, Any] = _MODELS[curve["model"]] | {"markersize": 3}
+            axes.plot(frequency / 1e9, np.where(ber > 0, ber, np.nan), color=colour, label=name, **style)
+    drawn = any(np.isfinite(line.get_ydata()).any() for line in axes.lines)
+    axes.set(
+        yscale="log" if drawn else "linear",
+        xlabel="frequency (GHz)",
+        ylabel="BER of a tone; a gap has no errors",
+    )
+    _title(figure, results)
+    for text in figure.legend(loc="outside right center", frameon=False, fontsize=8).get_texts():
+        text.set_parse_math(False)
+    return figure
 
 
 def ber_figure(results: Mapping[str, Result]) -> Figure:
@@ -77,26 +125,32 @@ def ber_figure(results: Mapping[str, Result]) -> Figure:
     figure, panels = new_figure(len(streams), share=True)
     name = "bler" if all("bler" in curve["points"][0] for _, curve in curves) else "ber"
     colours: dict[str, str] = {}
-    for label, curve in curves:
-        key = curve["detector"] if len(results) == 1 else f"{label}: {curve['detector']}"
-        _draw(
-            panels[streams.index(curve["stream"])],
-            curve,
-            colours.setdefault(key, f"C{len(colours) % 10}"),
-            name,
-        )
-
     points = [point for _, curve in curves if "model" in curve for point in curve["points"]]
-    lowest = min(point[name] or point[f"{name}_high"] for point in points)
-    for stream, axes in zip(streams, panels, strict=True):
-        axes.set(yscale="log", ylim=(lowest / 3, 1))
-        axes.set_title(stream if len(streams) > 1 else "", parse_math=False, fontsize=10)
-    figure.suptitle(
-        " / ".join(dict.fromkeys(result["title"] for result in results.values())),
-        parse_math=False,
-        fontsize=11,
-        wrap=False,
+    lowest = min((point[name] for point in points if point[name]), default=1e-3) / 3
+    keys = [
+        curve["detector"] if len(results) == 1 else f"{label}: {curve['detector']}" for label, curve in curves
+    ]
+    empty = list(
+        dict.fromkeys(
+            key
+            for key, (_, curve) in zip(keys, curves, strict=True)
+            if not all(each[name] for each in curve["points"])
+        )
     )
+    row = min(0.04, 0.25 / (len(empty) + 1))
+    for key, (_, curve) in zip(keys, curves, strict=True):
+        colour, none = (
+            colours.setdefault(key, f"C{len(colours) % 10}"),
+            row * (empty.index(key) + 1 if key in empty else 0),
+        )
+        _draw(panels[streams.index(curve["stream"])], curve, colour, name, none)
+
+    for stream, axes in zip(streams, panels, strict=True):
+        axes.set(yscale="log", ylim=(lowest, 1))
+        axes.set_title(stream if len(streams) > 1 else "", parse_math=False, fontsize=10)
+    for axes in panels if empty else ():
+        _strip(axes, lowest, row * (len(empty) + 1))
+    _title(figure, results)
     figure.supxlabel(next(iter(results.values()))["snr_axis"], parse_math=False, fontsize=10)
     figure.supylabel(f"{name.upper()}, with 95% intervals", fontsize=10)
 
@@ -105,10 +159,6 @@ def ber_figure(results: Mapping[str, Result]) -> Figure:
     legend |= {
         model: Line2D([], [], color="0.3", **style) for model, style in _MODELS.items() if model in models
     }
-    if any(not point[name] for point in points):
-        legend["no errors:\nupper bound"] = Line2D(
-            [], [], color="0.3", marker="v", markerfacecolor="none", linestyle=""
-        )
     for text in figure.legend(
         list(legend.values()), list(legend), loc="outside right center", frameon=False, fontsize=9
     ).get_texts():

@@ -25,7 +25,7 @@ def name_of(result: Result, curve: Result) -> str:
 
 
 def _rate(point: Result, name: str) -> str:
-    return f"{point[name]:.2e}" if point[name] else f"< {point[name + '_high']:.1e}"
+    return f"{point[name]:.2e}" if point[name] else "0"
 
 
 def point_rows(result: Result) -> list[list[str]]:
@@ -46,7 +46,7 @@ def point_rows(result: Result) -> list[list[str]]:
     for curve in result["curves"]:
         for point in curve["points"]:
             interval = (
-                f"{point['ber_low']:.2e} to {point['ber_high']:.2e}" if point["bit_errors"] else "no errors"
+                f"{point['ber_low']:.2e} to {point['ber_high']:.2e}" if point["bit_errors"] else "no errors *"
             )
             row = [
                 name_of(result, curve),
@@ -57,6 +57,33 @@ def point_rows(result: Result) -> list[list[str]]:
             row += [_rate(point, "ber"), interval, *(_rate(point, name) for name in others)]
             rows.append(row + ([f"{point['rate']:.4f}"] if "rate" in point else []))
     return rows
+
+
+def key_to(result: Result) -> Iterator[str]:
+    """What the table's columns and marks mean."""
+    first = result["curves"][0]["points"][0]
+    shares = {"ber": "bits", "ser": "symbols", "ver": "vectors", "bler": "code words"}
+    yield (
+        "The share that is wrong: "
+        + ", ".join(f"{name.upper()} of {what}" for name, what in shares.items() if name in first)
+        + "."
+    )
+    if "rate" in first:
+        yield "The rate is the most bits of information that a decoder could get from each LLR."
+    if draws := [
+        point["draws"] for curve in result["curves"] for point in curve["points"] if not point["bit_errors"]
+    ]:
+        yield (
+            f"* No errors is no measured rate. After {min(draws):,} independent draws or more, it says only that "
+            f"under {min(3 / min(draws), 1):.1e} of draws have any, with 95% confidence."
+        )
+
+
+def tone_bers(curve: Result, target: float) -> tuple[float, list[float]]:
+    """The last SNR at which a curve is not yet under the target, or its first; and there, the BER of each tone."""
+    index = max((k for k, point in enumerate(curve["points"]) if point["ber"] >= target), default=0)
+    point, errors = curve["points"][index], curve["tone_errors"][index]
+    return point["snr_db"], [each * len(errors) / point["bits"] for each in errors]
 
 
 def decibels(found: Result, digits: int = 3) -> str:
@@ -78,6 +105,11 @@ def findings(result: Result) -> Iterator[str]:
             yield f"Loss of {name_of(result, loss)} against float at {target}: " + (
                 "not measured" if loss["db"] is None else decibels(loss)
             )
+    for curve in result["curves"] if "frequencies" in result else ():
+        snr, bers = tone_bers(curve, result["scenario"]["run"]["target_ber"])
+        worst = result["frequencies"][bers.index(max(bers))] / 1e9
+        span = f"{min(bers):.1e} to {max(bers):.1e}"
+        yield f"{name_of(result, curve)} at {snr:g} dB: BER by tone is {span}, and worst at {worst:g} GHz"
     if "noma" in result:
         noma = result["noma"]
         yield f"JDCP spends {noma['jdcp_mean_power_w']:.3g} W an antenna on the mean pair"
@@ -111,7 +143,7 @@ def summary(result: Result) -> str:
             "Word lengths: "
             + " ".join(f"{name}={bits}" for name, bits in result["scenario"]["words"].items())
         )
-    return "\n".join([*lines, "", table(point_rows(result)), "", *findings(result)]).rstrip()
+    return "\n".join([*lines, "", table(point_rows(result)), *key_to(result), "", *findings(result)]).rstrip()
 
 
 def _inert(cell: object) -> object:
@@ -131,6 +163,31 @@ def as_csv(results: Mapping[str, Result]) -> str:
         for curve in result["curves"]
         for point in curve["points"]
     ]
+    return _csv(rows)
+
+
+def tones_csv(results: Mapping[str, Result]) -> str:
+    rows = [
+        {
+            "result": label,
+            **{key: curve[key] for key in ("detector", "model", "stream")},
+            "snr_db": point["snr_db"],
+        }
+        | {
+            "frequency": frequency,
+            "bits": point["bits"] // len(errors),
+            "bit_errors": count,
+            "ber": count * len(errors) / point["bits"],
+        }
+        for label, result in results.items()
+        for curve in result["curves"]
+        for point, errors in zip(curve["points"], curve["tone_errors"], strict=True)
+        for frequency, count in zip(result["frequencies"], errors, strict=True)
+    ]
+    return _csv(rows)
+
+
+def _csv(rows: Sequence[Mapping[str, object]]) -> str:
     text = io.StringIO()
     writer = csv.DictWriter(
         text, list(dict.fromkeys(key for row in rows for key in row)), lineterminator="\n"

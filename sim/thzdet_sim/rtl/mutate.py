@@ -30,6 +30,15 @@ DESIGNS: dict[str, dict[str, Any]] = {
         "link": {"size": "2x2", "qam": 64},
         "core": {"detectors": "tree4", "candidate_folds": 2, "lanes": 2},
     },
+    "slots": {
+        "link": {"size": "2x2"},
+        "core": {"detectors": "tree4", "soft": True, "slots": 4, "channel_cycles": 6},
+    },
+    "punctured slots": {
+        "link": {"size": "2x2"},
+        "core": {"detectors": "pnc,ssd,assd", "soft": True, "slots": 2, "channel_cycles": 4},
+    },
+    "recoded": {"link": {"size": "2x2"}, "core": {"detectors": "pnc", "soft": True}},
     "soft": {
         "link": {"size": "2x2"},
         "core": {
@@ -47,7 +56,7 @@ from thzdet_golden import Design
 from thzdet_hw.catalogue import BLOCKS
 from thzdet_hw.export.verilog import modules
 from thzdet_hw.formats import Formats
-print(*modules(BLOCKS[sys.argv[1]](Formats(Design.load("design.toml")))).values(), sep="\\n")
+print(*modules(BLOCKS[sys.argv[1]](Formats(Design.load("design.toml"), sys.argv[2]))).values(), sep="\\n")
 """
 
 
@@ -88,12 +97,13 @@ def faults() -> list[Fault]:
 def catch(fault: Fault | None, design: str, block: str, simulator: Simulator) -> str | None:
     """What the bench says of the fault, or None if it passes."""
     built, verilog = Design.from_tables(DESIGNS[design]), None
+    target = "asic" if design == "recoded" else "fpga"
     if fault:
         with fault.injected() as folder:
             (folder / "design.toml").write_text(built.to_toml())
             path = os.pathsep.join([str(folder), *sys.path])
             made = subprocess.run(
-                [sys.executable, "-c", _GENERATE, block],
+                [sys.executable, "-c", _GENERATE, block, target],
                 cwd=folder,
                 env=os.environ | {"PYTHONPATH": path},
                 capture_output=True,
@@ -106,7 +116,7 @@ def catch(fault: Fault | None, design: str, block: str, simulator: Simulator) ->
                 "mend it in faults.toml"
             )
         verilog = made.stdout
-    failure = verify(Formats(built), block, simulator, vectors=400, verilog=verilog).failure
+    failure = verify(Formats(built, target), block, simulator, vectors=400, verilog=verilog).failure
     if failure and (not fault or failure.startswith("the bench did not finish")):
         raise ThzdetError(
             f"the {block} bench is broken on the {design} design, so it proves nothing; mend this first: {failure}"

@@ -9,14 +9,12 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from thzdet_golden import Design, ThzdetError
+from thzdet_golden import Design
 from thzdet_golden.kinds import DETECTORS
 
-from ..campaign.locate import locate, varied
-from ..campaign.results import needed_snr
+from ..campaign.locate import needed, varied
 from ..campaign.runner import measure
 from ..campaign.scenario import Scenario
-from ..campaign.statistics import jackknife
 from ..peers import PEERS
 from ..report.plots import new_figure
 from .speed import rates
@@ -53,17 +51,7 @@ def _needed(detector: str, channel: str, speed: float, workers: int, design: Des
     """About four seconds' worth of vectors a point, within bounds."""
     scenario = _scenario(detector, channel, 2 if channel == "Rayleigh" else 1024, design)
     vectors = int(min(max(4 * speed, 1 << 14), 1 << (17 if channel == "Rayleigh" else 15)))
-    try:  # `ml` is slow far below its target, so the way to that is found with the next best
-        guide = varied(scenario, detectors=("tree64",)) if detector == "ml" else scenario
-        snr, slope = locate(guide, 0, vectors // 8, start=16, workers=1)
-    except ThzdetError:
-        return None
-    for reach in (0.25 / slope, 1 / slope):
-        probe = varied(scenario, snr=(snr - max(reach, 0.4), snr + max(reach, 0.4)), vectors=vectors)
-        found = needed_snr(probe, measure(probe, workers=workers), 0, 0)
-        if not isinstance(found, str):
-            return dict(zip(["db", "low", "high"], jackknife(found), strict=True))
-    return None
+    return needed(scenario, vectors, workers, "tree64" if detector == "ml" else None)
 
 
 def available() -> list[str]:
@@ -85,22 +73,22 @@ def compare(
             jobs[str(length)] = (lambda _, probe=probe: measure(probe), count)
         speed = rates(jobs, 0.3)
         pace = speed["1"] * (detector != "ml")
-        needed = {channel: _needed(detector, channel, pace, workers) for channel in CHANNELS}
-        row = {"detector": detector, "vectors_per_second": speed, "needed_snr": needed}
+        snrs = {channel: _needed(detector, channel, pace, workers) for channel in CHANNELS}
+        row = {"detector": detector, "vectors_per_second": speed, "needed_snr": snrs}
         if detector in cores():
             design, gates = cores()[detector]
-            needed = {channel: _needed(detector, channel, pace, workers, design) for channel in _PLOTTED}
-            row["core"] = {"gates": gates_of(design) if gates_of else gates, "needed_snr": needed}
+            snrs = {channel: _needed(detector, channel, pace, workers, design) for channel in _PLOTTED}
+            row["core"] = {"gates": gates_of(design) if gates_of else gates, "needed_snr": snrs}
         yield row
 
 
 def cells(row: dict[str, Any]) -> list[str]:
-    needed = (
+    snrs = (
         f"{each['db']:.1f} ± {each['high'] - each['db']:.1f}" if each else "not found"
         for each in row["needed_snr"].values()
     )
     times = (f"{1e6 / speed:.1f}" for speed in row["vectors_per_second"].values())
-    return [row["detector"], *needed, *times, f"{row['core']['gates'] / 1e6:.2f} M" if "core" in row else ""]
+    return [row["detector"], *snrs, *times, f"{row['core']['gates'] / 1e6:.2f} M" if "core" in row else ""]
 
 
 def figure_of(rows: list[dict[str, Any]]) -> Figure:
@@ -118,8 +106,8 @@ def figure_of(rows: list[dict[str, Any]]) -> Figure:
                     "offset points",
                     ha="right",
                 )
-            if "core" in row and (needed := row["core"]["needed_snr"][channel]):
-                point, tree = (row["core"]["gates"] / 1e6, needed["db"]), bool(DETECTORS[name].survivors)
+            if "core" in row and (snr := row["core"]["needed_snr"][channel]):
+                point, tree = (row["core"]["gates"] / 1e6, snr["db"]), bool(DETECTORS[name].survivors)
                 axes.plot(*point, "s" if tree else "o", color=f"C{int(tree)}")
                 left = name in ("ssd", "pnc")  # of their neighbours
                 offset = -6 if left else 6, 0

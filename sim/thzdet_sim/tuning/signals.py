@@ -69,7 +69,9 @@ def signal_ranges(scenario: Scenario, design: Design, snr_db: float) -> list[dic
     """The residual is that of the symbols that were sent."""
     source, words, rng = scenario.source, design.words, np.random.default_rng([scenario.run.seed, 3])
     blocks = max((1 << 18) // (design.link.rx * design.link.tx), 16) if not hasattr(source, "cell") else 1
-    drawn: Any = source.draw(rng, blocks)
+    tones = max(len(source.frequencies), 1)
+    drawn: Any = source.draw(rng, max(blocks // tones, 1))
+    blocks = len(drawn)
     labels = rng.integers(
         source.link.qam, size=(blocks, max(4096 // blocks, 4), source.link.symbols), dtype=np.uint8
     )

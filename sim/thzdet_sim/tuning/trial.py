@@ -75,7 +75,7 @@ class Trial:
             source = self.scenario.source
             bits = np.array([size for _, size in source.slots]) * source.link.constellation.bits
             run: dict[str, Any] = {"soft": False, "target_rate": None, "seed": seed, "snr": self.higher}
-            if not source.constant:
+            if not source.constant and not source.frequencies.size:
                 run["block_length"] = min(self.scenario.run.block_length, source.link.tx)
             probe, tally = self._measure(design, vectors=int(effort * _FLOOR_BITS / bits.max()), **run)
             vectors = tally.draws[:, 0].sum(axis=-1, keepdims=True) * Plan.of(probe).vectors_a_draw

@@ -1,0 +1,166 @@
+"""The fixed-point datapath's signals as fxpmath objects: their formats, and their values for one vector."""
+
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .api import link_for, prepare
+from .batch import as_batch
+from .design import Design, detector_for
+from .detectors import tree
+from .errors import ThzdetError
+from .families import FAMILIES
+from .fixed import nulling, punctured
+from .fixed.arithmetic import square
+from .fixed.coefficients import Coefficients, quantise, stream_constants
+from .fixed.tree_host import TreeCoefficients
+from .kinds import DETECTORS, Kind
+from .link import rooted
+
+if TYPE_CHECKING:
+    from fxpmath import Fxp
+
+Signals = dict[str, tuple[str, np.ndarray]]
+"""By name: the format of a signal, and its integers."""
+
+
+def used_words(design: Design) -> dict[str, str]:
+    """The meaning of each word length that this core has a use for."""
+    core, several = design.core, len(design.link.streams) > 1
+    squares, augmented = core.detectors != ("pnc",) or core.soft, "assd" in core.detectors
+    rows = [
+        ("y_bits", "A sample.", True),
+        ("crest_db", "Full scale of y over its rms, at most, in dB.", design.words.crest_db),
+        ("f_bits", "An entry of the equaliser's matrix.", True),
+        ("exponent_bits", "The left shift that a row of that matrix shares.", True),
+        ("z_bits", "An equalised sample.", True),
+        ("z_frac", "Its bits below one unit of the grid.", True),
+        ("power_bits", "The bits that it has in addition while it holds several streams.", several),
+        ("gain_bits", "The fraction bits of a stream's gain.", several),
+        ("r_bits", "An entry of the tables D and B.", True),
+        ("r_frac", "Their bits below sigma.", True),
+        ("ybar_bits", "A nulled sample, in the steps of D and B.", True),
+        (
+            "residual_bits",
+            "What is left of a sample after its symbol, as it is squared. It has no sign.",
+            squares,
+        ),
+        ("residual_frac", "Its bits below sigma.", squares),
+        ("llr_bits", "An LLR.", core.soft),
+        ("llr_frac", "Its bits below 1.", core.soft),
+        ("bias_bits", "An entry of the table G.", augmented),
+        ("bias_frac", "Its bits below sigma squared.", augmented),
+        ("p_bits", "An entry of the matrix that the core inverts.", core.slots),
+        (
+            "ridge_bits",
+            "The core counts the noise as at least its strongest column's energy over 4^this.",
+            core.slots,
+        ),
+    ]
+    unused = FAMILIES[DETECTORS[core.detectors[-1]].family].UNUSED_WORDS
+    return {name: meaning for name, meaning, used in rows if used and name not in unused}
+
+
+def signal_formats(design: Design) -> dict[str, "Fxp"]:
+    """Each signal's sign, width and fraction bits, as an `Fxp` of 0.
+
+    y and f count their own steps, z grid units, `distance` σ², and `llr` ln(P1/P0). The others count σ, or more
+    where the noise is under the host's floor.
+    """
+    from fxpmath import Fxp
+
+    w = design.words
+    formats = {
+        "y": (True, w.y_bits, 0),
+        "f": (True, w.f_bits, 0),
+        "exponent": (False, w.exponent_bits, 0),
+        **(
+            {}
+            if design.core.survivors
+            else {"total": (True, w.sum_bits, w.z_frac), "z": (True, w.z_bits, w.z_frac)}
+        ),
+        "d": (False, w.r_bits - 1, w.r_frac),
+        "b": (True, w.r_bits, w.r_frac),
+        "ybar": (True, w.ybar_bits, w.r_frac),
+        "residual": (False, w.residual_bits, w.residual_frac),
+        "distance": (
+            False,
+            (
+                2 * design.link.tx * w.largest_square
+                + (2 << w.bias_range) * ("assd" in design.core.detectors)
+            ).bit_length(),
+            2 * w.residual_frac - 1,
+        ),
+        "label": (False, design.link.constellation.bits, 0),
+        "llr": (True, w.llr_bits, w.llr_frac),
+    }
+    return {name: Fxp(0, *each) for name, each in formats.items()}
+
+
+def _punctured(design: Design, kind: Kind, loaded: Coefficients, y: np.ndarray) -> Signals:
+    link, words, qam = design.link, design.words, design.link.constellation
+    total = nulling.equalise(y, loaded.f, loaded.exponent, words)[0]
+    z, antennas = nulling.rescale(total, stream_constants(link, words)[0][-1], words)[0], link.antennas[-1]
+    found: Signals = {"total": ("total", total[0, 0]), "z": ("z", z[0, 0])}
+    for root in antennas if kind.every_root else antennas[-1:]:
+        layers = rooted(antennas, root)
+        R, extra = nulling.coarsen(loaded.of(layers), loaded.shift[:, -1]), loaded.augmentation(layers)
+        ybar = nulling.null(z[:, :, layers], R._replace(d=extra.own) if extra else R, words)[0]
+        run = punctured.Run(ybar, R, nulling.bias(z[:, :, layers], extra, qam, words) if extra else None)
+        distances = (
+            punctured.pcd(run, qam, words).distances
+            if kind.search
+            else punctured.pnc(run, qam, words).distance
+        )
+        mine = {"d": R.d[0], "b": R.b[0], "ybar": ybar[0, 0], "distance": distances[0, 0]}
+        found |= {f"root{root}.{name}": (name, values) for name, values in mine.items()}
+    return found
+
+
+def _tree(design: Design, kind: Kind, loaded: TreeCoefficients, y: np.ndarray) -> Signals:
+    words, qam = design.words, design.link.constellation
+    ybar = nulling.equalise(y, loaded.f, loaded.exponent, words, words.ybar_bits)[0]
+    found: Signals = {"d": ("d", loaded.d[0]), "b": ("b", loaded.b[0]), "ybar": ("ybar", ybar[0, 0])}
+    squared = partial(square, shift=words.residual_shift, bits=words.residual_bits)
+    for level, paths in enumerate(tree.levels(ybar, loaded.triangle, kind.survivors, qam, squared)):
+        mine = {"label": qam.label(paths.positions[0, 0]), "distance": paths.distances[0, 0]}
+        found |= {f"level{level}.{name}": (name, values) for name, values in mine.items()}
+    return found
+
+
+def trace(
+    design: Design, H: ArrayLike, y: ArrayLike, noise_var: float, *, detector: str | None = None
+) -> dict[str, "Fxp"]:
+    """What the fixed-point model holds at each step, for one channel H (M, N) and one vector y (M).
+
+    `.val` has the integers of a waveform, with real and imaginary parts on the last axis. Names like `root2.ybar`
+    and `level1.distance` belong to one root's search or one level of a tree.
+    Of several streams, it follows the strongest.
+    """
+    batch, name = as_batch(H, y, noise_var), detector_for(design, detector)
+    if batch.y.shape[:2] != (1, 1) or link_for(batch.H, design) != design.link:
+        raise ThzdetError(
+            f"a trace takes one channel {design.link.rx, design.link.tx} and one vector; pick one of each"
+        )
+    loaded, words = prepare(design, batch.H, noise_var, detector=name), design.words
+    kind, codes = DETECTORS[name], quantise(words, loaded.y_gain, batch.y)
+    found: Signals = {
+        "y": ("y", codes[0, 0]),
+        "f": ("f", loaded.f[0]),
+        "exponent": ("exponent", loaded.exponent[0]),
+    }
+    found |= (
+        _tree(design, kind, loaded, codes)
+        if isinstance(loaded, TreeCoefficients)
+        else _punctured(design, kind, loaded, codes)
+    )
+    soft = kind.soft and design.core.soft
+    output = FAMILIES[kind.family].fixed_model(design.link, words, kind, loaded, codes, soft, None)
+    found |= {"label": ("label", output.labels[0, 0]), **({"llr": ("llr", output.llr[0, 0])} if soft else {})}
+    formats = signal_formats(design)
+    return {
+        key: formats[like].deepcopy().set_val(np.asarray(values, np.int64), raw=True)
+        for key, (like, values) in found.items()
+    }

@@ -1,0 +1,221 @@
+"""The datasheet: the text in this folder, with a design's figures."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from string import Template
+
+from amaranth.hdl import Value
+
+from thzdet_golden.chip.estimates import noise_bits
+from thzdet_golden.constellation import order_name
+from thzdet_golden.operating import operating_range
+from thzdet_golden.receiver import Fixed
+from thzdet_golden.signals import used_words
+
+from ...core.core import Core
+from ...core.regmap import register_map
+from ...core.tables import Register
+from ...core.timing import Timing, slot_ports
+from ...families import family_of
+from ...formats import Formats, whole_bytes
+
+_STREAM = (
+    "Stream",
+    "One of the signals that are sent on top of each other at different powers; not a layer, and not a port. "
+    "Stream 1 is the weakest. Tables and TDATA have it first, at index 0.",
+)
+_FORMS = {
+    "fpga": "multipliers, for an FPGA's DSP blocks",
+    "asic": "adders and multiplexers, for standard cells",
+}
+
+
+def _table(heading: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    return "\n".join(
+        "| " + " | ".join(map(str, row)) + " |" for row in [heading, ["---"] * len(heading), *rows]
+    )
+
+
+def _register_row(register: Register) -> list[object]:
+    name = register.name.upper() + "".join(f"[{axis} < {length}]" for axis, length in register.axes.items())
+    notes = [register.doc, *(f"`{key}` = {value}." for key, value in register.values.items())]
+    if register.constant is not None:
+        notes.append(f"Reads {register.constant:#010x}.")
+    access = register.access + ", banked" * register.banked
+    return [
+        f"{register.address:#06x}",
+        f"`{name}`",
+        access,
+        f"{register.bits}{', signed' * register.signed}",
+        " ".join(notes),
+    ]
+
+
+def _place(formats: Formats) -> str:
+    """Of a layer among those of a beat."""
+    return (
+        f"((l * {formats.streams} + stream - 1) * {formats.tx} + n)"
+        if formats.streams > 1
+        else f"(l * {formats.tx} + n)"
+    )
+
+
+def _soft(formats: Formats) -> str:
+    core, words, stride, bits = (
+        formats.core,
+        formats.words,
+        whole_bytes(formats.words.llr_bits),
+        formats.qam.bits,
+    )
+    out = f"{formats.output['llrs'].offset} + ({_place(formats)} * {bits} + k) * {stride}"
+    given = f"{formats.input['priors'].offset} + ((l * {formats.tx} + n) * {bits} + k) * {stride}"
+    paragraphs = [
+        (
+            core.soft,
+            f"\n\n**LLRs out.** That of a label's bit `k` (from 0, the first) starts at bit `{out}`.\n"
+            f"It is in steps of {2**-words.llr_frac:g}, clipped to {(1 << words.llr_bits - 1) - 1} steps either way, "
+            f"as {stride} bits of two's complement.",
+        ),
+        (
+            core.soft and core.every_root and core.detectors[0] in ("pnc", "pcd"),
+            "\nIn the PNC and PCD modes it is 0.",
+        ),
+        (
+            core.soft and not core.survivors and not core.slots,
+            "\nAt a high SNR, where most LLRs are clipped, the words are smaller than that. Multiply them by the\n"
+            "symbol's `llr_scale`, which comes with the coefficients in a .json, .npz or .mat file,\n"
+            "and is 1 otherwise.",
+        ),
+        (
+            core.priors,
+            f"\n\n**LLRs in.** A-priori LLRs start at bit `{given}`, in the same format, of which the\n"
+            f"low {words.llr_bits} bits are read. The LLRs that come out are extrinsic. PNC and PCD ignore them.\n"
+            "Divide them by `llr_scale` first.",
+        ),
+    ]
+    return "".join(text for wanted, text in paragraphs if wanted)
+
+
+def _diagram(rows: dict[str, dict[int, str]]) -> str:
+    """What each port transfers, by cycle. Runs of cycles without a transfer are cut to `..`."""
+    columns, before = [["cycle", *rows]], None
+    for cycle in sorted({cycle for each in rows.values() for cycle in each}):
+        columns += [[".."] * (len(rows) + 1)] * (before is not None and cycle > before + 1)
+        columns.append([str(before := cycle), *(each.get(cycle, "-") for each in rows.values())])
+    lines = zip(*([cell.ljust(max(map(len, column))) for cell in column] for column in columns), strict=True)
+    return "\n".join(["```text", *("  ".join(line).rstrip() for line in lines), "```"])
+
+
+def _channels(formats: Formats, timing: Timing) -> tuple[str, dict[str, object]]:
+    """The section on channels, and its figures."""
+    step, core = timing.interval, formats.core
+    if not core.slots:
+        rows = {
+            "s_axil": {-4: "last word", -2: "COMMIT", timing.drain + 2: "next word"},
+            "s_axis": {k * step: f"y{k}" for k in range(3)},
+            "m_axis": {timing.latency + k * step: f"x{k}" for k in range(3)},
+        }
+        return "banks", {"drain": timing.drain + 1, "diagram": _diagram(rows)}
+    n, layout = formats.tx, formats.column
+    first = n + timing.decomposition + 1
+    issue = first + (n + 1 - first) % step
+    rows = {
+        "s_axis_h": {k: f"h{k}" + " TLAST" * (k == n - 1) for k in sorted({0, 1, n - 1} & set(range(n)))},
+        "s_axis": {n: "y0"}
+        | {issue + k * step - (step > 1): f"y{k + (step == 1)}" for k in range(step > 1, 2 + (step > 1))},
+        "m_axis": {issue - 1 + timing.latency + k * step: f"x{k}" for k in range(3)},
+    }
+    modes = next((each.values for each in family_of(formats).registers(formats) if each.name == "mode"), {})
+    mode = ", ".join(f"{value} for {name}" for name, value in modes.items())
+    widths = Counter(port.layout.size for port in slot_ports(formats).values())
+    return "slots", {
+        "slots": core.slots,
+        **{f"{name}_at": layout[name].offset for name in ("noise", "bits", "mode")},
+        "noise_bits": noise_bits(formats.words),
+        "mode": f"The detector: {mode}. Any other value gives the last of those." if modes else "Ignored.",
+        "soonest": timing.decomposition + 1,
+        "latest": timing.decomposition + core.channel_cycles,
+        "turn": core.channel_cycles - 1,
+        "diagram": _diagram(rows),
+        "memories": _table(
+            ["Count", "Words", "Bits"],
+            ((count, core.slots, width) for width, count in sorted(widths.items())),
+        ),
+    }
+
+
+def _summary(formats: Formats, timing: Timing) -> str:
+    core, sizes = formats.core, ", ".join(map(str, formats.design.link.streams))
+    rows = [
+        ("Detectors", ", ".join(core.detectors)),
+        *[("Streams", f"up to {formats.streams}; the rate is for {sizes} layers")] * (formats.streams > 1),
+        ("Lanes", core.lanes),
+        (
+            "Interval",
+            f"a beat every {timing.interval} cycles" if timing.interval > 1 else "a beat every cycle",
+        ),
+        ("Throughput", f"{timing.bits_per_clock:g} bits a clock"),
+        ("Latency", f"{timing.latency} cycles from accepting a beat to offering its result"),
+        ("Capacity", f"{timing.depth} beats, after which a stalled output stalls the input"),
+        ("Equaliser", f"{_FORMS[formats.target]}; `thzdet verilog --target` chooses"),
+    ]
+    return _table(["", ""], rows)
+
+
+def datasheet(core: Core, prefix: str) -> str:
+    formats, design, timing = core.formats, core.formats.design, Timing(core.formats)
+    ports = [(core.clock_name, "in", 1), (core.reset_name, "in", 1)]
+    ports += [
+        (name, "in" if is_input else "out", len(Value.cast(signal)))
+        for name, (signal, is_input) in core.ports().items()
+    ]
+    full = -(-timing.cycles_per_channel // timing.interval)
+    beats = [*(each for each in (1, 7, 14, 140, 1400) if each < full), full]
+    terms = [*family_of(formats).TERMS.items(), *[_STREAM] * (formats.streams > 1)]
+    section, figures = _channels(formats, timing)
+    ranges = (
+        (name, operating_range(design.link, design.words, name, Fixed.of(design).chip))
+        for name in design.core.detectors
+    )
+    figures |= {
+        "prefix": prefix,
+        "size": f"{formats.rx}x{formats.tx}",
+        "modulation": "QPSK to " * (design.core.slots > 0 and formats.qam.order > 4)
+        + order_name(formats.qam.order),
+        "summary": _summary(formats, timing),
+        "terms": "".join(f"| {term} | {meaning} |\n" for term, meaning in terms),
+        "ranges": _table(["Detector", "Range"], ranges),
+        "ports": _table(["Port", "Direction", "Bits"], ((f"`{name}`", *rest) for name, *rest in ports)),
+        "rates": _table(
+            ["Beats a channel", "Share of the full rate", "Bits a clock"],
+            (
+                (k, f"{timing.sustained(k):.1%}", f"{timing.sustained(k) * timing.bits_per_clock:.4g}")
+                for k in beats
+            ),
+        ),
+        "cycles_per_channel": timing.cycles_per_channel,
+        "words": _table(
+            ["Name", "Value", "Meaning"],
+            (
+                (f"`{name}`", getattr(design.words, name), meaning)
+                for name, meaning in used_words(design).items()
+            ),
+        ),
+        "registers": _table(
+            ["Address", "Name", "Access", "Bits", "Meaning"],
+            map(_register_row, register_map(formats).values()),
+        ),
+        "rx": formats.rx,
+        "tx": formats.tx,
+        "bits": formats.qam.bits,
+        "y_bits": formats.words.y_bits,
+        "stride": whole_bytes(formats.words.y_bits),
+        "place": _place(formats),
+        "soft": _soft(formats),
+    }
+
+    def filled(name: str, **more: str) -> str:
+        return Template(Path(__file__).with_name(f"{name}.md").read_text()).substitute(figures, **more)
+
+    return filled("page", channels=filled(section))

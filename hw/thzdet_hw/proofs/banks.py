@@ -1,0 +1,139 @@
+"""The stream handshake, on `Flow` around a fixed delay; and the bank swap, on whole cores."""
+
+from typing import Any, ClassVar
+
+from amaranth.hdl import Cat, Fragment, Module, Mux, Signal, Value
+
+from thzdet_golden import Design
+
+from ..core.axi import OKAY
+from ..core.core import Core
+from ..core.flow import Flow
+from ..core.regmap import Commit, register_map
+from ..core.timing import QUEUE_LATENCY, Timing, depth_for
+from ..formats import Formats
+from ..pipeline import Pipeline
+from .checker import WORDS, Checker
+
+_LINK = {"size": "1x1", "qam": 2}
+
+
+class Handshake(Checker):
+    claims: ClassVar = {
+        "stable": "a stalled output does not change",
+        "count": "nothing comes out that did not go in",
+        "order": "a beat comes out in its turn, with its own result, TLAST and TUSER",
+        "progress": "a beat is offered at the latency, or as soon after as those before it have left",
+        "witness": "the core can fill up",
+    }
+
+    def __init__(self, delay: int, interval: int) -> None:
+        self.delay, self.latency = delay, delay + QUEUE_LATENCY
+        self.flow = Flow(interval, depth_for(self.latency, interval), 1, 1)
+        super().__init__(self.flow, "done", "source_tdata")
+
+    def elaborate(self, platform: Any) -> Module:
+        p, flow = Pipeline(), self.flow
+        m, source, sink = p.m, flow.source, flow.sink
+        accept, leave = source.tvalid & source.tready, sink.tvalid & sink.tready
+        p.add("flow", flow, done=p.valid("engine", flow.accept, self.delay)[-1])
+        offer = Cat(sink.tvalid, sink.tdata, sink.tlast, sink.tuser)
+        p.drive(
+            self.bad["stable"],
+            p.register("stalled", sink.tvalid & ~sink.tready) & (offer != p.register("offer", offer)),
+        )
+
+        inside = Signal(range(flow.depth + 2))
+        m.d.sync += inside.eq(inside + accept - leave)
+        p.drive(self.bad["count"], sink.tvalid & (inside == 0) | (inside > flow.depth))
+        p.drive(self.bad["witness"], inside == flow.depth)
+
+        chosen, age = self.follow(p, accept, self.latency)
+        ahead, gone, ripe = Signal.like(inside), Signal(name="gone"), Signal(name="ripe")
+        with m.If(age[0]):
+            m.d.sync += ahead.eq(inside - leave)
+        with m.Elif(chosen & leave):
+            m.d.sync += [ahead.eq(Mux(ahead == 0, 0, ahead - 1)), gone.eq(gone | (ahead == 0))]
+        m.d.sync += ripe.eq(ripe | age[self.latency - 1])
+        tag, result = (
+            p.register("tag", Cat(source.tlast, source.tuser), enable=age[0]),
+            p.register("mine", flow.result, enable=age[self.delay]),
+        )
+        first = chosen & ~gone & (ahead == 0)
+        p.drive(self.bad["order"], first & sink.tvalid & (offer[1:] != Cat(result, tag)))
+        p.drive(self.bad["progress"], first & (sink.tvalid != ripe))
+        return m
+
+
+class BankSwap(Checker):
+    claims: ClassVar = {
+        "delay": "the engine finishes each beat, and nothing else, a fixed time after it is accepted",
+        "swap": "a beat reads only the coefficients of the last commit that named it or an earlier beat",
+        "witness": "a beat can read new coefficients while the output is stalled",
+    }
+
+    def __init__(self, link: dict[str, Any], core: dict[str, Any]) -> None:
+        self.formats = Formats(Design.from_tables({"link": _LINK | link, "words": WORDS, "core": core}))
+        self.core = Core(self.formats)
+        super().__init__(self.core)
+
+    def elaborate(self, platform: Any) -> Module:
+        p, core, timing = Pipeline(), self.core, Timing(self.formats)
+        p.m.submodules.core = Fragment.get(core, None)  # now, so that its parts exist to be watched
+        accept = core.s_axis.tvalid & core.s_axis.tready
+        p.drive(self.bad["delay"], core.engine.out_valid != p.valid("delayed", accept, timing.engine)[-1])
+        _, age = self.follow(p, accept, timing.engine)
+        self._swap(p, accept, age[0], age)
+        return p.m
+
+    def _swap(self, p: Pipeline, accept: Any, picked: Any, age: Any) -> None:
+        """The datasheet's rules, for the low bit of one word of F and one of D, against what the datapath is given."""
+        m, core = p.m, self.core
+        registers, bus = register_map(self.formats), core.registers.bus
+
+        def written(name: str) -> Any:
+            return (
+                bus.write
+                & bus.write_ready
+                & (bus.write_response == OKAY)
+                & (bus.write_address == registers[name].address // 4)
+            )
+
+        armed, between = Signal(Commit), Signal(init=1)
+        # The core's own count and SWAP_AT stand for the host's: the bench checks those, and they would only slow this.
+        beats, swap_at = core.registers.swap.beats, core.registers.swap.swap_at
+        named = (
+            (armed == Commit.NEXT_BEAT)
+            | (armed == Commit.NEXT_PACKET) & between
+            | (armed == Commit.AT_BEAT) & (beats == swap_at)
+        )
+        with m.If(written("commit")):
+            late = (bus.write_data == Commit.AT_BEAT) & ((swap_at - beats)[31] | (swap_at == beats) & accept)
+            m.d.sync += armed.eq(Mux(late, Commit.NEXT_BEAT, bus.write_data))
+        with m.If(accept):
+            m.d.sync += between.eq(core.s_axis.tlast)
+            with m.If(named):
+                m.d.sync += armed.eq(Commit.CANCEL)
+
+        ports = core.registers.reads
+        owners = {
+            "f": "equaliser",
+            "d": next(name for name in reversed(ports) if "d" in ports[name].layout.members),
+        }
+        wrong, changed = [], []
+        for name, owner in owners.items():
+            host, current, mine, before = (
+                Signal(name=f"{name}_{each}") for each in ["host", "current", "mine", "before"]
+            )
+            with m.If(written(name)):
+                m.d.sync += host.eq(bus.write_data[0])
+            with m.If(accept & named):
+                m.d.sync += current.eq(host)
+            with m.If(picked):
+                m.d.sync += [mine.eq(Mux(named, host, current)), before.eq(current)]
+            port = getattr(core.registers, owner)
+            reading = Cat(age[cycle] for cycle in ports[owner].cycles).any()
+            wrong.append(reading & (Value.cast(port[name])[0] != mine))
+            changed.append(reading & (mine != before))
+        m.d.comb += self.bad["swap"].eq(wrong[0] | wrong[1])
+        m.d.comb += self.bad["witness"].eq(changed[1] & core.m_axis.tvalid & ~core.m_axis.tready)

@@ -1,0 +1,119 @@
+"""The [run] table of a scenario."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+from thzdet_golden import Link
+from thzdet_golden.errors import ThzdetError, number, one_of, positive, whole
+from thzdet_golden.kinds import DETECTORS, FIXED_DETECTORS, check_detector
+from thzdet_golden.textfile import flag, keys, listed, numbers
+from thzdet_golden.units import quantity
+from thzdet_golden.words import default_snr_db
+
+from ..peers import PEERS
+
+MODELS = ("float", "fixed", "rtl")
+_MAX_POINTS = 200
+
+
+@dataclass(frozen=True, kw_only=True)
+class Run:
+    detectors: tuple[str, ...] = ("ssd",)
+    models: tuple[str, ...] = ("float", "fixed")
+    snr: tuple[float, ...] = ()
+    snr_axis: str = "receive"
+    block_length: int = 0
+    vectors: int | None = None
+    errors: int | None = None
+    precision: float | None = None
+    max_vectors: int | None = None
+    target_ber: float = 1e-3
+    target_bler: float = 1e-2
+    target_rate: float | None = None
+    soft: bool = False
+    code: str | None = None
+    iterations: int = 1
+    seed: int = 1
+    theory: bool = False
+    noise_error_db: float = 0.0
+    channel_error_db: float | None = None
+    tone_group: int | None = None
+
+
+def parse_snr(value: object) -> tuple[float, ...]:
+    """Numbers and ``start:step:stop`` ranges, in dB."""
+    points: list[float] = []
+    for item in listed(value):
+        parts = [
+            quantity("snr", part, "level") for part in (item.split(":") if isinstance(item, str) else [item])
+        ]
+        start, step, stop = [parts[0], 1.0, parts[-1]] if len(parts) < 3 else parts[:3]
+        if len(parts) > 3 or step <= 0 or not 0 <= (stop - start) / step < _MAX_POINTS:
+            raise ThzdetError(
+                f"snr is {item!r}; give start:step:stop, rising, like 10:2:30, with up to {_MAX_POINTS} points"
+            )
+        points += [round(start + k * step, 9) for k in range(math.floor((stop - start) / step + 1e-9) + 1)]
+    if not 0 < len(points) <= _MAX_POINTS:
+        raise ThzdetError(f"snr has {len(points)} points; give from 1 to {_MAX_POINTS}")
+    return tuple(sorted({number("snr", point, -100, 400) for point in points}))
+
+
+def parse_run(table: Mapping[str, Any], link: Link) -> Run:
+    run = Run(**keys("[run]", table, (each.name for each in fields(Run))))
+    models = tuple(dict.fromkeys(one_of("model", each, MODELS) for each in listed(run.models)))
+    detectors = tuple(
+        dict.fromkeys(one_of("detector", each, [*DETECTORS, *PEERS]) for each in listed(run.detectors))
+    )
+    if not models or not detectors:
+        raise ThzdetError("the run has no detectors or no models; name at least one of each")
+    soft = flag("soft", run.soft) or run.target_rate is not None
+    iterations = whole("iterations", run.iterations, 1, 100)
+    if iterations > 1 and not run.code:
+        raise ThzdetError("iterations need a decoder to iterate with; give a code, like 512/1024")
+    for detector in detectors:
+        if detector in PEERS and (
+            soft or run.code or "float" not in models or link.streams != (link.tx,) or link.qam == 2
+        ):
+            raise ThzdetError(
+                f"{detector} is Sionna's, and runs here in floating point on one uncoded QAM stream; drop it"
+            )
+        if detector not in PEERS:
+            fixed_point = "float" not in models or (len(models) > 1 and detector in FIXED_DETECTORS)
+            check_detector(link, detector, fixed_point, soft=soft or bool(run.code), priors=iterations > 1)
+    counts = {
+        name: whole(name, numbers(name, value)[0], 1, 10**15)
+        for name in ["vectors", "errors", "max_vectors"]
+        if (value := getattr(run, name)) is not None
+    }
+    if "vectors" in counts and (len(counts) > 1 or run.precision is not None):
+        raise ThzdetError(
+            "vectors fixes the length of a run; drop it, or drop errors, precision and max_vectors"
+        )
+    precision = None if run.precision is None else number("precision", run.precision, 1e-4, 1)
+    if "vectors" not in counts:
+        counts.setdefault("max_vectors", max((1 << 30) // max(link.symbols * link.tx * link.qam, 256), 1024))
+        precision = precision or (None if "errors" in counts else 0.03)
+    top = round(default_snr_db(link) / 2) * 2 - 8
+    error_db = run.channel_error_db
+    return replace(
+        run,
+        detectors=detectors,
+        models=models,
+        snr=parse_snr(f"{top - 24}:2:{top}" if run.snr == () else run.snr),
+        snr_axis=one_of("snr_axis", run.snr_axis, ["receive", "transmit"]),
+        block_length=whole("block_length", table.get("block_length", 1 if run.code else 16), 1, 10**9),
+        precision=precision,
+        target_ber=number("target_ber", positive("target_ber", run.target_ber), 0, 0.5),
+        target_bler=number("target_bler", positive("target_bler", run.target_bler), 0, 0.9),
+        target_rate=None if run.target_rate is None else number("target_rate", run.target_rate, 0.01, 0.999),
+        soft=soft,
+        iterations=iterations,
+        seed=whole("seed", run.seed, 0, 2**63 - 1),
+        theory=flag("theory", run.theory),
+        noise_error_db=number("noise_error_db", run.noise_error_db, -60, 60),
+        channel_error_db=None if error_db is None else number("channel_error_db", error_db, -200, 20),
+        tone_group=None if run.tone_group is None else whole("tone_group", run.tone_group, 1, 1 << 15),
+        **counts,  # type: ignore[arg-type]
+    )

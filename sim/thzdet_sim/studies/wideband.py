@@ -1,0 +1,108 @@
+"""Which core a 16×16 link at 300 GHz needs, as its band widens, its distance strays, and its converters coarsen."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from thzdet_golden.channels import optimal_spacing
+
+from ..campaign.locate import needed
+from ..campaign.scenario import Scenario
+from ..report.plots import new_figure
+
+CORES = {"pnc": "16x16-terabit", "tree4": "16x16-tree", "ssd": "16x16-ssd"}
+"""By detector, from the fewest gates for a bit to the most."""
+TOLERANCE_DB = 1.0
+_CARRIER, _DISTANCE, _BAND = 300e9, 5.0, 8.64
+
+
+class Sweep(NamedTuple):
+    label: str
+    unit: str
+    values: Sequence[float]
+    ideal: float  # the value that does least harm
+    tables: Callable[[float], dict[str, dict[str, Any]]]
+
+
+SWEEPS = {
+    "bandwidth": Sweep(
+        "bandwidth",
+        " GHz",
+        [2.16, 17.28, 34.56, 51.84, 69.12],
+        2.16,
+        lambda x: {"channel": {"bandwidth": x * 1e9}},
+    ),
+    "distance": Sweep(
+        "error in distance",
+        "%",
+        [-40, -30, -20, -10, -5, 0, 5, 10, 20, 30, 50, 100],
+        0,
+        lambda x: {"channel": {"distance": _DISTANCE * (1 + x / 100)}},
+    ),
+    "adc": Sweep("ADC resolution", " bits", [4, 5, 6, 7, 8], 8, lambda x: {"impairments": {"adc_bits": x}}),
+}
+Row = dict[str, Any]
+
+
+def study(vectors: int, workers: int) -> Iterator[Row]:
+    """For each point of each sweep, the SNR that each core needs for BER 1e-3, in its own fixed point."""
+    tuned = {"kind": "los", "frequency": _CARRIER, "spacing": optimal_spacing(_DISTANCE, _CARRIER, 4)}
+    tuned |= {"distance": _DISTANCE, "bandwidth": _BAND * 1e9, "subcarriers": 32}
+    for name, sweep in SWEEPS.items():
+        for value in sweep.values:
+            tables, snrs = sweep.tables(value), {}
+            tables["channel"] = tuned | tables.get("channel", {})
+            for detector, preset in CORES.items():
+                scenario = Scenario.load(
+                    None, design=preset, run={"detectors": detector, "models": "fixed"}, **tables
+                )
+                snrs[detector] = needed(scenario, vectors, workers)
+            yield {"sweep": name, "value": value, "needed_snr": snrs}
+
+
+def _decibels(row: Row, detector: str) -> float:
+    return row["needed_snr"][detector]["db"] if row["needed_snr"][detector] else np.inf
+
+
+def advice(rows: Sequence[Row]) -> Iterator[str]:
+    """From the figures: the cheapest core that is near the best one, and what each sweep costs that best one."""
+    for name, sweep in SWEEPS.items():
+        mine, runs = [row for row in rows if row["sweep"] == name], dict[str, list[float]]()
+        least = {row["value"]: min(_decibels(row, each) for each in CORES) for row in mine}
+        for row in (row for row in mine if np.isfinite(least[row["value"]])):
+            cheapest = next(
+                each for each in CORES if _decibels(row, each) <= least[row["value"]] + TOLERANCE_DB
+            )
+            runs.setdefault(CORES[cheapest], []).append(row["value"])
+        picks = "; ".join(
+            f"{preset} at {', '.join(f'{x:g}' for x in values)}{sweep.unit}"
+            for preset, values in runs.items()
+        )
+        cheap = [x for x, snr in least.items() if snr <= least[sweep.ideal] + TOLERANCE_DB]
+        span = f"from {min(cheap):g} to {max(cheap):g}{sweep.unit}"
+        yield f"By {sweep.label}, take {picks}. The link itself loses under {TOLERANCE_DB:g} dB {span}."
+
+
+def figure_of(rows: Sequence[Row]) -> Figure:
+    figure, panels = new_figure(len(SWEEPS))
+    for axes, (name, sweep) in zip(panels, SWEEPS.items(), strict=True):
+        mine = [row for row in rows if row["sweep"] == name]
+        for (detector, preset), marker in zip(CORES.items(), "os^", strict=True):
+            snrs = [snr if np.isfinite(snr := _decibels(row, detector)) else np.nan for row in mine]
+            axes.plot(
+                [row["value"] for row in mine],
+                snrs,
+                marker=marker,
+                markersize=4,
+                label=f"{detector} ({preset})",
+            )
+        axes.set_xlabel(f"{sweep.label} ({sweep.unit.strip()})")
+    panels[-1].set_xticks(SWEEPS["adc"].values)
+    panels[0].set_ylabel("SNR for BER 1e-3 in fixed point (dB)")
+    panels[0].legend(frameon=False)
+    figure.suptitle(
+        f"16x16 16-QAM, tuned for {_DISTANCE:g} m at {_CARRIER / 1e9:g} GHz, over {_BAND:g} GHz unless stated"
+    )
+    return figure
