@@ -2,11 +2,11 @@
 """Registers and trees for feed-forward datapaths. Only `valid` has a reset."""
 
 import operator
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import reduce
 from typing import Any, NamedTuple, TypeAlias, TypeVar
 
-from amaranth.hdl import Module, Mux, Signal, Value
+from amaranth.hdl import Module, Mux, ShapeLike, Signal, Value
 from amaranth.lib.data import View
 
 T = TypeVar("T")
@@ -21,35 +21,48 @@ Bundle: TypeAlias = Value | View | Complex | list
 """What wires and registers carry."""
 
 
+def flat(bundle: Bundle) -> Iterator[Value]:
+    """Its parts, in order."""
+    if isinstance(bundle, list | Complex):
+        for each in bundle:
+            yield from flat(each)
+    else:
+        yield Value.cast(bundle)
+
+
 class Pipeline:
     def __init__(self, m: Module | None = None) -> None:
         self.m = Module() if m is None else m
 
-    def wire(self, name: str, value: Any, shape: Any = None) -> Any:
+    def signals(self, name: str, like: Any, shape: ShapeLike = None, *, reset_less: bool = False) -> Any:
+        """An undriven signal for each part of a bundle."""
+        if isinstance(like, list | Complex):
+            names = like._fields if isinstance(like, Complex) else range(len(like))
+            made = [
+                self.signals(f"{name}_{k}", each, shape, reset_less=reset_less)
+                for k, each in zip(names, like, strict=True)
+            ]
+            return Complex(*made) if isinstance(like, Complex) else made
+        return Signal(like.shape() if shape is None else shape, name=name, reset_less=reset_less)
+
+    def wire(self, name: str, value: Bundle, shape: ShapeLike = None) -> Any:
         """`value` as a signal. Amaranth repeats the logic of an expression at each use, so name what is shared."""
-        if isinstance(value, list):
-            return [self.wire(f"{name}_{k}", v, shape) for k, v in enumerate(value)]
-        if isinstance(value, Complex):
-            return Complex(*(self.wire(f"{name}_{k}", v, shape) for k, v in value._asdict().items()))
-        signal = Signal(value.shape() if shape is None else shape, name=name)
-        self.m.d.comb += signal.eq(value)
-        return signal
+        made = self.signals(name, value, shape)
+        self.m.d.comb += [signal.eq(each) for signal, each in zip(flat(made), flat(value), strict=True)]
+        return made
 
     def rows(self, name: str, table: Any) -> list[Any]:
         """Each row as a signal of its own. To Amaranth, a slice costs as much time as what it is cut from."""
         return [self.wire(f"{name}{k}", row, table.shape().elem_shape) for k, row in enumerate(table)]
 
-    def register(self, name: str, value: Any, shape: Any = None, *, enable: Any = None) -> Any:
+    def register(
+        self, name: str, value: Bundle, shape: ShapeLike = None, *, enable: Value | None = None
+    ) -> Any:
         """`value` a cycle later. A `Complex` or a list gets a register for each part."""
-        if isinstance(value, list):
-            return [self.register(f"{name}_{k}", v, shape, enable=enable) for k, v in enumerate(value)]
-        if isinstance(value, Complex):
-            return Complex(
-                *(self.register(f"{name}_{k}", v, shape, enable=enable) for k, v in value._asdict().items())
-            )
-        signal = Signal(value.shape() if shape is None else shape, name=name, reset_less=True)
-        self.m.d.sync += signal.eq(value if enable is None else Mux(enable, value, signal))
-        return signal
+        made = self.signals(name, value, shape, reset_less=True)
+        for signal, each in zip(flat(made), flat(value), strict=True):
+            self.m.d.sync += signal.eq(each if enable is None else Mux(enable, each, signal))
+        return made
 
     def delay(self, name: str, value: Any, cycles: int) -> Any:
         for cycle in range(cycles):

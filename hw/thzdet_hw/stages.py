@@ -7,6 +7,8 @@
     p.output(self.total, total, 2)
 
 Where items come only every `interval` cycles, a register holds one for that long, and delays need fewer.
+A long delay is then a belt: a shift register that moves an item along in `interval` pieces. It has as many
+flip-flops as the registers that it replaces, but no multiplexers to hold them.
 """
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -14,13 +16,13 @@ from dataclasses import dataclass, field
 from functools import cache
 from typing import Any
 
-from amaranth.hdl import Const, Module, ShapeLike, Value
+from amaranth.hdl import Cat, Const, Module, Mux, ShapeLike, Signal, Value
 from amaranth.lib.wiring import Out
 
 from .arithmetic import lookup
 from .block import Block
 from .folding import count_phases
-from .pipeline import Bundle, Pipeline, choose
+from .pipeline import Bundle, Pipeline, choose, flat
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +35,7 @@ class Staged:
     stage: int
     lasts: int
     copies: dict[int, "Staged"] = field(default_factory=dict, repr=False)
+    belt: list[Signal] = field(default_factory=list, repr=False)
 
     def __getitem__(self, key: int | str) -> "Staged":
         return Staged(f"{self.name}_{key}", self.value[key], self.stage, self.lasts)
@@ -95,9 +98,30 @@ class Stages(Pipeline):
             self._pulses.append(self.valid(f"pulse{len(self._pulses)}", self._pulses[-1], 1)[-1])
         return self._pulses[stage]
 
+    def _on_belt(self, x: Staged, stage: int) -> Staged:
+        """For one cycle; or `x` itself, if it is too short to cut into pieces."""
+        whole, last = Cat(flat(x.value)), x.stage + x.lasts - 1
+        piece = -(-len(whole) // self.interval)
+        if not 0 < piece * self.interval < 1.5 * len(whole):
+            return x
+        if stage not in x.copies:
+            if not x.belt:
+                x.belt.append(Signal(-(-len(whole) // piece) * piece, name=f"{x.name}_belt", reset_less=True))
+                self.m.d.sync += x.belt[0].eq(Mux(self.pulse(last), whole, x.belt[0].shift_left(piece)))
+            start = (stage - last - 1) * piece
+            if (more := start + len(x.belt[0]) - sum(map(len, x.belt))) > 0:
+                x.belt.append(Signal(more, name=f"{x.name}_belt{stage}", reset_less=True))
+                self.m.d.sync += x.belt[-1].eq(Cat(x.belt[-2][-piece:], x.belt[-1]))
+            tap = self.signals(f"{x.name}_at{stage}", x.value)
+            self.m.d.comb += Cat(flat(tap)).eq(Cat(x.belt)[start:])
+            x.copies[stage] = Staged(x.name, tap, stage, 1)
+        return x.copies[stage]
+
     def _delayed(self, x: Staged, stage: int, lasts: int) -> Staged:
         if stage < earliest(x, lasts) or lasts > max(self.interval, x.lasts):
             raise ValueError(f"{x.name} comes at stage {x.stage}, and cannot hold for {lasts} from {stage}")
+        if self.interval > 1 and stage - x.stage - x.lasts >= 2 * self.interval:
+            x = self._on_belt(x, stage - (lasts > 1))
         while stage + lasts > x.stage + x.lasts:
             since = min(stage, x.stage + x.lasts)
             if since not in x.copies:

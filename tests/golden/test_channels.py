@@ -1,3 +1,5 @@
+import sys
+
 import numpy as np
 import pytest
 
@@ -31,8 +33,9 @@ def test_absorption_matches_the_itu_table():
         assert air.attenuation(f * 1e9) == pytest.approx((dry, wet), rel=1e-6)
 
 
-def test_above_1_thz_a_table_is_needed():
-    with pytest.raises(ThzdetError, match="give a table of K"):
+def test_above_1_thz_the_extra_or_a_table_is_needed(monkeypatch):
+    monkeypatch.setitem(sys.modules, "am", None)
+    with pytest.raises(ThzdetError, match=r"\[absorption\].*give a table of K"):
         terahertz(frequency=1.5e12)
     table = AbsorptionTable([2e12, 1e12], [0.4, 0.2])
     spreading = 20 * np.log10(4 * np.pi * 5 * 1.5e12 / LIGHT)

@@ -43,7 +43,8 @@ def test_the_sweeps_find_the_inverse_and_the_v_blast_order(name):
     ridge = given.noise + design.link.tx // 6 + 1
     exact = np.linalg.inv(H.conj().mT @ H + ridge[:, None, None] * np.eye(design.link.tx))
     found = -(inverse.A @ [1, 1j]) * 2.0 ** -(inverse.unit / 32)[:, None, None]
-    assert (abs(found - exact).max(axis=(1, 2)) < 2e-4 * abs(exact).max(axis=(1, 2))).all()
+    error = abs(found - exact).max(axis=(1, 2)) / abs(exact).max(axis=(1, 2))
+    assert error.max() < 2.0 ** (3 - design.words.p_bits) * np.linalg.cond(exact).max()
     order = sort_layers(H / 3000, ridge / 3000**2).order
     level = decompose(design, DETECTORS["tree4"], given).coefficients.level
     assert (np.argsort(order) == level).all(axis=1).mean() > 0.97
@@ -97,15 +98,12 @@ def test_the_chip_follows_float_on_a_tone_20_db_down_and_with_understated_noise(
     link, noise = Link(rx=design.link.rx, tx=layers, qam=qam), layers * 10 ** (-snr_db / 10)
     H, y, labels = transmit(link, noise, 64000 // design.link.tx**2, 14)
     gain = prepare(design, H, noise, qam=qam, detector=detector).y_gain[0] / 10
-    exact, fixed = (
-        errors_of(
-            link,
-            labels,
-            detect(H, y, noise * stated, detector=detector, model=model, qam=qam, design=design, y_gain=gain),
-        ).sum()
-        for model in ("float", "fixed")
-    )
-    assert exact > 200 and fixed <= (1.1 if stated else 1.5) * exact
+    options = {"detector": detector, "qam": qam, "design": design, "y_gain": gain}
+    fixed = errors_of(link, labels, detect(H, y, noise * stated, model="fixed", **options)).sum()
+    if stated:  # it loses under 0.2 dB
+        H, y, labels = transmit(link, noise := noise * 10**0.02, len(H), 14)
+    exact = errors_of(link, labels, detect(H, y, noise * stated, **options)).sum()
+    assert exact > 200 and fixed <= (1 if stated else 1.5) * exact
 
 
 @pytest.mark.parametrize(("name", "detector"), [CHIPS[0], *CHIPS[3:]])

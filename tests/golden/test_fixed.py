@@ -151,8 +151,9 @@ def test_the_kernel_equals_the_model_on_any_integers(seed, draw, detector, wides
         tiling.vectors(y),
         np.empty((0, 0, 0, 0, 16), np.int64),
     )
-    fast = kernel.detect(*arrays, *plan(link), plan_words(link, w), kind, 4 * kind.soft)
-    slow = detect_integers(link, w, kind, loaded, y, kind.soft)
+    soft = kind.soft and kind.search  # PNC's LLRs have no kernel
+    fast = kernel.detect(*arrays, *plan(link), plan_words(link, w), kind, 4 * soft)
+    slow = detect_integers(link, w, kind, loaded, y, soft)
     assert all(np.array_equal(tiling.restore_vectors(a), b) for a, b in zip(fast, slow, strict=True))
 
     # Python's integers do not wrap, so this shows that int64 did not.

@@ -1,6 +1,7 @@
 """The host's step: its two forms, its floor under the noise, and the channels that it marks."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -192,8 +193,8 @@ def test_the_advice_cures():
     link, H = Link(rx=4, tx=4), sight(2, 0.3)
     with pytest.warns(ThzdetWarning, match="the preset 4x4-ssd, a design whose") as said:
         prepare(Design.load("4x4-16qam"), H, 0)
-    words = str(said[-1].message).replace(",", "").split()
-    hints = {name: float(words[words.index(name) + 2]) for name in ("snr_db", "condition")}
+    hints = {name: float(value) for name, value in re.findall(r"(\w+) = ([\d.e+]+)", str(said[-1].message))}
+    assert hints.keys() == {"snr_db", "condition"}
     _, y, labels = transmit(link, 0, 1, 5000, H=H)
     design = Design(link, WordLengths.derive(link, **hints))
     assert not errors_of(link, labels, detect(H, y, 0, model="fixed", design=design)).any()

@@ -149,7 +149,7 @@ def test_the_hosts_kernel_equals_its_twin(name, noise_var):
 @pytest.mark.parametrize("detector", ["tree1", "tree4", "tree16"])
 def test_understated_noise_costs_fixed_point_little(rx, tx, qam, snr_db, channel, detector):
     link = Link(rx=rx, tx=tx, qam=qam)
-    H = Rayleigh(rx=rx, tx=tx, **channel).draw(np.random.default_rng(5), 64000 // tx**2 * (1 + 7 * (tx > 8)))
+    H = Rayleigh(rx=rx, tx=tx, **channel).draw(np.random.default_rng(5), 128000 // tx**2 * (1 + 3 * (tx > 8)))
     data = transmit(link, noise := np.mean(abs(H) ** 2) * tx * 10 ** (-snr_db / 10), len(H), 16, H=H)
     for stated in (noise, noise / 10, noise / 1000, 0):
         exact, fixed = (wrong(link, *data, stated, detector=detector, model=m) for m in ("float", "fixed"))

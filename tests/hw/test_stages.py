@@ -1,14 +1,16 @@
+import itertools
 import operator
 
 import pytest
-from amaranth.hdl import Signal
+from amaranth.hdl import Cat, Module, Signal, signed
 from amaranth.sim import Simulator
 
+from thzdet_hw.decomposer.arithmetic import booth
 from thzdet_hw.stages import Stages
 
 
-@pytest.mark.parametrize(("interval", "registers"), [(1, 7), (3, 3), (8, 1)])
-def test_operands_meet_and_long_intervals_need_fewer_registers(interval, registers):
+@pytest.mark.parametrize(("interval", "flip_flops"), [(1, 56), (2, 32), (3, 27), (4, 16), (8, 8)])
+def test_operands_meet_and_long_intervals_need_fewer_registers(interval, flip_flops):
     start, a, b, out = Signal(), Signal(8), Signal(8), Signal(9)
     p = Stages(start, interval)
     early, late = p.given("a", a, lasts=1), p.given("b", b, 7, 1)
@@ -32,6 +34,23 @@ def test_operands_meet_and_long_intervals_need_fewer_registers(interval, registe
     def copies(x):
         return sum(1 + copies(each) for each in x.copies.values())
 
-    assert copies(early) == registers
+    assert (len(early.belt) > 0) == (interval in (2, 3))
+    assert (sum(map(len, early.belt)) or 8 * copies(early)) == flip_flops
     with pytest.raises(ValueError, match="b comes at stage 7"):
         p.at(late, 6)
+
+
+@pytest.mark.parametrize(
+    "shapes", [(signed(4), signed(4)), (signed(3), 4), (5, signed(2)), (3, 3), (1, signed(5))]
+)
+def test_booth_multiplies_every_pair(shapes):
+    a, b = (Signal(shape) for shape in shapes)
+
+    async def bench(ctx):
+        for x, y in itertools.product(range(1 << len(a)), range(1 << len(b))):
+            ctx.set(Cat(a, b), x | y << len(a))
+            assert ctx.get(booth(a, b)) == ctx.get(a) * ctx.get(b)
+
+    simulator = Simulator(Module())
+    simulator.add_testbench(bench)
+    simulator.run()

@@ -9,7 +9,6 @@ import numpy as np
 import pytest
 
 from support import need
-from thzdet_golden import Constellation
 from thzdet_golden.theory import awgn_ber
 from thzdet_sim import Scenario, ber
 from thzdet_sim.studies import wideband
@@ -28,7 +27,7 @@ def test_tones_share_one_noise_level():
     """So each has the closed-form BER of its own SNR."""
     (curve,) = points(BAND, snr=13, vectors=800000)
     power = abs(Scenario.load(channel=BAND).source.channel.draw(None, 1).ravel()) ** 2
-    wanted = awgn_ber(Constellation(16), 10**1.3 * power / power.mean())
+    wanted = awgn_ber(10**1.3 * power / power.mean(), 16)
     (point,) = curve["points"]
     assert np.array(curve["tone_errors"][0]) * 8 / point["bits"] == pytest.approx(wanted, rel=0.12)
     assert sum(curve["tone_errors"][0]) == point["bit_errors"] and point["vectors"] == point["draws"] * 8 * 16
@@ -76,7 +75,7 @@ def test_distortion_acts_as_noise_on_one_antenna_for_every_model():
         models="float,fixed",
     )
     assert [each["points"][0]["ber"] for each in curves] == pytest.approx(
-        [awgn_ber(Constellation(16), 10**1.4)] * 2, rel=0.05
+        [awgn_ber(10**1.4, 16)] * 2, rel=0.05
     )
 
 
@@ -140,7 +139,7 @@ def test_the_commands(thzdet):
         assert Path("r.tones.png").stat().st_size > 5000 and Path("r.html").read_text().count("<img") == 2
     said = thzdet(
         "tune --channel los --array 1x2 --bandwidth 20GHz --subcarriers 4 --detector pnc",
-        "--headroom 0 --max-loss 0.5 --vectors 30000 --workers 1",
+        "--headroom 0 --max-loss 0.5 --workers 1",
     )
     assert "bandwidth=20GHz" in said
 

@@ -36,11 +36,12 @@ def limited(
     total = noise + rounding + leaked * antenna_ranges(link)[1] @ hermitian(leaked)
 
     unit = 2.0 ** -loaded.shift[:, :1, None]
-    d, b = (table[:, layers][:, :, layers] * unit for table in (loaded.d, loaded.b @ [1, 1j]))
+    d, b = (table[:, layers][:, :, layers] * unit for table in (np.maximum(loaded.d, 1), loaded.b @ [1, 1j]))
     errors = np.minimum(_errors(kind, qam, d, b, total, 2.0**words.residual_shift), 1)
     marked = errors > np.maximum(FLOOR * qam.bits, 2 * _errors(kind, qam, d, b, noise, 0))
 
     # Regularising trades noise for a leak, so there the float detector itself must do better too.
+    marked &= H.any(axis=(1, 2))
     again = np.flatnonzero(marked & (loaded.regularised > 0))
     if len(again):
         peak = largest_part(H[again], (1, 2))[:, None, None]

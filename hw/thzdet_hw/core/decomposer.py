@@ -1,15 +1,15 @@
 """The family's decomposition as a block, with the tables that the shell adds."""
 
-from collections.abc import Iterator
 from functools import lru_cache
 
-from amaranth.hdl import Cat, Value
+from amaranth.hdl import Cat
 
 from thzdet_golden import Design
 
 from ..circuit import Circuit
 from ..families import family_of
 from ..formats import Formats
+from ..pipeline import flat
 from ..stages import Operand, Staged, Stages
 from .tables import Register, table
 
@@ -35,14 +35,6 @@ def slot_tables(formats: Formats) -> list[Register]:
     ]
 
 
-def _flat(values: list | Value) -> Iterator[Value]:
-    if isinstance(values, list):
-        for each in values:
-            yield from _flat(each)
-    else:
-        yield Cat(values)
-
-
 def decomposer(formats: Formats) -> Circuit:
     def decompose(p: Stages, channel: Staged) -> dict[str, Operand]:
         """From a channel to the tables of its slot. `start` comes at every interval, with or without a channel."""
@@ -52,7 +44,7 @@ def decomposer(formats: Formats) -> Circuit:
         }
         return {
             each.name: p.logic(
-                f"{each.name}_words", lambda x: Cat(_flat(x)), found[each.name], shape=each.bits * each.count
+                f"{each.name}_words", lambda x: Cat(flat(x)), found[each.name], shape=each.bits * each.count
             )
             for each in slot_tables(formats)
         }

@@ -1,16 +1,17 @@
 """The wide product, logs, and the reciprocal square root."""
 
 import operator
+from collections.abc import Callable
 from functools import partial
 
 from amaranth.hdl import Cat, Const, Mux, Value, signed
 
 from thzdet_golden.chip.arithmetic import EXP_FRAC, EXPS, GUARD, LOG_BITS, LOGS, POWER, low_bits, quadratic
-from thzdet_golden.words import WordLengths
 
 from ..arithmetic import exceeds, lookup, round_shift
 from ..circuit import Circuit
-from ..pipeline import pairwise
+from ..formats import Formats
+from ..pipeline import one_hot, pairwise
 from ..stages import Staged, Stages
 
 LOG = signed(16)
@@ -96,13 +97,39 @@ def pieces(value: Value) -> list[tuple[Value, int]]:
     return [(value[k : k + size] if k != starts[-1] else value.shift_right(k), k) for k in starts]
 
 
-def product(p: Stages, name: str, a: Staged, b: Staged) -> Staged:
+def booth(a: Value, b: Value) -> Value:
+    """a·b from half as many rows: each pair of b's bits is a digit from −2 to 2.
+
+    A row goes in with its sign bit flipped, so that none needs extending, and a constant makes up for that.
+    """
+    shape = (a * b).shape()
+    a, b = (x if x.shape().signed else Cat(x, Const(0, 1)) for x in (a, b))
+    if len(b) > len(a):
+        a, b = b, a
+    bits, rows, negatives, offset = Cat(Const(0, 1), b, b[-1]), [], [], 0
+    for k in range(0, len(b), 2):
+        low, middle, sign = bits[k : k + 3]
+        size = one_hot(
+            Cat(low ^ middle, ~(low ^ middle) & (sign ^ middle)), [Cat(a, a[-1]), Cat(Const(0, 1), a)]
+        )
+        rows.append((size ^ sign.replicate(len(size)) ^ 1 << len(a)).shift_left(k))
+        negatives += [sign, Const(0, 1)]
+        offset -= 1 << len(a) + k
+    total = pairwise(operator.add, [*rows, Cat(negatives), Const(offset % (1 << shape.width))])[: shape.width]
+    return total.as_signed() if shape.signed else total
+
+
+def _multiplier(formats: Formats) -> Callable[[Value, Value], Value]:
+    return booth if formats.recoded else operator.mul
+
+
+def product(p: Stages, formats: Formats, name: str, a: Staged, b: Staged) -> Staged:
     """Exact. Long operands take more cycles."""
     counts = [range(len(pieces(each.value))) for each in (a, b)]
-    rows = []
+    rows, multiply = [], _multiplier(formats)
     for j in counts[1]:
         partials = [
-            p.step(f"{name}_{i}{j}", lambda a, b, i=i, j=j: pieces(a)[i][0] * pieces(b)[j][0], a, b)
+            p.step(f"{name}_{i}{j}", lambda a, b, i=i, j=j: multiply(pieces(a)[i][0], pieces(b)[j][0]), a, b)
             for i in counts[0]
         ]
         rows.append(_joined(p, f"{name}_row{j}", partials, a))
@@ -118,17 +145,18 @@ def _joined(p: Stages, name: str, parts: list[Staged], whole: Staged) -> Staged:
     )
 
 
-def _times(bits: int, p: Stages, a: Staged, b: Staged) -> dict[str, Staged]:
+def _times(formats: Formats, p: Stages, a: Staged, b: Staged) -> dict[str, Staged]:
     """The product of two fractions, with two guard bits, from three short products."""
+    bits, multiply = formats.words.p_bits, _multiplier(formats)
     low = low_bits(bits)
     drop = bits - 1 - GUARD - low
 
     def partials(a: Value, b: Value) -> list[Value]:
         a_high, b_high = a.shift_right(low), b.shift_right(low)
         return [
-            (a_high * b_high).shift_right(drop - low),
-            (a_high * b[:low]).shift_right(drop),
-            (a[:low] * b_high).shift_right(drop),
+            multiply(a_high, b_high).shift_right(drop - low),
+            multiply(a_high, b[:low]).shift_right(drop),
+            multiply(a[:low], b_high).shift_right(drop),
         ]
 
     return {
@@ -141,17 +169,22 @@ def _times(bits: int, p: Stages, a: Staged, b: Staged) -> dict[str, Staged]:
     }
 
 
-def times(p: Stages, name: str, bits: int, phases: int, pairs: list[tuple[Staged, Staged]]) -> list[Staged]:
+def times(
+    p: Stages, formats: Formats, name: str, phases: int, pairs: list[tuple[Staged, Staged]]
+) -> list[Staged]:
     """Of each pair. This many share a multiplier."""
-    make = partial(Circuit, "times", partial(_times, bits), {"a": signed(bits), "b": signed(bits)})
+    make = partial(
+        Circuit, "times", partial(_times, formats), dict.fromkeys("ab", signed(formats.words.p_bits))
+    )
     return [
         each["product"]
         for each in p.share(name, make, min(phases, len(pairs)), [{"a": a, "b": b} for a, b in pairs])
     ]
 
 
-def reciprocal_root(p: Stages, x: Staged, words: WordLengths) -> tuple[Staged, Staged]:
+def reciprocal_root(p: Stages, formats: Formats, x: Staged) -> tuple[Staged, Staged]:
     """k and r, for an unsigned fraction."""
+    words = formats.words
     fit = quadratic(words.ridge_bits)
     zeros, normal = normalised(p, "root", x)
     along = p.logic("along", lambda normal: normal[: -1 - fit.index_bits][-fit.x_bits :], normal)
@@ -170,26 +203,25 @@ def reciprocal_root(p: Stages, x: Staged, words: WordLengths) -> tuple[Staged, S
         c2,
         shape=len(c1.value),
     )
-    fall = product(p, "fall", along, slope)
+    fall = product(p, formats, "fall", along, slope)
     r = p.step("root", lambda c0, fall: c0 - fall[fit.x_bits :], c0, fall, shape=fit.frac)
     wide = p.logic("r", lambda r: r.shift_left(words.p_bits - 1 - fit.frac), r, shape=signed(words.p_bits))
     return p.logic("k", lambda zeros: zeros[1:], zeros), wide
 
 
 def over_root(
-    p: Stages, name: str, bits: int, phases: int, values: list[Staged], k: Staged, r: Staged
+    p: Stages, formats: Formats, name: str, phases: int, values: list[Staged], k: Staged, r: Staged
 ) -> list[Staged]:
+    bits = formats.words.p_bits
     raised = [
         p.step(f"{name}_raised{i}", lambda x, k, i=i: clipped(p, f"{name}_raised{i}", x << k, bits), x, k)
         for i, x in enumerate(values)
     ]
-    products = times(p, f"{name}_times", bits, phases, [(x, r) for x in raised])
+    products = times(p, formats, f"{name}_times", phases, [(x, r) for x in raised])
+    near = [
+        p.step(f"{name}_near{i}", partial(round_shift, shift=GUARD - 1), x) for i, x in enumerate(products)
+    ]
     return [
-        p.step(
-            f"{name}{i}",
-            lambda x, i=i: clipped(p, f"{name}{i}", round_shift(x, GUARD - 1), bits),
-            x,
-            held=True,
-        )
-        for i, x in enumerate(products)
+        p.step(f"{name}{i}", partial(clipped, p, f"{name}{i}", bits=bits), x, held=True)
+        for i, x in enumerate(near)
     ]

@@ -46,7 +46,9 @@ def samples(p: Stages, width: int, columns: Staged, column: Staged, part: Staged
     return [whole[m] for m in range(width)]
 
 
-def multiply(p: Stages, name: str, a: Staged, b: Staged, signs: tuple[int, int]) -> list[Staged]:
+def multiply(
+    p: Stages, formats: Formats, name: str, a: Staged, b: Staged, signs: tuple[int, int]
+) -> list[Staged]:
     """Three products, from which `summed` makes a·b. A sign of −1 conjugates its operand."""
 
     def of(index: str, x: Staged, function: Callable[[Complex], Value]) -> Staged:
@@ -61,7 +63,7 @@ def multiply(p: Stages, name: str, a: Staged, b: Staged, signs: tuple[int, int])
         (of("a1", a, lambda a: twisted(a, first)), of("b1", b, lambda b: b.im)),
         (of("a2", a, lambda a: twisted(a, -first)), of("b2", b, lambda b: b.re)),
     ]
-    return [product(p, f"{name}_k{k}", *pair) for k, pair in enumerate(pairs)]
+    return [product(p, formats, f"{name}_k{k}", *pair) for k, pair in enumerate(pairs)]
 
 
 def summed(
@@ -115,10 +117,14 @@ def rounded(p: Stages, name: str, x: Staged, shift: Staged | int, bits: int) -> 
     )
 
 
-def scaled(p: Stages, name: str, x: Staged, factor: Staged, shift: int, bits: int) -> Staged:
+def scaled(
+    p: Stages, formats: Formats, name: str, x: Staged, factor: Staged, shift: int, bits: int
+) -> Staged:
     """A complex value times a real one, as `rounded`."""
     both = [
-        product(p, f"{name}_{part}", p.logic(f"{name}_x{part}", operator.attrgetter(part), x), factor)
+        product(
+            p, formats, f"{name}_{part}", p.logic(f"{name}_x{part}", operator.attrgetter(part), x), factor
+        )
         for part in Complex._fields
     ]
     return rounded(p, name, p.logic(f"{name}_product", Complex, *both), shift, bits)
@@ -157,7 +163,7 @@ def dots(
     ) -> dict[str, Staged]:
         """A vector times a column of the channel, a part a cycle."""
         terms = [
-            multiply(p, f"tap{m}", vector[m], b, (sign, 1))
+            multiply(p, formats, f"tap{m}", vector[m], b, (sign, 1))
             for m, b in enumerate(samples(p, width, columns, column, part))
         ]
         return {"entry": finish(p, summed(p, "total", terms, 1, first, bits), **rest)}
@@ -214,12 +220,12 @@ def rows(
                 flip,
                 shape=signed(words.p_bits),
             )
-        weight, row = scaled(p, "weight", entry, gain, drop, bits), []
+        weight, row = scaled(p, formats, "weight", entry, gain, drop, bits), []
         for m, b in enumerate(samples(p, width, **where)):
             total = summed(
                 p,
                 f"total{m}",
-                [multiply(p, f"tap{m}", weight, b, (sign, -1))],
+                [multiply(p, formats, f"tap{m}", weight, b, (sign, -1))],
                 -1,
                 first,
                 bits + words.y_bits + formats.tx.bit_length(),

@@ -124,7 +124,7 @@ def _step(formats: Formats, phases: int, p: Stages, state: Staged, among: Staged
             shape=word,
         )
     )
-    u = over_root(p, "u", bits, phases, column, *reciprocal_root(p, pivot, words))
+    u = over_root(p, formats, "u", phases, column, *reciprocal_root(p, formats, pivot))
     re, im = u[::2], u[1::2]
 
     # Each real part of the update, as pairs to multiply and add, and pairs to multiply and take off.
@@ -134,7 +134,9 @@ def _step(formats: Formats, phases: int, p: Stages, state: Staged, among: Staged
         if j < i:
             sums[i, j, "im"] = [(im[i], re[j])] if i < last else [], [(re[i], im[j])]
     products = iter(
-        times(p, "update", bits, phases, [pair for both in sums.values() for pairs in both for pair in pairs])
+        times(
+            p, formats, "update", phases, [pair for both in sums.values() for pairs in both for pair in pairs]
+        )
     )
 
     def change(plus: list[Value], minus: list[Value], backward: Value) -> Value:

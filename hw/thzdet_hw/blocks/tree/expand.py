@@ -24,15 +24,16 @@ def _total(values: list[Complex]) -> Complex:
 
 
 class Taps(Block):
-    """`y`, if it has one, less the sum of b times a point, a cycle later.
+    """`y`, if it has one, less the sum of b times a point, `latency` cycles later.
 
     A coordinate is a sum of digits ±1 and ±3 in base four, and two bits of its position choose each.
     """
 
-    has_reset, latency = False, 1
+    has_reset = False
 
     def __init__(self, formats: Formats, count: int, first: bool) -> None:
         self.formats, qam, words = formats, formats.qam, formats.words
+        self.latency = self.cycles(formats)
         reach = (count * qam.axes * (qam.side - 1) << words.r_bits - 1) + (first << words.ybar_bits - 1)
         super().__init__(
             f"taps_{count}" + "_first" * first,
@@ -44,6 +45,11 @@ class Taps(Block):
                 "rest": Out(complex_of(reach.bit_length() + 1)),
             },
         )
+
+    @staticmethod
+    def cycles(formats: Formats) -> int:
+        """An FPGA has flip-flops to spare, and slow wires: there the terms get a register."""
+        return 1 + (formats.target == "fpga")
 
     @staticmethod
     def most(formats: Formats) -> int:
@@ -72,6 +78,7 @@ class Taps(Block):
                     terms.append(Cat(negative.replicate(weight), biased))
                     terms.append(negative)
                     offset += top << weight
+            terms = p.delay(f"terms_{name}", terms, self.latency - 1)
             total = pairwise(operator.add, [*terms, Const(-offset)])
             p.drive(self.rest[name], p.register(f"total_{name}", total, self.rest[name].shape()))
         return p.m
@@ -218,7 +225,7 @@ class Expand(Block):
 
     @staticmethod
     def cycles(plan: Plan) -> int:
-        sums, stages = -(-plan.index // Taps.most(plan.formats)), int(plan.index > 0)
+        sums, stages = -(-plan.index // Taps.most(plan.formats)), Taps.cycles(plan.formats) * (plan.index > 0)
         while sums > 1:
             sums, stages = -(-sums // _TERMS), stages + 1
         return stages + Branch.cycles(plan.formats)

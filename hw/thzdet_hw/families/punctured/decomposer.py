@@ -88,10 +88,12 @@ def _puncture(
         entry["re"],
         p.step("imaginary", lambda x, flip: Mux(flip, -x, x), entry["im"], flip, shape=signed(bits)),
     ]
-    k, r = reciprocal_root(p, root, words)
-    u = over_root(p, "u", bits, 1, both, k, r)
+    k, r = reciprocal_root(p, formats, root)
+    u = over_root(p, formats, "u", 1, both, k, r)
     share = p.step(
-        "share", lambda x: round_shift(x[0] + x[1], GUARD), times(p, "square", bits, 1, [(x, x) for x in u])
+        "share",
+        lambda x: round_shift(x[0] + x[1], GUARD),
+        times(p, formats, "square", 1, [(x, x) for x in u]),
     )
     left = p.step("left", operator.sub, own, share)
     left = p.step(
@@ -103,8 +105,8 @@ def _puncture(
     )
     slope = over_root(
         p,
+        formats,
         "a",
-        bits,
         1,
         [
             p.logic(f"low{i}", lambda x: x.shift_right(words.ridge_bits), x, shape=signed(bits))
@@ -174,20 +176,25 @@ def _factor(
         .tolist()
     )
     ratio = p.step("ratio", lambda skips: lookup(p, "ratios", Value.cast(skips), ratios), skips)
-    steps = p.step("steps", lambda x: round_shift(x, RATIO_FRAC - OWN_FRAC), product(p, "fine", own, ratio))
-    b = scaled(p, "column", slope, steps, words.p_bits - 1 - words.ridge_bits + OWN_FRAC, words.r_bits)
+    steps = p.step(
+        "steps", lambda x: round_shift(x, RATIO_FRAC - OWN_FRAC), product(p, formats, "fine", own, ratio)
+    )
+    b = scaled(
+        p, formats, "column", slope, steps, words.p_bits - 1 - words.ridge_bits + OWN_FRAC, words.r_bits
+    )
     if not formats.augmented:
         return {"d": d, "b": b}
     shared = p.step("shared", lambda b, share: Complex(b.re * share, b.im * share), b, share)
     g = p.step(
         "conjugate",
         lambda g: Complex(g.re, -g.im),
-        scaled(p, "weight", shared, own, drop, words.bias_bits),
+        scaled(p, formats, "weight", shared, own, drop, words.bias_bits),
         shape=signed(words.bias_bits),
     )
     squares = [
         product(
             p,
+            formats,
             f"curve{k}",
             p.logic(f"x{k}", operator.itemgetter(k), shared),
             p.logic(f"y{k}", operator.itemgetter(k), b),

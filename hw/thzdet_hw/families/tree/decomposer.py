@@ -90,6 +90,7 @@ def decompose(formats: Formats, p: Stages, channel: Staged) -> dict[str, Operand
         )
         return scaled(
             p,
+            formats,
             "on_grid",
             unit,
             p.step("factor", lambda skip: lookup(p, "factors", skip, factors.tolist()), skip),
