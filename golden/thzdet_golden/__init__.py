@@ -4,16 +4,16 @@ What `__all__` lists, here and in `channels`, `complexity`, `noma` and `theory`,
 Every other name may change.
 """
 
-from .api import Detection, detect, prepare
-from .constellation import Constellation
-from .decomposition import qrd, wrd
-from .design import Architecture, Design
-from .errors import ThzdetError, ThzdetWarning
+from .detectors.decomposition import qrd, wrd
 from .fixed.coefficients import Coefficients
 from .fixed.tree_host import TreeCoefficients
-from .link import Link
-from .signals import signal_formats, trace
-from .words import WordLengths
+from .inputs.errors import ThzdetError, ThzdetWarning
+from .receiver.api import Detection, detect, prepare
+from .receiver.signals import signal_formats, trace
+from .spec.constellation import Constellation
+from .spec.design import Architecture, Design
+from .spec.link import Link
+from .spec.words import WordLengths
 
 __all__ = [
     "Architecture",

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from .errors import one_of, whole
+from .inputs.errors import one_of, whole
 
 __all__ = [
     "Flops",

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .batch import as_channels
-from .errors import ThzdetError, number, numeric, positive
+from .inputs.batch import as_channels
+from .inputs.errors import ThzdetError, number, numeric, positive
 
 __all__ = ["Cell", "Pairs", "jdcp", "reference_powers"]
 

@@ -10,12 +10,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import betainc, erfc
 
-from .batch import as_channels
-from .constellation import Constellation
-from .decomposition import puncture, qrd
+from .detectors.decomposition import puncture, qrd
 from .detectors.streams import column_order
-from .errors import ThzdetError, one_of, positive, whole
-from .link import Link
+from .inputs.batch import as_channels
+from .inputs.errors import ThzdetError, one_of, positive, whole
+from .spec.constellation import Constellation
+from .spec.link import Link
 
 __all__ = ["awgn_ber", "conditional_ber", "diversity_ber", "rayleigh_ber"]
 

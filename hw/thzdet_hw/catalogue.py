@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 
-from .block import Block
 from .blocks.equaliser import Equaliser
 from .blocks.nc import NC
 from .blocks.nulling import Nulling
@@ -15,6 +14,7 @@ from .core.core import Core
 from .core.decomposer import decomposer
 from .families import family_of
 from .formats import Formats
+from .library.block import Block
 
 BLOCKS: dict[str, Callable[[Formats], Block]] = {
     "equaliser": Equaliser,

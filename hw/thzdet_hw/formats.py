@@ -5,10 +5,10 @@ from amaranth.lib import data
 
 from thzdet_golden import Design, ThzdetError
 from thzdet_golden.chip.estimates import noise_bits
-from thzdet_golden.errors import one_of
 from thzdet_golden.fixed.output import SATURATIONS
-from thzdet_golden.kinds import DETECTORS
-from thzdet_golden.words import ALPHA_EXTRA_BITS, LLR_BOOST_BITS, LLR_GAIN_BITS
+from thzdet_golden.inputs.errors import one_of
+from thzdet_golden.spec.kinds import DETECTORS
+from thzdet_golden.spec.words import ALPHA_EXTRA_BITS, LLR_BOOST_BITS, LLR_GAIN_BITS
 
 TARGETS = ("fpga", "asic")
 MAX_TX = 32
@@ -77,7 +77,7 @@ class Formats:
         self.key = Shape.cast(range(core.slots or 2))
         """What names the coefficients of a beat: its slot, or its bank."""
         self.skip = Shape.cast(range(self.qam.axis_bits if core.slots else 1))
-        """The bits of an axis that a layer leaves out, as in `thzdet_golden.orders`."""
+        """The bits of an axis that a layer leaves out, as in `thzdet_golden.spec.orders`."""
 
         # What the options add. Each is empty in a core without its option.
         self.augmented, axes, side = "assd" in core.detectors, self.qam.axes, self.qam.side

@@ -7,9 +7,9 @@ if TYPE_CHECKING:
     from .campaign.results import load_result
     from .campaign.runner import ber
     from .campaign.scenario import Scenario
-    from .models import detect
+    from .models.detection import detect
+    from .models.sionna_adapter import SionnaDetector as SionnaDetector
     from .report.page import write_report
-    from .sionna_adapter import SionnaDetector as SionnaDetector
     from .tuning.search import tune
 
 # SionnaDetector is public too. It is left out here so that `import *` does not need Sionna.

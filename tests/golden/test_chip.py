@@ -8,10 +8,10 @@ from thzdet_golden import Constellation, Design, Link, ThzdetError, ThzdetWarnin
 from thzdet_golden.channels import Rayleigh
 from thzdet_golden.chip import arithmetic, sweeps
 from thzdet_golden.chip.estimates import estimates_of
-from thzdet_golden.decomposition import sort_layers
-from thzdet_golden.kinds import DETECTORS
-from thzdet_golden.orders import narrowed
-from thzdet_golden.receiver import decompose
+from thzdet_golden.detectors.decomposition import sort_layers
+from thzdet_golden.receiver.dispatch import decompose
+from thzdet_golden.spec.kinds import DETECTORS
+from thzdet_golden.spec.orders import narrowed
 
 pytestmark = pytest.mark.filterwarnings("ignore::thzdet_golden.ThzdetWarning")
 CHIPS = [("4x4-ofdm", "tree4"), *(("4x4-ofdm-ssd", name) for name in ("pnc", "pcd", "ssd", "assd"))]

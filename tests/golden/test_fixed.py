@@ -18,14 +18,14 @@ from thzdet_golden import (
     signal_formats,
     trace,
 )
-from thzdet_golden.decomposition import Punctured, puncture
+from thzdet_golden.detectors.decomposition import Punctured, puncture
 from thzdet_golden.fixed import nulling, punctured
 from thzdet_golden.fixed.coefficients import Coefficients, quantise
 from thzdet_golden.fixed.streams import detect_integers
 from thzdet_golden.kernels import fixed as kernel
 from thzdet_golden.kernels.plan import plan, plan_words
 from thzdet_golden.kernels.tiling import Tiling
-from thzdet_golden.kinds import DETECTORS
+from thzdet_golden.spec.kinds import DETECTORS
 from thzdet_hw.formats import Formats
 from thzdet_sim.benches.stimulus import any_size, extremes
 

@@ -10,12 +10,13 @@ import numpy as np
 import pytest
 
 from support import ROOT, errors_of, transmit
-from thzdet_golden import Design, Link, ThzdetWarning, WordLengths, detect, prepare, receiver
+from thzdet_golden import Design, Link, ThzdetWarning, WordLengths, detect, prepare
 from thzdet_golden.channels import Rayleigh, Terahertz
 from thzdet_golden.channels.fading import complex_normal
 from thzdet_golden.fixed import host
-from thzdet_golden.noise import Noise
-from thzdet_golden.operating import operating_range
+from thzdet_golden.inputs.noise import Noise
+from thzdet_golden.receiver import dispatch
+from thzdet_golden.receiver.operating import operating_range
 
 pytestmark = pytest.mark.filterwarnings("ignore::thzdet_golden.ThzdetWarning")
 
@@ -43,7 +44,7 @@ def test_the_kernel_equals_its_twin(name, noise_var):
     design = Design.load(name)
     link, H, noise = design.link, fading(design.link, 200, 0.9), np.full(200, float(noise_var))
     for detector in ["ssd", "assd"][: 1 + (len(link.streams) == 1)]:
-        fast = receiver.prepare(link, receiver.Fixed(design.words), detector, H, Noise(noise))
+        fast = dispatch.prepare(link, dispatch.Fixed(design.words), detector, H, Noise(noise))
         slow = host.prepare(link, design.words, detector == "assd", H, noise)
         for field in set(fast._fields) - {"limited"}:
             assert np.allclose(getattr(fast, field), getattr(slow, field), rtol=1e-9, atol=0), field

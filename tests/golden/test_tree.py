@@ -6,22 +6,14 @@ import numpy as np
 import pytest
 
 from support import errors_of, transmit
-from thzdet_golden import (
-    Design,
-    Link,
-    ThzdetError,
-    ThzdetWarning,
-    TreeCoefficients,
-    detect,
-    prepare,
-    receiver,
-)
+from thzdet_golden import Design, Link, ThzdetError, ThzdetWarning, TreeCoefficients, detect, prepare
 from thzdet_golden.channels import Rayleigh, Terahertz
-from thzdet_golden.decomposition import sort_layers
 from thzdet_golden.detectors import sphere
+from thzdet_golden.detectors.decomposition import sort_layers
 from thzdet_golden.fixed import tree_host
-from thzdet_golden.noise import Noise
-from thzdet_golden.operating import operating_range
+from thzdet_golden.inputs.noise import Noise
+from thzdet_golden.receiver import dispatch
+from thzdet_golden.receiver.operating import operating_range
 
 pytestmark = pytest.mark.filterwarnings("ignore::thzdet_golden.ThzdetWarning")
 BOTH = pytest.mark.parametrize("compiled", [True, False])
@@ -127,7 +119,7 @@ def test_the_hosts_kernel_equals_its_twin(name, noise_var):
     H = Rayleigh(rx=link.rx, tx=link.tx, rx_correlation=0.9, tx_correlation=0.9).draw(
         np.random.default_rng(5), 200
     )
-    fast = receiver.prepare(link, receiver.Fixed(design.words), "tree4", H, Noise(noise))
+    fast = dispatch.prepare(link, dispatch.Fixed(design.words), "tree4", H, Noise(noise))
     slow = tree_host.prepare(link, design.words, 4, H, noise)
     assert all(np.allclose(*pair, rtol=1e-9, atol=0) for pair in zip(fast, slow, strict=True))
 

@@ -13,13 +13,13 @@ import pytest
 from serial_line import DIVISOR
 from support import ROOT, need, transmit
 from thzdet_golden import Design, ThzdetError, detect
-from thzdet_golden.noise import Noise
-from thzdet_golden.receiver import Fixed
+from thzdet_golden.inputs.noise import Noise
+from thzdet_golden.receiver.dispatch import Fixed
 from thzdet_hw.board.bridge import Bridge, self_test_requests
 from thzdet_hw.export.verilog import modules
 from thzdet_hw.formats import Formats
-from thzdet_sim.board import Board
-from thzdet_sim.models import on_device
+from thzdet_sim.models.board import Board
+from thzdet_sim.models.detection import on_device
 from thzdet_sim.rtl import simulators
 from thzdet_sim.rtl.build import build
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import ThzdetError, number, numeric
+from ..inputs.errors import ThzdetError, number, numeric
 from . import far_infrared
 from .spectral_lines import OXYGEN, WATER_VAPOUR
 

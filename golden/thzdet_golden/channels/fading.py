@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..batch import as_channels
-from ..errors import ThzdetError, number
+from ..inputs.batch import as_channels
+from ..inputs.errors import ThzdetError, number
 from ..kernels.lanes import kernel
 
 

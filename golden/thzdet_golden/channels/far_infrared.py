@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..errors import ThzdetError
+from ..inputs.errors import ThzdetError
 
 HIGHEST = 10e12
 _WINDOW_GHZ = 50  # computed at once

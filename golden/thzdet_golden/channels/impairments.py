@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import j0
 
-from ..errors import ThzdetError, number, whole
+from ..inputs.errors import ThzdetError, number, whole
 from .fading import complex_normal
 
 

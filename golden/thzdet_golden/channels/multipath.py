@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..errors import number, positive, whole
+from ..inputs.errors import number, positive, whole
 from .fading import complex_normal
 
 # Two Gaussians for each ray angle: their spreads in degrees, and the weight of the first. These and the

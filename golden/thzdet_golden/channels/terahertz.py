@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 from scipy.spatial.transform import Rotation
 from scipy.special import diric
 
-from ..errors import ThzdetError, number, positive, whole
-from ..link import MAX_RX, MAX_TX
+from ..inputs.errors import ThzdetError, number, positive, whole
+from ..spec.link import MAX_RX, MAX_TX
 from . import tuning
 from .absorption import AbsorptionTable, Atmosphere
 from .multipath import Multipath

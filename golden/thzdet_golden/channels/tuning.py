@@ -5,7 +5,7 @@ Lengths are in metres and frequencies in Hz. `side` counts the subarrays along o
 
 import math
 
-from ..errors import ThzdetError, number, positive, whole
+from ..inputs.errors import ThzdetError, number, positive, whole
 
 LIGHT_SPEED = 299_792_458.0
 

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..constellation import Constellation
 from ..fixed.arithmetic import round_shift
+from ..spec.constellation import Constellation
 
 GUARD = 2  # bits below a word's last, which a product keeps until it is summed
 POWER, AMPLITUDE = 32, 64  # the log of a doubling

@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..design import Design
 from ..fixed.coefficients import Coefficients, quantise
 from ..fixed.host import input_of
 from ..fixed.tree_host import CREST, TreeCoefficients
-from ..link import Link
-from ..noise import Noise
-from ..words import WordLengths
+from ..inputs.noise import Noise
+from ..spec.design import Design
+from ..spec.link import Link
+from ..spec.words import WordLengths
 
 
 class Estimates(NamedTuple):

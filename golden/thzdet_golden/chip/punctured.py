@@ -4,11 +4,11 @@ from functools import cache
 
 import numpy as np
 
-from ..constellation import Constellation
 from ..fixed.arithmetic import round_shift
 from ..fixed.coefficients import Coefficients
-from ..kinds import Kind
-from ..words import ALPHA_EXTRA_BITS, LLR_GAIN_BITS, LLR_GAIN_FRAC, WordLengths
+from ..spec.constellation import Constellation
+from ..spec.kinds import Kind
+from ..spec.words import ALPHA_EXTRA_BITS, LLR_GAIN_BITS, LLR_GAIN_FRAC, WordLengths
 from . import sweeps
 from .arithmetic import (
     AMPLITUDE,

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..fixed.host import COLUMNS, LEAST_STEPS
-from ..words import WordLengths
+from ..spec.words import WordLengths
 from .arithmetic import AMPLITUDE, POWER
 
 NONE = 1 << 13  # above any log

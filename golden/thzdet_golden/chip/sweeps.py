@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..fixed.arithmetic import round_shift
-from ..words import WordLengths
+from ..spec.words import WordLengths
 from .arithmetic import GUARD, POWER, bit_length, clipped, log, over_root, reciprocal_root, shifted, times
 from .estimates import Estimates
 

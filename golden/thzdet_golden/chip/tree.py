@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ..constellation import Constellation
 from ..fixed.arithmetic import round_shift
 from ..fixed.tree_host import TreeCoefficients
-from ..kinds import Kind
-from ..words import LLR_BOOST_BITS, WordLengths
+from ..spec.constellation import Constellation
+from ..spec.kinds import Kind
+from ..spec.words import LLR_BOOST_BITS, WordLengths
 from . import sweeps
 from .arithmetic import (
     AMPLITUDE,

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..constellation import Constellation
+from ..spec.constellation import Constellation
 
 
 class Candidate(NamedTuple):

@@ -4,9 +4,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ..constellation import Constellation
-from ..decomposition import Punctured
+from ..spec.constellation import Constellation
 from .chase import Candidate, Chased, bit_gaps, chase, decide, metric
+from .decomposition import Punctured
 
 
 def null(z: np.ndarray, R: Punctured) -> np.ndarray:

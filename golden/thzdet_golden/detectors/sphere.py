@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..constellation import Constellation
+from ..spec.constellation import Constellation
 
 RIDGE = 0.5
 """Of the noise over the symbol energy. Any λ gives the same answer, and this one gives it soonest."""

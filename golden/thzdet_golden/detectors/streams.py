@@ -1,16 +1,16 @@
 """Successive cancellation of superposed streams, strongest first."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cache
 from typing import Any
 
 import numpy as np
 
-from ..decomposition import SINGULAR_RIDGE, Punctured, puncture, qrd
-from ..kinds import Kind
-from ..link import Link, rooted
+from ..spec.kinds import Kind
+from ..spec.link import Link, rooted
 from . import punctured, triangular
 from .chase import Candidate, Chased, max_log, metric, nearest, prior_costs, roots_of
+from .decomposition import SINGULAR_RIDGE, Punctured, puncture, qrd
 
 LEAST_VARIANCE = 1e-20
 """Of a channel scaled to a largest entry of 1, in grid units. It keeps LLRs finite when there is no noise."""
@@ -74,7 +74,7 @@ def detect_streams(
             if soft:
                 llr[:, :, part] = punctured.pnc_llr(nulled, R, found[..., -1], qam) / variances[0][..., None]
         else:
-            search: Any = triangular.cd if kind.search else triangular.nc
+            search: Callable[..., Candidate | Chased] = triangular.cd if kind.search else triangular.nc
             found = search(*runs[0], qam).labels
         labels[..., part] = found
         y = y - amplitude * qam.grid[found] @ H[..., antennas].mT

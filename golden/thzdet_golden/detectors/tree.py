@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..constellation import Constellation
+from ..spec.constellation import Constellation
 
 Square = Callable[[np.ndarray], np.ndarray]
 FAR = 1 << 30

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from ..constellation import Constellation
+from ..spec.constellation import Constellation
 from .chase import Candidate, Chased, chase, decide, metric
 
 _TINY = 1e-100  # stands in for a zero on the diagonal of a singular channel's R

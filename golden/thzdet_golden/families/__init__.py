@@ -10,14 +10,14 @@ import numpy as np
 
 from ..chip.estimates import Estimates, Slot
 from ..chip.sweeps import Step
-from ..constellation import Constellation
 from ..fixed.coefficients import Coefficients
 from ..fixed.output import Output
 from ..fixed.tree_host import TreeCoefficients
-from ..kinds import Kind
-from ..link import Link
-from ..noise import Noise
-from ..words import WordLengths
+from ..inputs.noise import Noise
+from ..spec.constellation import Constellation
+from ..spec.kinds import Kind
+from ..spec.link import Link
+from ..spec.words import WordLengths
 from . import punctured, tree
 from .piece import Found, Piece
 

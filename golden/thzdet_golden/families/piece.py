@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..decomposition import largest_part
-from ..kinds import Kind
-from ..link import Link
+from ..detectors.decomposition import largest_part
+from ..spec.kinds import Kind
+from ..spec.link import Link
 
 
 class Piece(NamedTuple):

@@ -8,20 +8,20 @@ import numpy as np
 
 from ..chip import punctured as chip
 from ..chip.estimates import Slot
-from ..decomposition import is_singular
+from ..detectors.decomposition import is_singular
 from ..detectors.streams import detect_streams
 from ..fixed import host, limits
 from ..fixed.coefficients import Coefficients
 from ..fixed.output import Output
 from ..fixed.streams import detect_integers
+from ..inputs.noise import Noise
 from ..kernels import fixed, punctured, triangular
 from ..kernels.plan import plan, plan_words
 from ..kernels.prepare import prepare as prepare_tiles
 from ..kernels.tiling import Tiling
-from ..kinds import Kind
-from ..link import Link
-from ..noise import Noise
-from ..words import WordLengths
+from ..spec.kinds import Kind
+from ..spec.link import Link
+from ..spec.words import WordLengths
 from .piece import Found, Piece
 
 UNUSED_WORDS: tuple[str, ...] = ()

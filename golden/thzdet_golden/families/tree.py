@@ -7,22 +7,22 @@ import numpy as np
 
 from ..chip import tree as chip
 from ..chip.estimates import Slot
-from ..decomposition import hermitian, is_singular, largest_part, qrd, sort_layers
 from ..detectors import sphere, tree
+from ..detectors.decomposition import hermitian, is_singular, largest_part, qrd, sort_layers
 from ..detectors.streams import LEAST_VARIANCE, column_order
 from ..fixed import tree_host
 from ..fixed.output import Output
 from ..fixed.tree import detect_integers
 from ..fixed.tree_host import TreeCoefficients
+from ..inputs.noise import Noise
 from ..kernels import sphere as sphere_kernel
 from ..kernels import tree as tree_kernel
 from ..kernels.plan import plan, plan_tree, plan_words
 from ..kernels.tiling import Tiling
 from ..kernels.tree_host import prepare as prepare_tiles
-from ..kinds import Kind
-from ..link import Link
-from ..noise import Noise
-from ..words import WordLengths
+from ..spec.kinds import Kind
+from ..spec.link import Link
+from ..spec.words import WordLengths
 from .piece import Found, Piece
 
 UNUSED_WORDS: tuple[str, ...] = ("z_bits", "z_frac", "power_bits", "gain_bits", "bias_bits", "bias_frac")

@@ -1,13 +1,14 @@
 """The integers that the hardware is loaded with, and the host's scaling of what goes in and comes out."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from ..decomposition import Punctured
-from ..link import Link
-from ..words import WordLengths
+from ..detectors.decomposition import Punctured
+from ..inputs.textfile import Table
+from ..spec.link import Link
+from ..spec.words import WordLengths
 
 
 class Coefficients(NamedTuple):
@@ -53,7 +54,7 @@ class Coefficients(NamedTuple):
         """For a core with more antennas. Those before ours get zeros."""
         more, antenna_axes = tx - self.f.shape[1], {"f": 1, "exponent": 1, "d": 2, "b": 2}
         antenna_axes |= {"own": 2, "g": 2, "alpha": 1} if self.own.size else {}
-        padded: dict[str, Any] = {}
+        padded: Table = {}
         for name, count in antenna_axes.items():
             table = getattr(self, name)
             padded[name] = np.pad(table, [(more * (0 < axis <= count), 0) for axis in range(table.ndim)])

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..constellation import Constellation
-from ..decomposition import Factors, hermitian, is_singular, largest_part, puncture
-from ..link import Link
-from ..words import ALPHA_EXTRA_BITS, LLR_GAIN_BITS, LLR_GAIN_FRAC, SHIFT_BITS, WordLengths
+from ..detectors.decomposition import Factors, hermitian, is_singular, largest_part, puncture
+from ..spec.constellation import Constellation
+from ..spec.link import Link
+from ..spec.words import ALPHA_EXTRA_BITS, LLR_GAIN_BITS, LLR_GAIN_FRAC, SHIFT_BITS, WordLengths
 from .arithmetic import parts
 from .coefficients import Coefficients
 

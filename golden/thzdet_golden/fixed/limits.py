@@ -8,12 +8,12 @@ turns that into a chance of error, once with the noise alone and once with every
 import numpy as np
 from scipy.special import erfc
 
-from ..constellation import Constellation
-from ..decomposition import SINGULAR_RIDGE, hermitian, largest_part, puncture
-from ..kinds import Kind
-from ..link import Link
-from ..noise import Noise
-from ..words import WordLengths
+from ..detectors.decomposition import SINGULAR_RIDGE, hermitian, largest_part, puncture
+from ..inputs.noise import Noise
+from ..spec.constellation import Constellation
+from ..spec.kinds import Kind
+from ..spec.link import Link
+from ..spec.words import WordLengths
 from .coefficients import Coefficients
 from .host import antenna_ranges, half_differences, separation
 

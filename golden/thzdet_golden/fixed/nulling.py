@@ -5,10 +5,10 @@ Each step returns its result, and for each vector whether any of it saturated.
 
 import numpy as np
 
-from ..constellation import Constellation
-from ..decomposition import Punctured
-from ..orders import is_inner
-from ..words import WordLengths
+from ..detectors.decomposition import Punctured
+from ..spec.constellation import Constellation
+from ..spec.orders import is_inner
+from ..spec.words import WordLengths
 from .arithmetic import magnitude, multiply, round_shift, saturate
 from .coefficients import Augmentation
 

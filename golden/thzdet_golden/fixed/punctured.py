@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..constellation import Constellation
-from ..decomposition import Punctured
 from ..detectors.chase import Candidate, Chased, chase, max_log
+from ..detectors.decomposition import Punctured
 from ..detectors.tree import FAR
-from ..orders import is_inner
-from ..words import LLR_GAIN_FRAC, WordLengths
+from ..spec.constellation import Constellation
+from ..spec.orders import is_inner
+from ..spec.words import LLR_GAIN_FRAC, WordLengths
 from .arithmetic import magnitude, multiply, parts, round_shift, square
 
 

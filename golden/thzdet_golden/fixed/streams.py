@@ -3,9 +3,9 @@
 import numpy as np
 
 from ..detectors.chase import roots_of
-from ..kinds import Kind
-from ..link import Link, rooted
-from ..words import WordLengths
+from ..spec.kinds import Kind
+from ..spec.link import Link, rooted
+from ..spec.words import WordLengths
 from .arithmetic import parts, round_shift, saturate
 from .coefficients import Coefficients, stream_constants
 from .nulling import at_full_scale, bias, coarsen, equalise, null, rescale

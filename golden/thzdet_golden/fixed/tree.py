@@ -4,10 +4,10 @@ from functools import partial
 
 import numpy as np
 
-from ..constellation import Constellation
 from ..detectors import tree as search
 from ..detectors.tree import Triangle
-from ..words import WordLengths
+from ..spec.constellation import Constellation
+from ..spec.words import WordLengths
 from .arithmetic import round_shift, square
 from .nulling import at_full_scale, equalise
 from .output import Output

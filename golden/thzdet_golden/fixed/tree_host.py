@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..constellation import Constellation
-from ..decomposition import largest_part, sort_layers
+from ..detectors.decomposition import largest_part, sort_layers
 from ..detectors.tree import Triangle, schedule
-from ..link import Link
-from ..words import LLR_BOOST_BITS, WordLengths
+from ..spec.constellation import Constellation
+from ..spec.link import Link
+from ..spec.words import LLR_BOOST_BITS, WordLengths
 from .arithmetic import parts
 from .host import COLUMNS, LEAST_STEPS, TAIL, code, input_of
 

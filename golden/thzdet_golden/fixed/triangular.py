@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..constellation import Constellation
 from ..detectors.chase import Candidate
-from ..words import WordLengths
+from ..spec.constellation import Constellation
+from ..spec.words import WordLengths
 from .arithmetic import multiply, parts, square
 from .punctured import fold
 

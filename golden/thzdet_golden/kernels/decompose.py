@@ -1,11 +1,11 @@
 """QR and the punctured factors, one channel to a lane."""
 
-from typing import Any
-
 import numpy as np
 
-from ..decomposition import SINGULAR, SINGULAR_RIDGE, TIE
+from ..detectors.decomposition import SINGULAR, SINGULAR_RIDGE, TIE
 from .lanes import (
+    Lanes,
+    Pair,
     anywhere,
     cast,
     conj,
@@ -28,7 +28,7 @@ _TINY = 1e-60  # keeps the square of a vanished column invertible
 
 
 @inner
-def orthogonalise(Q: Any, R: Any, rows: int, twice: Any) -> None:
+def orthogonalise(Q: np.ndarray, R: np.ndarray, rows: int, twice: Lanes) -> None:
     """QR in place, with the columns of the matrix in the rows of `Q`.
 
     Gram-Schmidt done `twice` (1 or 0 in each lane) for each column is as orthogonal as Householder's method.
@@ -59,7 +59,7 @@ def orthogonalise(Q: Any, R: Any, rows: int, twice: Any) -> None:
 
 
 @inner
-def largest(H: Any) -> Any:
+def largest(H: np.ndarray) -> Lanes:
     """The largest real or imaginary part of a matrix; 1 if it is all zero."""
     peak = cast(0, np.float64)
     for m in range(H.shape[0]):
@@ -69,7 +69,9 @@ def largest(H: Any) -> Any:
 
 
 @inner
-def invert(H: Any, unit: Any, ridge: Any, Q: Any, R: Any, energy: Any) -> Any:
+def invert(
+    H: np.ndarray, unit: Lanes, ridge: Lanes, Q: np.ndarray, R: np.ndarray, energy: np.ndarray
+) -> Lanes:
     """Factor ``[unit·H; √ridge I]`` and leave R⁻¹ in `R`, with its rows' `energy`. Returns the largest.
 
     The largest is infinite where the inverse overflowed.
@@ -81,7 +83,9 @@ def invert(H: Any, unit: Any, ridge: Any, Q: Any, R: Any, energy: Any) -> Any:
 
 
 @inner
-def _invert(H: Any, unit: Any, ridge: Any, Q: Any, R: Any, energy: Any, twice: Any) -> Any:
+def _invert(
+    H: np.ndarray, unit: Lanes, ridge: Lanes, Q: np.ndarray, R: np.ndarray, energy: np.ndarray, twice: Lanes
+) -> Lanes:
     rx, tx = H.shape
     rows = rx + tx if anywhere(ridge > 0) else rx
     for n in range(tx):
@@ -110,7 +114,9 @@ def _invert(H: Any, unit: Any, ridge: Any, Q: Any, R: Any, energy: Any, twice: A
 
 
 @inner
-def puncture(Q: Any, inverse: Any, energy: Any, F: Any, d: Any, b: Any) -> None:
+def puncture(
+    Q: np.ndarray, inverse: np.ndarray, energy: np.ndarray, F: np.ndarray, d: np.ndarray, b: np.ndarray
+) -> None:
     """F, d and b as in `decomposition.Factors`, from what `invert` left."""
     tx, rx = F.shape
     for n in range(tx):
@@ -142,8 +148,16 @@ def puncture(Q: Any, inverse: Any, energy: Any, F: Any, d: Any, b: Any) -> None:
 
 @inner
 def sort_layers(
-    H: Any, unit: Any, ridge: Any, Q: Any, rows: Any, energy: Any, W: Any, columns: Any, level: Any
-) -> Any:
+    H: np.ndarray,
+    unit: Lanes,
+    ridge: Lanes,
+    Q: np.ndarray,
+    rows: np.ndarray,
+    energy: np.ndarray,
+    W: np.ndarray,
+    columns: np.ndarray,
+    level: np.ndarray,
+) -> Lanes:
     """As `decomposition.sort_layers`. Leaves W, the scaled `columns` of H by level, and each antenna's `level`.
 
     Returns the lanes that are singular.
@@ -191,12 +205,12 @@ def sort_layers(
 
 
 @small
-def _either(mask: Any, a: Any, b: Any) -> Any:
+def _either(mask: Lanes, a: Pair, b: Pair) -> Pair:
     return pair(where(mask, a.real, b.real), where(mask, a.imag, b.imag))
 
 
 @inner
-def multiply(matrix: Any, vector: Any, product: Any) -> None:
+def multiply(matrix: np.ndarray, vector: np.ndarray, product: np.ndarray) -> None:
     for n in range(len(product)):
         total = zero(vector[0].real)
         for m in range(len(vector)):

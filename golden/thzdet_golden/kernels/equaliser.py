@@ -1,10 +1,8 @@
 """Steps 1 to 3 of `fixed.host`, for white noise: the input's range, the ridge, and the rounding of F."""
 
-from typing import Any
-
 import numpy as np
 
-from ..decomposition import SINGULAR
+from ..detectors.decomposition import SINGULAR
 from ..fixed.host import (
     COLUMNS,
     DIAGONALS,
@@ -17,6 +15,8 @@ from ..fixed.host import (
 )
 from .decompose import invert, puncture
 from .lanes import (
+    Lanes,
+    Pair,
     anywhere,
     cast,
     conj,
@@ -34,32 +34,33 @@ from .lanes import (
     where,
     zero,
 )
+from .plan import Qam, Streams, Words
 
 
 @small
-def code(value: Any, top: float) -> Any:
+def code(value: Pair, top: float) -> Pair:
     """The nearest complex integer with parts within ±top."""
     real, imag = larger(smaller(value.real, top), -top), larger(smaller(value.imag, top), -top)
     return pair(cast(rint(real), np.int64), cast(rint(imag), np.int64))
 
 
 @small
-def part(value: Any) -> Any:
+def part(value: Pair) -> Lanes:
     return larger(fabs(value.real), fabs(value.imag))
 
 
 @inner
 def input_of(
-    H: Any,
-    unit: Any,
-    deviation: Any,
-    gain: Any,
-    qam: Any,
-    streams: Any,
+    H: np.ndarray,
+    unit: Lanes,
+    deviation: Lanes,
+    gain: Lanes,
+    qam: Qam,
+    streams: Streams,
     y_bits: int,
     crest: float,
-    columns: Any,
-) -> Any:
+    columns: np.ndarray,
+) -> tuple[Lanes, Lanes, Lanes]:
     """The input word's step, the noise with its rounding, and y's energy. Leaves the `columns`' norms.
 
     A `gain` above 0, on the grid, sets the step.
@@ -86,8 +87,15 @@ def input_of(
 
 @inner
 def regularise(
-    H: Any, unit: Any, given: Any, columns: Any, wanted: Any, room: float, words: Any, work: Any
-) -> Any:
+    H: np.ndarray,
+    unit: Lanes,
+    given: tuple[Lanes, Lanes, Lanes],
+    columns: np.ndarray,
+    wanted: Lanes,
+    room: float,
+    words: Words,
+    work: tuple[np.ndarray, ...],
+) -> tuple[Lanes, Lanes, Lanes]:
     """Leaves the factors in `work`. Returns λ, the noise that was presumed, and which lanes are singular."""
     (step, noise, energy), (Q, R, rows, F, d, b) = given, work
     largest_entry = smaller(
@@ -123,7 +131,7 @@ def regularise(
 
 
 @inner
-def leak(d: Any, b: Any, error: Any, more: float, antennas: Any) -> Any:
+def leak(d: np.ndarray, b: np.ndarray, error: np.ndarray, more: float, antennas: np.ndarray) -> Lanes:
     worst = cast(0, error[0])
     for t in antennas:
         for n in antennas:
@@ -132,7 +140,9 @@ def leak(d: Any, b: Any, error: Any, more: float, antennas: Any) -> Any:
 
 
 @inner
-def _feedback_gains(H: Any, unit: Any, energy: Any, white: Any, P: Any, gains: Any) -> Any:
+def _feedback_gains(
+    H: np.ndarray, unit: Lanes, energy: np.ndarray, white: Lanes, P: np.ndarray, gains: np.ndarray
+) -> Lanes:
     """What entry m of a row should take back of the error that later entries leave in ``f H``.
 
     This is the twin's Cholesky factor by recursive least squares, in O(MN²) and not O(M³). Returns the sum of
@@ -163,18 +173,18 @@ def _feedback_gains(H: Any, unit: Any, energy: Any, white: Any, P: Any, gains: A
 
 @inner
 def round_equaliser(
-    H: Any,
-    unit: Any,
-    given: Any,
-    presumed: Any,
-    streams: Any,
-    words: Any,
-    work: Any,
-    gains: Any,
-    scales: Any,
-    f: Any,
-    exponent: Any,
-    error: Any,
+    H: np.ndarray,
+    unit: Lanes,
+    given: tuple[Lanes, Lanes, Lanes],
+    presumed: Lanes,
+    streams: Streams,
+    words: Words,
+    work: tuple[np.ndarray, ...],
+    gains: np.ndarray,
+    scales: np.ndarray,
+    f: np.ndarray,
+    exponent: np.ndarray,
+    error: np.ndarray,
 ) -> None:
     """Overwrites the Q and R of `work`."""
     (step, noise, energy), (Q, P, _, F, d, b) = given, work

@@ -1,12 +1,13 @@
 """The fixed-point detectors: nulling in 64-bit lanes, and the search in 32-bit ones."""
 
-from typing import Any
-
 import numpy as np
 
-from ..words import LLR_GAIN_FRAC
+from ..fixed.coefficients import Coefficients
+from ..spec.kinds import Kind
+from ..spec.words import LLR_GAIN_FRAC
 from .integers import convert, equalise, flag, round_shift, saturate
 from .lanes import (
+    Lanes,
     anywhere,
     buffer,
     cast,
@@ -23,17 +24,26 @@ from .lanes import (
     where,
     zero,
 )
+from .plan import Qam, Streams, Words
 from .search import chase, least, nearest, pnc, point_of, slice_layer, square
 from .soft import chase_with_costs, cost_of, decide, level_costs, max_log
 
 
 @small
-def _term(gamma: Any, alpha: Any, level: int, words: Any) -> Any:
+def _term(gamma: Lanes, alpha: Lanes, level: int, words: Words) -> Lanes:
     return (gamma * (2 * level) - alpha * (level * level << words.bias_z_frac)) >> words.bias_shift
 
 
 @inner
-def _bias(z: Any, g: Any, alpha: Any, layers: Any, qam: Any, words: Any, terms: Any) -> None:
+def _bias(
+    z: np.ndarray,
+    g: np.ndarray,
+    alpha: np.ndarray,
+    layers: np.ndarray,
+    qam: Qam,
+    words: Words,
+    terms: np.ndarray,
+) -> None:
     gamma, drop, top = zero(np.int64), words.z_frac - words.bias_z_frac, (1 << words.bias_range) - 1
     coarse = gamma
     for n in layers:
@@ -53,13 +63,22 @@ def _bias(z: Any, g: Any, alpha: Any, layers: Any, qam: Any, words: Any, terms: 
 
 
 @small
-def _llr(difference: Any, shift: int, bits: int) -> Any:
+def _llr(difference: Lanes, shift: int, bits: int) -> Lanes:
     size = smaller((larger(difference, difference * -1) + ((1 << shift) >> 1)) >> shift, (1 << bits - 1) - 1)
     return cast(where(difference < 0, size * -1, size), np.int32)
 
 
 @inner
-def _saturated(y: Any, d: Any, b: Any, size: int, label: Any, costs: Any, qam: Any, words: Any) -> Any:
+def _saturated(
+    y: np.ndarray,
+    d: np.ndarray,
+    b: np.ndarray,
+    size: int,
+    label: Lanes,
+    costs: np.ndarray,
+    qam: Qam,
+    words: Words,
+) -> Lanes:
     """As `fixed.punctured.saturated`. The `costs` may be empty."""
     c, drop, top = point_of(label, qam), words.residual_shift, (1 << words.residual_bits) - 1
     left = y[size - 1] - c * d[size - 1]
@@ -76,15 +95,15 @@ def _saturated(y: Any, d: Any, b: Any, size: int, label: Any, costs: Any, qam: A
 
 @kernel
 def detect(
-    coefficients: Any,
+    coefficients: Coefficients,
     received: np.ndarray,
     priors: np.ndarray,
-    qam: Any,
-    streams: Any,
-    words: Any,
-    kind: Any,
+    qam: Qam,
+    streams: Streams,
+    words: Words,
+    kind: Kind,
     bits: int,
-) -> Any:
+) -> tuple[np.ndarray, ...]:
     """The fields of `Output`, tiled, with LLRs of this many `bits`. `priors` may be empty."""
     y, prior, f, exponent = (
         pairs(received),

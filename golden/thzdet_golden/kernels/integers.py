@@ -1,15 +1,14 @@
 """What the fixed-point kernels of both families share: rounding, saturation, the input word and the equaliser."""
 
-from typing import Any
-
 import numpy as np
 
 from .decompose import multiply
-from .lanes import buffer, cast, inner, kernel, larger, pair, reals, rint, small, smaller
+from .lanes import Lanes, Pair, buffer, cast, inner, kernel, larger, pair, reals, rint, small, smaller
+from .plan import Words
 
 
 @small
-def saturate(value: Any, bits: int, over: Any) -> Any:
+def saturate(value: Pair, bits: int, over: Lanes) -> tuple[Pair, Lanes]:
     """The clipped value, and `over` with some bit set in each lane that overflowed."""
     top = 1 << bits - 1
     real, imag = larger(smaller(value.real, top - 1), -top), larger(smaller(value.imag, top - 1), -top)
@@ -17,18 +16,18 @@ def saturate(value: Any, bits: int, over: Any) -> Any:
 
 
 @small
-def round_shift(value: Any, shift: Any) -> Any:
+def round_shift(value: Pair, shift: Lanes | int) -> Pair:
     half = (cast(1, value.real) << shift) >> 1
     return pair((value.real + half) >> shift, (value.imag + half) >> shift)
 
 
 @small
-def convert(value: Any, like: Any) -> Any:
+def convert(value: Pair, like: Lanes | type) -> Pair:
     return pair(cast(value.real, like), cast(value.imag, like))
 
 
 @small
-def flag(over: Any) -> Any:
+def flag(over: Lanes) -> Lanes:
     return 1 - cast(over == 0, np.uint8)
 
 
@@ -46,7 +45,9 @@ def quantise(received: np.ndarray, y_gain: np.ndarray, y_bits: int) -> np.ndarra
 
 
 @inner
-def equalise(y: Any, f: Any, exponent: Any, words: Any, bits: int, z: Any) -> Any:
+def equalise(
+    y: np.ndarray, f: np.ndarray, exponent: np.ndarray, words: Words, bits: int, z: np.ndarray
+) -> tuple[Lanes, Lanes]:
     """As `fixed.nulling.equalise`. Returns the flag of a sample at full scale, and the lanes that saturated."""
     over = peak = cast(0, np.int64)
     for m in range(len(y)):

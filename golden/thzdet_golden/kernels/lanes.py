@@ -13,13 +13,16 @@ import operator
 import sys
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 from llvmlite import ir
 from numba import njit, types
 from numba.core import cgutils
+from numba.core.base import BaseContext
+from numba.core.datamodel import DataModelManager
 from numba.core.imputils import impl_ret_borrowed
+from numba.core.typing import Context, Signature
 from numba.extending import (
     intrinsic,
     lower_builtin,
@@ -30,6 +33,10 @@ from numba.extending import (
     type_callable,
 )
 from numba.np.arrayobj import populate_array
+
+_F = TypeVar("_F", bound=Callable)
+_Emit = Callable[[ir.IRBuilder, ir.Value, ir.Value], ir.Value]
+_Intrinsic = tuple[Signature, Callable[..., ir.Value]]
 
 WIDTH = 16
 _ALIGNMENT = 64  # a cache line: a wide load that straddles two costs double
@@ -46,7 +53,7 @@ def _inlined(module: str, found: dict[str, bytes]) -> dict[str, bytes]:
     return found
 
 
-def kernel(function: Callable[..., Any]) -> Any:
+def kernel(function: _F) -> _F:
     """Compiles on first use, and is cached if Numba finds a folder to write to.
 
     Numba notices a change only in a kernel's own file, and would keep running what it inlined from the others.
@@ -68,9 +75,15 @@ small = njit(
 
 
 class Lanes(types.Type):
-    def __init__(self, dtype: Any) -> None:
+    def __init__(self, dtype: types.Type) -> None:
         self.dtype = dtype
         super().__init__(f"Lanes({dtype})")
+
+    if TYPE_CHECKING:  # in a kernel's signature, it stands for a value of this type
+
+        def __add__(self, other: "Lanes | float") -> "Lanes": ...
+
+        __sub__ = __mul__ = __truediv__ = __rshift__ = __and__ = __or__ = __rsub__ = __rmul__ = __add__
 
 
 class Pair(types.Type):
@@ -80,16 +93,20 @@ class Pair(types.Type):
         self.part = part
         super().__init__(f"Pair({part})")
 
+    if TYPE_CHECKING:
+
+        def __mul__(self, other: "Pair | Lanes | float") -> "Pair": ...
+
 
 @register_model(Lanes)
 class _LanesModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: Lanes) -> None:
+    def __init__(self, manager: DataModelManager, kind: Lanes) -> None:
         super().__init__(manager, kind, ir.VectorType(manager.lookup(kind.dtype).get_value_type(), WIDTH))
 
 
 @register_model(Pair)
 class _PairModel(models.StructModel):
-    def __init__(self, manager: Any, kind: Pair) -> None:
+    def __init__(self, manager: DataModelManager, kind: Pair) -> None:
         super().__init__(manager, kind, [("real", kind.part), ("imag", kind.part)])
 
 
@@ -97,7 +114,9 @@ make_attribute_wrapper(Pair, "real", "real")
 make_attribute_wrapper(Pair, "imag", "imag")
 
 
-def _spread(context: Any, builder: Any, value: Any, kind: Any, target: Lanes) -> Any:
+def _spread(
+    context: BaseContext, builder: ir.IRBuilder, value: ir.Value, kind: types.Type, target: Lanes
+) -> ir.Value:
     if isinstance(kind, Lanes):
         return value
     index = ir.IntType(32)
@@ -106,23 +125,29 @@ def _spread(context: Any, builder: Any, value: Any, kind: Any, target: Lanes) ->
     return builder.shuffle_vector(first, empty, ir.Constant(ir.VectorType(index, WIDTH), None))
 
 
-def _common(*kinds: Any) -> Lanes | None:
+def _common(*kinds: types.Type) -> Lanes | None:
     found = {kind for kind in kinds if isinstance(kind, Lanes)}
     if len(found) == 1 and all(isinstance(kind, Lanes | types.Number) for kind in kinds):
         return found.pop()
     return None
 
 
-def _binary(functions: list[Any], on_floats: Any, on_integers: Any, compares: bool = False) -> None:
-    def result(a: Any, b: Any) -> Lanes | None:
+def _binary(
+    functions: list[Callable], on_floats: _Emit | None, on_integers: _Emit | None, compares: bool = False
+) -> None:
+    def result(a: types.Type, b: types.Type) -> Lanes | None:
         kind = _common(a, b)
         return Lanes(types.boolean) if kind and compares else kind
 
-    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    def lower(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: list[ir.Value]
+    ) -> ir.Value:
         kind = _common(*signature.args)
         assert kind is not None
         a, b = (_spread(context, builder, *each, kind) for each in zip(args, signature.args, strict=True))
-        return (on_floats if isinstance(kind.dtype, types.Float) else on_integers)(builder, a, b)
+        emit = on_floats if isinstance(kind.dtype, types.Float) else on_integers
+        assert emit is not None
+        return emit(builder, a, b)
 
     for function in functions:
         type_callable(function)(lambda context: result)
@@ -130,27 +155,29 @@ def _binary(functions: list[Any], on_floats: Any, on_integers: Any, compares: bo
             lower_builtin(function, *kinds)(lower)
 
 
-def _fusable(name: str) -> Callable[..., Any]:
+def _fusable(name: str) -> _Emit:
     return lambda builder, a, b: getattr(builder, name)(a, b, flags=["contract"])
 
 
-def _comparison(symbol: str) -> tuple[Callable[..., Any], Callable[..., Any]]:
+def _comparison(symbol: str) -> tuple[_Emit, _Emit]:
     return (
         lambda builder, a, b: builder.fcmp_ordered(symbol, a, b),
         lambda builder, a, b: builder.icmp_signed(symbol, a, b),
     )
 
 
-def _choice(compare: Callable[..., Any]) -> Callable[..., Any]:
+def _choice(compare: _Emit) -> _Emit:
     return lambda builder, a, b: builder.select(compare(builder, a, b), a, b)
 
 
-def smaller(a: Any, b: Any) -> Any:
+def smaller(a: Lanes | float, b: Lanes | float) -> Lanes:
     """The lesser of two in each lane, and `b` where either is NaN. Kernels only."""
+    raise NotImplementedError
 
 
-def larger(a: Any, b: Any) -> Any:
+def larger(a: Lanes | float, b: Lanes | float) -> Lanes:
     """The greater of two in each lane, and `b` where either is NaN. Kernels only."""
+    raise NotImplementedError
 
 
 _binary([operator.add, operator.iadd], _fusable("fadd"), ir.IRBuilder.add)
@@ -169,10 +196,12 @@ for _function, _symbol in [(operator.lt, "<"), (operator.gt, ">"), (operator.ge,
     _binary([_function], *_comparison(_symbol), compares=True)
 
 
-def _float_function(name: str) -> Any:
+def _float_function(name: str) -> Callable[..., Lanes]:
     @intrinsic
-    def function(typing: Any, value: Any) -> Any:
-        def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    def function(typing: Context, value: types.Type) -> _Intrinsic:
+        def lower(
+            context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: list[ir.Value]
+        ) -> ir.Value:
             prototype = ir.FunctionType(args[0].type, [args[0].type])
             symbol = f"llvm.{name}.v{WIDTH}f{value.dtype.bitwidth}"
             return builder.call(cgutils.get_or_insert_function(builder.module, prototype, symbol), args)
@@ -186,12 +215,14 @@ fabs, sqrt, rint = map(_float_function, ["fabs", "sqrt", "rint"])
 
 
 @intrinsic
-def where(typing: Any, mask: Any, a: Any, b: Any) -> Any:
+def where(typing: Context, mask: types.Type, a: types.Type, b: types.Type) -> _Intrinsic:
     """`a` where the mask is set and `b` elsewhere; one of them may be a scalar."""
     kind = _common(a, b)
     assert kind is not None
 
-    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    def lower(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: list[ir.Value]
+    ) -> ir.Value:
         return builder.select(
             args[0], _spread(context, builder, args[1], a, kind), _spread(context, builder, args[2], b, kind)
         )
@@ -200,8 +231,10 @@ def where(typing: Any, mask: Any, a: Any, b: Any) -> Any:
 
 
 @intrinsic
-def anywhere(typing: Any, mask: Any) -> Any:
-    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+def anywhere(typing: Context, mask: types.Type) -> _Intrinsic:
+    def lower(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: list[ir.Value]
+    ) -> ir.Value:
         packed = builder.bitcast(args[0], ir.IntType(WIDTH))
         return builder.icmp_unsigned("!=", packed, packed.type(0))
 
@@ -209,11 +242,13 @@ def anywhere(typing: Any, mask: Any) -> Any:
 
 
 @intrinsic
-def cast(typing: Any, value: Any, like: Any) -> Any:
+def cast(typing: Context, value: types.Type, like: types.Type) -> _Intrinsic:
     """Lanes, a mask or a scalar, as lanes of the NumPy type `like` or of the same type as lanes `like`."""
     target = like if isinstance(like, Lanes) else Lanes(like.instance_type)
 
-    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    def lower(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: list[ir.Value]
+    ) -> ir.Value:
         if not isinstance(value, Lanes) or value == target:
             return _spread(context, builder, args[0], value, target)
         to_float = isinstance(target.dtype, types.Float)
@@ -233,15 +268,19 @@ def cast(typing: Any, value: Any, like: Any) -> Any:
 
 
 @intrinsic
-def pair(typing: Any, real: Any, imag: Any) -> Any:
-    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+def pair(typing: Context, real: types.Type, imag: types.Type) -> _Intrinsic:
+    def lower(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: list[ir.Value]
+    ) -> ir.Value:
         return cgutils.make_anonymous_struct(builder, args)
 
     return Pair(real)(real, real), lower
 
 
-def _pair_operator(functions: list[Any], both: Callable[..., Any], scaled: Any = None) -> None:
-    def choose(a: Any, b: Any) -> Any:
+def _pair_operator(
+    functions: list[Callable], both: Callable[..., Pair], scaled: Callable[..., Pair] | None = None
+) -> None:
+    def choose(a: types.Type, b: types.Type) -> Callable[..., Pair] | None:
         if isinstance(a, Pair):
             return both if isinstance(b, Pair | types.Complex) else scaled
         return None
@@ -261,7 +300,7 @@ _pair_operator(
 
 
 @small
-def plus(total: Any, a: Any, b: Any) -> Any:
+def plus(total: Pair, a: Pair, b: Pair) -> Pair:
     """``total + a·b``, grouped as four fused multiply-adds."""
     return pair(
         total.real + a.real * b.real - a.imag * b.imag, total.imag + a.real * b.imag + a.imag * b.real
@@ -269,7 +308,7 @@ def plus(total: Any, a: Any, b: Any) -> Any:
 
 
 @small
-def minus(total: Any, a: Any, b: Any) -> Any:
+def minus(total: Pair, a: Pair, b: Pair) -> Pair:
     """``total − a·b``."""
     return pair(
         total.real - a.real * b.real + a.imag * b.imag, total.imag - a.real * b.imag - a.imag * b.real
@@ -277,29 +316,31 @@ def minus(total: Any, a: Any, b: Any) -> Any:
 
 
 @small
-def conj(a: Any) -> Any:
+def conj(a: Pair) -> Pair:
     return pair(a.real, a.imag * -1)
 
 
 @small
-def power(a: Any) -> Any:
+def power(a: Pair) -> Lanes:
     return a.real * a.real + a.imag * a.imag
 
 
 @small
-def zero(like: Any) -> Any:
+def zero(like: Lanes | type) -> Pair:
     """A complex zero with parts of the type `like`."""
     return pair(cast(0, like), cast(0, like))
 
 
-def _viewer(dropped: int) -> Any:
+def _viewer(dropped: int) -> Callable[[np.ndarray], np.ndarray]:
     @intrinsic
-    def view(typing: Any, array: Any) -> Any:
+    def view(typing: Context, array: types.Type) -> _Intrinsic:
         assert array.layout == "C"
         element = Lanes(array.dtype) if dropped == 1 else Pair(Lanes(array.dtype))
         target = types.Array(element, array.ndim - dropped, "C", aligned=False)
 
-        def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        def lower(
+            context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: list[ir.Value]
+        ) -> ir.Value:
             source = context.make_array(array)(context, builder, args[0])
             result = context.make_array(target)(context, builder)
             populate_array(
@@ -321,11 +362,11 @@ reals, pairs = _viewer(1), _viewer(2)
 
 
 @njit
-def buffer(shape: tuple[int, ...], dtype: Any) -> np.ndarray:
+def buffer(shape: tuple[int, ...], dtype: type) -> np.ndarray:
     """An uninitialised array of shape (*shape, WIDTH) that starts on a cache line."""
     count = WIDTH
     for extent in shape:
         count *= extent
-    space = np.empty(count + _ALIGNMENT, dtype)
+    space: np.ndarray = np.empty(count + _ALIGNMENT, dtype)
     start = (_ALIGNMENT - np.intp(space.ctypes.data) % _ALIGNMENT) // space.itemsize
     return space[start : start + count].reshape((*shape, WIDTH))

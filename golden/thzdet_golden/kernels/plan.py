@@ -8,8 +8,8 @@ import numpy as np
 from ..detectors.tree import flips, schedule
 from ..fixed.coefficients import stream_constants
 from ..fixed.host import antenna_ranges
-from ..link import Link, rooted
-from ..words import WordLengths
+from ..spec.link import Link, rooted
+from ..spec.words import WordLengths
 
 
 class Qam(NamedTuple):

@@ -1,14 +1,13 @@
 """The fast twin of `fixed.host`, for white noise. `equaliser` has the first three steps."""
 
-from typing import Any
-
 import numpy as np
 
 from ..fixed.host import BIAS_ATTEMPTS, COLUMNS, DIAGONALS, LEAST_STEPS, MAX_K, MAX_SHIFT, MIDWAY, TAIL
-from ..words import ALPHA_EXTRA_BITS, LLR_GAIN_BITS, LLR_GAIN_FRAC
+from ..spec.words import ALPHA_EXTRA_BITS, LLR_GAIN_BITS, LLR_GAIN_FRAC
 from .decompose import largest
 from .equaliser import code, input_of, leak, part, regularise, round_equaliser
 from .lanes import (
+    Lanes,
     anywhere,
     buffer,
     cast,
@@ -26,11 +25,19 @@ from .lanes import (
     sqrt,
     where,
 )
+from .plan import Qam, Streams, Words
 
 
 @inner
 def _stream_noise(
-    d: Any, b: Any, noise: Any, error: Any, qam: Any, streams: Any, words: Any, seen: Any
+    d: np.ndarray,
+    b: np.ndarray,
+    noise: np.ndarray,
+    error: np.ndarray,
+    qam: Qam,
+    streams: Streams,
+    words: Words,
+    seen: np.ndarray,
 ) -> None:
     weaker = 0.0
     for i in range(len(streams.sizes)):
@@ -41,15 +48,22 @@ def _stream_noise(
 
 
 @small
-def _left(pushed: Any, reach: int) -> Any:
+def _left(pushed: Lanes, reach: int) -> Lanes:
     left = pushed - larger(smaller(rint(pushed), reach), -reach)
     return left * left
 
 
 @inner
 def _least_deviation(
-    columns: Any, d: Any, b: Any, cleanest: Any, qam: Any, words: Any, ratios: Any, floor: Any
-) -> Any:
+    columns: np.ndarray,
+    d: np.ndarray,
+    b: np.ndarray,
+    cleanest: Lanes,
+    qam: Qam,
+    words: Words,
+    ratios: np.ndarray,
+    floor: np.ndarray,
+) -> Lanes:
     """Leaves the `floor` of each root, wherever it is above the `cleanest` stream's noise. Returns the least d."""
     reach, weakest = (1 << qam.axis_bits) - 1, d[0, 0]
     per_step = 2.0**words.residual_frac / LEAST_STEPS
@@ -79,7 +93,7 @@ def _least_deviation(
 
 
 @inner
-def _largest_scale(d: Any, b: Any, qam: Any, words: Any) -> Any:
+def _largest_scale(d: np.ndarray, b: np.ndarray, qam: Qam, words: Words) -> Lanes:
     entry, row = cast(0, d[0, 0]), cast(0, d[0, 0])
     for t in range(len(d)):
         for n in range(len(d)):
@@ -92,7 +106,15 @@ def _largest_scale(d: Any, b: Any, qam: Any, words: Any) -> Any:
 
 @inner
 def _scales(
-    seen: Any, floor: Any, fit: Any, streams: Any, words: Any, scales: Any, shift: Any, gain: Any, rest: Any
+    seen: np.ndarray,
+    floor: np.ndarray,
+    fit: Lanes,
+    streams: Streams,
+    words: Words,
+    scales: np.ndarray,
+    shift: np.ndarray,
+    gain: np.ndarray,
+    rest: np.ndarray,
 ) -> None:
     unit, one, top = 2.0**words.r_frac, 2.0**LLR_GAIN_FRAC, 2.0**LLR_GAIN_BITS - 1
     if len(seen) == 1:
@@ -127,7 +149,15 @@ def _scales(
 
 
 @inner
-def _round_factors(d: Any, b: Any, scales: Any, fit: Any, words: Any, d_code: Any, b_code: Any) -> None:
+def _round_factors(
+    d: np.ndarray,
+    b: np.ndarray,
+    scales: np.ndarray,
+    fit: Lanes,
+    words: Words,
+    d_code: np.ndarray,
+    b_code: np.ndarray,
+) -> None:
     for t in range(len(d)):
         for n in range(len(d)):
             rounded = rint(d[t, n] * scales[t])
@@ -137,7 +167,9 @@ def _round_factors(d: Any, b: Any, scales: Any, fit: Any, words: Any, d_code: An
 
 
 @inner
-def _complete_square(d: Any, b: Any, ridge: Any, k: Any, g: Any, sums: Any) -> None:
+def _complete_square(
+    d: np.ndarray, b: np.ndarray, ridge: Lanes, k: np.ndarray, g: np.ndarray, sums: np.ndarray
+) -> None:
     """Scale each row above a root by √k, as in `punctured._complete_square`, and find the root's weights."""
     for t in range(len(d)):
         sums[t] = cast(0, ridge)
@@ -150,7 +182,15 @@ def _complete_square(d: Any, b: Any, ridge: Any, k: Any, g: Any, sums: Any) -> N
 
 
 @inner
-def _round_bias(k: Any, g: Any, sums: Any, ridge: Any, scales: Any, words: Any, codes: Any) -> Any:
+def _round_bias(
+    k: np.ndarray,
+    g: np.ndarray,
+    sums: np.ndarray,
+    ridge: Lanes,
+    scales: np.ndarray,
+    words: Words,
+    codes: tuple[np.ndarray, ...],
+) -> Lanes:
     """`d_code` has nulling's diagonal, which becomes `own`. Returns the lanes whose weights do not fit."""
     d_code, own, g_code, alpha = codes
     top, heaviest = 2.0 ** (words.bias_bits + ALPHA_EXTRA_BITS) - 1, cast(0, ridge)
@@ -173,11 +213,11 @@ def prepare(
     sigma: np.ndarray,
     given_gain: np.ndarray,
     amplitude: float,
-    qam: Any,
-    streams: Any,
-    words: Any,
+    qam: Qam,
+    streams: Streams,
+    words: Words,
     augmented: bool,
-) -> Any:
+) -> tuple[np.ndarray, ...]:
     """The fields of `Coefficients`, tiled, for tiled channels and noise standard deviations."""
     H = pairs(channels)
     groups, rx, tx = H.shape

@@ -1,13 +1,14 @@
 """The floating-point detectors that start from one inverse, from channel to labels."""
 
-from typing import Any
-
 import numpy as np
 
-from ..decomposition import SINGULAR, SINGULAR_RIDGE
+from ..detectors.decomposition import SINGULAR, SINGULAR_RIDGE
 from ..detectors.streams import LEAST_VARIANCE
+from ..spec.kinds import Kind
 from .decompose import invert, largest, multiply, puncture
 from .lanes import (
+    Lanes,
+    Pair,
     anywhere,
     buffer,
     cast,
@@ -23,12 +24,15 @@ from .lanes import (
     where,
     zero,
 )
+from .plan import Qam, Streams
 from .search import chase, least, nearest, pnc, point, point_of, slice_layer
 from .soft import chase_with_costs, keep_nearest, level_costs, max_log
 
 
 @inner
-def _complete_square(y: Any, d: Any, b: Any, size: int, ridge: Any) -> Any:
+def _complete_square(
+    y: np.ndarray, d: np.ndarray, b: np.ndarray, size: int, ridge: Lanes
+) -> tuple[Lanes, Pair]:
     """Fold each layer's ``−λ|x|²`` into its row, which leaves ``2 Re(c* γ) − α|c|²`` for the root c.
 
     ``|v − d x|² − λ|x|² = |√k v − (d/√k) x|² − (k − 1)|v|²``, where ``k = d²/(d² − λ)``.
@@ -50,11 +54,11 @@ def detect(
     sigma: np.ndarray,
     priors: np.ndarray,
     amplitude: float,
-    qam: Any,
-    streams: Any,
-    kind: Any,
+    qam: Qam,
+    streams: Streams,
+    kind: Kind,
     bits: int,
-) -> Any:
+) -> tuple[np.ndarray, ...]:
     """Tiled labels, LLRs of this many `bits`, and which channels are singular. `priors` may be empty.
 
     An augmented or a joint detector takes one stream at a time.

@@ -3,35 +3,38 @@
 The two differ only in the overloaded functions. Layers are in the order of a run, with the root last.
 """
 
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 from numba import types
 from numba.extending import overload
 
-from .lanes import anywhere, cast, fabs, inner, larger, minus, pair, small, smaller, where
+from .lanes import Lanes, Pair, anywhere, cast, fabs, inner, larger, minus, pair, small, smaller, where
+from .plan import Qam
 
 _LEAST_PRUNED = 12  # layers; with fewer, half of them tell too little
 
 
-def magnitude(value: Any) -> Any:
+def magnitude(value: Lanes) -> Lanes:
     """``|value|``; for integers, as in `fixed.arithmetic`. Kernels only."""
+    raise NotImplementedError
 
 
-def square(value: Any, shift: Any, top: Any) -> Any:
+def square(value: Lanes, shift: int, top: int) -> Lanes:
     """``value²``; for integers, as in `fixed.arithmetic`. Kernels only."""
+    raise NotImplementedError
 
 
 @overload(magnitude, jit_options={"forceinline": True}, strict=False)
-def _magnitude(value: Any) -> Any:
+def _magnitude(value: Lanes) -> Callable[..., Lanes]:
     if isinstance(value.dtype, types.Float):
         return lambda value: fabs(value)
     return lambda value: value ^ (value >> 31)
 
 
 @overload(square, jit_options={"forceinline": True}, strict=False)
-def _square(value: Any, shift: Any, top: Any) -> Any:
-    def of_integer(value: Any, shift: Any, top: Any) -> Any:
+def _square(value: Lanes, shift: int, top: int) -> Callable[..., Lanes]:
+    def of_integer(value: Lanes, shift: int, top: int) -> Lanes:
         m = smaller(magnitude(value) >> shift, top)
         return (m * m + m) >> 1
 
@@ -39,12 +42,12 @@ def _square(value: Any, shift: Any, top: Any) -> Any:
 
 
 @small
-def point(qam: Any, label: int, like: Any) -> Any:
+def point(qam: Qam, label: int, like: Lanes | type) -> Pair:
     return pair(cast(qam.grid[label, 0], like), cast(qam.grid[label, 1], like))
 
 
 @small
-def _slice_axis(value: Any, d: Any, axis_bits: int, stride: int) -> Any:
+def _slice_axis(value: Lanes, d: Lanes, axis_bits: int, stride: int) -> tuple[Lanes, Lanes, Lanes]:
     label, level, direction = cast(0, d), cast(0, d), cast(1, d)
     for depth in range(axis_bits):
         step = 1 << axis_bits - 1 - depth
@@ -57,7 +60,7 @@ def _slice_axis(value: Any, d: Any, axis_bits: int, stride: int) -> Any:
 
 
 @small
-def slice_layer(value: Any, d: Any, qam: Any) -> Any:
+def slice_layer(value: Pair, d: Lanes, qam: Qam) -> tuple[Lanes, Pair, Pair]:
     """The label and the grid point nearest to ``value / d``, and the residual up to its signs."""
     label, real, left = _slice_axis(value.real, d, qam.axis_bits, 1 << qam.axes)
     if qam.axes == 1:
@@ -66,20 +69,23 @@ def slice_layer(value: Any, d: Any, qam: Any) -> Any:
     return label * 2 + low, pair(real, imag), pair(left, left_imag)
 
 
-def _lift(like: Any) -> Any:
+def _lift(like: Lanes) -> int:
     """2 for integers, which the inner loop holds as ``2v + 1``: there a plain absolute value does. Kernels only."""
+    raise NotImplementedError
 
 
-def _folded(value: Any, spacing: Any, folds: Any, shift: Any, top: Any) -> Any:
+def _folded(value: Lanes, spacing: Lanes, folds: int, shift: int, top: int) -> Lanes:
     """The square of a lifted value after these folds; for integers, 8 times `square`, plus 1. Kernels only."""
+    raise NotImplementedError
 
 
-def _lowered(total: Any, terms: Any) -> Any:
+def _lowered(total: Lanes, terms: int) -> Lanes:
     """A sum of this many results of `_folded`, as a distance. Kernels only."""
+    raise NotImplementedError
 
 
 @overload(_lowered, jit_options={"forceinline": True}, strict=False)
-def _lowered_by_type(total: Any, terms: Any) -> Any:
+def _lowered_by_type(total: Lanes, terms: int) -> Callable[..., Lanes]:
     return (
         (lambda total, terms: total)
         if isinstance(total.dtype, types.Float)
@@ -88,18 +94,18 @@ def _lowered_by_type(total: Any, terms: Any) -> Any:
 
 
 @overload(_lift, jit_options={"forceinline": True}, strict=False)
-def _lift_by_type(like: Any) -> Any:
+def _lift_by_type(like: Lanes) -> Callable[..., int]:
     return (lambda like: 1) if isinstance(like.dtype, types.Float) else (lambda like: 2)
 
 
 @overload(_folded, jit_options={"forceinline": True}, strict=False)
-def _folded_by_type(value: Any, spacing: Any, folds: Any, shift: Any, top: Any) -> Any:
-    def of_float(value: Any, spacing: Any, folds: Any, shift: Any, top: Any) -> Any:
+def _folded_by_type(value: Lanes, spacing: Lanes, folds: int, shift: int, top: int) -> Callable[..., Lanes]:
+    def of_float(value: Lanes, spacing: Lanes, folds: int, shift: int, top: int) -> Lanes:
         for depth in range(folds):
             value = fabs(value) - spacing * (1 << folds - 1 - depth)
         return value * value
 
-    def of_integer(value: Any, spacing: Any, folds: Any, shift: Any, top: Any) -> Any:
+    def of_integer(value: Lanes, spacing: Lanes, folds: int, shift: int, top: int) -> Lanes:
         for depth in range(folds):
             value = larger(value, 0 - value) - spacing * (1 << folds - 1 - depth)
         # The mask tells LLVM that a 16-bit multiplier will do.
@@ -110,13 +116,21 @@ def _folded_by_type(value: Any, spacing: Any, folds: Any, shift: Any, top: Any) 
 
 
 @small
-def _lifted(y: Any) -> Any:
+def _lifted(y: Pair) -> Pair:
     return pair(y.real * 2 + 1, y.imag * 2 + 1) if _lift(y.real) > 1 else y
 
 
 @small
 def _chase_qam(
-    y: Any, d: Any, b: Any, root: int, qam: Any, folds: int, shift: int, top: int, distances: Any
+    y: np.ndarray,
+    d: np.ndarray,
+    b: np.ndarray,
+    root: int,
+    qam: Qam,
+    folds: int,
+    shift: int,
+    top: int,
+    distances: np.ndarray,
 ) -> None:
     """Takes the candidates c, jc, −c and −jc together, since one product serves all four."""
     lift = _lift(d[0])
@@ -131,7 +145,9 @@ def _chase_qam(
 
 
 @small
-def _turns(y: Any, p: Any, d: Any, folds: int, shift: int, top: int, totals: Any) -> Any:
+def _turns(
+    y: Pair, p: Pair, d: Lanes, folds: int, shift: int, top: int, totals: tuple[Lanes, Lanes, Lanes, Lanes]
+) -> tuple[Lanes, Lanes, Lanes, Lanes]:
     """`totals`, with what one layer adds for the products p, jp, −p and −jp."""
     y, d = _lifted(y), d * _lift(d)
     real, imag = y.real, y.imag
@@ -145,7 +161,9 @@ def _turns(y: Any, p: Any, d: Any, folds: int, shift: int, top: int, totals: Any
 
 
 @small
-def _chase_bpsk(y: Any, d: Any, b: Any, root: int, shift: int, top: int, distances: Any) -> None:
+def _chase_bpsk(
+    y: np.ndarray, d: np.ndarray, b: np.ndarray, root: int, shift: int, top: int, distances: np.ndarray
+) -> None:
     for label in range(2):
         c = 1 - 2 * label
         total = square(y[root].real - d[root] * c, shift, top) + square(y[root].imag, shift, top)
@@ -156,7 +174,16 @@ def _chase_bpsk(y: Any, d: Any, b: Any, root: int, shift: int, top: int, distanc
 
 
 @inner
-def chase(y: Any, d: Any, b: Any, size: int, qam: Any, shift: int, top: int, distances: Any) -> None:
+def chase(
+    y: np.ndarray,
+    d: np.ndarray,
+    b: np.ndarray,
+    size: int,
+    qam: Qam,
+    shift: int,
+    top: int,
+    distances: np.ndarray,
+) -> None:
     """Fill `distances` with the PNC distance of each candidate for the root."""
     if qam.axes == 1:
         _chase_bpsk(y, d, b, size - 1, shift, top, distances)
@@ -171,7 +198,7 @@ def chase(y: Any, d: Any, b: Any, size: int, qam: Any, shift: int, top: int, dis
 
 
 @small
-def least(distances: Any) -> Any:
+def least(distances: np.ndarray) -> tuple[Lanes, Lanes]:
     """The label and the distance of the best candidate; the lowest label, if they tie."""
     best = distances[0]
     label, other = cast(0, best), cast(0, best)
@@ -183,7 +210,7 @@ def least(distances: Any) -> Any:
 
 
 @small
-def point_of(label: Any, qam: Any) -> Any:
+def point_of(label: Lanes, qam: Qam) -> Pair:
     """The grid point of each lane's label."""
     bits, real, imag = cast(label, np.int32), cast(0, np.int32), cast(0, np.int32)
     for depth in range(qam.axis_bits):
@@ -195,7 +222,9 @@ def point_of(label: Any, qam: Any) -> Any:
 
 
 @small
-def _rest(y: Any, d: Any, b: Any, count: int, c: Any, folds: int, shift: int, top: int) -> Any:
+def _rest(
+    y: np.ndarray, d: np.ndarray, b: np.ndarray, count: int, c: Pair, folds: int, shift: int, top: int
+) -> Lanes:
     """What the first `count` layers add to the distance of each lane's own candidate `c`."""
     lift = _lift(d[0])
     c, real, imag = c * lift, cast(0, d[0]), cast(0, d[0])
@@ -207,7 +236,16 @@ def _rest(y: Any, d: Any, b: Any, count: int, c: Any, folds: int, shift: int, to
 
 
 @inner
-def nearest(y: Any, d: Any, b: Any, size: int, qam: Any, shift: int, top: int, scratch: Any) -> Any:
+def nearest(
+    y: np.ndarray,
+    d: np.ndarray,
+    b: np.ndarray,
+    size: int,
+    qam: Qam,
+    shift: int,
+    top: int,
+    scratch: np.ndarray,
+) -> tuple[Lanes, Lanes]:
     """`least` after `chase`, without finishing the candidates that cannot win.
 
     Every candidate is tried on the last half of the layers. Each lane then finishes its own, best first, until
@@ -238,7 +276,9 @@ def nearest(y: Any, d: Any, b: Any, size: int, qam: Any, shift: int, top: int, s
 
 
 @inner
-def pnc(y: Any, d: Any, b: Any, size: int, qam: Any, shift: int, top: int, labels: Any) -> Any:
+def pnc(
+    y: np.ndarray, d: np.ndarray, b: np.ndarray, size: int, qam: Qam, shift: int, top: int, labels: np.ndarray
+) -> Lanes:
     """Given the root in ``labels[size - 1]``, fill in the other layers. Returns the distance."""
     root = size - 1
     c = point_of(labels[root], qam)

@@ -1,13 +1,14 @@
 """A-priori costs, max-log LLRs and the joint choice. The first two serve floating-point and integer lanes."""
 
-from typing import Any
+import numpy as np
 
-from .lanes import cast, inner, larger, minus, pair, power, small, smaller, where
+from .lanes import Lanes, Pair, cast, inner, larger, minus, pair, power, small, smaller, where
+from .plan import Qam
 from .search import point, point_of, square
 
 
 @inner
-def level_costs(prior: Any, weight: Any, qam: Any, costs: Any) -> None:
+def level_costs(prior: np.ndarray, weight: Lanes | int, qam: Qam, costs: np.ndarray) -> None:
     """One layer's LLRs as `costs` [axis, level], where a level is numbered by its axis's bits."""
     for axis in range(qam.axes):
         for level in range(len(qam.levels)):
@@ -21,12 +22,14 @@ def level_costs(prior: Any, weight: Any, qam: Any, costs: Any) -> None:
 
 
 @small
-def cost_of(costs: Any, label: int, qam: Any) -> Any:
+def cost_of(costs: np.ndarray, label: int, qam: Qam) -> Lanes:
     return costs[0, qam.level_of[label, 0]] + costs[1, qam.level_of[label, 1]]
 
 
 @small
-def _best_level(value: Any, d: Any, costs: Any, qam: Any, shift: int, top: int) -> Any:
+def _best_level(
+    value: Lanes, d: Lanes, costs: np.ndarray, qam: Qam, shift: int, top: int
+) -> tuple[Lanes, Lanes]:
     best, chosen = square(value - d * qam.levels[0], shift, top) + costs[0], cast(qam.levels[0], d)
     for level in range(1, len(qam.levels)):
         distance = square(value - d * qam.levels[level], shift, top) + costs[level]
@@ -35,7 +38,7 @@ def _best_level(value: Any, d: Any, costs: Any, qam: Any, shift: int, top: int) 
 
 
 @small
-def decide(value: Any, d: Any, costs: Any, qam: Any, shift: int, top: int) -> Any:
+def decide(value: Pair, d: Lanes, costs: np.ndarray, qam: Qam, shift: int, top: int) -> tuple[Lanes, Pair]:
     """The least ``|value − d·x|² + cost(x)``, and that x."""
     distance, real = _best_level(value.real, d, costs[0], qam, shift, top)
     if qam.axes == 1:
@@ -46,7 +49,15 @@ def decide(value: Any, d: Any, costs: Any, qam: Any, shift: int, top: int) -> An
 
 @inner
 def chase_with_costs(
-    y: Any, d: Any, b: Any, size: int, costs: Any, qam: Any, shift: int, top: int, distances: Any
+    y: np.ndarray,
+    d: np.ndarray,
+    b: np.ndarray,
+    size: int,
+    costs: np.ndarray,
+    qam: Qam,
+    shift: int,
+    top: int,
+    distances: np.ndarray,
 ) -> None:
     """As `search.chase`, with a cost for each level of each layer."""
     root = size - 1
@@ -62,7 +73,7 @@ def chase_with_costs(
 
 
 @small
-def max_log(distances: Any, bit: int, qam: Any) -> Any:
+def max_log(distances: np.ndarray, bit: int, qam: Qam) -> Lanes:
     """The least distance with this bit 0, less the least with it 1."""
     mask = 1 << qam.axes * qam.axis_bits - 1 - bit
     zero, one = distances[0], distances[mask]
@@ -76,17 +87,17 @@ def max_log(distances: Any, bit: int, qam: Any) -> Any:
 
 @inner
 def keep_nearest(
-    H: Any,
-    y: Any,
+    H: np.ndarray,
+    y: np.ndarray,
     amplitude: float,
-    unit: Any,
-    layers: Any,
-    labels: Any,
-    qam: Any,
-    points: Any,
-    best: Any,
-    kept: Any,
-) -> Any:
+    unit: Lanes,
+    layers: np.ndarray,
+    labels: np.ndarray,
+    qam: Qam,
+    points: np.ndarray,
+    best: Lanes,
+    kept: np.ndarray,
+) -> Lanes:
     """Where these labels are nearer to y than `best`, put them in `kept`, by antenna. Returns the new best."""
     for k in range(len(layers)):
         points[k] = point_of(labels[k], qam) * amplitude

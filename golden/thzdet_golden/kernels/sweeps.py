@@ -1,11 +1,10 @@
 """The fast twin of `chip.sweeps.step`."""
 
 import math
-from typing import Any
 
 import numpy as np
 
-from ..chip.arithmetic import GUARD, low_bits, quadratic
+from ..chip.arithmetic import GUARD, Quadratic, low_bits, quadratic
 from ..chip.sweeps import Stepped
 from .lanes import kernel, small
 
@@ -17,7 +16,9 @@ def _times(a: int, b: int, low: int, drop: int) -> int:
 
 
 @kernel
-def _step(A: np.ndarray, ridge: np.ndarray, among: int, bits: int, low: int, fit: Any) -> Any:
+def _step(
+    A: np.ndarray, ridge: np.ndarray, among: int, bits: int, low: int, fit: Quadratic
+) -> tuple[np.ndarray, ...]:
     blocks, count = A.shape[:2]
     out, u = np.empty_like(A), np.zeros((blocks, count, 2), np.int64)
     index, pivots = np.zeros(blocks, np.int64), np.empty(blocks, np.int64)

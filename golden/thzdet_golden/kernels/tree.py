@@ -1,14 +1,15 @@
 """The fast twin of `detectors.tree`, for floating-point and integer lanes, and the two detectors around it."""
 
-from typing import Any
-
 import numpy as np
 
 from ..detectors.streams import LEAST_VARIANCE
 from ..detectors.tree import FAR
+from ..fixed.tree_host import TreeCoefficients
 from .decompose import largest, multiply, sort_layers
 from .integers import convert, equalise, flag, saturate
 from .lanes import (
+    Lanes,
+    Pair,
     anywhere,
     buffer,
     cast,
@@ -25,12 +26,21 @@ from .lanes import (
     where,
     zero,
 )
+from .plan import Qam, Tree, Words
 from .search import square
 
 
 @small
 def _by_distance(
-    value: Any, d: Any, side: int, skip: Any, count: int, shift: int, top: int, places: Any, squares: Any
+    value: Lanes,
+    d: Lanes,
+    side: int,
+    skip: Lanes,
+    count: int,
+    shift: int,
+    top: int,
+    places: np.ndarray,
+    squares: np.ndarray,
 ) -> None:
     """The nearest `count` positions of an axis, and their squared residuals."""
     used, step = cast(side, np.int32) >> skip, side >> 1
@@ -55,7 +65,7 @@ def _by_distance(
 
 
 @small
-def _insert(distance: Any, tag: Any, filled: int, best: Any, tags: Any) -> None:
+def _insert(distance: Lanes, tag: Lanes, filled: int, best: np.ndarray, tags: np.ndarray) -> None:
     """Into a sorted list that has this many entries, after any that it ties with."""
     if filled < len(best):
         best[filled], tags[filled] = distance, tag
@@ -74,7 +84,16 @@ def _insert(distance: Any, tag: Any, filled: int, best: Any, tags: Any) -> None:
 
 
 @inner
-def search(y: Any, d: Any, b: Any, skip: Any, plan: Any, shift: int, top: int, work: Any) -> Any:
+def search(
+    y: np.ndarray,
+    d: np.ndarray,
+    b: np.ndarray,
+    skip: np.ndarray,
+    plan: Tree,
+    shift: int,
+    top: int,
+    work: tuple[np.ndarray, ...],
+) -> int:
     """Leaves the survivors' points and distances in the first and third of `work`. Returns how many there are."""
     paths, grown, distances, best, tags, places, squares = work
     alive, (across, up) = 1, plan.sides
@@ -123,14 +142,14 @@ def search(y: Any, d: Any, b: Any, skip: Any, plan: Any, shift: int, top: int, w
 
 
 @small
-def _gray(coordinate: Any, side: int) -> Any:
+def _gray(coordinate: Lanes, side: int) -> Lanes:
     """The bits of one axis. The first is the sign, and the others are a reflected code of the position."""
     place = cast(coordinate, np.int32) + (side - 1) >> 1
     return place ^ (place >> 1) ^ (side - 1)
 
 
 @small
-def _label(point: Any, qam: Any) -> Any:
+def _label(point: Pair, qam: Qam) -> Lanes:
     real, imag = _gray(point.real, 1 << qam.axis_bits), _gray(point.imag, 1 << qam.axis_bits)
     if qam.axes == 1:
         return real
@@ -141,7 +160,7 @@ def _label(point: Any, qam: Any) -> Any:
 
 
 @small
-def _residual(y: Any, d: Any, b: Any, path: Any, level: int) -> Any:
+def _residual(y: np.ndarray, d: np.ndarray, b: np.ndarray, path: np.ndarray, level: int) -> Pair:
     value = y[level] - path[level] * d[level]
     for k in range(level):
         value = minus(value, b[level * (level - 1) // 2 + k], path[k])
@@ -150,7 +169,15 @@ def _residual(y: Any, d: Any, b: Any, path: Any, level: int) -> Any:
 
 @inner
 def _reliability(
-    paths: Any, distances: Any, level: int, left: Any, spacing: Any, qam: Any, plan: Any, top: int, twice: Any
+    paths: np.ndarray,
+    distances: np.ndarray,
+    level: int,
+    left: Pair,
+    spacing: Lanes,
+    qam: Qam,
+    plan: Tree,
+    top: int,
+    twice: np.ndarray,
 ) -> None:
     side = 1 << qam.axis_bits
     for bit in range(len(twice)):
@@ -170,7 +197,7 @@ def _reliability(
 
 
 @small
-def _by_antenna(values: Any, level: Any) -> Any:
+def _by_antenna(values: np.ndarray, level: Lanes) -> Pair:
     found = values[0]
     for k in range(1, len(values)):
         found = where(level == k, values[k], found)
@@ -183,10 +210,10 @@ def detect_float(
     received: np.ndarray,
     sigma: np.ndarray,
     amplitude: float,
-    qam: Any,
-    plan: Any,
+    qam: Qam,
+    plan: Tree,
     bits: int,
-) -> Any:
+) -> tuple[np.ndarray, ...]:
     """Tiled labels, LLRs of this many `bits`, and which channels are singular."""
     H, y = pairs(channels), pairs(received)
     (groups, rx, tx), kept = H.shape, plan.survivors
@@ -244,8 +271,14 @@ def detect_float(
 
 @kernel
 def detect_fixed(
-    loaded: Any, received: np.ndarray, skips: np.ndarray, qam: Any, plan: Any, words: Any, bits: int
-) -> Any:
+    loaded: TreeCoefficients,
+    received: np.ndarray,
+    skips: np.ndarray,
+    qam: Qam,
+    plan: Tree,
+    words: Words,
+    bits: int,
+) -> tuple[np.ndarray, ...]:
     """The fields of `Output`, tiled, with LLRs of this many `bits`."""
     y, f, exponent = pairs(received), pairs(loaded.f), reals(loaded.exponent)
     (groups, tx, _), kept, steps = f.shape, plan.survivors, y.shape[1]

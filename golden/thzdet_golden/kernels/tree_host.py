@@ -1,15 +1,15 @@
 """The fast twin of `fixed.tree_host`, for white noise."""
 
-from typing import Any
-
 import numpy as np
 
 from ..fixed.host import COLUMNS, LEAST_STEPS, TAIL
 from ..fixed.tree_host import CREST, SAFE
-from ..words import LLR_BOOST_BITS
+from ..spec.words import LLR_BOOST_BITS
 from .decompose import largest, sort_layers
 from .equaliser import code, input_of, part
 from .lanes import (
+    Lanes,
+    Pair,
     buffer,
     cast,
     fabs,
@@ -28,10 +28,11 @@ from .lanes import (
     where,
     zero,
 )
+from .plan import Qam, Streams, Words
 
 
 @small
-def _product(row: Any, column: Any) -> Any:
+def _product(row: np.ndarray, column: np.ndarray) -> Pair:
     total = zero(np.float64)
     for m in range(len(row)):
         total = plus(total, row[m], column[m])
@@ -39,7 +40,9 @@ def _product(row: Any, column: Any) -> Any:
 
 
 @inner
-def _fit(w: Any, columns: Any, noise: Any, gain: Any, qam: Any, words: Any) -> Any:
+def _fit(
+    w: np.ndarray, columns: np.ndarray, noise: Lanes, gain: Lanes, qam: Qam, words: Words
+) -> tuple[Lanes, Lanes, Lanes]:
     """For the last of these levels: its d, the largest scale that fits, and the largest part of its row of W."""
     entry = linear = energy = d = peak = cast(0, noise)
     for column in columns:
@@ -70,11 +73,11 @@ def prepare(
     sigma: np.ndarray,
     given_gain: np.ndarray,
     amplitude: float,
-    qam: Any,
-    streams: Any,
-    words: Any,
+    qam: Qam,
+    streams: Streams,
+    words: Words,
     exhaustive: int,
-) -> Any:
+) -> tuple[np.ndarray, ...]:
     """The fields of `TreeCoefficients`, tiled, for tiled channels and noise standard deviations."""
     H = pairs(channels)
     groups, rx, tx = H.shape

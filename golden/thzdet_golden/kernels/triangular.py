@@ -1,13 +1,13 @@
 """The floating-point detectors that start from QR, from channel to labels."""
 
-from typing import Any
-
 import numpy as np
 
-from ..decomposition import SINGULAR
+from ..detectors.decomposition import SINGULAR
 from ..detectors.streams import LEAST_VARIANCE
+from ..spec.kinds import Kind
 from .decompose import invert, largest, orthogonalise
 from .lanes import (
+    Lanes,
     buffer,
     cast,
     conj,
@@ -21,12 +21,15 @@ from .lanes import (
     reals,
     zero,
 )
+from .plan import Qam, Streams
 from .search import least, point, point_of, slice_layer
 from .soft import cost_of, decide, keep_nearest, level_costs, max_log
 
 
 @inner
-def _back_substitute(y: Any, R: Any, size: int, free: int, qam: Any, labels: Any, points: Any) -> None:
+def _back_substitute(
+    y: np.ndarray, R: np.ndarray, size: int, free: int, qam: Qam, labels: np.ndarray, points: np.ndarray
+) -> None:
     """NC over the first `free` layers, with the others given in `points`."""
     for n in range(free - 1, -1, -1):
         value = y[n]
@@ -36,7 +39,15 @@ def _back_substitute(y: Any, R: Any, size: int, free: int, qam: Any, labels: Any
 
 
 @inner
-def _chase(y: Any, R: Any, size: int, qam: Any, trial: Any, labels: Any, distances: Any) -> None:
+def _chase(
+    y: np.ndarray,
+    R: np.ndarray,
+    size: int,
+    qam: Qam,
+    trial: np.ndarray,
+    labels: np.ndarray,
+    distances: np.ndarray,
+) -> None:
     """The NC distance of each candidate for the root. Layers go outermost, so candidates overlap in time."""
     root = size - 1
     for label in range(len(distances)):
@@ -57,7 +68,7 @@ def _chase(y: Any, R: Any, size: int, qam: Any, trial: Any, labels: Any, distanc
 
 
 @inner
-def _factor(H: Any, unit: Any, layers: Any, Q: Any, R: Any) -> None:
+def _factor(H: np.ndarray, unit: Lanes, layers: np.ndarray, Q: np.ndarray, R: np.ndarray) -> None:
     """QR of the channel with `layers` last, after the other antennas in their own order."""
     rx, tx = H.shape
     others = 0
@@ -73,7 +84,15 @@ def _factor(H: Any, unit: Any, layers: Any, Q: Any, R: Any) -> None:
 
 
 @inner
-def _chase_with_costs(y: Any, R: Any, size: int, costs: Any, qam: Any, points: Any, distances: Any) -> None:
+def _chase_with_costs(
+    y: np.ndarray,
+    R: np.ndarray,
+    size: int,
+    costs: np.ndarray,
+    qam: Qam,
+    points: np.ndarray,
+    distances: np.ndarray,
+) -> None:
     root = size - 1
     for label in range(len(distances)):
         points[root] = point(qam, label, np.float64)
@@ -94,11 +113,11 @@ def detect(
     sigma: np.ndarray,
     priors: np.ndarray,
     amplitude: float,
-    qam: Any,
-    streams: Any,
-    kind: Any,
+    qam: Qam,
+    streams: Streams,
+    kind: Kind,
     bits: int,
-) -> Any:
+) -> tuple[np.ndarray, ...]:
     """As `punctured.detect`. Cancellation overwrites `received`."""
     H, y, prior = pairs(channels), pairs(received), reals(priors)
     groups, rx, tx = H.shape

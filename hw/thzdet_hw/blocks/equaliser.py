@@ -5,11 +5,11 @@ import math
 from amaranth.hdl import Cat, Module, Mux, ShapeLike, Signal, Value, signed
 from amaranth.lib.wiring import In, Out
 
-from ..arithmetic import round_shift, saturate
-from ..block import Block
 from ..formats import Formats, array, complex_of
-from ..pipeline import Complex, tree_latency
-from ..stages import Operand, Staged, Stages
+from ..library.arithmetic import round_shift, saturate
+from ..library.block import Block
+from ..library.pipeline import Complex, tree_latency
+from ..library.stages import Operand, Staged, Stages
 from . import recoded
 from .products import SUM_LEVELS, sum_of_products
 

@@ -3,10 +3,10 @@
 from amaranth.hdl import Cat, Module, signed
 from amaranth.lib.wiring import In, Out
 
-from ..arithmetic import slice_label, times_point
-from ..block import Block
 from ..formats import Formats, array, complex_of
-from ..pipeline import Complex, Pipeline, parts
+from ..library.arithmetic import slice_label, times_point
+from ..library.block import Block
+from ..library.pipeline import Complex, Pipeline, parts
 from .pnc import energy
 
 

@@ -3,10 +3,10 @@
 from amaranth.hdl import Const, Module, Mux
 from amaranth.lib.wiring import In, Out
 
-from ..arithmetic import saturate, times_constant
-from ..block import Block
 from ..formats import Formats, array
-from ..pipeline import Complex, Pipeline, parts, tree_latency
+from ..library.arithmetic import saturate, times_constant
+from ..library.block import Block
+from ..library.pipeline import Complex, Pipeline, parts, tree_latency
 from .products import SUM_LEVELS, operands_of, sum_of_products
 
 

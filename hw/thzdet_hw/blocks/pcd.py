@@ -1,15 +1,14 @@
 """Punctured chase detection: one PNC a candidate, and a minimum."""
 
-from typing import Any
-
-from amaranth.hdl import Cat, Const, Module, Mux, Signal
+from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value
 from amaranth.lib import data
+from amaranth.lib.data import View
 from amaranth.lib.wiring import In, Out
 
-from ..arithmetic import is_outer, slice_label
-from ..block import Block
 from ..formats import Formats, array
-from ..pipeline import Pipeline, choose, parts, tree_latency
+from ..library.arithmetic import is_outer, slice_label
+from ..library.block import Block
+from ..library.pipeline import Pipeline, choose, parts, tree_latency
 from .pnc import PNC, column_times
 from .soft import MINIMUM_LEVELS, Costs, MaxLog
 
@@ -51,14 +50,14 @@ class PCD(Block):
         choice = tree_latency(formats.candidates, MINIMUM_LEVELS) + folded
         return 1 + PNC.cycles(formats, False) + (MaxLog.cycles(formats) if formats.core.soft else choice)
 
-    def _label(self, index: int, phase: Any) -> Any:
+    def _label(self, index: int, phase: Value) -> Value:
         return Cat(Const(index, range(self.formats.candidates)), phase)
 
-    def _products(self, p: Pipeline) -> list[tuple[Any, int]]:
+    def _products(self, p: Pipeline) -> list[tuple[Value, int]]:
         """For each candidate, R̊'s column times a point, and the right angles from that point to the candidate."""
         formats, qam = self.formats, self.formats.qam
 
-        def product(index: int, label: Any) -> Any:
+        def product(index: int, label: Value) -> Value:
             packed = Signal(array(formats.product, formats.tx), name=f"product{index}")
             p.drive(packed, column_times(p, f"product{index}_", self.d, self.b, label, formats))
             return packed
@@ -137,7 +136,7 @@ class PCD(Block):
                 p.drive(one.key.passed, sliced & (nearest != label))
             entries.append(one)
 
-        def better(first: Any, second: Any) -> Any:
+        def better(first: View, second: View) -> Value:
             return entry(Mux(second.key.as_value() < first.key.as_value(), second, first))
 
         best = p.tree("best", entries, better, MINIMUM_LEVELS)

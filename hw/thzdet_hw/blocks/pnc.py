@@ -1,12 +1,13 @@
 """Punctured nulling and cancellation. With R̊ punctured, no layer waits for another."""
 
 import operator
-from typing import Any
 
-from amaranth.hdl import Cat, Const, Module, signed
+from amaranth.hdl import Cat, Const, Module, Value, signed
+from amaranth.lib.data import View
 from amaranth.lib.wiring import In, Out
 
-from ..arithmetic import (
+from ..formats import Formats, array
+from ..library.arithmetic import (
     exceeds,
     fold_step,
     label_of,
@@ -18,20 +19,19 @@ from ..arithmetic import (
     times_constant,
     times_point,
 )
-from ..block import Block
-from ..formats import Formats, array
-from ..pipeline import Complex, Pipeline, parts, tree_latency
+from ..library.block import Block
+from ..library.pipeline import Complex, Pipeline, parts, tree_latency
 
 _SUM_LEVELS = 2
 
 
-def _cancel(y: Any, product: Any, turn: int) -> Complex:
+def _cancel(y: View, product: View, turn: int) -> Complex:
     """``y − j^turn · product``."""
     re, im = (product.im, product.re) if turn % 2 else (product.re, product.im)
     return Complex(y.re + re if turn in (1, 2) else y.re - re, y.im + im if turn in (2, 3) else y.im - im)
 
 
-def energy(p: Pipeline, value: Complex, formats: Formats, far: Complex | None = None) -> Any:
+def energy(p: Pipeline, value: Complex, formats: Formats, far: Complex | None = None) -> Value:
     """The squared magnitude of a residual, two cycles later. A part that is `far` saturates."""
     pairs = zip(p.wire("left", value), far or (0, 0), strict=True)
     coarse = p.register("residual", Complex(*(residual(part, formats, flag) for part, flag in pairs)))
@@ -39,7 +39,7 @@ def energy(p: Pipeline, value: Complex, formats: Formats, far: Complex | None = 
     return p.register("energy", squares, formats.distance(1))
 
 
-def column_times(p: Pipeline, name: str, d: Any, b: Any, label: Any, formats: Formats) -> list[Complex]:
+def column_times(p: Pipeline, name: str, d: Value, b: View, label: Value, formats: Formats) -> list[Complex]:
     """R̊'s last column times a candidate for the root, a cycle later."""
     column = [*map(parts, b), Complex(d[len(d) - 1], None)]
     shape = signed(formats.product.size // 2)
@@ -82,7 +82,7 @@ class Layer(Block):
         value, d = _cancel(self.y, self.product, self.turn), self.d
         words, far = self.formats.words, Complex(Const(0), Const(0))
         skip = self.skip
-        signs: list[list[Any]] = [[] for _ in range(qam.axes)]
+        signs: list[list[Value]] = [[] for _ in range(qam.axes)]
         for depth in range(qam.axis_bits):
             value, far, d = (
                 p.register(f"folded{depth}", value),
@@ -107,7 +107,7 @@ class Layer(Block):
             p.drive(self.label, label_of(signs, p.delay("skip", skip, left)))
         return p.m
 
-    def _cheapest(self, p: Pipeline) -> Any:
+    def _cheapest(self, p: Pipeline) -> Value:
         """With a-priori costs the nearest level need not be the best, so each gets a squarer."""
         formats, qam = self.formats, self.formats.qam
         value, costs = (
@@ -118,7 +118,7 @@ class Layer(Block):
             size: p.register(f"d_times{size}", times_constant(self.d, size)) for size in range(1, qam.side, 2)
         }
 
-        def squared(name: str, left: Any) -> Any:
+        def squared(name: str, left: Value) -> Value:
             return square(
                 p,
                 f"square{name}",

@@ -9,7 +9,7 @@ import operator
 from amaranth.hdl import Value
 from amaranth.lib.data import View
 
-from ..pipeline import Complex, Pipeline
+from ..library.pipeline import Complex, Pipeline
 
 SUM_LEVELS = 2
 

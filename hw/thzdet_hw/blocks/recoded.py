@@ -14,10 +14,10 @@ from amaranth.hdl import Cat, Const, Module, Value, signed
 from amaranth.lib import data
 from amaranth.lib.wiring import In, Out
 
-from ..block import Block
 from ..formats import Formats, array, complex_of
-from ..pipeline import Complex, one_hot, pairwise
-from ..stages import Staged, Stages
+from ..library.block import Block
+from ..library.pipeline import Complex, one_hot, pairwise
+from ..library.stages import Staged, Stages
 
 _SIGNS = {"re": (1, -1, 0), "im": (1, 0, 1)}
 """How the three products make each part."""

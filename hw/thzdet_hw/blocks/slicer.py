@@ -5,11 +5,11 @@ from functools import partial
 from amaranth.hdl import Cat, Module, Mux, Value, signed
 from amaranth.lib.wiring import In, Out
 
-from ..arithmetic import fold_step, label_of, magnitude, residual, round_shift, square, times_point
-from ..block import Block
 from ..formats import Formats, array, complex_of
-from ..pipeline import Complex, parts
-from ..stages import Staged, Stages
+from ..library.arithmetic import fold_step, label_of, magnitude, residual, round_shift, square, times_point
+from ..library.block import Block
+from ..library.pipeline import Complex, parts
+from ..library.stages import Staged, Stages
 
 
 class Slice(Block):

@@ -1,16 +1,14 @@
 """What a PCD needs for soft input and output."""
 
-from typing import Any
-
-from amaranth.hdl import Module, Mux, Signal, signed
+from amaranth.hdl import Module, Mux, Signal, Value, signed
 from amaranth.lib.wiring import In, Out
 
-from thzdet_golden.words import LLR_GAIN_FRAC
+from thzdet_golden.spec.words import LLR_GAIN_FRAC
 
-from ..arithmetic import lesser
-from ..block import Block
 from ..formats import Formats, array
-from ..pipeline import Pipeline, tree_latency
+from ..library.arithmetic import lesser
+from ..library.block import Block
+from ..library.pipeline import Pipeline, tree_latency
 
 MINIMUM_LEVELS = 1
 
@@ -39,7 +37,7 @@ class Costs(Block):
                     against[depth * qam.axes + axis][level >> qam.axis_bits - 1 - depth & 1]
                     for depth in range(qam.axis_bits)
                 )
-                total: Any = sum(terms)
+                total: Value = sum(terms)
                 p.drive(
                     self.costs[axis][level],
                     p.register(f"cost{axis}_{level}", total).shift_left(self.formats.words.llr_shift),
@@ -69,7 +67,7 @@ class MaxLog(Block):
         folded = formats.core.candidate_folds > 1
         return tree_latency(formats.candidates, MINIMUM_LEVELS) + folded + 2 + (formats.llr_gain.width > 0)
 
-    def _least(self, p: Pipeline, place: int, value: int, phase: Any) -> Any:
+    def _least(self, p: Pipeline, place: int, value: int, phase: Value) -> Value:
         """The least distance of the labels whose bit at this place has this value."""
         formats, name = self.formats, f"least{place}_{value}_"
         low, depth = (formats.candidates - 1).bit_length(), tree_latency(formats.candidates, MINIMUM_LEVELS)

@@ -3,9 +3,9 @@
 from amaranth.hdl import Cat, Module
 from amaranth.lib.wiring import In, Out
 
-from ..block import Block
 from ..formats import Formats, array
-from ..pipeline import Pipeline
+from ..library.block import Block
+from ..library.pipeline import Pipeline
 from .pcd import PCD
 
 

@@ -1,14 +1,16 @@
 """Builds the bridge for a board from amaranth-boards, with the Verilog that was verified."""
 
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+from amaranth.build import Platform
 from amaranth.hdl import ClockSignal, Elaboratable, Instance, Module, Signal
 from amaranth.lib import io
 from amaranth_boards import ulx3s
 
 from thzdet_golden import Design, ThzdetError
-from thzdet_golden.errors import one_of
+from thzdet_golden.inputs.errors import one_of
+from thzdet_golden.inputs.textfile import Table
 
 from ..export.verilog import modules
 from ..formats import Formats
@@ -18,7 +20,7 @@ from .protocol import BAUD
 
 
 class BoardKind(NamedTuple):
-    platform: Any
+    platform: type[Platform]
     device: str  # nextpnr's flag
     luts: int
     preset: str
@@ -33,7 +35,7 @@ BOARDS = {
 class _Top(Elaboratable):
     """LED 0 shows that the self-test failed, LED 2 that it passed, and LED 3 blinks while the clock runs."""
 
-    def elaborate(self, platform: Any) -> Module:
+    def elaborate(self, platform: Platform) -> Module:
         m = Module()
         uart = platform.request("uart", 0, dir="-")
         m.submodules.rx = rx = io.Buffer("i", uart.rx)
@@ -64,7 +66,7 @@ class _Top(Elaboratable):
 
 def build_bitstream(
     board: str, design: Design | None, folder: Path, patience: tools.Patience | None = None
-) -> dict[str, Any]:
+) -> Table:
     """Leaves top.bit in `folder`, and returns what it uses. It is an error to miss the board's clock."""
     kind = BOARDS[one_of("board", board, BOARDS)]
     for tool in ("yosys", "nextpnr-ecp5"):

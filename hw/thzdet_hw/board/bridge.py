@@ -6,12 +6,12 @@ from amaranth.lib.wiring import In, Out
 
 from thzdet_golden import ThzdetError
 
-from ..block import Block
 from ..core.core import Core
 from ..core.host import register_writes
 from ..core.timing import Timing
 from ..export.bench import self_test
 from ..formats import Formats
+from ..library.block import Block
 from . import protocol
 from .protocol import Operation, Request
 from .uart import REPLY, REQUEST, Receiver, Transmitter

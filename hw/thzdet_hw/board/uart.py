@@ -6,7 +6,7 @@ from amaranth.lib.cdc import FFSynchronizer
 from amaranth.lib.crc.catalog import CRC16_IBM_3740
 from amaranth.lib.wiring import In, Out
 
-from ..block import Block
+from ..library.block import Block
 from .protocol import REPLY_BYTES, REPLY_SYNC, REQUEST_BYTES, REQUEST_SYNC
 
 REQUEST = data.StructLayout({"operation": 8, "address": 16, "data": 32})

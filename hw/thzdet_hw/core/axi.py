@@ -4,7 +4,7 @@ from amaranth.hdl import Cat, Module, Mux, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from ..block import Block
+from ..library.block import Block
 
 OKAY, SLVERR, DECERR = 0, 2, 3
 READ_CYCLES = 3

@@ -12,8 +12,8 @@ from collections.abc import Sequence
 from amaranth.hdl import Cat, Module, Mux, Signal
 from amaranth.lib.wiring import In, Out
 
-from ..block import Block
-from ..pipeline import Pipeline, choose
+from ..library.block import Block
+from ..library.pipeline import Pipeline, choose
 from .regmap import Commit
 
 

@@ -4,11 +4,11 @@ from amaranth.hdl import Cat, Module, Signal, Value
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
-from ..block import Block
 from ..families import family_of
 from ..formats import Formats, array
-from ..pipeline import Pipeline, parts
-from ..stages import Stages
+from ..library.block import Block
+from ..library.pipeline import Pipeline, parts
+from ..library.stages import Stages
 from . import axi
 from .decomposer import decomposer, slot_tables
 from .engine import Engine

@@ -6,11 +6,11 @@ from amaranth.hdl import Cat
 
 from thzdet_golden import Design
 
-from ..circuit import Circuit
 from ..families import family_of
 from ..formats import Formats
-from ..pipeline import flat
-from ..stages import Operand, Staged, Stages
+from ..library.circuit import Circuit
+from ..library.pipeline import flat
+from ..library.stages import Operand, Staged, Stages
 from .tables import Register, table
 
 

@@ -5,9 +5,9 @@ from collections.abc import Mapping
 from amaranth.hdl import Cat, Mux, Value, unsigned
 from amaranth.lib.wiring import In, Out
 
-from ..block import Block
 from ..formats import Formats, array
-from ..stages import Operand, Staged, Stages
+from ..library.block import Block
+from ..library.stages import Operand, Staged, Stages
 from .front import Front
 from .tables import Port
 

@@ -5,7 +5,7 @@ from amaranth.lib import data
 from amaranth.lib.fifo import SyncFIFOBuffered
 from amaranth.lib.wiring import In, Out
 
-from ..block import Block
+from ..library.block import Block
 from . import axi
 
 

@@ -3,12 +3,12 @@
 from amaranth.hdl import Cat, Module, ShapeLike, Signal, Value
 from amaranth.lib.wiring import In, Out
 
-from ..arithmetic import magnitude
-from ..block import Block
 from ..blocks.equaliser import Equaliser, column_folds
-from ..folding import count_phases, gather, split
 from ..formats import Formats, array
-from ..pipeline import Pipeline, choose, parts
+from ..library.arithmetic import magnitude
+from ..library.block import Block
+from ..library.folding import count_phases, gather, split
+from ..library.pipeline import Pipeline, choose, parts
 from .tables import Port, equaliser_tables, layout_of
 
 

@@ -6,17 +6,17 @@ import numpy as np
 
 from thzdet_golden import Link, ThzdetError
 from thzdet_golden.chip.estimates import Estimates
-from thzdet_golden.errors import one_of
 from thzdet_golden.families import FAMILIES, Loaded
 from thzdet_golden.fixed.nulling import at_full_scale
 from thzdet_golden.fixed.output import SATURATIONS, Output
-from thzdet_golden.kinds import DETECTORS, Kind
-from thzdet_golden.orders import narrowed
-from thzdet_golden.receiver import decompose
+from thzdet_golden.inputs.errors import one_of
+from thzdet_golden.receiver.dispatch import decompose
+from thzdet_golden.spec.kinds import DETECTORS, Kind
+from thzdet_golden.spec.orders import narrowed
 
-from ..bits import pack, unpack
 from ..families import family_of
 from ..formats import Formats, whole_bytes
+from ..library.bits import pack, unpack
 from .regmap import Commit, Flag, register_map
 
 

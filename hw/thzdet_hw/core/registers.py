@@ -6,10 +6,10 @@ from collections.abc import Iterable
 from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value, unsigned
 from amaranth.lib.wiring import In, Member, Out
 
-from ..block import Block
 from ..families import family_of
 from ..formats import Formats, array
-from ..pipeline import Pipeline, pairwise
+from ..library.block import Block
+from ..library.pipeline import Pipeline, pairwise
 from .axi import DECERR, OKAY, SLVERR, word_bus
 from .banks import Page, Swap
 from .regmap import SLOT_EVENTS, address_bits, register_map

@@ -3,11 +3,11 @@
 from amaranth.hdl import Cat, Const, Module, Value
 from amaranth.lib.wiring import In, Out
 
-from thzdet_golden.orders import sources
+from thzdet_golden.spec.orders import sources
 
-from ..block import Block
 from ..formats import Formats, array
-from ..pipeline import Pipeline, choose
+from ..library.block import Block
+from ..library.pipeline import Pipeline, choose
 
 
 class Relabel(Block):

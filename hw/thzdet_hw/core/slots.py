@@ -11,11 +11,11 @@ from amaranth.hdl import Cat, Module, Mux, Signal, Value
 from amaranth.lib import memory
 from amaranth.lib.wiring import In, Out
 
-from ..arithmetic import lookup
-from ..block import Block
 from ..formats import Formats
-from ..pipeline import Pipeline, parts
-from ..stages import Stages
+from ..library.arithmetic import lookup
+from ..library.block import Block
+from ..library.pipeline import Pipeline, parts
+from ..library.stages import Stages
 from . import axi
 from .tables import Port, Register
 

@@ -8,13 +8,14 @@ from amaranth.hdl import Cat, Const, Mux, Value, signed
 
 from thzdet_golden.chip.arithmetic import EXP_FRAC, EXPS, GUARD, LOG_BITS, LOGS, POWER, low_bits, quadratic
 
-from ..arithmetic import exceeds, lookup, round_shift
-from ..circuit import Circuit
 from ..formats import Formats
-from ..pipeline import one_hot, pairwise
-from ..stages import Staged, Stages
+from ..library.arithmetic import exceeds, lookup, round_shift
+from ..library.circuit import Circuit
+from ..library.pipeline import one_hot, pairwise
+from ..library.stages import Staged, Stages
 
 LOG = signed(16)
+_QUICK = 20
 _OPERAND = 17  # bits that a multiplier takes in one cycle
 
 
@@ -30,6 +31,11 @@ def clipped(p: Stages, name: str, value: Value, bits: int) -> Value:
 def limited(value: Value, low: int, high: int) -> Value:
     """A signal, kept to this range of unsigned numbers."""
     return Mux(value < low, low, Mux(value > high, high, value))[: high.bit_length()]
+
+
+def rounding(p: Stages, bits: int) -> Callable[..., Staged]:
+    """A long word takes a cycle to round, and another to clip."""
+    return p.step if bits > _QUICK else p.logic
 
 
 def greater(a: Value, b: Value) -> Value:
@@ -85,9 +91,8 @@ def antilog(p: Stages, name: str, logs: Staged, bits: int) -> Staged:
         mantissa(p, f"{name}_m", logs),
         left,
     )
-    return p.step(
-        name, lambda twice: limited(p.wire(f"{name}_near", round_shift(twice, 1)), 0, (1 << bits) - 1), twice
-    )
+    near = rounding(p, bits)(f"{name}_near", partial(round_shift, shift=1), twice)
+    return p.step(name, lambda near: limited(near, 0, (1 << bits) - 1), near)
 
 
 def pieces(value: Value) -> list[tuple[Value, int]]:
@@ -195,14 +200,8 @@ def reciprocal_root(p: Stages, formats: Formats, x: Staged) -> tuple[Staged, Sta
         p.step(f"c{k}", partial(lookup, p, f"c{k}_table", entries=row), segment)
         for k, row in enumerate(fit.table.tolist())
     )
-    slope = p.step(
-        "slope",
-        lambda x, c1, c2: c1 - (x[-fit.coarse_bits :] * c2)[fit.coarse_bits :],
-        along,
-        c1,
-        c2,
-        shape=len(c1.value),
-    )
+    bend = p.step("bend", lambda x, c2: (x[-fit.coarse_bits :] * c2)[fit.coarse_bits :], along, c2)
+    slope = p.step("slope", operator.sub, c1, bend, shape=len(c1.value))
     fall = product(p, formats, "fall", along, slope)
     r = p.step("root", lambda c0, fall: c0 - fall[fit.x_bits :], c0, fall, shape=fit.frac)
     wide = p.logic("r", lambda r: r.shift_left(words.p_bits - 1 - fit.frac), r, shape=signed(words.p_bits))
@@ -219,7 +218,8 @@ def over_root(
     ]
     products = times(p, formats, f"{name}_times", phases, [(x, r) for x in raised])
     near = [
-        p.step(f"{name}_near{i}", partial(round_shift, shift=GUARD - 1), x) for i, x in enumerate(products)
+        rounding(p, bits)(f"{name}_near{i}", partial(round_shift, shift=GUARD - 1), x)
+        for i, x in enumerate(products)
     ]
     return [
         p.step(f"{name}{i}", partial(clipped, p, f"{name}{i}", bits=bits), x, held=True)

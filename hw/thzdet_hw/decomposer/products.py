@@ -6,13 +6,13 @@ from functools import partial
 
 from amaranth.hdl import Mux, ShapeLike, Signal, Value, signed
 
-from ..arithmetic import round_shift
-from ..circuit import Circuit
-from ..folding import split
 from ..formats import Formats, array
-from ..pipeline import Complex, choose, parts
-from ..stages import Operand, Staged, Stages
-from .arithmetic import clipped, product
+from ..library.arithmetic import round_shift
+from ..library.circuit import Circuit
+from ..library.folding import split
+from ..library.pipeline import Complex, choose, parts
+from ..library.stages import Operand, Staged, Stages
+from .arithmetic import clipped, product, rounding
 
 Job = dict[str, Operand]
 
@@ -107,12 +107,11 @@ def rounded(p: Stages, name: str, x: Staged, shift: Staged | int, bits: int) -> 
             lambda x: Complex(*(clipped(p, f"{name}_near{k}", part, bits + 2) for k, part in enumerate(x))),
             twice,
         )
+    near = rounding(p, bits)(f"{name}_whole", lambda x: Complex(*(round_shift(part, 1) for part in x)), twice)
     return p.step(
         name,
-        lambda x: Complex(
-            *(clipped(p, f"{name}{k}", round_shift(part, 1), bits) for k, part in enumerate(x))
-        ),
-        twice,
+        lambda x: Complex(*(clipped(p, f"{name}{k}", part, bits) for k, part in enumerate(x))),
+        near,
         shape=signed(bits),
     )
 

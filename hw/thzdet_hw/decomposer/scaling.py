@@ -5,9 +5,9 @@ from amaranth.hdl import Mux
 from thzdet_golden.chip.arithmetic import AMPLITUDE, energy_logs
 from thzdet_golden.chip.scaling import NONE, margins
 
-from ..arithmetic import lesser, lookup
 from ..formats import Formats
-from ..stages import Staged, Stages
+from ..library.arithmetic import lesser, lookup
+from ..library.stages import Staged, Stages
 from .arithmetic import LOG, greater, limited
 from .sweeps import Inverse
 

@@ -11,10 +11,10 @@ from amaranth.lib import data
 from thzdet_golden.chip.arithmetic import GUARD, POWER
 from thzdet_golden.chip.sweeps import SINGULAR_LOG
 
-from ..circuit import Circuit
 from ..formats import Formats, array, complex_of
-from ..pipeline import Complex, choose, pairwise, parts
-from ..stages import Operand, Staged, Stages
+from ..library.circuit import Circuit
+from ..library.pipeline import Complex, choose, pairwise, parts
+from ..library.stages import Operand, Staged, Stages
 from .arithmetic import LOG, clipped, greater, leading_zeros, log, over_root, reciprocal_root, times
 from .products import dots
 
@@ -144,8 +144,10 @@ def _step(formats: Formats, phases: int, p: Stages, state: Staged, among: Staged
         total = (
             sum(plus, Const(0)) - sum(minus, Const(0)) + Mux(backward, 1 << GUARD - 1, -1 - (1 << GUARD - 1))
         )
-        total = p.wire("change", total, signed(bits + GUARD + 2))[GUARD:]
-        return (total ^ (~backward).replicate(len(total))).as_signed()
+        return p.wire("change", total, signed(bits + GUARD + 2))[GUARD:]
+
+    def directed(change: Value, backward: Value) -> Value:
+        return (change ^ (~backward).replicate(len(change))).as_signed()
 
     new = {}
     for (i, j, part), both in sums.items():
@@ -153,9 +155,10 @@ def _step(formats: Formats, phases: int, p: Stages, state: Staged, among: Staged
             f"{i}_{j}_{part}",
             p.constant(0) if i == last else rest[i, j] if i == j else rest[i, j][part],
         )
-        delta = p.step(
-            f"delta{name}", change, *([next(products) for _ in pairs] for pairs in both), backward, held=True
+        total = p.step(
+            f"change{name}", change, *([next(products) for _ in pairs] for pairs in both), backward
         )
+        delta = p.step(f"delta{name}", directed, total, backward, held=True)
         new[i, j, part] = p.step(
             f"new{name}",
             lambda old, delta, name=name: clipped(p, f"new{name}", old + delta, bits),
@@ -237,7 +240,7 @@ def _gram(
     pairs = [*((i, i) for i in range(n)), *below(n)]
     G = dots(p, formats, "gram", columns, [(vectors[i], p.constant(j), {}) for i, j in pairs], -1)
     wide = len(G[0].value.re)
-    noise = p.step("noise", lambda stated: stated + (n // 6 + 1), stated, held=True)
+    noise = p.step("noise", lambda stated: stated + (n // 6 + 1), stated)
     strongest = p.reduce("strongest", greater, [each["re"] for each in G[:n]])
     peak = p.step("peak", operator.add, strongest, noise, shape=wide)
     size = p.step("size", lambda peak: wide - leading_zeros(peak), peak, shape=range(wide + 1), held=True)

@@ -12,15 +12,15 @@ from thzdet_golden.channels.fading import Rayleigh, complex_normal
 from thzdet_golden.chip.estimates import Estimates, common_gain, estimates_of
 from thzdet_golden.families import Loaded
 from thzdet_golden.fixed.coefficients import quantise
-from thzdet_golden.noise import Noise
-from thzdet_golden.receiver import Fixed, prepare
-from thzdet_golden.words import default_snr_db
+from thzdet_golden.inputs.noise import Noise
+from thzdet_golden.receiver.dispatch import Fixed, prepare
+from thzdet_golden.spec.words import default_snr_db
 
-from ..bits import to_hex
 from ..core.host import channel_beats, expected_beats, model, register_writes, slot_model, to_beats
 from ..core.regmap import address_bits
 from ..core.timing import Timing
 from ..formats import Formats
+from ..library.bits import to_hex
 
 _CHANNEL_PORTS = """
     .s_axis_tdest(slot), .s_axis_h_tvalid(h_valid), .s_axis_h_tready(h_ready), .s_axis_h_tdata(h_data),

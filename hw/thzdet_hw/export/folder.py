@@ -1,7 +1,7 @@
 """Everything that an integrator gets."""
 
 from thzdet_golden import Design
-from thzdet_golden.errors import number
+from thzdet_golden.inputs.errors import number
 
 from ..core.core import Core
 from ..formats import Formats

@@ -11,7 +11,7 @@ from amaranth.hdl._ir import PortDirection
 
 from thzdet_golden import ThzdetError
 
-from ..block import Block, Library
+from ..library.block import Block, Library
 from .tidy import tidy
 
 

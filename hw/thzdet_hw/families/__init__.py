@@ -10,7 +10,7 @@ from thzdet_golden import Link
 from ..core.engine import Engine
 from ..core.tables import Port, Register
 from ..formats import Formats
-from ..stages import Operand, Staged, Stages
+from ..library.stages import Operand, Staged, Stages
 from . import punctured, tree
 
 

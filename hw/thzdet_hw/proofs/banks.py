@@ -1,10 +1,11 @@
 """The stream handshake, on `Flow` around a fixed delay; and the bank swap, on whole cores."""
 
-from typing import Any, ClassVar
+from typing import ClassVar
 
 from amaranth.hdl import Cat, Fragment, Module, Mux, Signal, Value
 
 from thzdet_golden import Design
+from thzdet_golden.inputs.textfile import Table
 
 from ..core.axi import OKAY
 from ..core.core import Core
@@ -12,7 +13,7 @@ from ..core.flow import Flow
 from ..core.regmap import Commit, register_map
 from ..core.timing import QUEUE_LATENCY, Timing, depth_for
 from ..formats import Formats
-from ..pipeline import Pipeline
+from ..library.pipeline import Pipeline
 from .checker import WORDS, Checker
 
 _LINK = {"size": "1x1", "qam": 2}
@@ -32,7 +33,7 @@ class Handshake(Checker):
         self.flow = Flow(interval, depth_for(self.latency, interval), 1, 1)
         super().__init__(self.flow, "done", "source_tdata")
 
-    def elaborate(self, platform: Any) -> Module:
+    def elaborate(self, platform: object) -> Module:
         p, flow = Pipeline(), self.flow
         m, source, sink = p.m, flow.source, flow.sink
         accept, leave = source.tvalid & source.tready, sink.tvalid & sink.tready
@@ -72,12 +73,12 @@ class BankSwap(Checker):
         "witness": "a beat can read new coefficients while the output is stalled",
     }
 
-    def __init__(self, link: dict[str, Any], core: dict[str, Any]) -> None:
+    def __init__(self, link: Table, core: Table) -> None:
         self.formats = Formats(Design.from_tables({"link": _LINK | link, "words": WORDS, "core": core}))
         self.core = Core(self.formats)
         super().__init__(self.core)
 
-    def elaborate(self, platform: Any) -> Module:
+    def elaborate(self, platform: object) -> Module:
         p, core, timing = Pipeline(), self.core, Timing(self.formats)
         p.m.submodules.core = Fragment.get(core, None)  # now, so that its parts exist to be watched
         accept = core.s_axis.tvalid & core.s_axis.tready
@@ -86,12 +87,12 @@ class BankSwap(Checker):
         self._swap(p, accept, age[0], age)
         return p.m
 
-    def _swap(self, p: Pipeline, accept: Any, picked: Any, age: Any) -> None:
+    def _swap(self, p: Pipeline, accept: Value, picked: Value, age: Value) -> None:
         """The datasheet's rules, for the low bit of one word of F and one of D, against what the datapath is given."""
         m, core = p.m, self.core
         registers, bus = register_map(self.formats), core.registers.bus
 
-        def written(name: str) -> Any:
+        def written(name: str) -> Value:
             return (
                 bus.write
                 & bus.write_ready

@@ -1,11 +1,11 @@
 """What every proof has: claims, free inputs, and one beat that the prover picks."""
 
-from typing import Any, ClassVar
+from typing import ClassVar
 
-from amaranth.hdl import Elaboratable, Signal
+from amaranth.hdl import Elaboratable, Signal, Value
 
-from ..block import Block
-from ..pipeline import Pipeline
+from ..library.block import Block
+from ..library.pipeline import Pipeline
 
 WORDS = {
     "y_bits": 4,
@@ -42,7 +42,7 @@ class Checker(Elaboratable):
             ),
         ]
 
-    def follow(self, p: Pipeline, accept: Any, cycles: int) -> tuple[Any, Any]:
+    def follow(self, p: Pipeline, accept: Value, cycles: int) -> tuple[Value, Value]:
         """Whether a beat has been picked, and a bit for each cycle since it was accepted."""
         chosen = Signal()
         age = p.valid("age", accept & self.pick & ~chosen, cycles)

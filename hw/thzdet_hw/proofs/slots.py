@@ -1,6 +1,6 @@
 """The order of channels and vectors in a core with slots."""
 
-from typing import Any, ClassVar
+from typing import ClassVar
 
 from amaranth.hdl import Cat, Fragment, Module, Mux, Signal
 from amaranth.lib import data
@@ -10,7 +10,7 @@ from thzdet_golden import Design
 from ..core.slots import Intake, Order, Store
 from ..core.tables import Port, table
 from ..formats import Formats
-from ..stages import Stages
+from ..library.stages import Stages
 from .checker import WORDS, Checker
 
 
@@ -34,7 +34,7 @@ class SlotOrder(Checker):
         self.valid, self.slot = Signal(), Signal()
         self.free += [self.valid, self.slot]
 
-    def elaborate(self, platform: Any) -> Module:
+    def elaborate(self, platform: object) -> Module:
         (cycles, latency, interval), intake, order = self.shape, self.intake, self.order
         p, tables = Stages(order.tick, cycles), [table("bit", "", 1, port=2)]
         layout = data.StructLayout({"bit": 1})

@@ -4,9 +4,9 @@ import re
 import shutil
 import subprocess
 from pathlib import Path
-from typing import Any
 
 from thzdet_golden import ThzdetError
+from thzdet_golden.inputs.textfile import Table
 
 from ..formats import Formats
 from .energy import energy
@@ -32,7 +32,7 @@ def check_tools(liberty: Path) -> None:
         raise ThzdetError("OpenSTA is missing; install it with `apt install opensta`")
 
 
-def period_of(folder: Path, netlist: Netlist, module: str, whole: bool) -> tuple[float, list[dict[str, Any]]]:
+def period_of(folder: Path, netlist: Netlist, module: str, whole: bool) -> tuple[float, list[Table]]:
     """The least period in ns, and the path that sets it. Inputs arrive with the clock edge."""
     text, nets = netlist.verilog(module, whole)
     (folder / "netlist.v").write_text(text)
@@ -93,7 +93,7 @@ def synthesise(
     kept: str,
     timed: bool,
     powered: Formats | None = None,
-) -> dict[str, Any]:
+) -> Table:
     """If not `timed` as a whole, each kept block is timed with the interface logic of those inside it.
 
     Energy is measured for a core whose formats are given as `powered`.

@@ -3,7 +3,8 @@
 import json
 import time
 from pathlib import Path
-from typing import Any
+
+from thzdet_golden.inputs.textfile import Table
 
 from .floorplan import pin_multipliers
 from .packing import repack
@@ -22,7 +23,7 @@ _WEIGHTS = {
 }
 
 
-def read_report(path: Path) -> dict[str, Any]:
+def read_report(path: Path) -> Table:
     """What nextpnr's report says was used, the clock, and the path that limits it."""
     report = json.loads(path.read_text())
     used = {name: each["used"] for name, each in report["utilization"].items()}
@@ -65,9 +66,7 @@ def map_cells(folder: Path, reading: list[str], top: str, *, flat: bool) -> None
     yosys(folder, script + flatten * flat)
 
 
-def place_and_route(
-    folder: Path, top: str, device: str, patience: Patience, output: str = ""
-) -> dict[str, Any]:
+def place_and_route(folder: Path, top: str, device: str, patience: Patience, output: str = "") -> Table:
     """From netlist.json, with nextpnr's options for the `device` and for its `output`."""
     if "--85k" in device:
         netlist = json.loads((folder / "netlist.json").read_text())
@@ -85,9 +84,7 @@ def place_and_route(
     return read_report(folder / "report.json")
 
 
-def synthesise(
-    modules: dict[str, str], folder: Path, *, kept: str, route: bool, patience: Patience
-) -> dict[str, Any]:
+def synthesise(modules: dict[str, str], folder: Path, *, kept: str, route: bool, patience: Patience) -> Table:
     """A design that is not routed, or does not fit, has no clock."""
     top = next(iter(modules))
     map_cells(folder, read_design(folder, modules, kept), top, flat=route)
@@ -99,7 +96,7 @@ def synthesise(
         }
         for name, (instances, cells) in cells_by_block(folder / "stat.json", top).items()
     }
-    result: dict[str, Any] = {kind: sum(block[kind] for block in blocks.values()) for kind in _WEIGHTS}
+    result: Table = {kind: sum(block[kind] for block in blocks.values()) for kind in _WEIGHTS}
     result |= {"device": "LFE5U-85F-6", "fits": all(result[kind] <= most for kind, most in CAPACITY.items())}
     result |= {"fmax_mhz": None, "blocks": blocks, "critical_path": []}
     if route and result["fits"]:

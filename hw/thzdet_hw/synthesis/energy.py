@@ -7,7 +7,7 @@ import numpy as np
 from thzdet_golden import ThzdetError
 from thzdet_golden.channels.fading import complex_normal
 from thzdet_golden.fixed.coefficients import quantise
-from thzdet_golden.receiver import Fixed, prepare
+from thzdet_golden.receiver.dispatch import Fixed, prepare
 
 from ..core.host import expected_beats, model, register_writes, to_beats
 from ..core.timing import Timing

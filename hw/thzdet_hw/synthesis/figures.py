@@ -2,9 +2,9 @@
 
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
 
-from thzdet_golden.errors import ThzdetError, one_of
+from thzdet_golden.inputs.errors import ThzdetError, one_of
+from thzdet_golden.inputs.textfile import Table
 
 from ..catalogue import BLOCKS, blocks_of
 from ..core.timing import Timing, slot_ports
@@ -36,7 +36,7 @@ def synthesise(
     by_block: bool = False,
     energy: bool = False,
     patience: Patience | None = None,
-) -> dict[str, Any]:
+) -> Table:
     """Each distinct block is mapped once. Unless the design is large, it is then timed, or routed, as a whole."""
     target, block = (
         one_of("target", target, ["ecp5", "asic"]),
@@ -53,7 +53,7 @@ def synthesise(
     command("yosys")
     if target == "asic":
         asic.check_tools(liberty)
-    top: Any = BLOCKS[block](formats)
+    top = BLOCKS[block](formats)
     source = modules(top)
     by_block |= block in ("core", "ssd") and sum(estimate(formats).values()) > _LARGE
     kept = r"tap|layer_\w+" if block in ("nc", "pnc") else _SMALL_BLOCKS if by_block else _BLOCKS

@@ -5,16 +5,17 @@ three rows of multipliers, and set the clock.
 """
 
 import re
-from typing import Any
+
+from thzdet_golden.inputs.textfile import Table
 
 _ROWS = (34, 58, 10)  # the middle one first
 _SITES = [(x + k, k) for x in (*range(4, 59, 9), *range(69, 115, 9)) for k in (0, 1, 4, 5)]
 _LOCKED = f"{5:032b}"
 
 
-def pin_multipliers(module: dict[str, Any]) -> None:
+def pin_multipliers(module: Table) -> None:
     """For a flat netlist. The first blocks by name, which are the equaliser's, fill the middle row."""
-    blocks: dict[str, list[dict[str, Any]]] = {}
+    blocks: dict[str, list[Table]] = {}
     names = (name for name, cell in module["cells"].items() if cell["type"] == "MULT18X18D")
     for name in sorted(names, key=lambda name: re.sub(r"\d+", lambda found: found[0].zfill(6), name)):
         blocks.setdefault(name.rpartition(".")[0], []).append(module["cells"][name])

@@ -8,11 +8,13 @@ long wire to a row of multipliers no longer shares a cycle with the product.
 import itertools
 from collections import Counter
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
+
+from thzdet_golden.inputs.textfile import Table
 
 Net = int | str  # Yosys numbers its nets, and writes constants as "0", "1" and "x"
 Levels = dict[Net, int]
-Cell = dict[str, Any]
+Cell = Table
 
 
 class _Gate(NamedTuple):
@@ -131,7 +133,7 @@ def _is_plain_register(cell: Cell) -> bool:
     )
 
 
-def repack(netlist: dict[str, Any]) -> None:
+def repack(netlist: Table) -> None:
     """Rewrites each module of a `write_json` netlist. It leaves unread cells for `opt_clean`."""
     for module in netlist["modules"].values():
         cells: list[Cell] = list(module["cells"].values())

@@ -3,20 +3,20 @@
 import itertools
 from collections import deque
 from collections.abc import Iterator
-from typing import Any
 
 import cocotb
 import numpy as np
-from amaranth.hdl import Fragment, Shape
+from amaranth.hdl import Fragment, Shape, ShapeLike
 from amaranth.lib import data
 from cocotb.clock import Clock
+from cocotb.handle import HierarchyObject
 from cocotb.triggers import FallingEdge
 
-from thzdet_hw.bits import pack
-from thzdet_hw.block import Library
 from thzdet_hw.blocks.equaliser import column_folds
 from thzdet_hw.blocks.nc import NC
 from thzdet_hw.catalogue import BLOCKS
+from thzdet_hw.library.bits import pack
+from thzdet_hw.library.block import Library
 
 from . import stimulus
 from .job import Job, Mismatch, expect, read
@@ -24,7 +24,7 @@ from .job import Job, Mismatch, expect, read
 Words = dict[str, int]
 
 
-def _leaves(name: str, shape: Any) -> Iterator[tuple[str, Shape]]:
+def _leaves(name: str, shape: ShapeLike) -> Iterator[tuple[str, Shape]]:
     if not isinstance(shape, data.Layout):
         yield from [(name, Shape.cast(shape))] * (Shape.cast(shape).width > 0)
         return
@@ -33,9 +33,9 @@ def _leaves(name: str, shape: Any) -> Iterator[tuple[str, Shape]]:
 
 
 class Bench:
-    def __init__(self, dut: Any, job: Job) -> None:
+    def __init__(self, dut: HierarchyObject, job: Job) -> None:
         self.dut, self.job = dut, job
-        block: Any = BLOCKS[job.block](job.formats)
+        block = BLOCKS[job.block](job.formats)
         Fragment.get(block, Library("thzdet"))  # only its ports are needed; this tells Amaranth so
         job.latency = block.cycles(job.formats)
         self.arrivals, self.needs = block.arrivals, block.needs
@@ -131,7 +131,7 @@ class Bench:
 
 
 @cocotb.test()
-async def against_the_model(dut: Any) -> None:
+async def against_the_model(dut: HierarchyObject) -> None:
     job = Job()
     bench, formats, sent = Bench(dut, job), job.formats, 0
     groups = list(job.family.cases(formats, job.rng, job.wanted))

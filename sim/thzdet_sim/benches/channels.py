@@ -61,7 +61,7 @@ def channel(formats: Formats, rng: np.random.Generator, kind: str, beats: int) -
         codes = draw(rng, words.y_bits, (3, *shape[1:], 2))[rng.integers(3), None] * used[:, None]
         samples, stated = (
             draw(rng, words.y_bits, samples.shape),
-            top >> int(rng.choice([0, rng.integers(noise_bits(words) + 1)])),
+            top >> int(rng.integers(2) * rng.integers(noise_bits(words) + 1)),
         )
     given = Estimates(codes, np.array([stated]), np.array([layers]), skip[None], one)
-    return Channel(kind, formats.core.detectors[rng.integers(len(formats.core.detectors))], given, samples)
+    return Channel(kind, str(rng.choice(formats.core.detectors)), given, samples)

@@ -3,10 +3,10 @@
 import bisect
 import itertools
 from dataclasses import replace
-from typing import Any
 
 import cocotb
 import numpy as np
+from cocotb.handle import HierarchyObject
 from cocotb.triggers import ClockCycles
 
 from thzdet_golden.fixed.output import SATURATIONS
@@ -229,7 +229,7 @@ def _require(job: Job) -> None:
 
 
 @cocotb.test()
-async def through_axi(dut: Any) -> None:
+async def through_axi(dut: HierarchyObject) -> None:
     job = Job()
     formats, rng, link = job.formats, job.rng, job.formats.design.link
     modes, bench = formats.core.detectors, Bench(dut, job)

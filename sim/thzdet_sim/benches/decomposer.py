@@ -1,18 +1,18 @@
 """The bench of the decomposer: every word of every table against the readable model."""
 
 from collections import deque
-from typing import Any
 
 import cocotb
 import numpy as np
 from cocotb.clock import Clock
+from cocotb.handle import HierarchyObject
 from cocotb.triggers import ClockCycles, FallingEdge
 
-from thzdet_hw.bits import pack, unpack
 from thzdet_hw.core.decomposer import slot_tables
 from thzdet_hw.core.host import mode_of, slot_values
 from thzdet_hw.core.timing import Timing
 from thzdet_hw.formats import Formats
+from thzdet_hw.library.bits import pack, unpack
 
 from .channels import KINDS, Channel, channel
 from .job import Job, Mismatch, read
@@ -35,7 +35,7 @@ def _word(formats: Formats, sent: Channel) -> int:
     return sum(value << layout[name].offset for name, value in fields.items())
 
 
-def _check(dut: Any, formats: Formats, index: int, sent: Channel) -> None:
+def _check(dut: HierarchyObject, formats: Formats, index: int, sent: Channel) -> None:
     wanted = slot_values(formats, sent.detector, sent.given)
     for table in slot_tables(formats):
         octets = read(dut[table.name]).to_bytes(-(-table.bits * table.count // 8), "little")
@@ -48,7 +48,7 @@ def _check(dut: Any, formats: Formats, index: int, sent: Channel) -> None:
 
 
 @cocotb.test()
-async def against_the_model(dut: Any) -> None:
+async def against_the_model(dut: HierarchyObject) -> None:
     job = Job()
     formats, cycles = job.formats, job.formats.core.channel_cycles
     job.latency, count = Timing(formats).decomposition, max(job.wanted // cycles, 3 * len(KINDS))

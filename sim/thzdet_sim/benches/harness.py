@@ -2,12 +2,13 @@
 
 import itertools
 import logging
-from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Coroutine, Iterable, Iterator, Sequence
+from typing import NamedTuple, TypeVar
 
 import cocotb
 import numpy as np
 from cocotb.clock import Clock
+from cocotb.handle import HierarchyObject
 from cocotb.triggers import ClockCycles, RisingEdge, SimTimeoutError, with_timeout
 from cocotbext.axi import (
     AxiLiteBus,
@@ -26,6 +27,8 @@ from .job import Job, Mismatch, expect, read
 
 PERIOD_NS = 10
 
+T = TypeVar("T")
+
 
 class Beat(NamedTuple):
     data: bytes
@@ -34,7 +37,7 @@ class Beat(NamedTuple):
 
 
 class Harness:
-    def __init__(self, dut: Any, job: Job) -> None:
+    def __init__(self, dut: HierarchyObject, job: Job) -> None:
         self.dut, self.job, self.rng = dut, job, job.rng
         self.timing, self.registers = Timing(job.formats), register_map(job.formats)
         logging.getLogger(f"cocotb.{dut._name}").setLevel(logging.ERROR)
@@ -44,7 +47,7 @@ class Harness:
         self.source = AxiStreamSource(AxiStreamBus.from_prefix(dut, "s_axis"), *wiring)
         self.sink = AxiStreamSink(AxiStreamBus.from_prefix(dut, "m_axis"), *wiring)
         self.lite = AxiLiteMaster(AxiLiteBus.from_prefix(dut, "s_axil"), *wiring)
-        self.streams: list[Any] = [self.source, self.sink]
+        self.streams: list[AxiStreamSource | AxiStreamSink] = [self.source, self.sink]
         self.patience = 20 * self.timing.latency + 200
         self.cycle = 0
         self.violation: Mismatch | None = None
@@ -90,7 +93,7 @@ class Harness:
         except Mismatch as error:
             self.violation = error
 
-    async def patiently(self, what: str, waiting: Any, cycles: int) -> Any:
+    async def patiently(self, what: str, waiting: Coroutine[object, None, T], cycles: int) -> T:
         try:
             result = await with_timeout(waiting, (cycles + self.patience) * PERIOD_NS, "ns")
         except SimTimeoutError:
@@ -129,7 +132,9 @@ class Harness:
             port.set_pause_generator(pauses(share, longest) if 0 < share < 1 else None)
             port.pause = share == 1
 
-    async def write(self, address: int, words: Any, wanted: int = 0, *, size: int | None = None) -> None:
+    async def write(
+        self, address: int, words: Iterable[int], wanted: int = 0, *, size: int | None = None
+    ) -> None:
         data = np.asarray(words).astype("<u4").tobytes()[:size]
         response = await self.patiently("write response", self.lite.write(address, data), 8 * len(data))
         expect(f"the response to a write at {address:#x}", int(response.resp), wanted)

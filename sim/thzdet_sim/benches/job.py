@@ -5,9 +5,9 @@ from collections import defaultdict
 from collections.abc import Hashable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 import numpy as np
+from cocotb.handle import LogicArrayObject
 
 from thzdet_golden import Design
 from thzdet_hw.formats import Formats
@@ -24,7 +24,7 @@ def expect(what: str, got: object, wanted: object) -> None:
         raise Mismatch(f"{what} is {got}, and should be {wanted}")
 
 
-def read(signal: Any) -> int:
+def read(signal: LogicArrayObject) -> int:
     try:
         return int(signal.value)
     except ValueError:

@@ -9,8 +9,8 @@ from thzdet_golden import Link
 from thzdet_golden.families import Loaded
 from thzdet_golden.fixed.coefficients import quantise
 from thzdet_golden.fixed.output import Output
-from thzdet_golden.noise import Noise
-from thzdet_golden.receiver import Fixed, prepare
+from thzdet_golden.inputs.noise import Noise
+from thzdet_golden.receiver.dispatch import Fixed, prepare
 from thzdet_hw.core import host
 from thzdet_hw.export.bench import traffic
 from thzdet_hw.formats import Formats

@@ -3,10 +3,10 @@
 import bisect
 import itertools
 from collections import defaultdict
-from typing import Any
 
 import cocotb
 import numpy as np
+from cocotb.handle import HierarchyObject
 from cocotb.triggers import ClockCycles, RisingEdge
 from cocotbext.axi import AxiStreamBus, AxiStreamFrame, AxiStreamSource
 
@@ -39,7 +39,7 @@ _EVENTS = [
 class Bench(Harness):
     """Works out which channel each beat must see from the order of acceptance alone."""
 
-    def __init__(self, dut: Any, job: Job) -> None:
+    def __init__(self, dut: HierarchyObject, job: Job) -> None:
         super().__init__(dut, job)
         self.formats, core = job.formats, job.formats.core
         self.estimates = AxiStreamSource(
@@ -244,7 +244,7 @@ async def _traffic(bench: Bench, count: int, beats: int) -> None:
 
 
 @cocotb.test()
-async def through_axi(dut: Any) -> None:
+async def through_axi(dut: HierarchyObject) -> None:
     job = Job()
     formats, bench = job.formats, Bench(dut, job)
     for group, bins in {

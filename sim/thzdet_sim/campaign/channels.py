@@ -2,18 +2,16 @@
 
 import math
 import re
-from collections.abc import Mapping
 from dataclasses import fields
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from scipy.special import gammaincinv
 
 from thzdet_golden.channels import Atmosphere, Impairments, Multipath, Rayleigh, Stored, Terahertz
-from thzdet_golden.errors import ThzdetError, number, one_of
-from thzdet_golden.textfile import flag, keys, listed, parse_size
-from thzdet_golden.units import quantity
+from thzdet_golden.inputs.errors import ThzdetError, number, one_of
+from thzdet_golden.inputs.textfile import Table, flag, keys, listed, parse_size
+from thzdet_golden.inputs.units import quantity
 
 from ..files.absorption import read_absorption
 from ..files.signals import Layout, read_channels
@@ -58,7 +56,7 @@ KINDS = {
 PATHS = ("path", "absorption")
 
 
-def parse_channel(table: Mapping[str, Any], size: tuple[int, int] | None) -> Channel:
+def parse_channel(table: Table, size: tuple[int, int] | None) -> Channel:
     """`size`, (M, N), is the link's; without one, an array or a file sets it, or else it is 4×4."""
     kind = one_of("channel", table.get("kind", "file" if "path" in table else "rayleigh"), KINDS)
     values = keys(f"[channel] of kind {kind}", table, ["kind", *KINDS[kind]])
@@ -67,7 +65,7 @@ def parse_channel(table: Mapping[str, Any], size: tuple[int, int] | None) -> Cha
         if "path" not in values:
             raise ThzdetError("a channel of kind file needs a path; add one")
         path, normalise = Path(str(values.pop("path"))), flag("normalise", values.pop("normalise", False))
-        names: dict[str, Any] = {name: str(value) for name, value in values.items()}
+        names: Table = {name: str(value) for name, value in values.items()}
         return Stored(read_channels(path, Layout(**names), size)["H"], normalise=normalise)
     if kind in ("los", "multipath"):
         return _terahertz(values, size, kind == "multipath")
@@ -87,7 +85,7 @@ def _squarest(count: int) -> tuple[int, int]:
     return rows, count // rows
 
 
-def _terahertz(values: dict[str, Any], size: tuple[int, int] | None, multipath: bool) -> Terahertz:
+def _terahertz(values: Table, size: tuple[int, int] | None, multipath: bool) -> Terahertz:
     arrays = {name: parse_size(name, values.pop(name)) for name in ["array", "rx_array"] if name in values}
     rx, tx = size or (4, 4)
     arrays.setdefault("array", _squarest(tx))
@@ -126,7 +124,7 @@ def _terahertz(values: dict[str, Any], size: tuple[int, int] | None, multipath: 
     return channel
 
 
-def parse_impairments(table: Mapping[str, Any]) -> Impairments:
+def parse_impairments(table: Table) -> Impairments:
     values = keys("[impairments]", table, (each.name for each in fields(Impairments)))
     kinds = {
         "tx_distortion_db": "level",
@@ -135,12 +133,11 @@ def parse_impairments(table: Mapping[str, Any]) -> Impairments:
         "doppler": "frequency",
         "estimate_age": "time",
     }
-    return Impairments(
-        **values | {name: quantity(name, values[name], kinds[name]) for name in kinds.keys() & values}
-    )
+    values |= {name: quantity(name, values[name], kinds[name]) for name in kinds.keys() & values}
+    return Impairments(**values)
 
 
-def describe(channel: Channel, table: Mapping[str, Any]) -> str:
+def describe(channel: Channel, table: Table) -> str:
     """For a title."""
     if isinstance(channel, Stored):
         return Path(str(table["path"])).name if "path" in table else "white noise alone"

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from thzdet_golden.errors import ThzdetError
+from thzdet_golden.inputs.errors import ThzdetError
 
 from ..files.atomic import write
 from .chunks import Plan, empty_tally

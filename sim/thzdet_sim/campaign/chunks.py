@@ -9,11 +9,11 @@ import numpy as np
 from thzdet_golden import Design
 from thzdet_golden.channels.fading import complex_normal
 from thzdet_golden.fixed.output import SATURATIONS
-from thzdet_golden.noise import Noise
-from thzdet_golden.receiver import receive
+from thzdet_golden.inputs.noise import Noise
+from thzdet_golden.receiver.dispatch import receive
 
-from ..models import on_device
-from ..peers import PEERS, peer_labels
+from ..models.detection import Device, on_device
+from ..models.peers import PEERS, peer_detect
 from .coding import codec, parse_code
 from .scenario import Scenario
 from .sources import NomaCell, Reception
@@ -70,7 +70,7 @@ class Plan:
 
 
 @cache
-def player(design: Design) -> Any:
+def player(design: Design) -> Device:
     from thzdet_hw.formats import Formats
 
     from ..rtl.player import Player
@@ -89,14 +89,11 @@ def _detect(
     """Labels, LLRs, and how often each of `EVENTS` happened."""
     run, (detector, model) = scenario.run, scenario.curves[curve]
     noise_var = heard.noise_var * 10 ** (run.noise_error_db / 10)
+    soft = run.soft or bool(run.code)
     if detector in PEERS:
-        return (
-            peer_labels(detector, heard.link, H, heard.y, noise_var),
-            np.empty(0),
-            np.zeros(len(EVENTS), int),
-        )
+        return *peer_detect(detector, heard.link, H, heard.y, noise_var, soft), np.zeros(len(EVENTS), int)
     fixed = scenario.fixed(H, heard.noise_var, band) if model != "float" else None
-    arrays, soft = (H, heard.y, Noise(np.full(len(H), noise_var))), run.soft or bool(run.code)
+    arrays = H, heard.y, Noise(np.full(len(H), noise_var))
     result = receive(heard.link, fixed, detector, *arrays, soft=soft, prior=prior)
     labels, llr, mismatches = result.labels, result.llr, 0
     if model == "rtl":

@@ -1,14 +1,15 @@
 """The 5G LDPC code, from Sionna."""
 
 import re
+from collections.abc import Callable
 from functools import cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from thzdet_golden import Link, ThzdetError
 
-from ..peers import sionna
+from ..models.peers import sionna
 
 _ITERATIONS = 20
 _CLIP = 20.0
@@ -54,7 +55,7 @@ class Codec:
             self._encoder, hard_out=False, return_infobits=False, **shared
         )
 
-    def _apply(self, block: Any, values: np.ndarray) -> np.ndarray:
+    def _apply(self, block: Callable, values: np.ndarray) -> np.ndarray:
         with self._torch.inference_mode():
             return block(self._torch.from_numpy(values.astype(np.float32))).numpy()
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from thzdet_golden import ThzdetError
+from thzdet_golden.inputs.textfile import Table
 
 from .results import needed_snr, shortfall, target_of
 from .runner import measure
@@ -15,7 +16,7 @@ from .statistics import jackknife
 
 def varied(scenario: Scenario, **run: Any) -> Scenario:
     """The same link and channel under other run settings, with their stopping rule alone."""
-    stops: dict[str, Any] = dict.fromkeys(["vectors", "errors", "precision", "max_vectors"])
+    stops: Table = dict.fromkeys(["vectors", "errors", "precision", "max_vectors"])
     return replace(scenario, run=replace(scenario.run, **(stops | run)))
 
 

@@ -4,16 +4,15 @@ import json
 from collections.abc import Iterator
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from thzdet_golden import ThzdetError, theory
 from thzdet_golden.channels import Rayleigh
-from thzdet_golden.noise import Noise
-from thzdet_golden.operating import advice, operating_range
-from thzdet_golden.receiver import Fixed
-from thzdet_golden.textfile import check_format, read_text
+from thzdet_golden.inputs.noise import Noise
+from thzdet_golden.inputs.textfile import Table, check_format, read_text
+from thzdet_golden.receiver.dispatch import Fixed
+from thzdet_golden.receiver.operating import advice, operating_range
 
 from .channels import power_note
 from .chunks import Plan
@@ -44,12 +43,12 @@ def _doubt(tally: Tally, curve: int, slot: int) -> tuple[np.ndarray, np.ndarray]
     return SCALES[best], tally.doubt[np.arange(len(best)), curve, slot, best]
 
 
-def _points(scenario: Scenario, tally: Tally, curve: int, slot: int) -> Iterator[dict[str, Any]]:
+def _points(scenario: Scenario, tally: Tally, curve: int, slot: int) -> Iterator[Table]:
     sizes = _trials(scenario, slot)
     for point, snr in enumerate(scenario.run.snr):
         by_group = tally.draws[point, curve]
         draws = int(by_group.sum())
-        row: dict[str, Any] = {
+        row: Table = {
             "snr_db": snr,
             "draws": draws,
             "vectors": draws * Plan.of(scenario).vectors_a_draw,
@@ -97,13 +96,13 @@ def needed_snr(scenario: Scenario, tally: Tally, curve: int, slot: int) -> np.nd
     return crossing(scenario.run.snr, *shortfall(scenario, tally, curve, slot), target_of(scenario.run)[1])
 
 
-def _in_db(values: np.ndarray | str) -> dict[str, Any]:
+def _in_db(values: np.ndarray | str) -> Table:
     if isinstance(values, str):
         return {"db": None, "reason": values}
     return dict(zip(["db", "low", "high"], jackknife(values), strict=True))
 
 
-def loss(reference: np.ndarray | str, other: np.ndarray | str) -> dict[str, Any]:
+def loss(reference: np.ndarray | str, other: np.ndarray | str) -> Table:
     if isinstance(reference, str) or isinstance(other, str):
         return _in_db(f"float {reference}" if isinstance(reference, str) else other)
     if len(reference) != len(other):
@@ -111,7 +110,7 @@ def loss(reference: np.ndarray | str, other: np.ndarray | str) -> dict[str, Any]
     return _in_db(other - reference)
 
 
-def _theory(scenario: Scenario, source: SingleUser) -> Iterator[dict[str, Any]]:
+def _theory(scenario: Scenario, source: SingleUser) -> Iterator[Table]:
     link, channel = source.link, source.channel
     independent = channel == Rayleigh(rx=link.rx, tx=link.tx)
     rng = np.random.default_rng([scenario.run.seed, 0, 2])
@@ -166,7 +165,7 @@ def _notes(scenario: Scenario, tally: Tally) -> Iterator[str]:
             )
 
 
-def summarise(scenario: Scenario, tally: Tally) -> dict[str, Any]:
+def summarise(scenario: Scenario, tally: Tally) -> Table:
     source, curves, losses = scenario.source, [], []
     for slot, (stream, _) in enumerate(source.slots):
         needed = {
@@ -207,7 +206,7 @@ def summarise(scenario: Scenario, tally: Tally) -> dict[str, Any]:
     return result
 
 
-def load_result(path: str | Path) -> dict[str, Any]:
+def load_result(path: str | Path) -> Table:
     """A result that `thzdet ber` saved, from this release or any before it."""
     try:
         result = json.loads(read_text(Path(path)))

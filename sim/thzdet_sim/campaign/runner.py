@@ -5,12 +5,12 @@ import warnings
 from collections import deque
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from tqdm import tqdm
 
-from thzdet_golden.errors import ThzdetWarning, whole
+from thzdet_golden.inputs.errors import ThzdetWarning, whole
+from thzdet_golden.inputs.textfile import Table
 
 from . import workers as pools
 from .checkpoint import Progress, resume, save
@@ -118,7 +118,7 @@ def ber(
     scheduler: str | None = None,
     checkpoint: str | Path | None = None,
     progress: bool = False,
-) -> dict[str, Any]:
+) -> Table:
     """Run a scenario, and return what `thzdet ber` saves as JSON.
 
     The counts depend on the scenario alone: not on the `workers`, on a Dask `scheduler`, or on whether the

@@ -1,16 +1,15 @@
 """A campaign from a command: resumable, and saved with its report."""
 
 from pathlib import Path
-from typing import Any
+
+from thzdet_golden.inputs.textfile import Table
 
 from ..files.atomic import check_writable, write_json
 from .runner import ber
 from .scenario import Scenario
 
 
-def run_and_save(
-    scenario: Scenario, output: Path, *, workers: int, scheduler: str | None = None
-) -> dict[str, Any]:
+def run_and_save(scenario: Scenario, output: Path, *, workers: int, scheduler: str | None = None) -> Table:
     """The checkpoint is named after the scenario, so that runs of different ones never meet."""
     checkpoint = check_writable(output).with_suffix(f".{scenario.fingerprint}.checkpoint")
     result = ber(scenario, workers=workers, scheduler=scheduler, checkpoint=checkpoint, progress=True)

@@ -12,17 +12,17 @@ import numpy as np
 from thzdet_golden import Design, Link
 from thzdet_golden.channels import AbsorptionTable, Stored, Terahertz
 from thzdet_golden.chip.estimates import common_gain, shared_gains
-from thzdet_golden.constellation import order_name
-from thzdet_golden.design import FORMAT, detector_for, link_table, parse_core, parse_link, parse_words
-from thzdet_golden.errors import ThzdetError, one_of
-from thzdet_golden.kinds import FIXED_DETECTORS
-from thzdet_golden.noise import Noise
+from thzdet_golden.inputs.errors import ThzdetError, one_of
+from thzdet_golden.inputs.noise import Noise
+from thzdet_golden.inputs.textfile import Table, keys, listed, read_toml
+from thzdet_golden.inputs.units import quantity
 from thzdet_golden.noma import Cell
-from thzdet_golden.notices import warn_of_overlap
-from thzdet_golden.receiver import Fixed
-from thzdet_golden.textfile import keys, listed, read_toml
-from thzdet_golden.units import quantity
-from thzdet_golden.words import WordLengths, for_slots
+from thzdet_golden.receiver.dispatch import Fixed
+from thzdet_golden.receiver.notices import warn_of_overlap
+from thzdet_golden.spec.constellation import order_name
+from thzdet_golden.spec.design import FORMAT, detector_for, link_table, parse_core, parse_link, parse_words
+from thzdet_golden.spec.kinds import FIXED_DETECTORS
+from thzdet_golden.spec.words import WordLengths, for_slots
 
 from .channels import KINDS, PATHS, describe, parse_channel, parse_impairments
 from .coding import parse_code
@@ -46,7 +46,7 @@ class Scenario:
     """None if only the float model runs."""
     source: SingleUser | NomaCell
     run: Run
-    tables: dict[str, Any]
+    tables: Table
     """All of the above as plain data, with the defaults spelt out."""
     derived: bool = False
     """Whether the word lengths were derived from this channel and SNR."""
@@ -104,7 +104,7 @@ class Scenario:
 
 
 # A change to one of these keys makes some of the file's other keys meaningless.
-_OUTDATES: dict[str, Any] = {
+_OUTDATES: Table = {
     "kind": lambda kind: set().union(*KINDS.values()) - set(KINDS[one_of("channel", kind, KINDS)]),
     "size": lambda _: {"rx", "tx"},
     "streams": lambda _: {"antennas"},
@@ -115,7 +115,7 @@ _OUTDATES: dict[str, Any] = {
 }
 
 
-def _lowered(tables: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+def _lowered(tables: Table, folder: Path) -> Table:
     """With keys in lower case, and file names taken from `folder`."""
     found = keys("the scenario", tables, ["title", "design", *_TABLES])
     for name in set(_TABLES) & set(found):
@@ -130,7 +130,7 @@ def _lowered(tables: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     return found
 
 
-def _parse_noma(table: Mapping[str, Any], link: Link, channel: object) -> NomaCell:
+def _parse_noma(table: Table, link: Link, channel: object) -> NomaCell:
     values = keys("[noma]", table, ["power_control", "tuned", *(each.name for each in fields(Cell))])
     if not isinstance(channel, Terahertz) or link.streams != (link.tx, link.tx):
         raise ThzdetError(
@@ -162,7 +162,7 @@ def _check_core(design: Design, run: Run) -> None:
         )
 
 
-def _build(tables: dict[str, Any]) -> Scenario:
+def _build(tables: Table) -> Scenario:
     base = tables.get("design")
     design = base if base is None or isinstance(base, Design) else Design.load(str(base))
     stated = (design.to_tables()["link"] if design else {}) | tables.get("link", {})
@@ -227,7 +227,7 @@ def _build(tables: dict[str, Any]) -> Scenario:
         _check_core(design, run)
 
     derived = base is None and "words" not in tables
-    plain: dict[str, Any] = {
+    plain: Table = {
         "title": str(tables.get("title", f"{link.rx}x{link.tx} {order_name(link.qam)}")),
         "link": link_table(link),
         **({name: design.to_tables()[name] for name in ("words", "core")} if design else {}),

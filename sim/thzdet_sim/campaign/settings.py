@@ -1,18 +1,16 @@
 """The [run] table of a scenario."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
-from typing import Any
 
 from thzdet_golden import Link
-from thzdet_golden.errors import ThzdetError, number, one_of, positive, whole
-from thzdet_golden.kinds import DETECTORS, FIXED_DETECTORS, check_detector
-from thzdet_golden.textfile import flag, keys, listed, numbers
-from thzdet_golden.units import quantity
-from thzdet_golden.words import default_snr_db
+from thzdet_golden.inputs.errors import ThzdetError, number, one_of, positive, whole
+from thzdet_golden.inputs.textfile import Table, flag, keys, listed, numbers
+from thzdet_golden.inputs.units import quantity
+from thzdet_golden.spec.kinds import DETECTORS, FIXED_DETECTORS, check_detector
+from thzdet_golden.spec.words import default_snr_db
 
-from ..peers import PEERS
+from ..models.peers import PEERS
 
 MODELS = ("float", "fixed", "rtl")
 _MAX_POINTS = 200
@@ -60,7 +58,7 @@ def parse_snr(value: object) -> tuple[float, ...]:
     return tuple(sorted({number("snr", point, -100, 400) for point in points}))
 
 
-def parse_run(table: Mapping[str, Any], link: Link) -> Run:
+def parse_run(table: Table, link: Link) -> Run:
     run = Run(**keys("[run]", table, (each.name for each in fields(Run))))
     models = tuple(dict.fromkeys(one_of("model", each, MODELS) for each in listed(run.models)))
     detectors = tuple(
@@ -74,10 +72,10 @@ def parse_run(table: Mapping[str, Any], link: Link) -> Run:
         raise ThzdetError("iterations need a decoder to iterate with; give a code, like 512/1024")
     for detector in detectors:
         if detector in PEERS and (
-            soft or run.code or "float" not in models or link.streams != (link.tx,) or link.qam == 2
+            iterations > 1 or "float" not in models or link.streams != (link.tx,) or link.qam == 2
         ):
             raise ThzdetError(
-                f"{detector} is Sionna's, and runs here in floating point on one uncoded QAM stream; drop it"
+                f"{detector} is Sionna's, and runs here in floating point on one QAM stream, in one pass; drop it"
             )
         if detector not in PEERS:
             fixed_point = "float" not in models or (len(models) > 1 and detector in FIXED_DETECTORS)

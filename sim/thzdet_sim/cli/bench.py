@@ -1,8 +1,8 @@
 from argparse import Namespace
 
-from thzdet_golden.errors import number
+from thzdet_golden.inputs.errors import number
 
-from ..machine import cores, processor
+from ..files.machine import cores, processor
 from ..studies.speed import benchmark
 
 

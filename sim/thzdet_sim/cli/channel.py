@@ -3,7 +3,7 @@ from argparse import Namespace
 import numpy as np
 
 from thzdet_golden.channels import Terahertz
-from thzdet_golden.errors import ThzdetError, one_of, whole
+from thzdet_golden.inputs.errors import ThzdetError, one_of, whole
 
 from ..campaign.channels import parse_channel
 from ..files.arrays import check_suffix, save_arrays

@@ -1,20 +1,20 @@
 import warnings
 from argparse import Namespace
-from typing import Any
 
 import numpy as np
 
 from thzdet_golden import Design, Link, ThzdetError, ThzdetWarning, prepare
-from thzdet_golden.api import link_for
-from thzdet_golden.batch import as_channels
 from thzdet_golden.chip.estimates import estimates_of
-from thzdet_golden.errors import one_of
 from thzdet_golden.families import Loaded
-from thzdet_golden.noise import as_noise
-from thzdet_hw.bits import to_hex
+from thzdet_golden.inputs.batch import as_channels
+from thzdet_golden.inputs.errors import one_of
+from thzdet_golden.inputs.noise import as_noise
+from thzdet_golden.inputs.textfile import Table
+from thzdet_golden.receiver.api import link_for
 from thzdet_hw.core.host import channel_beats, check_job, register_writes
 from thzdet_hw.core.regmap import design_id
 from thzdet_hw.formats import Formats
+from thzdet_hw.library.bits import to_hex
 
 from ..files.arrays import save_arrays
 from ..files.atomic import check_writable, write, write_json
@@ -35,9 +35,7 @@ def _writes(formats: Formats, link: Link, detector: str, loaded: Loaded) -> List
     return "address,data", rows, {"address": addresses, "data": data}
 
 
-def _stream(
-    formats: Formats, link: Link, detector: str, given: dict[str, Any], y_gain: np.ndarray
-) -> Listing:
+def _stream(formats: Formats, link: Link, detector: str, given: Table, y_gain: np.ndarray) -> Listing:
     noise = as_noise(given.get("noise_var"), given.get("noise_cov"), given["H"].shape[:-2], link.rx)
     if noise.whitening is not None:
         raise ThzdetError(

@@ -1,7 +1,7 @@
 from argparse import Namespace
 
 from thzdet_golden import Design
-from thzdet_golden.errors import one_of
+from thzdet_golden.inputs.errors import one_of
 from thzdet_hw.formats import Formats
 from thzdet_hw.synthesis.figures import synthesise
 

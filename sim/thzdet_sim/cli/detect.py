@@ -3,13 +3,13 @@ from argparse import Namespace
 import numpy as np
 
 from thzdet_golden import Design
-from thzdet_golden.constellation import order_name
-from thzdet_golden.design import detector_for
+from thzdet_golden.spec.constellation import order_name
+from thzdet_golden.spec.design import detector_for
 
 from ..files.arrays import check_suffix, save_arrays
 from ..files.atomic import check_writable
 from ..files.signals import read_signal
-from ..models import detect
+from ..models.detection import detect
 from ..report.text import SATURATED
 from . import flags
 

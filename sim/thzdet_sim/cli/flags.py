@@ -4,19 +4,19 @@ import re
 import sys
 import tomllib
 from argparse import Namespace
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from thzdet_golden.design import presets
-from thzdet_golden.errors import ThzdetError, number
-from thzdet_golden.textfile import listed, numbers, parse_qam
-from thzdet_golden.units import quantity
+from thzdet_golden.inputs.errors import ThzdetError, number
+from thzdet_golden.inputs.textfile import Table, listed, numbers, parse_qam
+from thzdet_golden.inputs.units import quantity
+from thzdet_golden.spec.design import presets
 
+from ..files.machine import cores
 from ..files.signals import Layout
-from ..machine import cores
 
 if TYPE_CHECKING:
     from thzdet_hw.synthesis.tools import Patience
@@ -38,7 +38,7 @@ _GEOMETRY = [
 ]
 
 
-def given(options: Namespace, *names: str, **renamed: str) -> dict[str, Any]:
+def given(options: Namespace, *names: str, **renamed: str) -> Table:
     """The flags that the user set, by their own names or by new ones."""
     wanted = {name: name for name in names} | renamed
     values = {key: getattr(options, name, None) for key, name in wanted.items()}
@@ -91,9 +91,9 @@ def _antennas(text: str) -> list[list[int]]:
     return streams
 
 
-def signal(options: Namespace) -> dict[str, Any]:
+def signal(options: Namespace) -> Table:
     """The arguments of `Link`, other than the size."""
-    parsers: dict[str, Any] = {
+    parsers: dict[str, Callable[[str], object]] = {
         "qam": parse_qam,
         "streams": lambda text: numbers("--streams", text),
         "powers": lambda text: numbers("--powers", text),
@@ -102,27 +102,27 @@ def signal(options: Namespace) -> dict[str, Any]:
     return {name: parsers[name](text) for name, text in given(options, *parsers).items()}
 
 
-def _value(text: str) -> Any:
+def _value(text: str) -> object:
     try:
         return tomllib.loads(f"value = {text}")["value"]
     except tomllib.TOMLDecodeError:
         return text
 
 
-def _channel(name: str) -> dict[str, Any]:
+def _channel(name: str) -> Table:
     return {"kind": "file", "path": name} if Path(name).suffix or "/" in name else {"kind": name}
 
 
-def channel_table(text: str) -> dict[str, Any]:
+def channel_table(text: str) -> Table:
     """``los,spacing=0.3opt`` as a [channel] table. A word without a key is a kind or a file."""
-    table: dict[str, Any] = {}
+    table: Table = {}
     for item in listed(text):
         key, equals, value = item.partition("=")
         table |= {key.strip(): _value(value.strip())} if equals else _channel(item)
     return table
 
 
-def tables(options: Namespace, **found: dict[str, Any]) -> dict[str, dict[str, Any]]:
+def tables(options: Namespace, **found: Table) -> dict[str, Table]:
     """These scenario tables, with the geometry flags and every --set laid over them."""
     found["channel"] = found.get("channel", {}) | given(options, *_GEOMETRY, gain_dbi="gain")
     if options.elements is not None:
@@ -135,7 +135,7 @@ def tables(options: Namespace, **found: dict[str, Any]) -> dict[str, dict[str, A
     return {name: table for name, table in found.items() if table}
 
 
-def scenario_arguments(options: Namespace, path: str | None, **run: Any) -> tuple[str | None, dict[str, Any]]:
+def scenario_arguments(options: Namespace, path: str | None, **run: Any) -> tuple[str | None, Table]:
     """The path and the changes for `Scenario.load`."""
     channel = given(options, "correlation", "h_name", "h_axes", "normalise")
     channel |= _channel(options.channel) if options.channel else {}

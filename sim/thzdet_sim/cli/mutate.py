@@ -1,6 +1,6 @@
 from argparse import Namespace
 
-from thzdet_golden.errors import whole
+from thzdet_golden.inputs.errors import whole
 
 from ..rtl import simulators
 from ..rtl.mutate import mutate

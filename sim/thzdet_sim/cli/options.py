@@ -22,29 +22,31 @@ class _Parser(argparse.ArgumentParser):
 
 
 class _Version(argparse.Action):
-    def __call__(self, parser: argparse.ArgumentParser, *_: Any) -> None:
+    def __call__(self, parser: argparse.ArgumentParser, *_: object) -> None:
         from importlib.metadata import version
 
         print(f"thzdet {version('thzdet')}")
         parser.exit()
 
 
-def _output(command: Any, what: str, default: str | None = None, required: bool = False) -> None:
+def _output(
+    command: argparse.ArgumentParser, what: str, default: str | None = None, required: bool = False
+) -> None:
     shown = f" (default: {default})" if default else ""
     command.add_argument(
         "-o", "--output", type=Path, default=default, required=required, metavar="PATH", help=what + shown
     )
 
 
-def _design(command: Any) -> None:
+def _design(command: argparse.ArgumentParser) -> None:
     command.add_argument("design", nargs="?", default="4x4-16qam", help=f"{_DESIGN} (default: 4x4-16qam)")
 
 
-def _workers(command: Any) -> None:
+def _workers(command: argparse.ArgumentParser) -> None:
     command.add_argument("--workers", type=int, metavar="N", help="processes (default: one a core)")
 
 
-def _signal(command: Any) -> None:
+def _signal(command: argparse.ArgumentParser) -> None:
     command.add_argument("--qam", help="2 (BPSK), 4, 16, 64 or 256 (default: 16)")
     command.add_argument("--streams", metavar="S1,S2,…", help="stream sizes, largest and weakest first")
     command.add_argument("--powers", metavar="P1,P2,…", help="stream powers, rising")
@@ -53,13 +55,13 @@ def _signal(command: Any) -> None:
     )
 
 
-def _time_limit(command: Any) -> None:
+def _time_limit(command: argparse.ArgumentParser) -> None:
     command.add_argument(
         "--time-limit", type=float, default=60, metavar="MINUTES", help="of place and route (default: 60)"
     )
 
 
-def _gain(command: Any) -> None:
+def _gain(command: argparse.ArgumentParser) -> None:
     command.add_argument(
         "--y-gain",
         type=float,
@@ -68,7 +70,7 @@ def _gain(command: Any) -> None:
     )
 
 
-def _layout(command: Any, *, noise: bool = False, samples: bool = False) -> None:
+def _layout(command: argparse.ArgumentParser, *, noise: bool = False, samples: bool = False) -> None:
     group = command.add_argument_group("reading the file (.npz, .npy, .mat or HDF5)")
     group.add_argument("--h-name", metavar="NAME", help="the variable with the channels (default: H)")
     group.add_argument(
@@ -94,7 +96,7 @@ def _layout(command: Any, *, noise: bool = False, samples: bool = False) -> None
         )
 
 
-def _geometry(command: Any) -> None:
+def _geometry(command: argparse.ArgumentParser) -> None:
     group = command.add_argument_group("terahertz channels")
     for flag, example, text in [
         ("array", "4x4", "rows and columns of subarrays"),
@@ -121,7 +123,7 @@ def _geometry(command: Any) -> None:
     )
 
 
-def _scenario(command: Any) -> None:
+def _scenario(command: argparse.ArgumentParser) -> None:
     command.add_argument("--design", help=f"{_DESIGN} (default: word lengths derived from the link)")
     command.add_argument("--size", metavar="MxN", help="receive by transmit antennas (default: 4x4)")
     _signal(command)
@@ -159,7 +161,7 @@ def _scenario(command: Any) -> None:
     _layout(command)
 
 
-def _detection(commands: Any) -> None:
+def _detection(commands: argparse._SubParsersAction) -> None:
     command = commands.add_parser("detect", help="detect the samples in a file")
     command.add_argument("input", type=Path, help="a file with H, y and noise_var")
     _output(command, "an .npz or .mat file for the symbols and bits", required=True)
@@ -183,7 +185,7 @@ def _detection(commands: Any) -> None:
     _geometry(command)
 
 
-def _campaigns(commands: Any) -> None:
+def _campaigns(commands: argparse._SubParsersAction) -> None:
     command = commands.add_parser("ber", help="measure error rates, and what fixed point costs in dB")
     command.add_argument(
         "scenario",
@@ -267,7 +269,7 @@ def _campaigns(commands: Any) -> None:
     _output(command, "a folder", "build/compare")
 
 
-def _hardware(commands: Any) -> None:
+def _hardware(commands: argparse._SubParsersAction) -> None:
     command = commands.add_parser("sim", help="verify the hardware against the fixed-point model")
     command.add_argument(
         "designs",

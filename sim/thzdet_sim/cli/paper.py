@@ -1,8 +1,8 @@
 from argparse import Namespace
 from pathlib import Path
-from typing import Any
 
-from thzdet_golden.errors import one_of
+from thzdet_golden.inputs.errors import one_of
+from thzdet_golden.inputs.textfile import Table
 
 from .. import paper
 from ..campaign.results import load_result
@@ -17,7 +17,7 @@ from . import flags
 _DEEPER = 20
 
 
-def _current(result: dict[str, Any], scenario: Scenario) -> bool:
+def _current(result: Table, scenario: Scenario) -> bool:
     """A result without notes is from an earlier host step."""
     return result["fingerprint"] == scenario.fingerprint and "notes" in result
 

@@ -2,9 +2,9 @@ import os
 from argparse import Namespace
 from pathlib import Path
 
-from thzdet_golden.design import Design, presets
-from thzdet_golden.errors import one_of, whole
-from thzdet_golden.textfile import listed
+from thzdet_golden.inputs.errors import one_of, whole
+from thzdet_golden.inputs.textfile import listed
+from thzdet_golden.spec.design import Design, presets
 from thzdet_hw.catalogue import blocks_of
 from thzdet_hw.formats import Formats
 

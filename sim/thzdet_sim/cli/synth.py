@@ -1,7 +1,7 @@
 from argparse import Namespace
-from typing import Any
 
 from thzdet_golden import Design
+from thzdet_golden.inputs.textfile import Table
 from thzdet_hw.formats import Formats
 from thzdet_hw.synthesis.figures import synthesise
 
@@ -10,7 +10,7 @@ from ..report.text import table
 from . import flags
 
 
-def _describe(result: dict[str, Any]) -> str:
+def _describe(result: Table) -> str:
     columns = list(next(iter(result["blocks"].values())))
     rows = [[name, *(f"{block[column]:,}" for column in columns)] for name, block in result["blocks"].items()]
     lines = [

@@ -1,7 +1,7 @@
 from argparse import Namespace
 
 from thzdet_golden import Design
-from thzdet_golden.units import quantity
+from thzdet_golden.inputs.units import quantity
 from thzdet_hw import core_files
 from thzdet_hw.core.timing import Timing
 from thzdet_hw.formats import Formats

@@ -1,6 +1,6 @@
 from argparse import Namespace
 
-from thzdet_golden.errors import whole
+from thzdet_golden.inputs.errors import whole
 
 from ..files.atomic import check_writable, write, write_json
 from ..report.plots import render

@@ -8,8 +8,8 @@ from pathlib import Path
 from thzdet_golden import ThzdetError
 from thzdet_golden.channels import AbsorptionTable
 from thzdet_golden.channels.absorption import PER_METRE_PER_DB_KM
-from thzdet_golden.textfile import read_text
-from thzdet_golden.units import quantity
+from thzdet_golden.inputs.textfile import read_text
+from thzdet_golden.inputs.units import quantity
 
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
 _GROUPED = re.compile(r"[1-9]\d{0,2}([.,])\d{3}")

@@ -6,15 +6,16 @@ The format is told from the content. Shapes are checked before any data is read,
 import math
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from functools import partial
 from pathlib import Path
-from typing import IO, Any
+from typing import IO
 
 import numpy as np
 
-from thzdet_golden.errors import ThzdetError
+from thzdet_golden.inputs.errors import ThzdetError
+from thzdet_golden.inputs.textfile import Table
 
 from .atomic import replacing
 from .variables import NOT_NUMBERS, ArrayFile, Variable
@@ -93,7 +94,7 @@ def check_suffix(path: Path) -> Path:
     return path
 
 
-def save_arrays(path: Path, arrays: Mapping[str, Any]) -> None:
+def save_arrays(path: Path, arrays: Table) -> None:
     with replacing(check_suffix(path)) as temporary, temporary.open("wb") as file:
         if path.suffix.lower() == ".mat":
             from scipy.io import savemat

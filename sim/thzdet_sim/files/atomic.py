@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from thzdet_golden.errors import ThzdetError
+from thzdet_golden.inputs.errors import ThzdetError
 
 
 def _beside(path: Path) -> Path:

@@ -1,7 +1,5 @@
 """HDF5 files, and MATLAB's version 7.3, which keeps every array's axes in reverse."""
 
-from typing import Any
-
 import h5py
 import numpy as np
 
@@ -12,7 +10,7 @@ _PARTS = [("real", "imag"), ("re", "im"), ("i", "q"), ("r", "i")]
 _DEEPEST = 8  # cells within cells; references could go round in a circle
 
 
-def _dataset(name: str, item: Any, matlab: bool, depth: int) -> Variables:
+def _dataset(name: str, item: h5py.Dataset, matlab: bool, depth: int) -> Variables:
     if item.shape is None or "MATLAB_empty" in item.attrs or item.external or item.is_virtual:
         return {name: Variable((), fault=NOT_NUMBERS)}
     shape = item.shape[::-1] if matlab else item.shape
@@ -34,13 +32,13 @@ def _dataset(name: str, item: Any, matlab: bool, depth: int) -> Variables:
     return {name: Variable(shape, load, None if numeric else NOT_NUMBERS)}
 
 
-def read_hdf5(item: Any, matlab: bool, name: str = "", depth: int = 0) -> Variables:
+def read_hdf5(item: h5py.Group, matlab: bool, name: str = "", depth: int = 0) -> Variables:
     """Every dataset at or under `item`. Links to other files are not followed."""
     if isinstance(item, h5py.Dataset):
         return _dataset(name, item, matlab, depth)
     found: Variables = {}
 
-    def visit(path: str, member: Any) -> None:
+    def visit(path: str, member: h5py.HLObject) -> None:
         if isinstance(member, h5py.Dataset) and not path.startswith("#"):
             found.update(_dataset(f"{name}/{path}".lstrip("/"), member, matlab, depth))
 

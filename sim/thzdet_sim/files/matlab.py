@@ -3,7 +3,7 @@
 import struct
 import warnings
 from functools import partial
-from typing import IO, Any
+from typing import IO
 
 import numpy as np
 from scipy.io.matlab import loadmat, varmats_from_mat, whosmat
@@ -27,14 +27,14 @@ def is_version_4(head: bytes) -> bool:
     )
 
 
-def _load(file: IO[bytes], name: str) -> Any:
+def _load(file: IO[bytes], name: str) -> np.ndarray:
     file.seek(0)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about the objects that it cannot read
         return loadmat(file, variable_names=[name])[name]
 
 
-def _members(name: str, value: Any) -> Variables:
+def _members(name: str, value: object) -> Variables:
     """What a loaded value holds, at any depth."""
     if type(value) is not np.ndarray:  # an object, a function or a sparse matrix
         return {name: Variable((), fault=NOT_NUMBERS)}

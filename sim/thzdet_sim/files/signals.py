@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from thzdet_golden import Link, ThzdetError, ThzdetWarning
+from thzdet_golden.inputs.textfile import Table
 
 from .arrays import open_arrays
 from .variables import ArrayFile, Variable
@@ -109,7 +110,7 @@ def _y_readings(file: ArrayFile, y: Variable, H: _Reading, layout: Layout) -> li
     return list(distinct.values())
 
 
-def _noise(file: ArrayFile, layout: Layout, h_path: str, H: _Reading) -> dict[str, Any]:
+def _noise(file: ArrayFile, layout: Layout, h_path: str, H: _Reading) -> Table:
     """As the keyword that `detect` takes it by."""
     if layout.noise_cov and (layout.noise_name or layout.noise_var is not None):
         raise ThzdetError("--noise-cov leaves no use for --noise-var or --noise-name; give one of them")
@@ -179,7 +180,7 @@ def read_channels(
     *,
     noise: bool = False,
     fewer: bool = False,
-) -> dict[str, Any]:
+) -> Table:
     """H (…, M, N), and its `noise` if asked, by their keywords.
 
     A known `size`, (M, N), can settle the axes. H may have `fewer` columns than that, if so allowed.
@@ -191,7 +192,7 @@ def read_channels(
         )
 
 
-def read_signal(path: Path, layout: Layout, prior: str | None = None) -> dict[str, Any]:
+def read_signal(path: Path, layout: Layout, prior: str | None = None) -> Table:
     """H, y, the noise and any `prior` of this name, by the keywords of `detect`."""
     with open_arrays(path) as file:
         name = file.locate(layout.h_name, "--h-name", file.named(layout.y_name))

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from thzdet_golden.errors import ThzdetError
+from thzdet_golden.inputs.errors import ThzdetError
 
 MAX_VALUES = 1 << 27
 NOT_NUMBERS = "is not an array of numbers; save it as one"

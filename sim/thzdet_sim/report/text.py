@@ -3,9 +3,10 @@
 import csv
 import io
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
 
-Result = Mapping[str, Any]
+from thzdet_golden.inputs.textfile import Table
+
+Result = Table
 SATURATED = {name: f"vectors saturated {name}" for name in ("y", "z", "ybar")} | {
     "distance": "vectors had a winner whose distance saturated, as when the noise is far above what was stated"
 }

@@ -19,10 +19,10 @@ from pathlib import Path
 from cocotb_tools import config as cocotb_config
 from filelock import FileLock
 
-from thzdet_golden.errors import ThzdetError
+from thzdet_golden.inputs.errors import ThzdetError
 
 from ..files.atomic import cache_folder, check_writable, replacing
-from ..machine import cores
+from ..files.machine import cores
 from .simulators import Simulator, compiler
 
 # Verilator writes C++ for every instance. Blocks with many are worth compiling once, as libraries.

@@ -10,16 +10,17 @@ from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import thzdet_hw
 from thzdet_golden import Design, ThzdetError
+from thzdet_golden.inputs.textfile import Table
 from thzdet_hw.formats import Formats
 
 from .simulators import Simulator
 from .verify import verify
 
-DESIGNS: dict[str, dict[str, Any]] = {
+DESIGNS: dict[str, Table] = {
     "plain": {"link": {"size": "2x2"}},
     "folded": {
         "link": {"size": "4x4", "qam": 4, "streams": [4, 2], "powers": [1, 30]},

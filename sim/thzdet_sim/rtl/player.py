@@ -9,9 +9,9 @@ import numpy as np
 from thzdet_golden import Link, ThzdetError
 from thzdet_golden.chip.estimates import Estimates
 from thzdet_golden.families import Loaded
-from thzdet_hw.bits import from_hex
 from thzdet_hw.export.bench import bench_source, script
 from thzdet_hw.formats import Formats
+from thzdet_hw.library.bits import from_hex
 
 from . import simulators
 from .build import build

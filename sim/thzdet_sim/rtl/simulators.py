@@ -9,7 +9,7 @@ import subprocess
 from dataclasses import dataclass
 from pathlib import Path
 
-from thzdet_golden.errors import ThzdetError, one_of
+from thzdet_golden.inputs.errors import ThzdetError, one_of
 
 _OLDEST_VERILATOR = (5, 36)
 

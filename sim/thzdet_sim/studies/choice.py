@@ -5,17 +5,17 @@ import tomllib
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from matplotlib.figure import Figure
 
 from thzdet_golden import Design
-from thzdet_golden.kinds import DETECTORS
+from thzdet_golden.inputs.textfile import Table
+from thzdet_golden.spec.kinds import DETECTORS
 
 from ..campaign.locate import needed, varied
 from ..campaign.runner import measure
 from ..campaign.scenario import Scenario
-from ..peers import PEERS
+from ..models.peers import PEERS
 from ..report.plots import new_figure
 from .speed import rates
 
@@ -60,7 +60,7 @@ def available() -> list[str]:
 
 def compare(
     detectors: Iterable[str], workers: int, gates_of: Callable[[Design], int] | None
-) -> Iterator[dict[str, Any]]:
+) -> Iterator[Table]:
     """A row for each detector. Speed is with 1,024 vectors a channel, and with one, on one thread.
 
     A core's SNR is that of its own word lengths. Its gates are those on record, unless `gates_of` measures them.
@@ -82,7 +82,7 @@ def compare(
         yield row
 
 
-def cells(row: dict[str, Any]) -> list[str]:
+def cells(row: Table) -> list[str]:
     snrs = (
         f"{each['db']:.1f} ± {each['high'] - each['db']:.1f}" if each else "not found"
         for each in row["needed_snr"].values()
@@ -91,7 +91,7 @@ def cells(row: dict[str, Any]) -> list[str]:
     return [row["detector"], *snrs, *times, f"{row['core']['gates'] / 1e6:.2f} M" if "core" in row else ""]
 
 
-def figure_of(rows: list[dict[str, Any]]) -> Figure:
+def figure_of(rows: list[Table]) -> Figure:
     figure, panels = new_figure(2, share=True)
     for axes, (channel, title) in zip(panels, _PLOTTED.items(), strict=True):
         for row in rows:

@@ -1,10 +1,10 @@
 """Tests the paper's "about 90% less": gates and latency of PNC against NC."""
 
 from pathlib import Path
-from typing import Any
 
 from thzdet_golden import Design
 from thzdet_golden.complexity import saved_fraction
+from thzdet_golden.inputs.textfile import Table
 from thzdet_hw.formats import Formats
 from thzdet_hw.synthesis.figures import synthesise
 
@@ -23,7 +23,7 @@ _CHAINS = {
 }
 
 
-def study(design: Design, folder: Path, liberty: Path | None, output: Path) -> tuple[dict[str, Any], str]:
+def study(design: Design, folder: Path, liberty: Path | None, output: Path) -> tuple[Table, str]:
     """The figures, and a table of them, at this design's QAM order and word lengths. A chart goes beside `output`."""
     sizes = {}
     for n in SIZES:
@@ -51,7 +51,7 @@ def study(design: Design, folder: Path, liberty: Path | None, output: Path) -> t
         panels, ["gate_equivalents", "latency"], ["NAND2 equivalents", "latency in cycles"], strict=True
     ):
         for chain in _CHAINS:
-            style = {
+            style: Table = {
                 "color": "C1" if chain.startswith("NC") else "C0",
                 "linestyle": ["-", "--"][len(_CHAINS[chain]) - 1],
             }

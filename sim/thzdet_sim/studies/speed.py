@@ -10,7 +10,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from thzdet_golden import Design
-from thzdet_golden.receiver import Fixed, receive
+from thzdet_golden.receiver.dispatch import Fixed, receive
 from thzdet_hw.export.bench import traffic
 
 from ..campaign.chunks import Plan, simulate

@@ -1,12 +1,13 @@
 """Which core a 16×16 link at 300 GHz needs, as its band widens, its distance strays, and its converters coarsen."""
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from thzdet_golden.channels import optimal_spacing
+from thzdet_golden.inputs.textfile import Table
 
 from ..campaign.locate import needed
 from ..campaign.scenario import Scenario
@@ -23,7 +24,7 @@ class Sweep(NamedTuple):
     unit: str
     values: Sequence[float]
     ideal: float  # the value that does least harm
-    tables: Callable[[float], dict[str, dict[str, Any]]]
+    tables: Callable[[float], dict[str, Table]]
 
 
 SWEEPS = {
@@ -43,7 +44,7 @@ SWEEPS = {
     ),
     "adc": Sweep("ADC resolution", " bits", [4, 5, 6, 7, 8], 8, lambda x: {"impairments": {"adc_bits": x}}),
 }
-Row = dict[str, Any]
+Row = Table
 
 
 def study(vectors: int, workers: int) -> Iterator[Row]:

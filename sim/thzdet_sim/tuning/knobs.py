@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from thzdet_golden import Design, ThzdetError
 from thzdet_golden.families import FAMILIES
-from thzdet_golden.kinds import DETECTORS
+from thzdet_golden.spec.kinds import DETECTORS
 
 _COMMON = {
     "y": ("y_bits",),

@@ -1,8 +1,8 @@
 """A tuning report as text and as a figure."""
 
-from typing import Any
-
 from matplotlib.figure import Figure
+
+from thzdet_golden.inputs.textfile import Table
 
 from ..report.plots import new_figure
 from ..report.text import Result, decibels, table
@@ -71,7 +71,7 @@ def figure_of(report: Result) -> Figure:
         ylim=(0, 5 * report["max_loss"]),
     )
     widths.legend(fontsize=7)
-    styles: list[tuple[str, dict[str, Any]]] = [
+    styles: list[tuple[str, Table]] = [
         ("tried", {"marker": ".", "linestyle": "", "color": "0.7"}),
         ("front", {"marker": "o", "markersize": 3}),
     ]

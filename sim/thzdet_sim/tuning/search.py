@@ -4,15 +4,15 @@ from collections.abc import Iterable, Sequence
 from dataclasses import asdict, astuple, replace
 from importlib.metadata import version
 from itertools import islice, takewhile
-from typing import Any
 
 import numpy as np
 from tqdm import tqdm
 
 from thzdet_golden import Design, WordLengths
-from thzdet_golden.errors import ThzdetError, number
-from thzdet_golden.operating import operating_range
-from thzdet_golden.receiver import Fixed
+from thzdet_golden.inputs.errors import ThzdetError, number
+from thzdet_golden.inputs.textfile import Table
+from thzdet_golden.receiver.dispatch import Fixed
+from thzdet_golden.receiver.operating import operating_range
 from thzdet_hw.formats import Formats
 from thzdet_hw.synthesis.area import estimate
 
@@ -24,7 +24,7 @@ from .trial import Trial
 
 FORMAT = 1
 _AIM = 0.85  # of the allowed loss: the search keeps the rest for the confirmation's interval
-Result = dict[str, Any]
+Result = Table
 _CANDIDATES, _TRADES = 40, 12
 
 
@@ -161,7 +161,7 @@ def tune(
     robustness: bool = False,
     workers: int = 1,
     progress: bool = False,
-) -> tuple[Design, dict[str, Any]]:
+) -> tuple[Design, Table]:
     """The design of least estimated area that loses at most `max_loss` dB at the scenario's target, and a report.
 
     The whole 95% interval of the loss, on fresh seeds, lies within that. The design also has no error floor up

@@ -12,9 +12,10 @@ from thzdet_golden.fixed import nulling
 from thzdet_golden.fixed.arithmetic import magnitude, multiply, parts
 from thzdet_golden.fixed.coefficients import quantise, stream_constants
 from thzdet_golden.fixed.punctured import fold
-from thzdet_golden.kinds import DETECTORS
-from thzdet_golden.noise import Noise
-from thzdet_golden.receiver import Fixed, prepare
+from thzdet_golden.inputs.noise import Noise
+from thzdet_golden.inputs.textfile import Table
+from thzdet_golden.receiver.dispatch import Fixed, prepare
+from thzdet_golden.spec.kinds import DETECTORS
 
 from ..campaign.scenario import Scenario
 
@@ -65,7 +66,7 @@ def _tree(
 _SIGNALS: dict[str, Callable[..., Signals]] = {"punctured": _punctured, "tree": _tree}
 
 
-def signal_ranges(scenario: Scenario, design: Design, snr_db: float) -> list[dict[str, Any]]:
+def signal_ranges(scenario: Scenario, design: Design, snr_db: float) -> list[Table]:
     """The residual is that of the symbols that were sent."""
     source, words, rng = scenario.source, design.words, np.random.default_rng([scenario.run.seed, 3])
     blocks = max((1 << 18) // (design.link.rx * design.link.tx), 16) if not hasattr(source, "cell") else 1

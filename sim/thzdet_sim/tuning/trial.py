@@ -8,6 +8,7 @@ import numpy as np
 
 from thzdet_golden import Design, ThzdetError
 from thzdet_golden.fixed.limits import FLOOR
+from thzdet_golden.inputs.textfile import Table
 
 from ..campaign.chunks import Plan
 from ..campaign.locate import locate, varied
@@ -74,7 +75,7 @@ class Trial:
         if (design, seed, effort) not in self._errors:
             source = self.scenario.source
             bits = np.array([size for _, size in source.slots]) * source.link.constellation.bits
-            run: dict[str, Any] = {"soft": False, "target_rate": None, "seed": seed, "snr": self.higher}
+            run: Table = {"soft": False, "target_rate": None, "seed": seed, "snr": self.higher}
             if not source.constant and not source.frequencies.size:
                 run["block_length"] = min(self.scenario.run.block_length, source.link.tx)
             probe, tally = self._measure(design, vectors=int(effort * _FLOOR_BITS / bits.max()), **run)
@@ -91,7 +92,7 @@ class Trial:
             for each in self._seen
         )
 
-    def floor(self, design: Design, attempt: int) -> list[dict[str, Any]]:
+    def floor(self, design: Design, attempt: int) -> list[Table]:
         """The worst stream's BER at each of the higher SNRs, on fresh draws, which are kept if they show a floor."""
         if not self.higher:
             return []
@@ -110,7 +111,7 @@ class Trial:
             for k, (snr, worst) in enumerate(zip(self.higher, excess.argmax(axis=1), strict=True))
         ]
 
-    def confirm(self, design: Design, attempt: int, **errors: float) -> dict[str, Any]:
+    def confirm(self, design: Design, attempt: int, **errors: float) -> Table:
         """The worst stream's loss on draws that the search has not seen. Only fixed point suffers `errors`."""
         snr = self._around((-1, 0, 1, 2, 4) if errors else (-0.9, 0.1, 1.1))
         seed, vectors = self.scenario.run.seed + 1 + attempt, self.vectors * (1 if errors else 6)

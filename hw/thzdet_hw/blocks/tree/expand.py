@@ -9,11 +9,11 @@ from amaranth.lib.wiring import In, Out
 
 from thzdet_golden.detectors.tree import by_distance
 
-from ...arithmetic import clip, fold_step, less_multiple, lookup, plus_or_minus, residual, square
-from ...block import Block
 from ...formats import Formats, array, complex_of
-from ...pipeline import Complex, pairwise, parts
-from ...stages import Staged, Stages
+from ...library.arithmetic import clip, fold_step, less_multiple, lookup, plus_or_minus, residual, square
+from ...library.block import Block
+from ...library.pipeline import Complex, pairwise, parts
+from ...library.stages import Staged, Stages
 from .shapes import Plan, distance, path, point, value_bits
 
 _TERMS = 6  # that one stage adds up

@@ -7,10 +7,10 @@ from amaranth.hdl import Cat, Const, Module, ShapeLike, Value, unsigned
 from amaranth.lib.data import View
 from amaranth.lib.wiring import In, Out
 
-from ...block import Block
 from ...formats import array
-from ...pipeline import Complex, one_hot, pairwise, parts
-from ...stages import Staged, Stages
+from ...library.block import Block
+from ...library.pipeline import Complex, one_hot, pairwise, parts
+from ...library.stages import Staged, Stages
 from .expand import Expand
 from .shapes import Plan, distance, path
 

@@ -8,10 +8,10 @@ from amaranth.hdl import Cat, Module
 from amaranth.lib import data
 from amaranth.lib.wiring import In, Out
 
-from ...block import Block
 from ...formats import Formats, array
-from ...pipeline import choose
-from ...stages import Operand, Staged, Stages
+from ...library.block import Block
+from ...library.pipeline import choose
+from ...library.stages import Operand, Staged, Stages
 from .level import Level
 from .shapes import Plan
 from .soft import Reliability, label, spacing

@@ -6,10 +6,10 @@ from amaranth.lib.wiring import In, Out
 
 from thzdet_golden.detectors.tree import flips
 
-from ...arithmetic import exceeds, less_multiple, magnitude, round_shift, square
-from ...block import Block
 from ...formats import Formats, array
-from ...stages import Staged, Stages
+from ...library.arithmetic import exceeds, less_multiple, magnitude, round_shift, square
+from ...library.block import Block
+from ...library.stages import Staged, Stages
 from .shapes import coarse, point
 
 

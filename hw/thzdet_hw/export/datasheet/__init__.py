@@ -8,10 +8,10 @@ from string import Template
 from amaranth.hdl import Value
 
 from thzdet_golden.chip.estimates import noise_bits
-from thzdet_golden.constellation import order_name
-from thzdet_golden.operating import operating_range
-from thzdet_golden.receiver import Fixed
-from thzdet_golden.signals import used_words
+from thzdet_golden.receiver.dispatch import Fixed
+from thzdet_golden.receiver.operating import operating_range
+from thzdet_golden.receiver.signals import used_words
+from thzdet_golden.spec.constellation import order_name
 
 from ...core.core import Core
 from ...core.regmap import register_map

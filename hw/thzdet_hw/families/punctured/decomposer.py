@@ -8,11 +8,9 @@ from amaranth.hdl import Cat, Const, Mux, Value, signed
 from thzdet_golden.chip import punctured as model
 from thzdet_golden.chip.arithmetic import AMPLITUDE, GUARD, MAX_SHIFT
 from thzdet_golden.chip.punctured import K_LOGS, OWN_FRAC, RATIO_FRAC, SHARE_FRAC
-from thzdet_golden.link import rooted
-from thzdet_golden.words import LLR_GAIN_BITS, LLR_GAIN_FRAC
+from thzdet_golden.spec.link import rooted
+from thzdet_golden.spec.words import LLR_GAIN_BITS, LLR_GAIN_FRAC
 
-from ...arithmetic import lookup, round_shift
-from ...circuit import Circuit
 from ...decomposer.arithmetic import (
     LOG,
     antilog,
@@ -28,8 +26,10 @@ from ...decomposer.products import rows, scaled
 from ...decomposer.scaling import boosted, energy_log, exponent_for, least
 from ...decomposer.sweeps import Inverse, below, invert
 from ...formats import Formats, array, complex_of
-from ...pipeline import Complex
-from ...stages import Operand, Staged, Stages
+from ...library.arithmetic import lookup, round_shift
+from ...library.circuit import Circuit
+from ...library.pipeline import Complex
+from ...library.stages import Operand, Staged, Stages
 from .tables import Mode, stored_roots
 
 Entries = dict[tuple[int, int], Staged]

@@ -3,11 +3,11 @@
 from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value, signed
 from amaranth.lib import data
 
-from ...arithmetic import round_shift, saturate, times_point
 from ...core.engine import Engine
 from ...formats import Formats, array
-from ...pipeline import Complex, choose, parts
-from ...stages import Staged, Stages
+from ...library.arithmetic import round_shift, saturate, times_point
+from ...library.pipeline import Complex, choose, parts
+from ...library.stages import Staged, Stages
 from .search import Pass
 from .timing import Passes, ports
 

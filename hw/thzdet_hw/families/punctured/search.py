@@ -1,19 +1,17 @@
 """Nulling and search for one stream, scheduled over folds and lanes."""
 
-from typing import Any
-
-from amaranth.hdl import Cat, Const, Module, Mux, Signal
+from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value
 from amaranth.lib.wiring import In, Out
 
-from ...arithmetic import round_shift, saturate
-from ...block import Block
 from ...blocks.nulling import Nulling
 from ...blocks.pcd import PCD
 from ...blocks.slicer import Slicer
 from ...blocks.ssd import SSD
-from ...folding import count_phases, gather, split
 from ...formats import Formats, array
-from ...pipeline import Complex, Pipeline, choose, parts
+from ...library.arithmetic import round_shift, saturate
+from ...library.block import Block
+from ...library.folding import count_phases, gather, split
+from ...library.pipeline import Complex, Pipeline, choose, parts
 from .tables import Mode
 from .timing import Passes, ports
 
@@ -42,10 +40,10 @@ class Pass(Block):
             },
         )
 
-    def _setting(self, name: str) -> Any:
+    def _setting(self, name: str) -> Value:
         return choose(self.stream, list(self.bank[name]))
 
-    def _rotated(self, values: list[Any], phase: Any) -> list[Any]:
+    def _rotated(self, values: list[Value], phase: Value) -> list[Value]:
         """Values by antenna, as the layers of each root that is searched in this phase."""
         formats, n = self.formats, self.formats.tx
         turns = [
@@ -53,12 +51,12 @@ class Pass(Block):
         ]
         return choose(phase, turns)
 
-    def _by_root(self, rotated: list[Any]) -> list[list[Any]]:
+    def _by_root(self, rotated: list[Value]) -> list[list[Value]]:
         if not self.formats.core.every_root:
             return [rotated]
         return [rotated[t + 1 :] + rotated[: t + 1] for t in range(self.formats.roots)]
 
-    def _factors(self, p: Pipeline, phase: Any) -> dict[str, list[Any]]:
+    def _factors(self, p: Pipeline, phase: Value) -> dict[str, list[Value]]:
         """Each root's coefficients for this phase and stream, by the name of their table.
 
         What the stream and the mode leave out is zero, and adds no distance.
@@ -73,7 +71,7 @@ class Pass(Block):
             )
         shift = p.register("shift", self._setting("shift")) if formats.streams > 1 else None
 
-        def adjusted(name: str, value: Any, keep: Any, diagonal: bool) -> Any:
+        def adjusted(name: str, value: Value, keep: Value, diagonal: bool) -> Value:
             if shift is not None:
                 value = p.register(
                     f"coarse_{name}", round_shift(p.register(f"stored_{name}", value), shift), value.shape()
@@ -81,7 +79,7 @@ class Pass(Block):
                 value = value | (value == 0) if diagonal else value
             return p.register(name, Mux(keep, value, 0), value.shape())
 
-        factors: dict[str, list[Any]] = {}
+        factors: dict[str, list[Value]] = {}
         for table in ["d", "b", *["own", "g", "alpha"] * formats.augmented]:
             factors[table] = []
             for t, row in enumerate(choose(phase, split(p.rows(f"bank_{table}", self.bank[table]), folds))):
@@ -105,10 +103,12 @@ class Pass(Block):
         return factors
 
     @property
-    def _every_root(self) -> Any:
+    def _every_root(self) -> Value:
         return self.bank.mode >= Mode.SSD
 
-    def _rescale(self, p: Pipeline, lane: int, total: Any, phase: Any, gain: Any) -> tuple[list[Any], Any]:
+    def _rescale(
+        self, p: Pipeline, lane: int, total: Value, phase: Value, gain: Value
+    ) -> tuple[list[Value], Value]:
         """z on the stream's grid, rotated for this phase, and whether it saturated."""
         words, rescaled, over = self.formats.words, [], []
         for n, z in enumerate(self._rotated([*map(parts, total)], phase)):
@@ -160,7 +160,7 @@ class Pass(Block):
                 for t, layers in enumerate(self._by_root(z))
             ]
             inputs = {"valid": nulled[0].out_valid, "y": [each.y for each in nulled], **shared}
-            search: Any
+            search: Block
             if core.every_root:
                 search = p.add(
                     f"ssd{lane}", SSD(formats), bias=[each.bias for each in nulled], **inputs, **options

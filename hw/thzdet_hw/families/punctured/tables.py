@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 
 from thzdet_golden import Link
 from thzdet_golden.fixed.coefficients import Augmentation, Coefficients, stream_constants
-from thzdet_golden.link import rooted
-from thzdet_golden.words import SHIFT_BITS
+from thzdet_golden.spec.link import rooted
+from thzdet_golden.spec.words import SHIFT_BITS
 
 from ...core.tables import Register, equaliser_tables, placed, table
 from ...formats import MAX_STREAMS, Formats

@@ -4,16 +4,16 @@ from amaranth.hdl import Cat, Mux, Value
 
 from thzdet_golden.chip.arithmetic import AMPLITUDE, EXP_FRAC, MAX_SHIFT, POWER
 from thzdet_golden.chip.tree import to_grid, weight_frac
-from thzdet_golden.words import LLR_BOOST_BITS
+from thzdet_golden.spec.words import LLR_BOOST_BITS
 
-from ...arithmetic import lookup
 from ...decomposer.arithmetic import LOG, antilog, limited, log, mantissa
 from ...decomposer.products import dots, rounded, rows, scaled
 from ...decomposer.scaling import boosted, energy_log, exponent_for, least
 from ...decomposer.sweeps import below, invert
 from ...formats import Formats, complex_of
-from ...pipeline import choose
-from ...stages import Operand, Staged, Stages
+from ...library.arithmetic import lookup
+from ...library.pipeline import choose
+from ...library.stages import Operand, Staged, Stages
 
 
 def decompose(formats: Formats, p: Stages, channel: Staged) -> dict[str, Operand]:

@@ -7,7 +7,7 @@ from ...core.engine import Engine
 from ...core.front import Front
 from ...core.tables import Port
 from ...formats import Formats
-from ...stages import Stages
+from ...library.stages import Stages
 
 
 def _start(formats: Formats) -> int:

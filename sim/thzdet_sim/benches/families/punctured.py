@@ -7,12 +7,12 @@ from functools import partial
 import numpy as np
 
 from thzdet_golden import Link
-from thzdet_golden.decomposition import Punctured
+from thzdet_golden.detectors.decomposition import Punctured
 from thzdet_golden.fixed import nulling, punctured, triangular
 from thzdet_golden.fixed.coefficients import Augmentation, Coefficients, quantise, stream_constants
-from thzdet_golden.link import rooted
-from thzdet_golden.receiver import Fixed, prepare
-from thzdet_golden.words import LLR_GAIN_BITS
+from thzdet_golden.receiver.dispatch import Fixed, prepare
+from thzdet_golden.spec.link import rooted
+from thzdet_golden.spec.words import LLR_GAIN_BITS
 from thzdet_hw.export.bench import traffic
 from thzdet_hw.formats import Formats
 

@@ -12,8 +12,8 @@ from thzdet_golden.fixed.coefficients import quantise
 from thzdet_golden.fixed.nulling import equalise
 from thzdet_golden.fixed.tree import tree
 from thzdet_golden.fixed.tree_host import TreeCoefficients
-from thzdet_golden.receiver import Fixed, prepare
-from thzdet_golden.words import LLR_BOOST_BITS
+from thzdet_golden.receiver.dispatch import Fixed, prepare
+from thzdet_golden.spec.words import LLR_BOOST_BITS
 from thzdet_hw.export.bench import traffic
 from thzdet_hw.formats import Formats
 

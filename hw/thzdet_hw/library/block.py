@@ -7,9 +7,8 @@ module is needed. On any other platform it is an ordinary component.
 
 from collections.abc import Mapping
 from types import MappingProxyType
-from typing import Any
 
-from amaranth.hdl import ClockSignal, Instance, Module, ResetSignal, Value
+from amaranth.hdl import ClockSignal, Instance, Module, ResetSignal, Value, ValueLike
 from amaranth.lib import wiring
 
 
@@ -27,21 +26,21 @@ class Block(wiring.Component):
     needs = keeps = 1
     """How long its inputs must hold, and its outputs do."""
 
-    def __init__(self, module: str, members: dict[str, Any]) -> None:
+    def __init__(self, module: str, members: dict[str, wiring.Member]) -> None:
         self.module = module
         super().__init__(members)
 
     def build(self) -> Module:
         raise NotImplementedError
 
-    def ports(self) -> dict[str, tuple[Any, bool]]:
+    def ports(self) -> dict[str, tuple[ValueLike, bool]]:
         """Each port's signal by its Verilog name, and whether it is an input."""
         return {
             "_".join(map(str, path)): (signal, member.flow == wiring.In)
             for path, member, signal in self.signature.flatten(self)
         }
 
-    def elaborate(self, platform: Any) -> Any:
+    def elaborate(self, platform: object) -> Module | Instance:
         if not isinstance(platform, Library):
             return self.build()
         platform.blocks.setdefault(self.module, self)

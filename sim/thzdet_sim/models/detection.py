@@ -8,12 +8,13 @@ from numpy.typing import ArrayLike
 
 import thzdet_golden
 from thzdet_golden import Architecture, Design, Detection, Link, ThzdetError
-from thzdet_golden.api import Job
 from thzdet_golden.chip.estimates import estimates_of
-from thzdet_golden.errors import one_of
 from thzdet_golden.fixed.coefficients import prior_words, quantise, true_llr
-from thzdet_golden.noise import Noise
-from thzdet_golden.receiver import Fixed, prepare
+from thzdet_golden.inputs.errors import one_of
+from thzdet_golden.inputs.noise import Noise
+from thzdet_golden.inputs.textfile import Table
+from thzdet_golden.receiver.api import Job
+from thzdet_golden.receiver.dispatch import Fixed, prepare
 
 if TYPE_CHECKING:
     from thzdet_hw.formats import Formats
@@ -89,10 +90,10 @@ def detect(
     from thzdet_hw.core.host import check_job
     from thzdet_hw.formats import Formats
 
+    from ..rtl.player import Player
     from .board import Board
-    from .rtl.player import Player
 
-    def play(job: Job) -> dict[str, Any]:
+    def play(job: Job) -> Table:
         assert job.fixed
         needs = {"soft": job.soft, "priors": job.prior is not None}
         formats = Formats(

@@ -8,20 +8,22 @@ from typing import Any
 import numpy as np
 
 from thzdet_golden import Constellation, Design, Link, ThzdetError, ThzdetWarning, WordLengths
-from thzdet_golden.batch import as_channels
-from thzdet_golden.constellation import order_name
-from thzdet_golden.errors import one_of, whole
+from thzdet_golden.inputs.batch import as_channels
+from thzdet_golden.inputs.errors import one_of, whole
+from thzdet_golden.inputs.textfile import Table
+from thzdet_golden.spec.constellation import order_name
 
-from .models import detect
+from .detection import detect
 from .peers import sionna
 
-phy, torch = sionna()
+phy = sionna()[0]
+import torch  # noqa: E402  (after the error that says how to get it)
 
 _OF_OTHERS = ("k", "use_real_rep", "list2llr", "equalizer", "l", "beta", "num_iter")
 _KEYWORDS = ("precision", "device", "constellation_type", "constellation", "num_streams", "demapping_method")
 
 
-def _check_keywords(keywords: dict[str, Any], qam: Constellation) -> None:
+def _check_keywords(keywords: Table, qam: Constellation) -> None:
     """Sionna's blocks swallow any keyword. Here each must be known, and agree with what this detector does."""
     for name, value in keywords.items():
         if name not in (*_KEYWORDS, *_OF_OTHERS):
@@ -72,13 +74,15 @@ class SionnaDetector(phy.Block):  # type: ignore[name-defined]
         if self._symbols and not hard_out:
             raise ThzdetError('there are no soft symbols; use output "bit", or hard_out=True')
         self._qam = Constellation(1 << whole("num_bits_per_symbol", num_bits_per_symbol, 1, 8))
-        self._options: dict[str, Any] = {"detector": detector, "model": model}
+        self._options: Table = {"detector": detector, "model": model}
         self._design = design
         _check_keywords(keywords, self._qam)
         self._streams, self._said = keywords.get("num_streams"), set[str]()
 
     @torch.compiler.disable
-    def call(self, y: Any, h: Any, s: Any, prior: Any = None) -> Any:
+    def call(
+        self, y: torch.Tensor, h: torch.Tensor, s: torch.Tensor, prior: torch.Tensor | None = None
+    ) -> torch.Tensor:
         """A simulation calls this thousands of times, so each kind of warning is passed on once."""
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
@@ -91,7 +95,9 @@ class SionnaDetector(phy.Block):  # type: ignore[name-defined]
                 warnings.warn(each.message, stacklevel=2)
         return found
 
-    def _detect(self, y: Any, h: Any, s: Any, prior: Any) -> Any:
+    def _detect(
+        self, y: torch.Tensor, h: torch.Tensor, s: torch.Tensor, prior: torch.Tensor | None
+    ) -> torch.Tensor:
         (rx, tx), bits = h.shape[-2:], self._qam.bits
         if self._streams not in (None, tx):
             raise ThzdetError(f"num_streams is {self._streams}, but h has {tx} columns; make them agree")
@@ -102,7 +108,7 @@ class SionnaDetector(phy.Block):  # type: ignore[name-defined]
             )
         batch = torch.broadcast_shapes(y.shape[:-1], h.shape[:-2], s.shape[:-2])
 
-        def flat(tensor: Any, *tail: int) -> np.ndarray:
+        def flat(tensor: torch.Tensor, *tail: int) -> np.ndarray:
             return tensor.detach().resolve_conj().expand(*batch, *tail).reshape(-1, *tail).cpu().numpy()
 
         both = np.concatenate([as_channels(flat(h, rx, tx)), flat(y, rx)[..., None]], axis=-1)

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..kernels.lanes import WIDTH
+from ..spec.link import Link
 from .errors import ThzdetError, numeric
-from .kernels.lanes import WIDTH
-from .link import Link
 from .noise import Noise, as_noise
 
 

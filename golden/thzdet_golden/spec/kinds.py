@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from .errors import ThzdetError, one_of
+from ..inputs.errors import ThzdetError, one_of
 from .link import Link
 
 

@@ -6,18 +6,18 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..detectors import tree
+from ..families import FAMILIES
+from ..fixed import nulling, punctured
+from ..fixed.arithmetic import square
+from ..fixed.coefficients import Coefficients, quantise, stream_constants
+from ..fixed.tree_host import TreeCoefficients
+from ..inputs.batch import as_batch
+from ..inputs.errors import ThzdetError
+from ..spec.design import Design, detector_for
+from ..spec.kinds import DETECTORS, Kind
+from ..spec.link import rooted
 from .api import link_for, prepare
-from .batch import as_batch
-from .design import Design, detector_for
-from .detectors import tree
-from .errors import ThzdetError
-from .families import FAMILIES
-from .fixed import nulling, punctured
-from .fixed.arithmetic import square
-from .fixed.coefficients import Coefficients, quantise, stream_constants
-from .fixed.tree_host import TreeCoefficients
-from .kinds import DETECTORS, Kind
-from .link import rooted
 
 if TYPE_CHECKING:
     from fxpmath import Fxp

@@ -7,8 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
+from ..inputs.errors import ThzdetError, positive, whole
 from .constellation import Constellation
-from .errors import ThzdetError, positive, whole
 
 MAX_TX = 64
 MAX_RX = 1024

@@ -8,13 +8,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammainccinv
 
-from .batch import Batch
-from .constellation import ORDERS, order_name
-from .decomposition import qrd
-from .errors import ThzdetWarning
-from .link import Link
-from .noise import Noise
-from .receiver import receive
+from ..detectors.decomposition import qrd
+from ..inputs.batch import Batch
+from ..inputs.errors import ThzdetWarning
+from ..inputs.noise import Noise
+from ..spec.constellation import ORDERS, order_name
+from ..spec.link import Link
+from .dispatch import receive
 
 _CHANNELS, _VECTORS = 32, 8  # the sample that is looked at
 _FAR = 4  # times the noise

@@ -5,22 +5,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .batch import pieces
-from .chip import sweeps
-from .chip.estimates import Estimates, Slot, common_gain, estimates_of
-from .design import Design
-from .families import FAMILIES, Loaded
-from .families.piece import Piece
-from .fixed.coefficients import prior_words, quantise, true_llr
-from .fixed.output import SATURATIONS, Output
-from .kernels import integers
-from .kernels import sweeps as sweeps_kernel
-from .kernels.tiling import Tiling
-from .kinds import DETECTORS, Kind
-from .link import Link
-from .noise import Noise
-from .orders import narrowed
-from .words import WordLengths
+from ..chip import sweeps
+from ..chip.estimates import Estimates, Slot, common_gain, estimates_of
+from ..families import FAMILIES, Loaded
+from ..families.piece import Piece
+from ..fixed.coefficients import prior_words, quantise, true_llr
+from ..fixed.output import SATURATIONS, Output
+from ..inputs.batch import pieces
+from ..inputs.noise import Noise
+from ..kernels import integers
+from ..kernels import sweeps as sweeps_kernel
+from ..kernels.tiling import Tiling
+from ..spec.design import Design
+from ..spec.kinds import DETECTORS, Kind
+from ..spec.link import Link
+from ..spec.orders import narrowed
+from ..spec.words import WordLengths
 
 _MARKS = "singular", "regularised", "limited"
 

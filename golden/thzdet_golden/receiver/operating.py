@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .channels.fading import complex_normal
-from .design import Design, presets
-from .errors import ThzdetError
-from .link import Link
-from .noise import Noise
-from .receiver import Fixed, prepare
-from .words import WordLengths, demands
+from ..channels.fading import complex_normal
+from ..inputs.errors import ThzdetError
+from ..inputs.noise import Noise
+from ..spec.design import Design, presets
+from ..spec.link import Link
+from ..spec.words import WordLengths, demands
+from .dispatch import Fixed, prepare
 
 _CONDITIONS = [float(f"{2 ** (k / 4):.2g}") for k in range(120)]
 _SNRS = range(-20, 200)

@@ -1,7 +1,8 @@
 """Sionna, an optional extra, and its detectors as yardsticks."""
 
+from collections.abc import Callable
 from functools import cache
-from typing import Any
+from types import ModuleType
 
 import numpy as np
 
@@ -11,7 +12,7 @@ PEERS = ("kbest16", "kbest64", "ep")
 _BATCH = 1 << 22  # path extensions at once, which keeps its tensors near the cache
 
 
-def sionna() -> tuple[Any, Any]:
+def sionna() -> tuple[ModuleType, ModuleType]:
     """`sionna.phy` and `torch`."""
     try:
         import sionna.phy
@@ -22,19 +23,20 @@ def sionna() -> tuple[Any, Any]:
 
 
 @cache
-def _detector(name: str, tx: int, bits: int) -> Any:
+def _detector(name: str, tx: int, bits: int, soft: bool) -> Callable:
     phy, torch = sionna()
     torch.set_num_threads(1)  # a campaign's parallelism is in its workers
+    output, options = "bit" if soft else "symbol", {"hard_out": not soft, "device": "cpu"}
     if name == "ep":
-        return phy.mimo.EPDetector("symbol", bits, hard_out=True, device="cpu")
-    return phy.mimo.KBestDetector(
-        "symbol", tx, min(int(name[5:]), 1 << bits * tx), "qam", bits, hard_out=True, device="cpu"
-    )
+        return phy.mimo.EPDetector(output, bits, **options)
+    return phy.mimo.KBestDetector(output, tx, min(int(name[5:]), 1 << bits * tx), "qam", bits, **options)
 
 
-def peer_labels(name: str, link: Link, H: np.ndarray, y: np.ndarray, noise_var: float) -> np.ndarray:
-    """Labels (B, J, N), in Sionna's default single precision. It takes a channel with every vector."""
-    detector, (_, torch) = _detector(name, link.tx, link.constellation.bits), sionna()
+def peer_detect(
+    name: str, link: Link, H: np.ndarray, y: np.ndarray, noise_var: float, soft: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """Labels (B, J, N), and LLRs if `soft`, in single precision. Sionna takes a channel with every vector."""
+    detector, (_, torch) = _detector(name, link.tx, link.constellation.bits, soft), sionna()
     gain = 1 / np.sqrt(noise_var)
     h, samples = (
         torch.from_numpy(each.astype(np.complex64))
@@ -47,4 +49,7 @@ def peer_labels(name: str, link: Link, H: np.ndarray, y: np.ndarray, noise_var: 
             detector(part, h[which], white.expand(len(part), -1, -1))
             for part, which in zip(samples.split(step), block.split(step), strict=True)
         ]
-    return torch.cat(found).numpy().astype(np.uint8).reshape(*y.shape[:2], link.tx)
+    values = torch.cat(found).numpy().reshape(*y.shape[:2], link.tx, -1)
+    if not soft:
+        return values[..., 0].astype(np.uint8), np.empty(0)
+    return ((values > 0) @ (1 << np.arange(values.shape[-1])[::-1])).astype(np.uint8), values.astype(float)

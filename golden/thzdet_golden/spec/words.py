@@ -5,9 +5,9 @@ from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
-from .errors import ThzdetError, whole
+from ..inputs.errors import ThzdetError, whole
+from ..inputs.noise import Noise
 from .link import Link
-from .noise import Noise
 
 SHIFT_BITS = 4  # of a stream's coefficient shift
 LLR_GAIN_BITS, LLR_GAIN_FRAC = 8, 4  # of what makes up in the LLRs for that shift's coarseness

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .decomposition import hermitian
+from ..detectors.decomposition import hermitian
 from .errors import ThzdetError, ThzdetWarning, numeric
 
 

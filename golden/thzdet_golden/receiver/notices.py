@@ -4,11 +4,11 @@ import warnings
 
 import numpy as np
 
-from .errors import ThzdetWarning
-from .link import Link
-from .noise import Noise
+from ..inputs.errors import ThzdetWarning
+from ..inputs.noise import Noise
+from ..spec.link import Link
+from .dispatch import Fixed
 from .operating import advice, operating_range
-from .receiver import Fixed
 
 
 def warn_of_overlap(link: Link) -> None:

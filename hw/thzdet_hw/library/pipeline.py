@@ -34,7 +34,7 @@ class Pipeline:
     def __init__(self, m: Module | None = None) -> None:
         self.m = Module() if m is None else m
 
-    def signals(self, name: str, like: Any, shape: ShapeLike = None, *, reset_less: bool = False) -> Any:
+    def signals(self, name: str, like: Bundle, shape: ShapeLike = None, *, reset_less: bool = False) -> Any:
         """An undriven signal for each part of a bundle."""
         if isinstance(like, list | Complex):
             names = like._fields if isinstance(like, Complex) else range(len(like))
@@ -51,7 +51,7 @@ class Pipeline:
         self.m.d.comb += [signal.eq(each) for signal, each in zip(flat(made), flat(value), strict=True)]
         return made
 
-    def rows(self, name: str, table: Any) -> list[Any]:
+    def rows(self, name: str, table: View) -> list[View]:
         """Each row as a signal of its own. To Amaranth, a slice costs as much time as what it is cut from."""
         return [self.wire(f"{name}{k}", row, table.shape().elem_shape) for k, row in enumerate(table)]
 
@@ -64,12 +64,12 @@ class Pipeline:
             self.m.d.sync += signal.eq(each if enable is None else Mux(enable, each, signal))
         return made
 
-    def delay(self, name: str, value: Any, cycles: int) -> Any:
+    def delay(self, name: str, value: Bundle, cycles: int) -> Any:
         for cycle in range(cycles):
             value = self.register(f"{name}_q{cycle + 1}", value)
         return value
 
-    def valid(self, name: str, value: Any, cycles: int) -> Any:
+    def valid(self, name: str, value: Value, cycles: int) -> Signal:
         """A delay line that reset clears. Bit k of the result is `value` k cycles later."""
         line = Signal(cycles + 1, name=name)
         self.m.d.comb += line[0].eq(value)
@@ -79,7 +79,7 @@ class Pipeline:
             self.m.d.comb += line[1:].eq(stored)
         return line
 
-    def drive(self, target: Any, value: Any) -> None:
+    def drive(self, target: View | Signal, value: Bundle | int) -> None:
         """Connect to a port: a value, a `Complex`, or a list of either."""
         if isinstance(value, Complex):
             self.m.d.comb += [target.re.eq(value.re), target.im.eq(value.im)]
@@ -89,14 +89,14 @@ class Pipeline:
         else:
             self.m.d.comb += target.eq(value)
 
-    def add(self, name: str, block: T, **inputs: Any) -> T:
+    def add(self, name: str, block: T, **inputs: Bundle | int) -> T:
         """Add a block and connect these of its inputs."""
         self.m.submodules[name] = block
         for port, value in inputs.items():
             self.drive(getattr(block, port), value)
         return block
 
-    def tree(self, name: str, values: Sequence[Any], combine: Callable[[Any, Any], Any], levels: int) -> Any:
+    def tree(self, name: str, values: Sequence[T], combine: Callable[[T, T], T], levels: int) -> T:
         """Reduce pairwise in order, with a register after every few `levels`. Takes `tree_latency` cycles."""
         for stage in range(tree_latency(len(values), levels)):
             for level in range(levels):
@@ -113,7 +113,7 @@ def tree_latency(count: int, levels: int) -> int:
     return -(-(count - 1).bit_length() // levels)
 
 
-def choose(index: Any, options: Sequence[Any]) -> Any:
+def choose(index: Value, options: Sequence[Any]) -> Any:
     """``options[index]`` as a tree of multiplexers. The options may be `Complex`, or lists."""
     first = options[0]
     if isinstance(first, Complex | list):

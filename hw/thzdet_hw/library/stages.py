@@ -58,7 +58,7 @@ def earliest(operand: Operand, lasts: int = 1) -> int:
     return max((each.stage + (each.lasts < lasts) for each in _leaves(operand)), default=0)
 
 
-def _columns(turns: Sequence[Any]) -> Iterator[Sequence[Staged]]:
+def _columns(turns: Sequence[Operand]) -> Iterator[Sequence[Staged]]:
     """For operands of one structure, what each of its places has in turn."""
     return zip(*map(_leaves, turns), strict=True)
 
@@ -164,7 +164,7 @@ class Stages(Pipeline):
         value = self.register(name, x.value, shape, enable=enable)
         return Staged(name, value, x.stage + 1, self.interval if held else x.lasts)
 
-    def reduce(self, name: str, combine: Callable[[Any, Any], Bundle], values: Sequence[Staged]) -> Staged:
+    def reduce(self, name: str, combine: Callable[[Value, Value], Value], values: Sequence[Staged]) -> Staged:
         """Pairwise and in order, with a register after each pair."""
         for level in range((len(values) - 1).bit_length()):
             pairs = [values[k : k + 2] for k in range(0, len(values), 2)]
@@ -232,7 +232,7 @@ class Stages(Pipeline):
         return results
 
     def _in_turn(
-        self, name: str, turns: Sequence[Any], stage: int, counter: Callable[[bool], Value]
+        self, name: str, turns: Sequence[Operand], stage: int, counter: Callable[[bool], Value]
     ) -> Bundle:
         """A register that has the k-th of these a cycle after ``stage + k``."""
         if not isinstance(turns[0], Staged):
@@ -240,8 +240,8 @@ class Stages(Pipeline):
                 self._in_turn(f"{name}{k}", each, stage, counter)
                 for k, each in enumerate(zip(*turns, strict=True))
             ]
-        held = {x: self.at(x, stage + span.start, len(span)) for x, span in _spans(turns).items()}
-        values = [held[x] for x in turns]
+        held = {x: self.at(x, stage + span.start, len(span)) for x, span in _spans([*_leaves(turns)]).items()}
+        values = [held[x] for x in _leaves(turns)]
         if all(isinstance(each, Const) for each in values):
             return self.register(
                 f"{name}_turn", lookup(self, name, counter(False), [each.value for each in values])

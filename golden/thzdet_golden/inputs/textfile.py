@@ -17,6 +17,9 @@ _MARKS = [
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
 
+Table = dict[str, Any]
+"""A table of TOML or JSON, or keyword arguments that are passed on."""
+
 
 def read_text(path: Path, *, fallback: str | None = None) -> str:
     """UTF-8, -16 or -32, with any line ends. Other bytes are an error, unless there is a `fallback` encoding."""
@@ -42,7 +45,7 @@ def read_text(path: Path, *, fallback: str | None = None) -> str:
     return re.sub(r"\r+\n?", "\n", text).rstrip("\x1a")
 
 
-def read_toml(path: Path, newest: int) -> dict[str, Any]:
+def read_toml(path: Path, newest: int) -> Table:
     """A TOML file's tables, without its `format` key, which may not be newer than `newest`."""
     try:
         tables = tomllib.loads(read_text(path).replace("\u00a0", " "))
@@ -61,7 +64,7 @@ def check_format(path: Path, version: object, newest: int) -> None:
         )
 
 
-def keys(name: str, table: object, allowed: Iterable[str]) -> dict[str, Any]:
+def keys(name: str, table: object, allowed: Iterable[str]) -> Table:
     """`table` with its keys spelt as in `allowed`. Case and hyphens are forgiven; anything else is an error."""
     if not isinstance(table, Mapping):
         raise ThzdetError(f"{name} is {table!r}; it should be a table of keys and values")

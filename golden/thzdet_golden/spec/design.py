@@ -1,24 +1,23 @@
 """The one description of a design that the fixed-point model, the hardware and the benches all read."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import MISSING, asdict, dataclass, field, fields, replace
 from pathlib import Path
-from typing import Any
 
 import tomli_w
 
-from .errors import ThzdetError, number, one_of, whole
+from ..inputs.errors import ThzdetError, number, one_of, whole
+from ..inputs.textfile import Table, flag, keys, listed, numbers, parse_qam, parse_size, read_toml
 from .kinds import DETECTORS, FIXED_DETECTORS, check_detector
 from .link import Link
-from .textfile import flag, keys, listed, numbers, parse_qam, parse_size, read_toml
 from .words import WordLengths, for_slots
 
 FORMAT = 1
 # What a saved design names only if it is used, so that it stays the same to older releases.
 ON_CHIP_WORDS = ("p_bits", "ridge_bits")
 _LATER = ("count_distance", "slots", "channel_cycles", "crest_db", *ON_CHIP_WORDS)
-_PRESETS = Path(__file__).with_name("presets")
+_PRESETS = Path(__file__).parents[1] / "presets"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -149,12 +148,12 @@ class Design:
         return cls.from_tables({"link": {"size": match[1], "qam": match[2]}})
 
     @classmethod
-    def from_tables(cls, tables: Mapping[str, Any]) -> "Design":
+    def from_tables(cls, tables: Table) -> "Design":
         tables = keys("the design", tables, ["link", "words", "core"])
         link, core = parse_link(tables.get("link", {})), parse_core(tables.get("core", {}))
         return cls(link, parse_words(link, tables.get("words", {}), on_chip=core.slots > 0), core)
 
-    def to_tables(self) -> dict[str, Any]:
+    def to_tables(self) -> Table:
         """Every value spelt out, so that a saved design never depends on defaults."""
         core = {name: value for name, value in asdict(self.core).items() if value or name not in _LATER}
         words = {
@@ -200,7 +199,7 @@ def parse_link(table: object) -> Link:
     return Link(**values)
 
 
-def link_table(link: Link) -> dict[str, Any]:
+def link_table(link: Link) -> Table:
     table = {"size": f"{link.rx}x{link.tx}", "qam": link.qam, "streams": link.streams, "powers": link.powers}
     on_the_last = all(each[0] == link.tx - len(each) for each in link.antennas)
     if (

@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .errors import ThzdetError
+from ..inputs.errors import ThzdetError
 
 ORDERS = (2, 4, 16, 64, 256)
 

@@ -8,19 +8,20 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import receiver
-from .batch import Batch, as_batch, as_channels, as_prior
-from .design import Design, detector_for
-from .errors import ThzdetError, numeric, one_of
-from .families import Loaded
-from .fixed.output import SATURATIONS
-from .kinds import check_detector
-from .link import Link
+from ..families import Loaded
+from ..fixed.output import SATURATIONS
+from ..inputs.batch import Batch, as_batch, as_channels, as_prior
+from ..inputs.errors import ThzdetError, numeric, one_of
+from ..inputs.noise import as_noise
+from ..inputs.textfile import Table
+from ..spec.design import Design, detector_for
+from ..spec.kinds import check_detector
+from ..spec.link import Link
+from ..spec.words import covering, demands
+from . import dispatch
+from .dispatch import Fixed, Result, receive
 from .misfit import warn_of_misfit
-from .noise import as_noise
 from .notices import warn_of_channels, warn_of_overlap, warn_of_range, warn_of_unfinished
-from .receiver import Fixed, Result, receive
-from .words import covering, demands
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -63,7 +64,7 @@ def detect(
     *,
     noise_cov: ArrayLike | None = None,
     detector: str | None = None,
-    model: str | Callable[[Job], dict[str, Any]] = "float",
+    model: str | Callable[[Job], Table] = "float",
     qam: int | None = None,
     streams: Sequence[int] = (),
     powers: Sequence[float] = (),
@@ -125,7 +126,7 @@ def prepare(
         as_noise(noise_var, noise_cov, axes, link.rx),
     )
     fixed = Fixed.of(design, _gains(y_gain, axes)).with_gain(link, channels, noise)
-    loaded = receiver.prepare(link, fixed, detector, channels, noise)
+    loaded = dispatch.prepare(link, fixed, detector, channels, noise)
     loaded = type(loaded)(*(each.reshape(*(axes or (1,)), *each.shape[1:]) for each in loaded))
     warn_of_channels(loaded.singular > 0, loaded.regularised > 0)
     warn_of_range(link, fixed, detector, channels, noise, loaded.limited > loaded.singular)

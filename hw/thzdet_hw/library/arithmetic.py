@@ -6,7 +6,7 @@ from amaranth.hdl import Cat, Const, Mux, Signal, Value
 
 from thzdet_golden import Constellation
 
-from .formats import Formats
+from ..formats import Formats
 from .pipeline import Complex, Pipeline
 
 

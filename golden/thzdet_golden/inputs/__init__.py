@@ -1,0 +1,1 @@
+"""Checks on what users give: arrays, noise, text files and quantities with units."""

@@ -1,0 +1,1 @@
+"""What every block is built from: pipelines, staged values, folding and arithmetic."""
