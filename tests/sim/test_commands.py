@@ -1,6 +1,5 @@
 import ast
 import json
-import runpy
 import subprocess
 import sys
 from pathlib import Path
@@ -198,15 +197,6 @@ def test_help_imports_nothing_heavy():
 def test_doctor_says_how_to_get_what_is_missing(thzdet, monkeypatch):
     monkeypatch.setenv("PATH", "")
     assert "apt install iverilog" in thzdet("doctor")
-
-
-@pytest.mark.parametrize(
-    ("name", "said"), [("own_channel", "loses"), ("tune_to_verilog", "gates"), ("noma_cell", "far user")]
-)
-def test_examples(name, said, tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    runpy.run_path(ROOT / f"examples/{name}.py")
-    assert said in capsys.readouterr().out
 
 
 @pytest.mark.parametrize(

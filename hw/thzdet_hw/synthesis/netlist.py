@@ -3,6 +3,7 @@
 Each block is mapped alone, so nothing has yet buffered a net that goes to many of them. To time a block with its
 real loads and joins, its children are replaced by their *interface logic*: every cell on a path from an input
 or to an output, up to the first register. What is left out lies between registers, and is timed with the child.
+Of very many copies of one block, such as lanes, an even sample has that logic, and the rest are only loads.
 """
 
 from collections import Counter, defaultdict
@@ -13,6 +14,7 @@ from typing import NamedTuple
 from .liberty import Kind
 
 FANOUT = 12  # input pins that one buffer drives
+_SAMPLE = 100_000  # cells of interface logic, for all copies of one block
 _CLOCKS = ("clk", "aclk")
 
 
@@ -115,11 +117,13 @@ class Netlist:
             kind: self.flat(kind, True) if whole else self._interface(kind)
             for kind in {each.kind for each in module.cells} & self.modules.keys()
         }
+        only_loads = {} if whole else self._unsampled(module, {kind: each[0] for kind, each in inner.items()})
         for index, cell in enumerate(module.cells):
             if cell.kind not in inner:
                 cells += [cell] * (cell.kind in self.library)
                 continue
             theirs, outputs = inner[cell.kind]
+            theirs = only_loads.get(index, theirs)
             given = {pin: cell.pins[pin] for pin in self.modules[cell.kind].inputs if pin in cell.pins}
             prefix = f"{cell.kind.removeprefix('thzdet_')}#{index}/"
             same |= {
@@ -139,6 +143,19 @@ class Netlist:
 
         cells = [Cell(each.kind, {pin: source(net) for pin, net in each.pins.items()}) for each in cells]
         return cells, {net: source(net) for net in module.outputs}
+
+    def _unsampled(self, module: Module, logic: dict[str, list[Cell]]) -> dict[int, list[Cell]]:
+        """For each instance outside the sample, the cells on its ports."""
+        found: dict[int, list[Cell]] = {}
+        for kind, cells in logic.items():
+            places = [index for index, cell in enumerate(module.cells) if cell.kind == kind]
+            count = max(_SAMPLE // max(len(cells), 1), 2)
+            if len(places) > count:
+                sample = {places[k * (len(places) - 1) // (count - 1)] for k in range(count)}
+                ports = {*self.modules[kind].inputs, *self._interfaces[kind][1].values()} - {*_CLOCKS}
+                loads = [each for each in cells if not ports.isdisjoint(each.pins.values())]
+                found |= dict.fromkeys({*places} - sample, loads)
+        return found
 
     def _interface(self, name: str) -> tuple[list[Cell], dict[str, str]]:
         if name not in self._interfaces:

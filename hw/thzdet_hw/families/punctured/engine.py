@@ -5,8 +5,8 @@ from amaranth.lib import data
 
 from ...core.engine import Engine
 from ...formats import Formats, array
-from ...library.arithmetic import round_shift, saturate, times_point
-from ...library.pipeline import Complex, choose, parts
+from ...library.arithmetic import round_shift, saturate
+from ...library.pipeline import Complex, choose
 from ...library.stages import Staged, Stages
 from .search import Pass
 from .timing import Passes, ports
@@ -83,25 +83,39 @@ class PuncturedEngine(Engine):
             for name in ["step", "antennas"]
         )
 
-        def symbols(step: Value, antennas: Value, labels: data.View) -> list[list[Complex]]:
-            steps = [Complex(p.wire(f"step{n}", Mux(used, step, 0)), None) for n, used in enumerate(antennas)]
+        def rounded(step: Value) -> list[Value]:
+            """What each level of an axis adds to the total."""
+            return [round_shift(step * int(level), qam.axis_bits) for level in qam.levels]
+
+        def symbols(levels: list[Value], antennas: Value, labels: data.View) -> list[list[Complex]]:
+            def part(label: Value, used: Value, axis: int) -> Value:
+                index = Cat(label[qam.axes - 1 - axis : qam.bits : qam.axes])
+                return Mux(used, choose(index, levels), 0) if axis < qam.axes else Const(0)
+
             return [
                 [
-                    times_point(p, f"symbol{lane}_{n}", steps[n], each[: qam.bits], qam)
-                    for n, each in enumerate(mine)
+                    Complex(part(each, used, 0), part(each, used, 1))
+                    for each, used in zip(mine, antennas, strict=True)
                 ]
-                for lane, mine in enumerate(labels)
+                for mine in labels
             ]
 
+        def less(total: data.View, sent: list[list[Complex]]) -> list[list[Complex]]:
+            return [
+                [Complex(total[lane][n].re - x.re, total[lane][n].im - x.im) for n, x in enumerate(mine)]
+                for lane, mine in enumerate(sent)
+            ]
+
+        shape = signed(formats.step.width + 1)
+        step = p.given("held_step", p.at(step, labels.stage - 1), labels.stage - 1, 1)
         sent = p.step(
-            "symbol", symbols, step, antennas, labels, shape=signed(formats.step.width + qam.axis_bits + 1)
+            "symbol", symbols, p.step("level", rounded, step, shape=shape), antennas, labels, shape=shape
         )
-        total, before = p.at([job["total"], flags], sent.stage)
-        for lane, mine in enumerate(sent.value):
+        rest = p.step("left", less, job["total"], sent)
+        before = p.at(flags, rest.stage)
+        for lane, mine in enumerate(rest.value):
             over = Const(0)
-            for n, symbol in enumerate(mine):
-                pairs = zip(parts(total[lane][n]), symbol, strict=True)
-                left = Complex(*(a - round_shift(b, qam.axis_bits) for a, b in pairs))
+            for n, left in enumerate(mine):
                 left, clipped = saturate(p, f"rest{lane}_{n}", left, formats.words.sum_bits)
                 p.drive(later.total[lane][n], left)
                 over |= clipped
@@ -110,5 +124,5 @@ class PuncturedEngine(Engine):
         stream = p.step("next_stream", lambda stream, _: stream - 1, job["stream"], labels)
         found = p.step("next_found", Cat, labels, job["found"], shape=later.found.shape().size)
         for name, value in [("stream", stream), ("key", job["key"]), ("found", found)]:
-            p.output(later[name], value, sent.stage)
-        return p.given("again", later, sent.stage, 1)
+            p.output(later[name], value, rest.stage)
+        return p.given("again", later, rest.stage, 1)

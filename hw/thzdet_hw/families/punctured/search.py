@@ -67,7 +67,7 @@ class Pass(Block):
         for t, mask in enumerate(self._by_root(list(p.wire("rotated_antennas", Cat(antennas))))):
             wanted = mask[-1] & (self._every_root | (phase == folds - 1 if t == formats.roots - 1 else 0))
             used.append(
-                p.delay(f"used{t}", p.wire(f"used{t}", Mux(wanted, Cat(mask), 0)), 2 * (formats.streams > 1))
+                p.delay(f"used{t}", p.wire(f"used{t}", Mux(wanted, Cat(mask), 0)), 3 * (formats.streams > 1))
             )
         shift = p.register("shift", self._setting("shift")) if formats.streams > 1 else None
 
@@ -76,7 +76,7 @@ class Pass(Block):
                 value = p.register(
                     f"coarse_{name}", round_shift(p.register(f"stored_{name}", value), shift), value.shape()
                 )
-                value = value | (value == 0) if diagonal else value
+                value = p.register(f"some_{name}", value | (value == 0) if diagonal else value)
             return p.register(name, Mux(keep, value, 0), value.shape())
 
         factors: dict[str, list[Value]] = {}
@@ -114,8 +114,18 @@ class Pass(Block):
         for n, z in enumerate(self._rotated([*map(parts, total)], phase)):
             if gain is not None:
                 z = p.register(f"sum{lane}_{n}", z)
-                z = p.register(f"scaled{lane}_{n}", Complex(z.re * gain, z.im * gain))
-                z = Complex(*(round_shift(part, words.gain_bits) for part in z))
+                half = len(gain) // 2
+                low, high = (
+                    p.register(f"scaled{lane}_{n}_{k}", Complex(z.re * each, z.im * each))
+                    for k, each in enumerate([gain[:half], gain[half:]])
+                )
+                whole = (
+                    a + b.shift_left(half) + (1 << words.gain_bits >> 1)
+                    for a, b in zip(low, high, strict=True)
+                )
+                z = p.register(
+                    f"whole{lane}_{n}", Complex(*(each.shift_right(words.gain_bits) for each in whole))
+                )
             z, clipped = saturate(p, f"z{lane}_{n}", z, words.z_bits)
             rescaled.append(p.register(f"z{lane}_{n}", z))
             over.append(clipped)

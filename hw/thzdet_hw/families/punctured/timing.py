@@ -18,14 +18,14 @@ class Passes:
         """How long a pass occupies the search."""
         self.held = int(self.folds * streams > 1)
         """Whether a register holds what a pass starts from."""
-        self.select = 3 if streams > 1 else 1
+        self.select = 4 if streams > 1 else 1
         """From reading the bank, a cycle into a pass, to the nulling."""
         search = Slicer if core.detectors == ("pnc",) else PCD
         self.decide = 1 + self.select + Nulling.cycles(formats) + search.cycles(formats) + self.folds - 1
         """From the start of a pass to the last output of its search."""
 
         # Passes take turns in the search. A stride coprime to the number of streams never collides.
-        stride = -(-(self.decide + 3) // self.folds)
+        stride = -(-(self.decide + 4) // self.folds)
         while math.gcd(stride, streams) > 1:
             stride += 1
         self.loop = stride * self.folds
