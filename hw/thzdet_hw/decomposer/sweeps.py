@@ -36,8 +36,8 @@ def state_of(formats: Formats, backward: bool) -> data.StructLayout:
     )
 
 
-def _least(p: Stages, diagonal: list[Staged], among: Staged) -> Staged:
-    """The index of the greatest of the first `among` entries of −P; the earliest, if they tie."""
+def _least(p: Stages, diagonal: list[Staged], among: Staged) -> tuple[Staged, Staged]:
+    """The greatest of the first `among` entries of −P, and its index; the earliest, if they tie."""
     entries = [
         (k, p.logic(f"entrant{k}", lambda x, k=k: [x, Const(k, range(len(diagonal)))], x))
         for k, x in enumerate(diagonal)
@@ -54,7 +54,7 @@ def _least(p: Stages, diagonal: list[Staged], among: Staged) -> Staged:
             else a
             for a, *b in pairs
         ]
-    return entries[0][1][1]
+    return entries[0][1][0], entries[0][1][1]
 
 
 def _step(formats: Formats, phases: int, p: Stages, state: Staged, among: Staged) -> dict[str, Operand]:
@@ -69,7 +69,7 @@ def _step(formats: Formats, phases: int, p: Stages, state: Staged, among: Staged
         for name in ("diagonal", "below", "antennas")
     )
     backward, ridge = p.logic("backward", lambda among: among.any(), among), state["ridge"]
-    index = _least(p, diagonal, among) if len(among.value) else p.constant(0)
+    own, index = _least(p, diagonal, among) if len(among.value) else (diagonal[0], p.constant(0))
 
     def chosen(name: str, options: list[Staged], shape: data.Layout | None = None) -> Staged:
         """The option of each pivot in turn. Runs of one option share an input."""
@@ -98,9 +98,7 @@ def _step(formats: Formats, phases: int, p: Stages, state: Staged, among: Staged
     moved = [chosen(f"antenna{i}", [antennas[i + (i >= t)] for t in pivots]) for i in range(last)] + [
         chosen("taken", antennas)
     ]
-    size = p.step(
-        "size", lambda x, backward: Mux(backward, -x, x), chosen("own", diagonal), backward, shape=word
-    )
+    size = p.step("size", lambda x, backward: Mux(backward, -x, x), own, backward, shape=word)
     least = p.step("least", lambda ridge: Const(1 << bits - 1) >> ridge.shift_left(1), ridge)
     pivot = p.step("pivot", greater, size, least, shape=bits - 1)
 
@@ -240,7 +238,9 @@ def _gram(
     pairs = [*((i, i) for i in range(n)), *below(n)]
     G = dots(p, formats, "gram", columns, [(vectors[i], p.constant(j), {}) for i, j in pairs], -1)
     wide = len(G[0].value.re)
-    noise = p.step("noise", lambda stated: stated + (n // 6 + 1), stated)
+    half = len(stated.value) // 2  # one carry chain would be too long for a cycle
+    low = p.step("noise_low", lambda stated: stated[:half] + (n // 6 + 1), stated, shape=half + 1)
+    noise = p.step("noise", lambda low, stated: Cat(low[:half], stated[half:] + low[half]), low, stated)
     strongest = p.reduce("strongest", greater, [each["re"] for each in G[:n]])
     peak = p.step("peak", operator.add, strongest, noise, shape=wide)
     size = p.step("size", lambda peak: wide - leading_zeros(peak), peak, shape=range(wide + 1), held=True)
