@@ -17,8 +17,8 @@ __all__ = ["Scenario", "ber", "detect", "load_result", "tune", "write_report"]
 
 _HOMES = {
     "Scenario": "campaign.scenario",
-    "SionnaDetector": "sionna_adapter",
-    "detect": "models",
+    "SionnaDetector": "models.sionna_adapter",
+    "detect": "models.detection",
     "ber": "campaign.runner",
     "load_result": "campaign.results",
     "tune": "tuning.search",

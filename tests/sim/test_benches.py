@@ -111,14 +111,21 @@ def test_the_recoded_equaliser_at_every_kind_of_width(y_bits, f_bits, icarus):
 @pytest.mark.parametrize("name", CORNERS)
 def test_corners_on_icarus(name, icarus):
     link, core = CORNERS[name]
-    target = TARGETS[list(CORNERS).index(name) % 2]
+    target = "fpga" if "slots" in core else TARGETS[list(CORNERS).index(name) % 2]
     formats = Formats(Design.from_tables({"link": link, "core": core}), target)
     for block in (
-        blocks_of(formats)[-2:]
+        blocks_of(formats)[-1 if "slots" in core else -2 :]
         + ["equaliser"] * (formats.core.candidate_folds > 1)
         + ["nulling"] * formats.augmented
     ):
         passes(formats, block, icarus, 100)
+
+
+def test_the_decomposer_for_standard_cells(icarus):
+    core = {"detectors": "tree2", "slots": 2, "channel_cycles": 3}
+    passes(
+        Formats(Design.from_tables({"link": {"size": "1x1"}, "core": core}), "asic"), "decomposer", icarus, 30
+    )
 
 
 def test_32_antennas(icarus):

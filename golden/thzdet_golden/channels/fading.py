@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from ..inputs.batch import as_channels
 from ..inputs.errors import ThzdetError, number
-from ..kernels.lanes import kernel
+from ..kernels.compiling import kernel
 
 
 @kernel

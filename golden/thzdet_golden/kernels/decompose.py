@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..detectors.decomposition import SINGULAR, SINGULAR_RIDGE, TIE
+from .compiling import inner, small
 from .lanes import (
     Lanes,
     Pair,
@@ -10,13 +11,11 @@ from .lanes import (
     cast,
     conj,
     fabs,
-    inner,
     larger,
     minus,
     pair,
     plus,
     power,
-    small,
     smaller,
     sqrt,
     where,

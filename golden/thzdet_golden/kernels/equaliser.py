@@ -13,6 +13,7 @@ from ..fixed.host import (
     RIDGE_MARGIN,
     TAIL,
 )
+from .compiling import inner, small
 from .decompose import invert, puncture
 from .lanes import (
     Lanes,
@@ -21,14 +22,12 @@ from .lanes import (
     cast,
     conj,
     fabs,
-    inner,
     larger,
     minus,
     pair,
     plus,
     power,
     rint,
-    small,
     smaller,
     sqrt,
     where,

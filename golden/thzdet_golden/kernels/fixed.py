@@ -5,21 +5,19 @@ import numpy as np
 from ..fixed.coefficients import Coefficients
 from ..spec.kinds import Kind
 from ..spec.words import LLR_GAIN_FRAC
+from .compiling import inner, kernel, small
 from .integers import convert, equalise, flag, round_shift, saturate
 from .lanes import (
     Lanes,
     anywhere,
     buffer,
     cast,
-    inner,
-    kernel,
     larger,
     minus,
     pair,
     pairs,
     plus,
     reals,
-    small,
     smaller,
     where,
     zero,

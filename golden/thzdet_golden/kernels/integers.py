@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from .compiling import inner, kernel, small
 from .decompose import multiply
-from .lanes import Lanes, Pair, buffer, cast, inner, kernel, larger, pair, reals, rint, small, smaller
+from .lanes import Lanes, Pair, buffer, cast, larger, pair, reals, rint, smaller
 from .plan import Words
 
 

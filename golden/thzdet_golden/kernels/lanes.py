@@ -8,12 +8,9 @@ SIMD the processor has. Arithmetic keeps the type of the lanes, even against a P
 of real or of complex lanes.
 """
 
-import hashlib
 import operator
-import sys
 from collections.abc import Callable
-from pathlib import Path
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING
 
 import numpy as np
 from llvmlite import ir
@@ -34,44 +31,13 @@ from numba.extending import (
 )
 from numba.np.arrayobj import populate_array
 
-_F = TypeVar("_F", bound=Callable)
+from .compiling import small
+
 _Emit = Callable[[ir.IRBuilder, ir.Value, ir.Value], ir.Value]
 _Intrinsic = tuple[Signature, Callable[..., ir.Value]]
 
 WIDTH = 16
 _ALIGNMENT = 64  # a cache line: a wide load that straddles two costs double
-
-
-def _inlined(module: str, found: dict[str, bytes]) -> dict[str, bytes]:
-    """The source and the constants of a module, and of every module of kernels that it draws on."""
-    names = vars(sys.modules[module])
-    constants = [each for each in names.items() if isinstance(each[1], int | float)]
-    found[module] = Path(names["__file__"]).read_bytes() + repr(constants).encode()
-    for home in sorted({str(getattr(value, "__module__", "")) for value in names.values()}):
-        if home.startswith(__package__) and home not in found:
-            _inlined(home, found)
-    return found
-
-
-def kernel(function: _F) -> _F:
-    """Compiles on first use, and is cached if Numba finds a folder to write to.
-
-    Numba notices a change only in a kernel's own file, and would keep running what it inlined from the others.
-    It names the cache after the function, so that name carries a digest of them all.
-    """
-    sources = b"".join(_inlined(function.__module__, {}).values())
-    function.__qualname__ += f"_{hashlib.sha256(sources).hexdigest()[:12]}"
-    try:
-        return njit(nogil=True, error_model="numpy", cache=True)(function)
-    except RuntimeError:
-        return njit(nogil=True, error_model="numpy")(function)
-
-
-# For functions that kernels call and that allocate nothing: reference counts would outweigh their work.
-inner = njit(_nrt=False, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
-small = njit(
-    _nrt=False, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True
-)
 
 
 class Lanes(types.Type):

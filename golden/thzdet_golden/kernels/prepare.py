@@ -4,6 +4,7 @@ import numpy as np
 
 from ..fixed.host import BIAS_ATTEMPTS, COLUMNS, DIAGONALS, LEAST_STEPS, MAX_K, MAX_SHIFT, MIDWAY, TAIL
 from ..spec.words import ALPHA_EXTRA_BITS, LLR_GAIN_BITS, LLR_GAIN_FRAC
+from .compiling import inner, kernel, small
 from .decompose import largest
 from .equaliser import code, input_of, leak, part, regularise, round_equaliser
 from .lanes import (
@@ -13,14 +14,11 @@ from .lanes import (
     cast,
     conj,
     fabs,
-    inner,
-    kernel,
     larger,
     pairs,
     power,
     reals,
     rint,
-    small,
     smaller,
     sqrt,
     where,

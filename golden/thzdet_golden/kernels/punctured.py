@@ -5,6 +5,7 @@ import numpy as np
 from ..detectors.decomposition import SINGULAR, SINGULAR_RIDGE
 from ..detectors.streams import LEAST_VARIANCE
 from ..spec.kinds import Kind
+from .compiling import inner, kernel
 from .decompose import invert, largest, multiply, puncture
 from .lanes import (
     Lanes,
@@ -13,8 +14,6 @@ from .lanes import (
     buffer,
     cast,
     conj,
-    inner,
-    kernel,
     larger,
     pairs,
     plus,

@@ -9,7 +9,8 @@ import numpy as np
 from numba import types
 from numba.extending import overload
 
-from .lanes import Lanes, Pair, anywhere, cast, fabs, inner, larger, minus, pair, small, smaller, where
+from .compiling import inner, small
+from .lanes import Lanes, Pair, anywhere, cast, fabs, larger, minus, pair, smaller, where
 from .plan import Qam
 
 _LEAST_PRUNED = 12  # layers; with fewer, half of them tell too little

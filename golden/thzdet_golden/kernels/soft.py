@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from .lanes import Lanes, Pair, cast, inner, larger, minus, pair, power, small, smaller, where
+from .compiling import inner, small
+from .lanes import Lanes, Pair, cast, larger, minus, pair, power, smaller, where
 from .plan import Qam
 from .search import point, point_of, square
 

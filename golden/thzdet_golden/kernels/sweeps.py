@@ -6,7 +6,7 @@ import numpy as np
 
 from ..chip.arithmetic import GUARD, Quadratic, low_bits, quadratic
 from ..chip.sweeps import Stepped
-from .lanes import kernel, small
+from .compiling import kernel, small
 
 
 @small

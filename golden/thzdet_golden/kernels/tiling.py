@@ -6,7 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from .lanes import WIDTH, buffer, kernel
+from .compiling import kernel
+from .lanes import WIDTH, buffer
 
 _SETUP_COST = 4  # a decomposition takes about as long as this many vectors
 

@@ -5,6 +5,7 @@ import numpy as np
 from ..detectors.streams import LEAST_VARIANCE
 from ..detectors.tree import FAR
 from ..fixed.tree_host import TreeCoefficients
+from .compiling import inner, kernel, small
 from .decompose import largest, multiply, sort_layers
 from .integers import convert, equalise, flag, saturate
 from .lanes import (
@@ -13,15 +14,12 @@ from .lanes import (
     anywhere,
     buffer,
     cast,
-    inner,
-    kernel,
     larger,
     minus,
     pair,
     pairs,
     plus,
     reals,
-    small,
     smaller,
     where,
     zero,

@@ -5,6 +5,7 @@ import numpy as np
 from ..fixed.host import COLUMNS, LEAST_STEPS, TAIL
 from ..fixed.tree_host import CREST, SAFE
 from ..spec.words import LLR_BOOST_BITS
+from .compiling import inner, kernel, small
 from .decompose import largest, sort_layers
 from .equaliser import code, input_of, part
 from .lanes import (
@@ -13,8 +14,6 @@ from .lanes import (
     buffer,
     cast,
     fabs,
-    inner,
-    kernel,
     larger,
     pair,
     pairs,
@@ -22,7 +21,6 @@ from .lanes import (
     power,
     reals,
     rint,
-    small,
     smaller,
     sqrt,
     where,

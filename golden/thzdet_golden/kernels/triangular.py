@@ -5,22 +5,9 @@ import numpy as np
 from ..detectors.decomposition import SINGULAR
 from ..detectors.streams import LEAST_VARIANCE
 from ..spec.kinds import Kind
+from .compiling import inner, kernel
 from .decompose import invert, largest, orthogonalise
-from .lanes import (
-    Lanes,
-    buffer,
-    cast,
-    conj,
-    inner,
-    kernel,
-    larger,
-    minus,
-    pairs,
-    plus,
-    power,
-    reals,
-    zero,
-)
+from .lanes import Lanes, buffer, cast, conj, larger, minus, pairs, plus, power, reals, zero
 from .plan import Qam, Streams
 from .search import least, point, point_of, slice_layer
 from .soft import cost_of, decide, keep_nearest, level_costs, max_log

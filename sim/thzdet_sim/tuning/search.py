@@ -1,7 +1,9 @@
 """The search: narrow greedily on one sample, trade bits between signals, then confirm on fresh seeds."""
 
-from collections.abc import Iterable, Sequence
+import bisect
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict, astuple, replace
+from functools import partial
 from importlib.metadata import version
 from itertools import islice, takewhile
 
@@ -65,8 +67,17 @@ class _Search:
     def allows(self, design: Design, budget: float) -> bool:
         return self.loss(design) <= budget and all(trial.holds(design) for trial in self.trials)
 
-    def narrow(self, design: Design, knobs: Iterable[str], budget: float) -> Design:
+    def narrow(self, design: Design, knobs: list[str], budget: float) -> Design:
+        """Looking for a floor is slow. So the first descent does not, and the second starts before the first floor."""
+        path = list(self._descent(design, knobs, budget, lambda _: True))
+        sound = bisect.bisect(path, False, lo=1, key=lambda each: not self.allows(each, budget))
+        return [*self._descent(path[sound - 1], knobs, budget, partial(self.allows, budget=budget))][-1]
+
+    def _descent(
+        self, design: Design, knobs: list[str], budget: float, allowed: Callable[[Design], bool]
+    ) -> Iterator[Design]:
         """Take the bit that costs the least loss for its area, until none fits. Costs rise, so old ones are bounds."""
+        yield design
         prices = dict.fromkeys(knobs, -np.inf)
         while prices:
             knob = min(prices, key=prices.__getitem__)
@@ -79,11 +90,10 @@ class _Search:
             )
             if prices[knob] > min(prices.values()):
                 continue
-            if self.allows(smaller, budget):
-                design = smaller
+            if allowed(smaller):
+                yield (design := smaller)
             else:
                 del prices[knob]
-        return design
 
     def trade(self, design: Design, knobs: list[str], budget: float) -> Design:
         """Give one signal a bit back where that should pay for a dearer one."""

@@ -19,6 +19,7 @@ from ..campaign.tally import EVENTS, Tally
 
 _SIDES = (-0.45, 0.55)  # dB about a crossing
 _FLOOR_BITS = 16 / FLOOR  # a floor at the limit makes 16 errors in this many
+_ENOUGH = 200  # errors
 _FLOOR_RATIO = 1.5  # where float has errors too, fixed point may have this many times as many
 
 
@@ -40,7 +41,7 @@ class Trial:
             raise ThzdetError(
                 "the float curve is too flat or too noisy at the target to measure a loss; choose an easier one"
             )
-        self._errors: dict[tuple[Design | None, int, int], np.ndarray] = {}
+        self._samples: dict[tuple[Design | None, float, int, int], tuple[np.ndarray, int]] = {}
         self._seen = [(scenario.run.seed, 1)]
         """The seed and the effort of each sample that the search tries for floors."""
 
@@ -70,46 +71,48 @@ class Trial:
         """In dB, of the worst stream, from the rise in errors on the same draws and the slope of the float curve."""
         return float(((self._logs(design) - self.reference).mean(axis=1) / self.slopes).max())
 
-    def _rates(self, design: Design | None, seed: int, effort: int) -> np.ndarray:
-        """The BER (SNR, slot) at the higher SNRs. Floors come from rare channels, so a channel has few vectors."""
-        if (design, seed, effort) not in self._errors:
+    def _sample(self, design: Design | None, snr: float, seed: int, effort: int) -> tuple[np.ndarray, int]:
+        """Each slot's BER at one of the higher SNRs, and the vectors that took.
+
+        Float stops once it has errors enough to compare with. Fixed point gets the same draws, and stops once it
+        has too many. Floors come from rare channels, so a channel has few vectors.
+        """
+        if (key := (design, snr, seed, effort)) not in self._samples:
             source = self.scenario.source
             bits = np.array([size for _, size in source.slots]) * source.link.constellation.bits
-            run: Table = {"soft": False, "target_rate": None, "seed": seed, "snr": self.higher}
+            run: Table = {"soft": False, "target_rate": None, "seed": seed, "snr": (snr,)}
             if not source.constant and not source.frequencies.size:
                 run["block_length"] = min(self.scenario.run.block_length, source.link.tx)
-            probe, tally = self._measure(design, vectors=int(effort * _FLOOR_BITS / bits.max()), **run)
-            vectors = tally.draws[:, 0].sum(axis=-1, keepdims=True) * Plan.of(probe).vectors_a_draw
-            self._errors[design, seed, effort] = tally.errors[:, 0, :, 0].sum(axis=-1) / (vectors * bits)
-        return self._errors[design, seed, effort]
+            errors, vectors = _ENOUGH * effort, int(effort * _FLOOR_BITS / bits.max())
+            if design:
+                exact, vectors = self._sample(None, snr, seed, effort)
+                errors = int(((_FLOOR_RATIO * exact + FLOOR) * bits).max() * vectors) + 1
+            probe, tally = self._measure(design, errors=errors, max_vectors=vectors, **run)
+            vectors = int(tally.draws[0, 0].sum()) * Plan.of(probe).vectors_a_draw
+            self._samples[key] = tally.errors[0, 0, :, 0].sum(axis=-1) / (vectors * bits), vectors
+        return self._samples[key]
+
+    def _rates(self, design: Design, snr: float, seed: int, effort: int) -> tuple[float, float]:
+        """In float and in fixed point, of the slot that is worst off."""
+        exact, fixed = (self._sample(each, snr, seed, effort)[0] for each in (None, design))
+        worst = (fixed - _FLOOR_RATIO * exact).argmax()
+        return exact[worst], fixed[worst]
 
     def holds(self, design: Design) -> bool:
         """Whether there is no floor on the search's own draws. Half of the allowance is kept for fresh ones."""
-        if not self.higher:
-            return True
-        return all(
-            (self._rates(design, *each) <= _FLOOR_RATIO * self._rates(None, *each) + FLOOR / 2).all()
-            for each in self._seen
-        )
+        rates = (self._rates(design, snr, *each) for each in self._seen for snr in reversed(self.higher))
+        return all(fixed <= _FLOOR_RATIO * exact + FLOOR / 2 for exact, fixed in rates)
 
     def floor(self, design: Design, attempt: int) -> list[Table]:
         """The worst stream's BER at each of the higher SNRs, on fresh draws, which are kept if they show a floor."""
-        if not self.higher:
-            return []
-        sample = self.scenario.run.seed + 1 + attempt, 4
-        exact, fixed = (self._rates(each, *sample) for each in (None, design))
-        excess = fixed - _FLOOR_RATIO * exact
-        if excess.max() > FLOOR:
+        sample, points = (self.scenario.run.seed + 1 + attempt, 4), []
+        for snr in self.higher:
+            exact, fixed = self._rates(design, snr, *sample)
+            holds = bool(fixed <= _FLOOR_RATIO * exact + FLOOR)
+            points.append({"snr_db": snr, "float": exact, "fixed": fixed, "holds": holds})
+        if not all(point["holds"] for point in points):
             self._seen.append(sample)
-        return [
-            {
-                "snr_db": snr,
-                "float": exact[k, worst],
-                "fixed": fixed[k, worst],
-                "holds": bool(excess[k, worst] <= FLOOR),
-            }
-            for k, (snr, worst) in enumerate(zip(self.higher, excess.argmax(axis=1), strict=True))
-        ]
+        return points
 
     def confirm(self, design: Design, attempt: int, **errors: float) -> Table:
         """The worst stream's loss on draws that the search has not seen. Only fixed point suffers `errors`."""
