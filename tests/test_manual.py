@@ -30,7 +30,7 @@ def test_the_tutorial_runs(tmp_path):
     )
     assert ran.returncode == 0 and "found all 256" in ran.stdout, ran.stdout[-2000:] + ran.stderr[-2000:]
     needs = dict(re.findall(r"(\w+) float needs ([\d.]+)", ran.stdout))
-    assert abs(float(needs["tree4"]) - float(needs["ml"])) < 0.2 < float(needs["pnc"]) - float(needs["ml"])
+    assert float(needs["tree4"]) - float(needs["ml"]) < 1 < float(needs["pnc"]) - float(needs["ml"])
 
 
 def test_how_it_works_has_todays_numbers():

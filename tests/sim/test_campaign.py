@@ -108,7 +108,7 @@ def test_default_word_lengths_lose_little(size, channel, link, snr, vectors, lim
 
 def test_no_errors_give_a_bound_and_a_floor_says_so(thzdet):
     said = thzdet("ber --channel awgn --size 1x1 --snr 30,40 --vectors 3000 --model float")
-    assert "< 1.0e-03" in said and "under the target at every SNR" in said
+    assert "under 1.0e-03 of draws" in said and "under the target at every SNR" in said
     assert "never reaches the target" in thzdet("ber --snr 0,5 --vectors 1000")
 
 

@@ -139,7 +139,7 @@ def test_the_commands(thzdet):
         assert Path("r.tones.png").stat().st_size > 5000 and Path("r.html").read_text().count("<img") == 2
     said = thzdet(
         "tune --channel los --array 1x2 --bandwidth 20GHz --subcarriers 4 --detector pnc",
-        "--headroom 0 --max-loss 0.5 --workers 1",
+        "--headroom 0 --max-loss 0.5 --vectors 30000 --workers 1",
     )
     assert "bandwidth=20GHz" in said
 

@@ -30,7 +30,9 @@ def clipped(p: Stages, name: str, value: Value, bits: int) -> Value:
 
 def limited(value: Value, low: int, high: int) -> Value:
     """A signal, kept to this range of unsigned numbers."""
-    return Mux(value < low, low, Mux(value > high, high, value))[: high.bit_length()]
+    most = (1 << len(value) - value.shape().signed) - 1
+    kept = Mux(value > high, high, value) if most > high else value
+    return (Mux(value < low, low, kept) if low or value.shape().signed else kept)[: high.bit_length()]
 
 
 def rounding(p: Stages, bits: int) -> Callable[..., Staged]:

@@ -93,9 +93,14 @@ def square(p: Pipeline, name: str, value: Value) -> Value:
     return lookup(p, name, value, [m * (m + 1) // 2 for m in range(1 << len(value))])
 
 
+def reaches(skip: Value, count: int) -> bool:
+    """Whether this signal can be so large. Lint objects to a comparison that cannot be true."""
+    return count < 1 << len(skip)
+
+
 def fold_step(d: Value, depth: int, skip: Value, qam: Constellation) -> Value:
     """What an axis's fold at this depth takes off. A layer of a lower order skips the first."""
-    return (Mux(skip > depth, 0, d) if len(skip) else d).shift_left(qam.axis_bits - 1 - depth)
+    return (Mux(skip > depth, 0, d) if reaches(skip, depth + 1) else d).shift_left(qam.axis_bits - 1 - depth)
 
 
 def label_of(signs: Sequence[Sequence[Value]], skip: Value) -> Value:

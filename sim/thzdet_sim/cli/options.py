@@ -225,6 +225,7 @@ def _campaigns(commands: argparse._SubParsersAction) -> None:
         metavar="CHANNEL",
         help="another channel to suit, like correlation=0.9 or los,spacing=0.3opt",
     )
+    command.add_argument("--vectors", metavar="N", help="on which each candidate is tried (default: by size)")
     command.add_argument(
         "--headroom",
         type=float,

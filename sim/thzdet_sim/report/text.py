@@ -4,12 +4,21 @@ import csv
 import io
 from collections.abc import Iterator, Mapping, Sequence
 
+from thzdet_golden.families import FAMILIES
 from thzdet_golden.inputs.textfile import Table
+from thzdet_golden.spec.kinds import DETECTORS, FIXED_DETECTORS
 
 Result = Table
 SATURATED = {name: f"vectors saturated {name}" for name in ("y", "z", "ybar")} | {
     "distance": "vectors had a winner whose distance saturated, as when the noise is far above what was stated"
 }
+
+
+def word_lengths(words: Table, detectors: Sequence[str]) -> str:
+    """Those that mean something to any of these detectors."""
+    families = [FAMILIES[DETECTORS[name].family] for name in detectors if name in FIXED_DETECTORS]
+    used = [name for name in words if any(name not in family.UNUSED_WORDS for family in families)]
+    return " ".join(f"{name}={words[name]}" for name in used or words)
 
 
 def table(rows: Sequence[Sequence[object]]) -> str:
@@ -141,8 +150,7 @@ def summary(result: Result) -> str:
     lines = [result["title"], f"SNR is the {result['snr_axis']}"]
     if "words" in result["scenario"]:
         lines.append(
-            "Word lengths: "
-            + " ".join(f"{name}={bits}" for name, bits in result["scenario"]["words"].items())
+            f"Word lengths: {word_lengths(result['scenario']['words'], result['scenario']['run']['detectors'])}"
         )
     return "\n".join([*lines, "", table(point_rows(result)), *key_to(result), "", *findings(result)]).rstrip()
 

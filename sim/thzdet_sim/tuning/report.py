@@ -5,7 +5,7 @@ from matplotlib.figure import Figure
 from thzdet_golden.inputs.textfile import Table
 
 from ..report.plots import new_figure
-from ..report.text import Result, decibels, table
+from ..report.text import Result, decibels, table, word_lengths
 
 
 def describe(report: Result) -> str:
@@ -34,7 +34,7 @@ def describe(report: Result) -> str:
         "",
         table([["estimated gates", "loss in dB"], *front]),
         "",
-        " ".join(f"{name}={bits}" for name, bits in report["design"]["words"].items()),
+        word_lengths(report["design"]["words"], report["design"]["core"]["detectors"]),
         f"Estimated area: {report['area']:,.0f} gates, from {report['start_area']:,.0f}",
         f"Operating range: {report['range']}",
     ]

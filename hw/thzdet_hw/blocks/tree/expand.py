@@ -10,7 +10,16 @@ from amaranth.lib.wiring import In, Out
 from thzdet_golden.detectors.tree import by_distance
 
 from ...formats import Formats, array, complex_of
-from ...library.arithmetic import clip, fold_step, less_multiple, lookup, plus_or_minus, residual, square
+from ...library.arithmetic import (
+    clip,
+    fold_step,
+    less_multiple,
+    lookup,
+    plus_or_minus,
+    reaches,
+    residual,
+    square,
+)
 from ...library.block import Block
 from ...library.pipeline import Complex, pairwise, parts
 from ...library.stages import Staged, Stages
@@ -159,7 +168,10 @@ class Branch(Block):
                     place,
                 )
                 far = p.logic(
-                    f"far{name}", lambda d, skip: (d == 0) | (skip > most if len(skip) else 0), d, skip
+                    f"far{name}",
+                    lambda d, skip: (d == 0) | (skip > most if reaches(skip, most + 1) else 0),
+                    d,
+                    skip,
                 )
             return (
                 p.step(
