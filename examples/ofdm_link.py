@@ -1,12 +1,10 @@
 """A whole OFDM uplink in Sionna, with the Verilog of `4x4-ofdm` as its detector. It needs the `sionna` extra.
 
-    python examples/ofdm_link.py [frames at each SNR]
-
 Four layers of 16-QAM cross a 3GPP CDL-C channel. Each has its own rate-1/2 LDPC codeword in a frame of 14 symbols
 by 48 tones. The receiver estimates the channel from two pilot symbols, and every detector gets the same frames.
 """
 
-import sys
+import argparse
 import warnings
 from functools import partial
 from pathlib import Path
@@ -19,7 +17,13 @@ from sionna import phy
 import thzdet_golden
 import thzdet_sim
 
-FRAMES, BATCH, SNRS = int(sys.argv[1]) if sys.argv[1:] else 200, 20, range(12, 29, 4)
+parser = argparse.ArgumentParser(description=__doc__)
+parser.add_argument("--frames", type=int, default=100, help="at each SNR")
+parser.add_argument("--quick", action="store_true", help="run the bit-accurate model, and build no Verilog")
+options = parser.parse_args()
+
+FRAMES, BATCH, SNRS = options.frames, 20, range(12, 29, 4)
+MODEL, NAME = ("fixed", "4x4-ofdm, model") if options.quick else ("rtl", "4x4-ofdm, Verilog")
 LAYERS, BITS, CARRIER = 4, 4, 28e9
 DESIGN = thzdet_golden.Design.load("4x4-ofdm")
 phy.config.seed = 1
@@ -54,7 +58,7 @@ def ours(model: str, y: torch.Tensor, h: torch.Tensor, s: torch.Tensor) -> torch
 
 
 detectors = {
-    "4x4-ofdm, Verilog": phy.ofdm.OFDMDetector(partial(ours, "rtl"), "bit", grid, routes),
+    NAME: phy.ofdm.OFDMDetector(partial(ours, MODEL), "bit", grid, routes),
     "tree4, float": phy.ofdm.OFDMDetector(partial(ours, "float"), "bit", grid, routes),
     "Sionna K-best 16": phy.ofdm.KBestDetector("bit", LAYERS, 16, grid, routes, "qam", BITS),
     "Sionna LMMSE": phy.ofdm.LinearDetector("lmmse", "bit", "maxlog", grid, routes, "qam", BITS),

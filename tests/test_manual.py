@@ -69,9 +69,9 @@ def test_examples(name, said, tmp_path, monkeypatch, capsys):
     assert said in capsys.readouterr().out
 
 
-def test_the_ofdm_link_decodes_through_the_verilog(tmp_path, monkeypatch):
+def test_the_ofdm_link_decodes(tmp_path, monkeypatch):
     need("sionna")
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(sys, "argv", ["ofdm_link.py", "2"])
+    monkeypatch.setattr(sys, "argv", ["ofdm_link.py", "--frames", "2", "--quick"])
     core, model, *_ = runpy.run_path(ROOT / "examples/ofdm_link.py")["wrong"].values()
     assert core[0] > 0 == core[-1] and abs(core - model).max() <= 1

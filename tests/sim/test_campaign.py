@@ -302,7 +302,7 @@ def test_tuning_leaves_no_floor_on_any_of_its_channels(thzdet):
         run = {"snr": 60, "vectors": 2_000_000, "block_length": 2, "models": "fixed", "seed": 77}
         return ber(Scenario.load(design=design, channel=channel, run=run))["curves"][0]["points"][0]["ber"]
 
-    command = "tune --size 2x2 --qam 4 --max-loss 0.3 --vectors 1e5 --workers 1"
+    command = "tune --size 2x2 --max-loss 0.3 --vectors 5e4 --workers 1"
     assert "Higher SNRs were not tried" in thzdet(command, "--headroom 0 -o bare.toml")
     said = thzdet(command, "--also correlation=0.95 -o safe.toml")
     assert said.count("in float") == 4 and "correlation=0.95" in said

@@ -8,11 +8,12 @@ import numpy as np
 import pytest
 from scipy.io import loadmat
 
-from support import ROOT, need, reference, transmit
+from support import ROOT, errors_of, need, reference, transmit
 from thzdet_golden import Design, Link, prepare
 from thzdet_golden.channels import Rayleigh
 from thzdet_hw.core.regmap import register_map
 from thzdet_hw.formats import Formats
+from thzdet_sim import detect
 
 
 def test_measured_channels_through_the_verilog(thzdet):
@@ -53,6 +54,18 @@ def test_rtl_equals_fixed_at_any_scale(thzdet, link, flags, monkeypatch):
     assert all(
         np.array_equal(found[0][name], each[name]) for each in found for name in ["symbols", "bits", "llr"]
     )
+
+
+def test_a_core_with_slots_plays_fewer_layers_of_a_lower_order(monkeypatch):
+    need("iverilog")
+    monkeypatch.setenv("SIM", "icarus")
+    core = {"detectors": "tree2", "soft": True, "slots": 2, "channel_cycles": 6}
+    design, link = Design.from_tables({"link": {"size": "2x2"}, "core": core}), Link(rx=2, tx=1, qam=4)
+    H, y, labels = transmit(link, 0.01, 5, 3)
+    fixed, rtl = (
+        detect(H, y, 0.01, model=each, design=design, qam=4, soft=True) for each in ("fixed", "rtl")
+    )
+    assert np.array_equal(fixed.llr, rtl.llr) and not errors_of(link, labels, rtl).any()
 
 
 def test_an_estimated_channel_through_the_verilog(thzdet):

@@ -154,6 +154,8 @@ def test_the_studys_advice_follows_its_figures():
 
     rows = [row("bandwidth", 2.16, 16.5, 16.5, 16.5), row("bandwidth", 69.12, 19, 17, 17.2)]
     rows += [
+        row("distance", -40, 21, 17, 20),
+        row("distance", -20, 34, 30, 31),
         row("distance", 0, 16.5, 16.5, 16.5),
         row("distance", 50, None, 25, 22),
         row("adc", 8, 17, 17, 17),

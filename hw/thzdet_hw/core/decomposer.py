@@ -1,3 +1,4 @@
+# amaranth: UnusedElaboratable=no
 """The family's decomposition as a block, with the tables that the shell adds."""
 
 from functools import lru_cache

@@ -1,3 +1,4 @@
+# amaranth: UnusedElaboratable=no
 """The inverse and the order: one `step` block, through which each channel's matrix goes round."""
 
 import itertools

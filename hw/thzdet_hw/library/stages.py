@@ -1,3 +1,4 @@
+# amaranth: UnusedElaboratable=no
 """Pipelined values that know their own stage, so that a block states its arithmetic and gets its delays.
 
     p = Stages()

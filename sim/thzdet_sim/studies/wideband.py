@@ -81,7 +81,10 @@ def advice(rows: Sequence[Row]) -> Iterator[str]:
             f"{preset} at {', '.join(f'{x:g}' for x in values)}{sweep.unit}"
             for preset, values in runs.items()
         )
-        cheap = [x for x, snr in least.items() if snr <= least[sweep.ideal] + TOLERANCE_DB]
+        dear = [x for x, snr in least.items() if snr > least[sweep.ideal] + TOLERANCE_DB]
+        cheap = [
+            x for x in least if not any(min(x, sweep.ideal) <= each <= max(x, sweep.ideal) for each in dear)
+        ]
         span = f"from {min(cheap):g} to {max(cheap):g}{sweep.unit}"
         yield f"By {sweep.label}, take {picks}. The link itself loses under {TOLERANCE_DB:g} dB {span}."
 
