@@ -8,7 +8,7 @@ import thzdet_sim
 scenario = thzdet_sim.Scenario.load(
     link={"size": "2x2", "qam": 4}, run={"target_ber": 1e-2, "vectors": 100_000}
 )
-design, report = thzdet_sim.tune(scenario, max_loss=0.2)
+design, report = thzdet_sim.tune(scenario, max_loss=0.2, headroom=10)  # and no floor up to 10 dB higher
 
 folder = Path("build/examples/core")
 folder.mkdir(parents=True, exist_ok=True)

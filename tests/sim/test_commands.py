@@ -98,7 +98,7 @@ def test_every_command_says_when_data_is_out_of_range(thzdet):
             and "use the preset 4x4-ssd" in said
             and "quantisation" in said
         )
-        assert "operating range" not in thzdet(command, "--design 4x4-ssd")
+        assert "quantisation" not in thzdet(command, "--design 4x4-ssd")
 
 
 def test_a_singular_channel_is_named_and_marked(thzdet):

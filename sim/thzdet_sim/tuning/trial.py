@@ -18,7 +18,7 @@ from ..campaign.scenario import Scenario
 from ..campaign.tally import EVENTS, Tally
 
 _SIDES = (-0.45, 0.55)  # dB about a crossing
-_FLOOR_BITS = 16 / FLOOR  # a floor at the limit makes 16 errors in this many
+_AT_FLOOR = 16  # errors that a floor at the limit makes in a sample
 _ENOUGH = 200  # errors
 _FLOOR_RATIO = 1.5  # where float has errors too, fixed point may have this many times as many
 
@@ -83,7 +83,7 @@ class Trial:
             run: Table = {"soft": False, "target_rate": None, "seed": seed, "snr": (snr,)}
             if not source.constant and not source.frequencies.size:
                 run["block_length"] = min(self.scenario.run.block_length, source.link.tx)
-            errors, vectors = _ENOUGH * effort, int(effort * _FLOOR_BITS / bits.max())
+            errors, vectors = _ENOUGH * effort, int(effort * _AT_FLOOR / FLOOR / bits.max())
             if design:
                 exact, vectors = self._sample(None, snr, seed, effort)
                 errors = int(((_FLOOR_RATIO * exact + FLOOR) * bits).max() * vectors) + 1
