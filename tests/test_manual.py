@@ -73,5 +73,5 @@ def test_the_ofdm_link_decodes(tmp_path, monkeypatch):
     need("sionna")
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "argv", ["ofdm_link.py", "--frames", "2", "--quick"])
-    core, model, *_ = runpy.run_path(ROOT / "examples/ofdm_link.py")["wrong"].values()
+    core, model, *_ = runpy.run_path(str(ROOT / "examples/ofdm_link.py"))["wrong"].values()
     assert core[0] > 0 == core[-1] and abs(core - model).max() <= 1

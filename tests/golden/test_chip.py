@@ -44,7 +44,7 @@ def test_the_sweeps_find_the_inverse_and_the_v_blast_order(name):
     exact = np.linalg.inv(H.conj().mT @ H + ridge[:, None, None] * np.eye(design.link.tx))
     found = -(inverse.A @ [1, 1j]) * 2.0 ** -(inverse.unit / 32)[:, None, None]
     error = abs(found - exact).max(axis=(1, 2)) / abs(exact).max(axis=(1, 2))
-    assert error.max() < 2.0 ** (3 - design.words.p_bits) * np.linalg.cond(exact).max()
+    assert error.max() < 2e-4 * 2 ** (30 - design.words.p_bits)
     order = sort_layers(H / 3000, ridge / 3000**2).order
     level = decompose(design, DETECTORS["tree4"], given).coefficients.level
     assert (np.argsort(order) == level).all(axis=1).mean() > 0.97
@@ -114,7 +114,8 @@ def test_llrs_keep_their_true_scale_with_no_host(name, detector, qam, snr_db):
         detect(H, y, noise, detector=detector, model=model, qam=qam, design=Design.load(name), soft=True).llr
         for model in ("float", "fixed")
     )
-    open_ = abs(exact) < 10
+    words = Design.load(name).words
+    open_ = abs(exact) < min(10, 2 ** (words.llr_bits - 1 - words.llr_frac) - 1)  # the rest clip
     assert fixed[open_] @ exact[open_] / (exact[open_] @ exact[open_]) == pytest.approx(1, abs=0.08)
 
 

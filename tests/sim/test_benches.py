@@ -121,10 +121,11 @@ def test_corners_on_icarus(name, icarus):
         passes(formats, block, icarus, 100)
 
 
-def test_the_decomposer_for_standard_cells(icarus):
-    core = {"detectors": "tree2", "slots": 2, "channel_cycles": 3}
+@pytest.mark.parametrize(("size", "cycles", "target"), [("1x1", 3, "asic"), ("3x3", 50, "fpga")])
+def test_the_decomposer_at_its_fastest_and_deeply_folded(size, cycles, target, icarus):
+    core = {"detectors": "tree2", "slots": 2, "channel_cycles": cycles}
     passes(
-        Formats(Design.from_tables({"link": {"size": "1x1"}, "core": core}), "asic"), "decomposer", icarus, 30
+        Formats(Design.from_tables({"link": {"size": size}, "core": core}), target), "decomposer", icarus, 30
     )
 
 

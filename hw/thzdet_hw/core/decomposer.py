@@ -11,7 +11,7 @@ from ..families import family_of
 from ..formats import Formats
 from ..library.circuit import Circuit
 from ..library.pipeline import flat
-from ..library.stages import Operand, Staged, Stages
+from ..library.stages import Operand, Staged, Stages, earliest
 from .tables import Register, table
 
 
@@ -43,12 +43,14 @@ def decomposer(formats: Formats) -> Circuit:
             "layers": channel["layers"],
             "orders": channel["skip"],
         }
-        return {
-            each.name: p.logic(
-                f"{each.name}_words", lambda x: Cat(flat(x)), found[each.name], shape=each.bits * each.count
+        tables, words = slot_tables(formats), dict[str, Operand]()
+        end = earliest([found[each.name] for each in tables])
+        for each in tables:
+            whole = p.wire(
+                f"{each.name}_words", Cat(flat(p.at(found[each.name], end))), each.bits * each.count
             )
-            for each in slot_tables(formats)
-        }
+            words[each.name] = p.given(each.name, whole, end, 1)
+        return words
 
     return Circuit(
         "decomposer",

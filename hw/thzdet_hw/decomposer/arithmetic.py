@@ -1,3 +1,4 @@
+# amaranth: UnusedElaboratable=no
 """The wide product, logs, and the reciprocal square root."""
 
 import operator
@@ -176,13 +177,15 @@ def _times(formats: Formats, p: Stages, a: Staged, b: Staged) -> dict[str, Stage
     }
 
 
+def multiplier(formats: Formats) -> Circuit:
+    return Circuit("times", partial(_times, formats), dict.fromkeys("ab", signed(formats.words.p_bits)))
+
+
 def times(
     p: Stages, formats: Formats, name: str, phases: int, pairs: list[tuple[Staged, Staged]]
 ) -> list[Staged]:
     """Of each pair. This many share a multiplier."""
-    make = partial(
-        Circuit, "times", partial(_times, formats), dict.fromkeys("ab", signed(formats.words.p_bits))
-    )
+    make = partial(multiplier, formats)
     return [
         each["product"]
         for each in p.share(name, make, min(phases, len(pairs)), [{"a": a, "b": b} for a, b in pairs])

@@ -54,6 +54,12 @@ def _leaves(operand: Operand) -> Iterator[Staged]:
             yield from _leaves(each)
 
 
+def _copies(x: Staged) -> Iterator[Staged]:
+    for each in x.copies.values():
+        yield each
+        yield from _copies(each)
+
+
 def earliest(operand: Operand, lasts: int = 1) -> int:
     """The first stage from which all of these can hold for so long."""
     return max((each.stage + (each.lasts < lasts) for each in _leaves(operand)), default=0)
@@ -99,6 +105,12 @@ class Stages(Pipeline):
             self._pulses.append(self.valid(f"pulse{len(self._pulses)}", self._pulses[-1], 1)[-1])
         return self._pulses[stage]
 
+    def _belt_pays(self, x: Staged, stage: int, lasts: int) -> bool:
+        """A flip-flop is taken as twice the area of a multiplexer."""
+        wait = stage - x.stage - x.lasts
+        belt, registers = 3 + 2 * wait / self.interval + 3 * (lasts > 1), -(-(wait + lasts) // self.interval)
+        return self.interval > 1 and wait >= 2 * self.interval and belt <= 3 * registers + 1
+
     def _on_belt(self, x: Staged, stage: int) -> Staged:
         """For one cycle; or `x` itself, if it is too short to cut into pieces."""
         whole, last = Cat(flat(x.value)), x.stage + x.lasts - 1
@@ -121,7 +133,10 @@ class Stages(Pipeline):
     def _delayed(self, x: Staged, stage: int, lasts: int) -> Staged:
         if stage < earliest(x, lasts) or lasts > max(self.interval, x.lasts):
             raise ValueError(f"{x.name} comes at stage {x.stage}, and cannot hold for {lasts} from {stage}")
-        if self.interval > 1 and stage - x.stage - x.lasts >= 2 * self.interval:
+        if self._belt_pays(x, stage, lasts):
+            held = [each for each in _copies(x) if each.lasts > 1 and each.stage <= stage]
+            x = max([x, *held], key=lambda each: each.stage)
+        if self._belt_pays(x, stage, lasts):
             x = self._on_belt(x, stage - (lasts > 1))
         while stage + lasts > x.stage + x.lasts:
             since = min(stage, x.stage + x.lasts)

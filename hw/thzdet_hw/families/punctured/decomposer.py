@@ -24,7 +24,8 @@ from ...decomposer.arithmetic import (
 )
 from ...decomposer.products import rows, scaled
 from ...decomposer.scaling import boosted, energy_log, exponent_for, least
-from ...decomposer.sweeps import Inverse, below, invert
+from ...decomposer.step import below
+from ...decomposer.sweeps import Inverse, invert
 from ...formats import Formats, array, complex_of
 from ...library.arithmetic import lookup, round_shift
 from ...library.circuit import Circuit

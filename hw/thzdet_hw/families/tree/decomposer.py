@@ -9,7 +9,8 @@ from thzdet_golden.spec.words import LLR_BOOST_BITS
 from ...decomposer.arithmetic import LOG, antilog, limited, log, mantissa
 from ...decomposer.products import dots, rounded, rows, scaled
 from ...decomposer.scaling import boosted, energy_log, exponent_for, least
-from ...decomposer.sweeps import below, invert
+from ...decomposer.step import below
+from ...decomposer.sweeps import invert
 from ...formats import Formats, complex_of
 from ...library.arithmetic import lookup
 from ...library.pipeline import choose
