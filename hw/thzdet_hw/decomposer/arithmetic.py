@@ -45,6 +45,15 @@ def greater(a: Value, b: Value) -> Value:
     return Mux(b > a, b, a)
 
 
+def long_sum(p: Stages, name: str, a: Staged, b: Staged, bits: int) -> Staged:
+    """Of values that are not negative, in two cycles: one carry chain would be too long."""
+    half = bits // 2
+    low = p.step(f"{name}_low", lambda a, b: a[:half] + b[:half], a, b, shape=half + 1)
+    return p.step(
+        name, lambda a, b, low: Cat(low[:half], a[half:] + b[half:] + low[half]), a, b, low, shape=bits
+    )
+
+
 def leading_zeros(value: Value) -> Value:
     """Of a value that is not 0."""
     bits = (len(value) - 1).bit_length()

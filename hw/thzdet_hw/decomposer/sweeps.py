@@ -1,7 +1,6 @@
 # amaranth: UnusedElaboratable=no
 """The inverse and the order: the matrix that goes into the steps, and the levels that come of them."""
 
-import operator
 from typing import NamedTuple
 
 from amaranth.hdl import Cat, Const, Mux, signed
@@ -13,7 +12,7 @@ from ..formats import Formats, complex_of
 from ..library.circuit import Circuit
 from ..library.pipeline import Complex, parts
 from ..library.stages import Staged, Stages
-from .arithmetic import LOG, clipped, greater, leading_zeros, log
+from .arithmetic import LOG, clipped, greater, leading_zeros, log, long_sum
 from .products import dots
 from .step import below, state_of, sweep
 
@@ -42,11 +41,9 @@ def _gram(
     pairs = [*((i, i) for i in range(n)), *below(n)]
     G = dots(p, formats, "gram", columns, [(vectors[i], p.constant(j), {}) for i, j in pairs], -1)
     wide = len(G[0].value.re)
-    half = len(stated.value) // 2  # one carry chain would be too long for a cycle
-    low = p.step("noise_low", lambda stated: stated[:half] + (n // 6 + 1), stated, shape=half + 1)
-    noise = p.step("noise", lambda low, stated: Cat(low[:half], stated[half:] + low[half]), low, stated)
+    noise = long_sum(p, "noise", stated, p.constant(n // 6 + 1), len(stated.value) + 1)
     strongest = p.reduce("strongest", greater, [each["re"] for each in G[:n]])
-    peak = p.step("peak", operator.add, strongest, noise, shape=wide)
+    peak = long_sum(p, "peak", strongest, noise, wide)
     size = p.step("size", lambda peak: wide - leading_zeros(peak), peak, shape=range(wide + 1), held=True)
 
     def normalise(p: Stages, entry: Staged, size: Staged) -> dict[str, Staged]:
@@ -59,7 +56,7 @@ def _gram(
             shape=signed(bits),
         )
         return {
-            "fraction": p.logic(
+            "fraction": p.step(
                 "near",
                 lambda x: Complex(*(clipped(p, f"near{k}", each, bits) for k, each in enumerate(x))),
                 low,
