@@ -132,7 +132,7 @@ def test_the_hosts_kernel_equals_its_twin(name, noise_var):
         (2, 2, 256, 40, {}),
         (4, 4, 2, 5, {}),
         (4, 4, 16, 25, {}),
-        (4, 4, 16, 40, {"rx_correlation": 0.9, "tx_correlation": 0.9}),
+        (4, 4, 16, 36, {"rx_correlation": 0.9, "tx_correlation": 0.9}),
         (4, 4, 16, 40, {"spread_db": 40}),
         (8, 4, 64, 20, {}),
         (16, 16, 16, 21, {}),

@@ -273,12 +273,9 @@ def test_the_achievable_rate_of_bpsk_is_its_capacity():
 
 @pytest.mark.parametrize("aim", [{"target_ber": 1e-2}, {"target_rate": 0.7}])
 def test_tuning_shrinks_a_design_within_its_loss(aim):
-    design, report = tune(
-        scenario(link={"qam": 4}, vectors=40_000, **aim),
-        max_loss=0.2,
-        headroom=0,
-        robustness="target_ber" in aim,
-    )
+    robust = "target_ber" in aim  # a poor estimate then costs 0.3 dB, which must stand clear of its interval
+    given = scenario(link={"qam": 4}, vectors=160_000 if robust else 40_000, **aim)
+    design, report = tune(given, max_loss=0.2, headroom=0, robustness=robust)
     assert report["area"] < 0.75 * report["start_area"] and report["loss"]["high"] <= 0.2
     again = ber(
         Scenario.load(
