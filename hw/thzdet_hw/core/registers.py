@@ -158,11 +158,15 @@ class BankRegisters(Registers):
 
 
 def _within(word_address: Value, registers: Iterable[Register]) -> Value:
-    spans = [(each.addresses.start // 4, each.addresses.stop // 4) for each in registers if each.count]
-    return Cat(
-        word_address == start if stop == start + 1 else (word_address >= start) & (word_address < stop)
-        for start, stop in spans
-    ).any()
+    """By aligned runs of addresses, since comparing magnitudes would take an FPGA's slow carry chains."""
+    runs = []
+    for each in registers:
+        start, stop = each.addresses.start // 4, each.addresses.start // 4 + each.count
+        while start < stop:
+            low = min((start & -start or stop).bit_length(), (stop - start).bit_length()) - 1
+            runs.append(word_address[low:] == start >> low)
+            start += 1 << low
+    return Cat(runs).any()
 
 
 def _counter(p: Pipeline, name: str, lanes: Value, clear: Value) -> Signal:
