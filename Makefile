@@ -53,8 +53,8 @@ bitstream: .venv/has-synth ## Build for BOARD=ulx3s-85f or BOARD=ulx3s-12f
 doctor: .venv/has-base ## Say which tools were found, and how to get the rest
 	$(THZDET) doctor
 
-test: .venv/has-dev ## Run the tests
-	.venv/bin/python -m pytest -n auto $(ARGS)
+test: .venv/has-dev ## Run the tests; SLOW=1 adds the longest
+	.venv/bin/python -m pytest -n auto --dist worksteal $(if $(SLOW),,-m "not slow") $(ARGS)
 
 lint: .venv/has-dev ## Run ruff and mypy
 	.venv/bin/python -m ruff check .

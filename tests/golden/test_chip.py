@@ -96,7 +96,7 @@ def test_the_chip_follows_float_on_a_tone_20_db_down_and_with_understated_noise(
 ):
     design = Design.load(name)
     link, noise = Link(rx=design.link.rx, tx=layers, qam=qam), layers * 10 ** (-snr_db / 10)
-    H, y, labels = transmit(link, noise, 64000 // design.link.tx**2, 14)
+    H, y, labels = transmit(link, noise, max(64000 // design.link.tx**2, 2500), 14)
     gain = prepare(design, H, noise, qam=qam, detector=detector).y_gain[0] / 10
     options = {"detector": detector, "qam": qam, "design": design, "y_gain": gain}
     fixed = errors_of(link, labels, detect(H, y, noise * stated, model="fixed", **options)).sum()

@@ -72,6 +72,11 @@ CORNERS = {
         },
     ),
 }
+QUICK = ["one antenna", "four streams, PCD", "one survivor", "four survivors, folded", "slots for a tree"]
+
+
+def slow(*values):
+    return pytest.param(*values, marks=pytest.mark.slow)
 
 
 @pytest.fixture
@@ -108,7 +113,7 @@ def test_the_recoded_equaliser_at_every_kind_of_width(y_bits, f_bits, icarus):
     passes(Formats(design, "asic"), "equaliser", icarus, 200)
 
 
-@pytest.mark.parametrize("name", CORNERS)
+@pytest.mark.parametrize("name", [each if each in QUICK else slow(each) for each in CORNERS])
 def test_corners_on_icarus(name, icarus):
     link, core = CORNERS[name]
     target = "fpga" if "slots" in core else TARGETS[list(CORNERS).index(name) % 2]
@@ -121,7 +126,7 @@ def test_corners_on_icarus(name, icarus):
         passes(formats, block, icarus, 100)
 
 
-@pytest.mark.parametrize(("size", "cycles", "target"), [("1x1", 3, "asic"), ("3x3", 50, "fpga")])
+@pytest.mark.parametrize(("size", "cycles", "target"), [slow("1x1", 3, "asic"), ("3x3", 50, "fpga")])
 def test_the_decomposer_at_its_fastest_and_deeply_folded(size, cycles, target, icarus):
     core = {"detectors": "tree2", "slots": 2, "channel_cycles": cycles}
     passes(
@@ -143,7 +148,7 @@ def test_every_fault_still_fits_the_source():
     assert len({each.applied() for each in mutate.faults()}) == len(mutate.faults()) >= 30
 
 
-@pytest.mark.parametrize("name", ["verilator", "icarus"])
+@pytest.mark.parametrize("name", [slow("verilator"), "icarus"])
 def test_waves(name, thzdet, tmp_path, monkeypatch, request):
     request.getfixturevalue(name)
     monkeypatch.setenv("WAVES", "1")
@@ -152,6 +157,7 @@ def test_waves(name, thzdet, tmp_path, monkeypatch, request):
     assert [path.stat().st_size > 1000 for path in tmp_path.glob("build/waves/2x2-4qam/pnc.*")] == [True]
 
 
+@pytest.mark.slow
 def test_the_cache_survives_spaces_a_kill_and_two_runs_at_once(verilator, tmp_path, monkeypatch):
     formats = Formats(Design.load("1x1-bpsk"))
     verilog = source(formats, "pnc")
