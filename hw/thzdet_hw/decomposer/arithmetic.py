@@ -201,15 +201,12 @@ def times(
     ]
 
 
-def reciprocal_root(p: Stages, formats: Formats, x: Staged) -> tuple[Staged, Staged]:
-    """k and r, for an unsigned fraction."""
+def _root(formats: Formats, p: Stages, normal: Staged, odd: Staged) -> dict[str, Staged]:
+    """The reciprocal square root of a normalised value, from a quadratic on each of its segments."""
     words = formats.words
     fit = quadratic(words.ridge_bits)
-    zeros, normal = normalised(p, "root", x)
     along = p.logic("along", lambda normal: normal[: -1 - fit.index_bits][-fit.x_bits :], normal)
-    segment = p.logic(
-        "segment", lambda normal, zeros: Cat(normal[-1 - fit.index_bits : -1], ~zeros[0]), normal, zeros
-    )
+    segment = p.logic("segment", lambda normal, odd: Cat(normal[-1 - fit.index_bits : -1], ~odd), normal, odd)
     c0, c1, c2 = (
         p.step(f"c{k}", partial(lookup, p, f"c{k}_table", entries=row), segment)
         for k, row in enumerate(fit.table.tolist())
@@ -218,8 +215,20 @@ def reciprocal_root(p: Stages, formats: Formats, x: Staged) -> tuple[Staged, Sta
     slope = p.step("slope", operator.sub, c1, bend, shape=len(c1.value))
     fall = product(p, formats, "fall", along, slope)
     r = p.step("root", lambda c0, fall: c0 - fall[fit.x_bits :], c0, fall, shape=fit.frac)
-    wide = p.logic("r", lambda r: r.shift_left(words.p_bits - 1 - fit.frac), r, shape=signed(words.p_bits))
-    return p.logic("k", lambda zeros: zeros[1:], zeros), wide
+    return {
+        "r": p.logic(
+            "wide", lambda r: r.shift_left(words.p_bits - 1 - fit.frac), r, shape=signed(words.p_bits)
+        )
+    }
+
+
+def reciprocal_root(p: Stages, formats: Formats, x: Staged) -> tuple[Staged, Staged]:
+    """k and r, for an unsigned fraction."""
+    zeros, normal = normalised(p, "root", x)
+    both = p.logic("root_of", lambda normal, zeros: [normal, zeros[0]], normal, zeros)
+    block = Circuit("root", partial(_root, formats), {"normal": len(x.value), "odd": 1})
+    r = p.call("root", block, normal=both[0], odd=both[1])["r"]
+    return p.logic("k", lambda zeros: zeros[1:], zeros), p.given(r.name, r.value, r.stage, both.lasts)
 
 
 def over_root(

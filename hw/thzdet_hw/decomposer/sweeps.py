@@ -104,14 +104,10 @@ def invert(
         shape=range(formats.words.ridge_bits + 1),
         held=True,
     )
+    sums = [long_sum(p, f"ridged{k}", G[k]["re"], weight, bits) for k in range(n)]
     diagonal = [
-        p.step(
-            f"diagonal{k}",
-            lambda x, weight, k=k: clipped(p, f"diagonal{k}", x + weight, bits),
-            G[k]["re"],
-            weight,
-        )
-        for k in range(n)
+        p.step(f"diagonal{k}", lambda x: Cat(x[:-1] | x[-1].replicate(bits - 1), 0).as_signed(), x)
+        for k, x in enumerate(sums)
     ]
     layout = state_of(formats, backward)
     antennas = [p.constant(Const(k, range(n))) for k in range(n * backward)]

@@ -75,9 +75,9 @@ def decompose(formats: Formats, p: Stages, channel: Staged) -> dict[str, Operand
         held=True,
     )
     drop = EXP_FRAC + bits - 1 - weight_frac(words)
-    f = rows(
-        p, formats, columns, [(each, negative, shift) for each in terms], drop, weight_frac(words) + 2, -1
-    )
+    # The last row first: it has the fewest terms and the most entries of the triangle, which then need not wait.
+    jobs_of_rows = [(each, negative, shift) for each in reversed(terms)]
+    f = rows(p, formats, columns, jobs_of_rows, drop, weight_frac(words) + 2, -1)[::-1]
 
     factors, frac = to_grid(formats.qam, words)
 
@@ -99,7 +99,7 @@ def decompose(formats: Formats, p: Stages, channel: Staged) -> dict[str, Operand
             words.r_bits,
         )
 
-    pairs = [(k, j) for k in range(n) for j in range(k + 1)]
+    pairs = [(k, j) for k in reversed(range(n)) for j in range(k + 1)]
     jobs = [(f[k], order[j], dict[str, Operand](exponent=exponent, skip=skip[j])) for k, j in pairs]
     found = dots(
         p,
