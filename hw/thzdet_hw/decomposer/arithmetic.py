@@ -5,7 +5,7 @@ import operator
 from collections.abc import Callable
 from functools import partial
 
-from amaranth.hdl import Cat, Const, Mux, Value, signed
+from amaranth.hdl import Cat, Const, Mux, Shape, ShapeLike, Value, signed
 
 from thzdet_golden.chip.arithmetic import EXP_FRAC, EXPS, GUARD, LOG_BITS, LOGS, POWER, low_bits, quadratic
 
@@ -45,13 +45,15 @@ def greater(a: Value, b: Value) -> Value:
     return Mux(b > a, b, a)
 
 
-def long_sum(p: Stages, name: str, a: Staged, b: Staged, bits: int) -> Staged:
-    """Of values that are not negative, in two cycles: one carry chain would be too long."""
-    half = bits // 2
-    low = p.step(f"{name}_low", lambda a, b: a[:half] + b[:half], a, b, shape=half + 1)
-    return p.step(
-        name, lambda a, b, low: Cat(low[:half], a[half:] + b[half:] + low[half]), a, b, low, shape=bits
-    )
+def long_sum(p: Stages, name: str, a: Staged, b: Staged, shape: ShapeLike, sign: int = 1) -> Staged:
+    """a ± b in two cycles, where one carry chain would be too long."""
+    half, combine = Shape.cast(shape).width // 2, operator.add if sign > 0 else operator.sub
+
+    def whole(a: Value, b: Value, low: Value) -> Value:
+        return Cat(low[:half], combine(combine(a.shift_right(half), b.shift_right(half)), low[half]))
+
+    low = p.step(f"{name}_low", lambda a, b: combine(a[:half], b[:half]), a, b, shape=half + 1)
+    return p.step(name, whole, a, b, low, shape=shape)
 
 
 def leading_zeros(value: Value) -> Value:

@@ -4,7 +4,7 @@ import operator
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 
-from amaranth.hdl import Mux, ShapeLike, Signal, Value, signed
+from amaranth.hdl import Mux, ShapeLike, Signal, signed
 
 from ..formats import Formats, array
 from ..library.arithmetic import round_shift
@@ -12,9 +12,10 @@ from ..library.circuit import Circuit
 from ..library.folding import split
 from ..library.pipeline import Complex, choose, parts
 from ..library.stages import Operand, Staged, Stages
-from .arithmetic import clipped, product, rounding
+from .arithmetic import clipped, long_sum, product, rounding
 
 Job = dict[str, Operand]
+_LONG = 30  # bits that add in one cycle
 
 
 def width_for(formats: Formats, jobs: int) -> int:
@@ -51,17 +52,22 @@ def multiply(
 ) -> list[Staged]:
     """Three products, from which `summed` makes a·b. A sign of −1 conjugates its operand."""
 
-    def of(index: str, x: Staged, function: Callable[[Complex], Value]) -> Staged:
-        return p.step(f"{name}_{index}", function, x)
+    def twisted(index: str, x: Staged, sign: int) -> Staged:
+        if (bits := len(x.value.re)) > _LONG:
+            re, im = (
+                p.logic(f"{name}_{index}{part}", operator.attrgetter(part), x) for part in Complex._fields
+            )
+            return long_sum(p, f"{name}_{index}", re, im, signed(bits + 1), sign)
+        return p.step(f"{name}_{index}", lambda x: x.re + x.im if sign > 0 else x.re - x.im, x)
 
-    def twisted(x: Complex, sign: int) -> Value:
-        return x.re + x.im if sign > 0 else x.re - x.im
+    def of(index: str, x: Staged, part: str) -> Staged:
+        return p.step(f"{name}_{index}", operator.attrgetter(part), x)
 
     first, second = signs
     pairs = [
-        (of("a0", a, lambda a: a.re), of("b0", b, lambda b: twisted(b, second))),
-        (of("a1", a, lambda a: twisted(a, first)), of("b1", b, lambda b: b.im)),
-        (of("a2", a, lambda a: twisted(a, -first)), of("b2", b, lambda b: b.re)),
+        (of("a0", a, "re"), twisted("b0", b, second)),
+        (twisted("a1", a, first), of("b1", b, "im")),
+        (twisted("a2", a, -first), of("b2", b, "re")),
     ]
     return [product(p, formats, f"{name}_k{k}", *pair) for k, pair in enumerate(pairs)]
 

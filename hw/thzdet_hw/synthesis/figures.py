@@ -21,7 +21,7 @@ _SMALL_BLOCKS = "|".join(
     [
         _BLOCKS,
         r"pnc_turn\w+|page_\w+|front|pass|taps_\w+|branch_\w+|tree|lane|equaliser",
-        r"step|root|entry_\w+|weigh|gram|triangle|decomposer|store|relabel",
+        r"step|root|entry_\w+|weigh|puncture|factor|gram|triangle|decomposer|store|relabel",
     ]
 )
 
