@@ -39,22 +39,23 @@ def state_of(formats: Formats, backward: bool) -> data.StructLayout:
     )
 
 
-def _least(p: Stages, diagonal: list[Staged], among: Staged) -> tuple[Staged, Staged]:
+def _least(p: Stages, diagonal: list[Staged], among: Staged, slowly: bool) -> tuple[Staged, Staged]:
     """The greatest of the first `among` entries of −P, and its index; the earliest, if they tie."""
     entries = [
         (k, p.logic(f"entrant{k}", lambda x, k=k: [x, Const(k, range(len(diagonal)))], x))
         for k, x in enumerate(diagonal)
     ]
 
-    def winner(start: int, first: list[Value], second: list[Value], among: Value) -> list[Value]:
-        return choose(p.wire("later_wins", (among > start) & (second[0] > first[0])), [first, second])
+    def counts(index: int) -> Staged:
+        return (p.step if slowly else p.logic)(f"counts{index}", lambda among: among > index, among)
+
+    def winner(first: list[Value], second: list[Value], counts: Value) -> list[Value]:
+        return choose(p.wire("later_wins", counts & (second[0] > first[0])), [first, second])
 
     while len(entries) > 1:
         pairs = [entries[k : k + 2] for k in range(0, len(entries), 2)]
         entries = [
-            (a[0], p.step(f"best{a[0]}_{b[0][0]}", partial(winner, b[0][0]), a[1], b[0][1], among))
-            if b
-            else a
+            (a[0], p.step(f"best{a[0]}_{b[0][0]}", winner, a[1], b[0][1], counts(b[0][0]))) if b else a
             for a, *b in pairs
         ]
     return entries[0][1][0], entries[0][1][1]
@@ -98,7 +99,8 @@ def _step(
         for name in ("diagonal", "below", "antennas")
     )
     backward, ridge = p.logic("backward", lambda among: among.any(), among), state["ridge"]
-    own, index = _least(p, diagonal, among) if len(among.value) else (diagonal[0], p.constant(0))
+    slowly = slack > 0 and len(among.value) > 3  # so long a count gets a cycle of its own
+    own, index = _least(p, diagonal, among, slowly) if len(among.value) else (diagonal[0], p.constant(0))
 
     def chosen(name: str, options: list[Staged], into: Callable[..., Staged] = p.step) -> Staged:
         """The option of each pivot in turn. Runs of one option share an input."""
@@ -153,6 +155,7 @@ def _step(
             shape=word,
         )
     )
+    slack -= slowly
     late = p.given("late", p.delay("late", pivot.value, slack), pivot.stage + slack, pivot.lasts)
     u = over_root(p, formats, "u", min(phases, _TURNS), column, *reciprocal_root(p, formats, late))
     re, im = u[::2], u[1::2]
