@@ -134,6 +134,11 @@ def test_the_decomposer_at_its_fastest_and_deeply_folded(size, cycles, target, i
     )
 
 
+def test_the_decomposer_with_words_too_long_for_one_adder(icarus):
+    tables = {"link": {"size": "1x1"}, "words": {"p_bits": 30}, "core": {"slots": 2, "channel_cycles": 3}}
+    passes(Formats(Design.from_tables(tables), "fpga"), "decomposer", icarus, 30)
+
+
 def test_32_antennas(icarus):
     passes(Formats(Design.load("32x32-4qam")), "pnc", icarus, 80)
 

@@ -113,7 +113,15 @@ def rounded(p: Stages, name: str, x: Staged, shift: Staged | int, bits: int) -> 
             lambda x: Complex(*(clipped(p, f"{name}_near{k}", part, bits + 2) for k, part in enumerate(x))),
             twice,
         )
-    near = rounding(p, bits)(f"{name}_whole", lambda x: Complex(*(round_shift(part, 1) for part in x)), twice)
+    if bits > _LONG:
+        halves = p.logic(f"{name}_halves", lambda x: [[part.shift_right(1), part[0]] for part in x], twice)
+        shape = signed(len(twice.value.re))
+        both = [long_sum(p, f"{name}_whole{k}", halves[k][0], halves[k][1], shape) for k in range(2)]
+        near = p.logic(f"{name}_whole", Complex, *both)
+    else:
+        near = rounding(p, bits)(
+            f"{name}_whole", lambda x: Complex(*(round_shift(each, 1) for each in x)), twice
+        )
     return p.step(
         name,
         lambda x: Complex(*(clipped(p, f"{name}{k}", part, bits) for k, part in enumerate(x))),

@@ -73,14 +73,23 @@ def place_and_route(folder: Path, top: str, device: str, patience: Patience, out
         pin_multipliers(netlist["modules"][top])
         (folder / "netlist.json").write_text(json.dumps(netlist))
     start = time.monotonic()
-    for step in [
-        "--json netlist.json --placer static --no-route --write placed.json",  # the default leaves a tangle
-        f"--json placed.json --no-pack --no-place --report report.json {output}",
-    ]:
+
+    def nextpnr(step: str) -> None:
         left = patience._replace(minutes=patience.minutes - (time.monotonic() - start) // 60)
         run(
             "nextpnr-ecp5", folder, *f"{device} {step} --seed 1 -q -l nextpnr-ecp5.log".split(), patience=left
         )
+
+    nextpnr(
+        "--json netlist.json --placer static --no-route --write placed.json"
+    )  # the default leaves a tangle
+    # It cannot read back a port that has one net twice, as sign-extended LLRs do. Routing has no use for those.
+    placed = json.loads((folder / "placed.json").read_text())
+    for module in placed["modules"].values():
+        ports = module["ports"].items()
+        module["ports"] = {name: each for name, each in ports if len({*each["bits"]}) == len(each["bits"])}
+    (folder / "placed.json").write_text(json.dumps(placed))
+    nextpnr(f"--json placed.json --no-pack --no-place --report report.json {output}")
     return read_report(folder / "report.json")
 
 
