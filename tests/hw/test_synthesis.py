@@ -15,6 +15,7 @@ from thzdet_hw.synthesis.gates import Gates
 from thzdet_hw.synthesis.liberty import Library
 from thzdet_hw.synthesis.netlist import Cell, Netlist, read_blif
 from thzdet_sim.rtl.mutate import faults
+from thzdet_sim.studies.choice import cores
 
 
 def test_a_small_block_is_mapped_and_timed(tmp_path):
@@ -89,6 +90,11 @@ def test_the_gates_of_a_core_give_the_models_output_and_its_energy(tmp_path):
         == pytest.approx(sum(found["pj_a_bit_by_block"].values()), abs=0.2)
     )
     assert (found["corner"], found["memory_bits"]) == ("typical, 1.8 V, 25 °C", 0)
+
+
+def test_the_gates_on_record_agree_with_the_estimate():
+    for design, gates in cores().values():
+        assert sum(estimate(Formats(design)).values()) == pytest.approx(gates, rel=0.15)
 
 
 def test_a_port_that_repeats_a_net_is_routed(tmp_path):

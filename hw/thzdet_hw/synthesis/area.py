@@ -25,7 +25,7 @@ def _decomposer(formats: Formats) -> float:
     units = math.ceil((2 * n * n - 2 * n + 1) / phases) + math.ceil((2 * n - 1) / phases) + 10 * (not tree)
     sweeps = (
         units * times
-        + n * n * words.p_bits * (3 * ADDER + held * (8 + 24 / phases))
+        + n * n * words.p_bits * (3 * ADDER / phases + held * (3 + 24 / phases))
         + 1500 * words.ridge_bits
     )
     operands = [(words.y_bits, dots), (words.f_bits + words.ridge_bits + 3, dots), (words.f_bits, dots)]
