@@ -172,7 +172,7 @@ def _step(
         job["old"] = p.constant(0) if i == last else rest[i, j] if i == j else rest[i, j][part]
         jobs[tuple(sign for sign, *_ in terms)][i, j, part] = job
 
-    new = {}
+    new: dict[tuple[int, int, str], Staged] = {}
     for signs, mine in jobs.items():
         name = "_".join(["entry", *("plus" if sign > 0 else "minus" for sign in signs)])
         inputs = {**dict.fromkeys("ab", array(word, len(signs))), "old": word, "backward": 1}
