@@ -216,7 +216,7 @@ def _root(formats: Formats, p: Stages, normal: Staged, odd: Staged) -> dict[str,
     bend = p.step("bend", lambda x, c2: (x[-fit.coarse_bits :] * c2)[fit.coarse_bits :], along, c2)
     slope = p.step("slope", operator.sub, c1, bend, shape=len(c1.value))
     fall = product(p, formats, "fall", along, slope)
-    r = p.step("root", lambda c0, fall: c0 - fall[fit.x_bits :], c0, fall, shape=fit.frac)
+    r = p.step("fitted", lambda c0, fall: c0 - fall[fit.x_bits :], c0, fall, shape=fit.frac)
     return {
         "r": p.logic(
             "wide", lambda r: r.shift_left(words.p_bits - 1 - fit.frac), r, shape=signed(words.p_bits)
