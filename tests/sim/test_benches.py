@@ -104,7 +104,7 @@ def test_the_4x4_preset_on_verilator(block, verilator):
 
 @pytest.mark.parametrize("block", ["tree", "core"])
 def test_the_tree_preset_on_verilator(block, verilator):
-    passes(Formats(Design.load("4x4-tree")), block, verilator, 1000)
+    passes(Formats(Design.load("4x4-tree")), block, verilator, 10_000 if block == "tree" else 1000)
 
 
 @pytest.mark.parametrize(("y_bits", "f_bits"), [(4, 4), (8, 5), (7, 6), (24, 22)])

@@ -29,7 +29,9 @@ def tree(
     twice = search.reliability(paths, coarse, spacing, qam, partial(squared, shift=0))
     size = round_shift(abs(twice) << boost[:, None, None, None], max(words.llr_shift, 0) + 1)
     llr = np.sign(twice) * np.minimum(size, (1 << words.llr_bits - 1) - 1)
-    saturated = squared(left).sum(axis=-1).max(axis=-1) >= words.largest_square
+    # On a dead level, any child but the first adds a saturated square in place of its own.
+    own = squared(left).sum(axis=-1)
+    saturated = (own.max(axis=-1) >= words.largest_square) | (paths.distances[..., 0] > own.sum(axis=-1))
     return qam.label(paths.positions[:, :, 0]), llr, paths.distances[..., 0], saturated
 
 

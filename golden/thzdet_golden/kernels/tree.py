@@ -301,12 +301,13 @@ def detect_fixed(
                 nulled[k] = convert(wide[k], np.int32)
             alive = search(nulled, d, b, reals(skips)[g], plan, drop, top, work)
             best, near = paths[0, :alive], distances[0]
-            worst = cast(0, np.int32)
+            worst, spent = cast(0, np.int32), cast(0, np.int32)
             for k in range(tx):
                 labels[k] = _label(best[0, k], qam)
             for k in range(tx if bits or anywhere(near[0] >= words.largest_square) else 0):
                 left = _residual(nulled, d, b, best[0], k)
-                worst = larger(worst, square(left.real, drop, top) + square(left.imag, drop, top))
+                own = square(left.real, drop, top) + square(left.imag, drop, top)
+                worst, spent = larger(worst, own), spent + own
                 left = saturate(pair(left.real >> drop, left.imag >> drop), words.residual_bits + 1, worst)[0]
                 spacing = smaller(d[k] * 2 + (1 << drop >> 1) >> drop, 2 * top + 1)
                 _reliability(best, near, k, left, spacing, qam, plan, top, twice[k])
@@ -323,5 +324,6 @@ def detect_fixed(
                     size = smaller(size, (1 << words.llr_bits - 1) - 1)
                     llr[g, j, n, bit] = cast(where(value < 0, size * -1, size), np.int32)
             flags[g, j, 1], flags[g, j, 2] = cast(0, np.uint8), flag(over)
+            worst = where(near[0] > spent, near[0], worst)  # a dead level added a saturated square
             flags[g, j, 3] = cast(worst >= words.largest_square, np.uint8)
     return found, winners, saturated, llrs
