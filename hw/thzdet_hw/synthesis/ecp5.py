@@ -80,10 +80,9 @@ def place_and_route(folder: Path, top: str, device: str, patience: Patience, out
             "nextpnr-ecp5", folder, *f"{device} {step} --seed 1 -q -l nextpnr-ecp5.log".split(), patience=left
         )
 
-    nextpnr(
-        "--json netlist.json --placer static --no-route --write placed.json"
-    )  # the default leaves a tangle
-    # It cannot read back a port that has one net twice, as sign-extended LLRs do. Routing has no use for those.
+    # The default placer leaves a tangle.
+    nextpnr("--json netlist.json --placer static --no-route --write placed.json")
+    # nextpnr cannot read back a port that has one net twice, as sign-extended LLRs do. Routing has no use for those.
     placed = json.loads((folder / "placed.json").read_text())
     for module in placed["modules"].values():
         ports = module["ports"].items()
