@@ -83,9 +83,12 @@ class PuncturedEngine(Engine):
             for name in ["step", "antennas"]
         )
 
-        def rounded(step: Value) -> list[Value]:
+        def multiples(step: Value) -> list[Value]:
+            return [step * int(level) for level in qam.levels]
+
+        def rounded(exact: list[Value]) -> list[Value]:
             """What each level of an axis adds to the total."""
-            return [round_shift(step * int(level), qam.axis_bits) for level in qam.levels]
+            return [round_shift(each, qam.axis_bits) for each in exact]
 
         def symbols(levels: list[Value], antennas: Value, labels: data.View) -> list[list[Complex]]:
             def part(label: Value, used: Value, axis: int) -> Value:
@@ -107,10 +110,9 @@ class PuncturedEngine(Engine):
             ]
 
         shape = signed(formats.step.width + 1)
-        step = p.given("held_step", p.at(step, labels.stage - 1), labels.stage - 1, 1)
-        sent = p.step(
-            "symbol", symbols, p.step("level", rounded, step, shape=shape), antennas, labels, shape=shape
-        )
+        step = p.given("held_step", p.at(step, labels.stage - 2), labels.stage - 2, 1)
+        levels = p.step("level", rounded, p.step("multiple", multiples, step), shape=shape)
+        sent = p.step("symbol", symbols, levels, antennas, labels, shape=shape)
         rest = p.step("left", less, job["total"], sent)
         before = p.at(flags, rest.stage)
         for lane, mine in enumerate(rest.value):
