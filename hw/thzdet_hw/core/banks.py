@@ -13,6 +13,7 @@ from amaranth.hdl import Cat, Module, Mux, Signal
 from amaranth.lib.wiring import In, Out
 
 from ..library.block import Block
+from ..library.counting import count
 from ..library.pipeline import Pipeline, choose
 from .regmap import Commit
 
@@ -26,19 +27,19 @@ class Page(Block):
     has_reset = False
 
     def __init__(self, sizes: Sequence[int], bits: int) -> None:
-        self.sizes, self.count = sizes, (count := sum(sizes))
+        self.sizes, self.count = sizes, (words := sum(sizes))
         inputs = {
             "write": 1,
-            "write_index": range(count),
+            "write_index": range(words),
             "write_data": bits,
-            "read_index": range(count),
+            "read_index": range(words),
             "copy": 1,
             "fresh": len(sizes),
         }
         members = {name: In(shape) for name, shape in inputs.items()}
         super().__init__(
             f"page_{'_'.join(map(str, sizes))}x{bits}",
-            members | {"read_data": Out(bits), "words": Out(count * bits)},
+            members | {"read_data": Out(bits), "words": Out(words * bits)},
         )
 
     def build(self) -> Module:
@@ -101,8 +102,9 @@ class Swap(Block):
             m.d.sync += self.settled.eq(current)
         with m.Elif(self.draining):
             m.d.sync += left.eq(left - 1)
+        count(Pipeline(m), self.beats, self.accept)
         with m.If(self.accept):
-            m.d.sync += [self.beats.eq(self.beats + 1), between_packets.eq(self.last)]
+            m.d.sync += between_packets.eq(self.last)
             with m.If(due):
                 m.d.sync += [current.eq(~current), armed.eq(Commit.CANCEL), left.eq(self.drain)]
         return m

@@ -9,6 +9,7 @@ from amaranth.lib.wiring import In, Member, Out
 from ..families import family_of
 from ..formats import Formats, array
 from ..library.block import Block
+from ..library.counting import count, ones
 from ..library.pipeline import Pipeline, pairwise
 from .axi import DECERR, OKAY, SLVERR, word_bus
 from .banks import Page, Swap
@@ -69,7 +70,7 @@ class SlotRegisters(Registers):
 
     def build(self) -> Module:
         p, beats = Pipeline(), Signal(32)
-        p.m.d.sync += beats.eq(beats + self.accept)
+        count(p, beats, self.accept)
         p.drive(self.bus.write_ready, 1)
         self._read(
             p,
@@ -170,7 +171,6 @@ def _within(word_address: Value, registers: Iterable[Register]) -> Value:
 
 
 def _counter(p: Pipeline, name: str, lanes: Value, clear: Value) -> Signal:
-    count, more = Signal(32, name=name), Signal(range(len(lanes) + 1), name=f"{name}_more")
-    total = p.wire(f"{name}_next", count + more)
-    p.m.d.sync += [more.eq(sum(lanes)), count.eq(Mux(clear, 0, total[:32] | total[32].replicate(32)))]
-    return count
+    total = Signal(32, name=name)
+    count(p, total, ones(p, f"{name}_more", lanes), clear)
+    return total
