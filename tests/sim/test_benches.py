@@ -9,6 +9,7 @@ import pytest
 
 from support import need
 from thzdet_golden import Design, ThzdetError
+from thzdet_hw.blocks import equaliser
 from thzdet_hw.catalogue import blocks_of
 from thzdet_hw.formats import TARGETS, Formats
 from thzdet_sim.rtl import mutate, simulators
@@ -141,6 +142,13 @@ def test_the_decomposer_with_words_too_long_for_one_adder(icarus):
 
 def test_32_antennas(icarus):
     passes(Formats(Design.load("32x32-4qam")), "pnc", icarus, 80)
+
+
+def test_a_lane_too_wide_for_one_module_is_split(icarus, monkeypatch):
+    formats = Formats(Design.from_tables({"link": {"size": "4x4"}, "core": {"lanes": 2}}), "asic")
+    monkeypatch.setattr(equaliser, "WIDEST", 800)
+    assert 0 < equaliser.Lane.rows(formats) < 4
+    passes(formats, "equaliser", icarus, 60)
 
 
 def test_a_wrong_block_fails_with_all_that_is_needed_to_find_it(icarus):

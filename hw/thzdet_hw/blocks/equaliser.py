@@ -1,15 +1,16 @@
 """``z = F y``: with multipliers for an FPGA, and `recoded` for standard cells."""
 
 import math
+import operator
 
-from amaranth.hdl import Cat, Module, Mux, ShapeLike, Signal, Value, signed
+from amaranth.hdl import Cat, Module, Mux, Shape, ShapeLike, Signal, Value, signed
 from amaranth.lib.wiring import In, Out
 
 from ..formats import Formats, array, complex_of
 from ..library.arithmetic import round_shift, saturate
-from ..library.block import Block
-from ..library.pipeline import Complex, tree_latency
-from ..library.stages import Operand, Staged, Stages
+from ..library.block import WIDEST, Block
+from ..library.pipeline import Complex, pairwise, tree_latency
+from ..library.stages import Staged, Stages
 from . import recoded
 from .products import SUM_LEVELS, sum_of_products
 
@@ -103,16 +104,12 @@ class Row(Block):
 
 
 class Lane(Block):
-    """All rows, for one vector's samples."""
+    """Rows of the equaliser, for one vector's samples."""
 
     has_reset = False
 
     def __init__(self, formats: Formats) -> None:
-        self.formats, self.latency, rows = (
-            formats,
-            self.cycles(formats),
-            formats.tx // formats.core.root_folds,
-        )
+        self.formats, self.latency, rows = formats, self.cycles(formats), self.rows(formats)
         inputs, lead = _coefficients(formats), 2 * formats.recoded
         self.arrivals = {name: lead + stage for name, (_, stage) in inputs.items()}
         members = {name: In(array(shape, rows)) for name, (shape, _) in inputs.items()}
@@ -122,6 +119,13 @@ class Lane(Block):
             "saturated": Out(1),
         }
         super().__init__("lane", members)
+
+    @staticmethod
+    def rows(formats: Formats) -> int:
+        """All of them, unless their coefficients are too many for one module."""
+        whole, room = formats.tx // formats.core.root_folds, WIDEST - _columns(formats) * formats.y.size
+        bits = sum(Shape.cast(shape).width for shape, _ in _coefficients(formats).values())
+        return max(rows for rows in range(1, whole + 1) if whole % rows == 0 and rows * bits <= room)
 
     @staticmethod
     def cycles(formats: Formats) -> int:
@@ -211,7 +215,7 @@ class Equaliser(Block):
     def build(self) -> Module:
         p, relayed = Stages(self.valid), self.formats.core.lanes > _RELAYED
         shared = self._shared(p)
-        near: dict[str, Operand] = {**shared}
+        near, rows = {**shared}, Lane.rows(self.formats)
         for lane, y in enumerate(p.rows("y", self.y)):
             if relayed and lane % _RELAYED == 0:
                 for name in sorted(shared.keys() & {"f", "offset"}):
@@ -219,8 +223,18 @@ class Equaliser(Block):
                         p.call(f"relay_{name}{lane}_{n}", Relay(len(Value.cast(x.value))), source=x)["copy"]
                         for n, x in enumerate(shared[name])
                     ]
-            found = p.call(f"lane{lane}", Lane(self.formats), y=p.given(f"y{lane}", y), **near)
-            p.output(self.z[lane], found["z"], self.latency)
-            p.output(self.saturated[lane], found["saturated"], self.latency)
+            samples = p.given(f"y{lane}", y)
+            found = [
+                p.call(
+                    f"lane{lane}" + f"_{first}" * (first > 0),
+                    Lane(self.formats),
+                    y=samples,
+                    **{name: each[first : first + rows] for name, each in near.items()},
+                )
+                for first in range(0, len(near["f"]), rows)
+            ]
+            z, over = (p.at([each[port] for each in found], self.latency) for port in ("z", "saturated"))
+            p.drive(self.z[lane], Cat(z))
+            p.drive(self.saturated[lane], pairwise(operator.or_, over))
         p.drive(self.out_valid, p.pulse(self.latency))
         return p.m

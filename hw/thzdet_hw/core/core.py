@@ -1,3 +1,4 @@
+# amaranth: UnusedElaboratable=no
 """The top level: the shell around a family's engine."""
 
 from amaranth.hdl import Cat, Module, Signal, Value

@@ -11,6 +11,11 @@ from types import MappingProxyType
 from amaranth.hdl import ClockSignal, Instance, Module, ResetSignal, Value, ValueLike
 from amaranth.lib import wiring
 
+from thzdet_golden import ThzdetError
+
+WIDEST = (1 << 16) - 4
+"""The bits that Amaranth allows a module's inputs, or its outputs, besides constants, clock and reset."""
+
 
 class Block(wiring.Component):
     """Within one design, blocks with the same `module` name are the same hardware."""
@@ -52,6 +57,14 @@ class Block(wiring.Component):
         for name, (signal, is_input) in self.ports().items():
             if len(Value.cast(signal)):
                 wires.append(("i" if is_input else "o", name, Value.cast(signal)))
+        bits = max(
+            sum(len(wire) for way, _, wire in wires[1 + self.has_reset :] if way == each) for each in "io"
+        )
+        if bits > WIDEST:
+            raise ThzdetError(
+                f"the {self.module} block needs ports of {bits:,} bits, and Amaranth allows {WIDEST:,}; "
+                "use fewer antennas or lanes, or shorter words"
+            )
         return Instance(f"{platform.prefix}_{self.module}", *wires)
 
 
