@@ -191,7 +191,7 @@ def test_the_documented_latency(rx, tx, roots, candidates):
 def test_what_the_hardware_cannot_be_is_refused():
     with pytest.raises(ThzdetError, match="up to 32 transmit antennas"):
         core_files(Design.load("64x64-4qam"))
-    with pytest.raises(ThzdetError, match="ports of 71,972 bits.*fewer antennas"):
+    with pytest.raises(ThzdetError, match=r"ports of 71,972 bits.*fewer antennas"):
         core_files(Design.load("32x32-16qam"))
     with pytest.raises(ThzdetError, match="no Verilog name"):
         core_files(Design.load("2x2-4qam"), prefix="a; endmodule")
