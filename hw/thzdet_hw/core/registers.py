@@ -29,6 +29,10 @@ class Registers(Block):
     def _writing(self, *registers: Register) -> Value:
         return _within(self.bus.write_address, registers)
 
+    def _reading(self, p: Pipeline, name: str, addressed: Value) -> Value:
+        """A read holds its address for several cycles. On an FPGA, decoding it takes one of them."""
+        return p.delay(f"reading_{name}", addressed, int(self.formats.target == "fpga"))
+
     def _write(self, p: Pipeline, refused: Value | int) -> Value:
         """Answer writes, and say when one takes effect."""
         bus, read_only = self.bus, (each for each in self.map.values() if "w" not in each.access)
@@ -53,11 +57,15 @@ class Registers(Block):
             for name, each in events.items()
         }
         selected = [
-            Mux(_within(bus.read_address, [register]), live.get(name, register.constant), 0)
+            Mux(
+                self._reading(p, name, _within(bus.read_address, [register])),
+                live.get(name, register.constant),
+                0,
+            )
             for name, register in self.map.items()
             if not register.banked
         ]
-        mapped = p.wire("mapped", _within(bus.read_address, self.map.values()))
+        mapped = p.wire("mapped", self._reading(p, "any", _within(bus.read_address, self.map.values())))
         p.drive(bus.read_data, Mux(mapped, pairwise(operator.or_, selected + pages), 0))
         p.drive(bus.read_response, Mux(mapped, OKAY, DECERR))
 
@@ -150,7 +158,7 @@ class BankRegisters(Registers):
                 read_index=bus.read_address,
             )
             word = page.read_data.as_signed() if register.signed else page.read_data
-            selected.append(Mux(bus.read_address[low:] == address >> low, word, 0))
+            selected.append(Mux(self._reading(p, name, bus.read_address[low:] == address >> low), word, 0))
             pages.append(page.words)
         for name, words in owners.items():
             mine = Cat(pages)[words.start * register.bits : words.stop * register.bits]
