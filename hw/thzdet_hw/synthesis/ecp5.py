@@ -1,19 +1,22 @@
 """Lattice ECP5: Yosys maps the design, and nextpnr places and routes it on an LFE5U-85F, out of context."""
 
 import json
+import math
 import time
+import warnings
 from pathlib import Path
 
 from thzdet_golden.inputs.textfile import Table
 
 from .floorplan import pin_multipliers
 from .packing import repack
-from .tools import Patience, cells_by_block, command, read_design, run, yosys
+from .tools import Patience, StalledError, cells_by_block, command, read_design, run, yosys
 
 CAPACITY = {"luts": 83640, "flip_flops": 83640, "dsps": 156, "block_rams": 208}
 KEPT = r"level\d+|row|nulling|pcd|pcd_root|pnc|slicer|registers|axi_lite|flow|reliability|times"
 """The blocks that are mapped once, for all their instances."""
 _ALONE = "--85k --package CABGA381 --speed 6 --out-of-context --freq 125 --timing-allow-fail"
+_STALL = 3  # minutes for a thousand wires, which take the router seconds when all is well
 _WEIGHTS = {
     "luts": {"LUT4": 1, "CCU2C": 2, "TRELLIS_DPR16X4": 6},
     "flip_flops": {"TRELLIS_FF": 1},
@@ -74,11 +77,10 @@ def place_and_route(folder: Path, top: str, device: str, patience: Patience, out
         (folder / "netlist.json").write_text(json.dumps(netlist))
     start = time.monotonic()
 
-    def nextpnr(step: str) -> None:
+    def nextpnr(step: str, quiet: float = math.inf) -> None:
         left = patience._replace(minutes=patience.minutes - (time.monotonic() - start) // 60)
-        run(
-            "nextpnr-ecp5", folder, *f"{device} {step} --seed 1 -q -l nextpnr-ecp5.log".split(), patience=left
-        )
+        flags = f"{device} {step} --seed 1 -q -l nextpnr-ecp5.log".split()
+        run("nextpnr-ecp5", folder, *flags, patience=left, quiet=quiet)
 
     # The default placer leaves a tangle.
     nextpnr("--json netlist.json --placer static --no-route --write placed.json")
@@ -87,9 +89,19 @@ def place_and_route(folder: Path, top: str, device: str, patience: Patience, out
     for module in placed["modules"].values():
         ports = module["ports"].items()
         module["ports"] = {name: each for name, each in ports if len({*each["bits"]}) == len(each["bits"])}
-    (folder / "placed.json").write_text(json.dumps(placed))
-    nextpnr(f"--json placed.json --no-pack --no-place --report report.json {output}")
-    return read_report(folder / "report.json")
+
+    def route(router: str, quiet: float = math.inf) -> Table:
+        for module in placed["modules"].values():
+            module["settings"]["router"] = router  # which a flag cannot override
+        (folder / "placed.json").write_text(json.dumps(placed))
+        nextpnr(f"--json placed.json --no-pack --no-place --report report.json {output}", quiet)
+        return read_report(folder / "report.json") | {"router": router}
+
+    try:
+        return route("router1", _STALL)
+    except StalledError as stall:
+        warnings.warn(f"{stall}; routing again with router2, which gives a slower clock", stacklevel=2)
+        return route("router2")
 
 
 def synthesise(modules: dict[str, str], folder: Path, *, kept: str, route: bool, patience: Patience) -> Table:

@@ -37,6 +37,10 @@ class Patience(NamedTuple):
     progress: Callable[[str], object] = lambda _: None
 
 
+class StalledError(ThzdetError):
+    """A tool's log stood still."""
+
+
 def _last_line(log: Path) -> str:
     if not log.exists():
         return ""
@@ -49,9 +53,13 @@ def _last_line(log: Path) -> str:
         )
 
 
-def run(tool: str, folder: Path, *arguments: str, patience: Patience | None = None) -> None:
+def run(
+    tool: str, folder: Path, *arguments: str, patience: Patience | None = None, quiet: float = math.inf
+) -> None:
+    """A tool that logs nothing new for `quiet` minutes has stalled."""
     minutes, progress = patience or Patience()
     log, end = folder / f"{tool}.log", time.monotonic() + 60 * minutes
+    line, heard = "", time.monotonic()
     with (
         (folder / f"{tool}.out").open("w") as output,
         subprocess.Popen([*command(tool), *arguments], cwd=folder, stdout=output, stderr=output) as running,
@@ -65,7 +73,11 @@ def run(tool: str, folder: Path, *arguments: str, patience: Patience | None = No
                     )
                 with contextlib.suppress(subprocess.TimeoutExpired):
                     running.wait(0.5)
-                progress(_last_line(log))
+                if line != (line := _last_line(log)):
+                    heard = time.monotonic()
+                elif time.monotonic() > heard + 60 * quiet:
+                    raise StalledError(f"{tool} made no progress for {quiet:g} minutes")
+                progress(line)
         finally:
             running.kill()
     if running.returncode:
