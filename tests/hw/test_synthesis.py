@@ -1,3 +1,4 @@
+import json
 import math
 import os
 import subprocess
@@ -105,6 +106,9 @@ def test_a_port_that_repeats_a_net_is_routed(tmp_path):
     endmodule"""
     found = ecp5.synthesise({"top": text}, tmp_path, kept="", route=True, patience=tools.Patience())
     assert found["flip_flops"] == 8 and found["fmax_mhz"] > 100
+    (placed,) = json.loads((tmp_path / "placed.json").read_text())["modules"].values()
+    low = placed["netnames"]["$PACKER_GND_NET"]["bits"]
+    assert not any(cell["connections"].get("A") == low for cell in placed["cells"].values())
 
 
 def test_a_router_that_stalls_gives_way_to_the_other(tmp_path, monkeypatch):

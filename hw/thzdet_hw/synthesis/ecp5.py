@@ -9,7 +9,7 @@ from pathlib import Path
 from thzdet_golden.inputs.textfile import Table
 
 from .floorplan import pin_multipliers
-from .packing import repack
+from .packing import repack, untie
 from .tools import Patience, StalledError, cells_by_block, command, read_design, run, yosys
 
 CAPACITY = {"luts": 83640, "flip_flops": 83640, "dsps": 156, "block_rams": 208}
@@ -89,6 +89,7 @@ def place_and_route(folder: Path, top: str, device: str, patience: Patience, out
     for module in placed["modules"].values():
         ports = module["ports"].items()
         module["ports"] = {name: each for name, each in ports if len({*each["bits"]}) == len(each["bits"])}
+        untie(module)
 
     def route(router: str, quiet: float = math.inf) -> Table:
         for module in placed["modules"].values():

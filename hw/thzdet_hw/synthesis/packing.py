@@ -152,3 +152,23 @@ def repack(netlist: Table) -> None:
             elif cell["type"] == "MULT18X18D":
                 _align_operands(cell, uses)
                 _absorb_registers(cell, registers)
+
+
+def untie(placed: Table) -> None:
+    """In a module that nextpnr has placed, moves the constant that starts each carry chain into its LUT's table.
+
+    Otherwise each gets a wire from the chip's one source of that constant. The router lays those last, and in a
+    crowded design it can fail to.
+    """
+    constants = {
+        placed["netnames"][name]["bits"][0]: level
+        for level, name in enumerate(["$PACKER_GND_NET", "$PACKER_VCC_NET"])
+        if name in placed["netnames"]
+    }
+    for cell in placed["cells"].values():
+        if cell["type"] == "TRELLIS_COMB" and cell["connections"].get("A") and _pin(cell, "A") in constants:
+            table, level = cell["parameters"]["INITVAL"][::-1], constants[_pin(cell, "A")]
+            cell["parameters"]["INITVAL"] = "".join(
+                table[k & ~1 | level] for k in reversed(range(len(table)))
+            )
+            cell["connections"]["A"] = []
