@@ -6,6 +6,15 @@ SIMD the processor has. Arithmetic keeps the type of the lanes, even against a P
 
 `reals(array)` and `pairs(array)` view a C-ordered array of shape (…, WIDTH) or (…, 2, WIDTH) as an array
 of real or of complex lanes.
+
+LLVM leaves some results undefined, and processors then differ. Here every operation is defined for every input:
+
+- Integers wrap, and compare and shift as their type is signed or unsigned, as in NumPy.
+- A shift by the word's width or more, or by a negative count, moves every bit out, as in NumPy.
+- A float becomes an integer by truncation, and saturates. NaN becomes the least integer.
+- A comparison with NaN is false.
+
+One freedom is left: a processor that can fuses a float product with the sum that takes it, and rounds once.
 """
 
 import operator
@@ -80,15 +89,52 @@ make_attribute_wrapper(Pair, "real", "real")
 make_attribute_wrapper(Pair, "imag", "imag")
 
 
+def _is_signed(dtype: types.Type) -> bool:
+    return isinstance(dtype, types.Integer) and dtype.signed
+
+
+def _saturated(
+    builder: ir.IRBuilder, value: ir.Value, source: types.Float, target: types.Integer
+) -> ir.Value:
+    """Float lanes, kept to the range in which their conversion to the integer type is defined."""
+    limits, real = np.iinfo(str(target)), np.dtype(str(source)).type
+    highest = real(limits.max)
+    if int(highest) > limits.max:
+        highest = np.nextafter(highest, real(0))
+    for symbol, limit in [(">", limits.min), ("<", highest)]:
+        bound = ir.Constant(value.type, float(limit))
+        value = builder.select(builder.fcmp_ordered(symbol, value, bound), value, bound)
+    return value
+
+
+def _converted(
+    context: BaseContext, builder: ir.IRBuilder, value: ir.Value, kind: Lanes, target: Lanes
+) -> ir.Value:
+    source, wanted = kind.dtype, target.dtype
+    if isinstance(source, types.Float) and isinstance(wanted, types.Float):
+        convert = builder.fpext if source.bitwidth < wanted.bitwidth else builder.fptrunc
+    elif isinstance(source, types.Float):
+        value = _saturated(builder, value, source, wanted)
+        convert = builder.fptosi if _is_signed(wanted) else builder.fptoui
+    elif isinstance(wanted, types.Float):
+        convert = builder.sitofp if _is_signed(source) else builder.uitofp
+    elif source != types.boolean and source.bitwidth > wanted.bitwidth:
+        convert = builder.trunc
+    else:
+        convert = builder.sext if _is_signed(source) else builder.zext
+    return convert(value, context.get_value_type(target))
+
+
 def _spread(
     context: BaseContext, builder: ir.IRBuilder, value: ir.Value, kind: types.Type, target: Lanes
 ) -> ir.Value:
-    if isinstance(kind, Lanes):
-        return value
-    index = ir.IntType(32)
-    empty = ir.Constant(context.get_value_type(target), ir.Undefined)
-    first = builder.insert_element(empty, context.cast(builder, value, kind, target.dtype), index(0))
-    return builder.shuffle_vector(first, empty, ir.Constant(ir.VectorType(index, WIDTH), None))
+    """A scalar in every lane, or lanes, as the type `target`."""
+    if not isinstance(kind, Lanes):
+        index, kind = ir.IntType(32), Lanes(types.unliteral(kind))
+        zeros = ir.Constant(context.get_value_type(kind), None)
+        first = builder.insert_element(zeros, value, index(0))
+        value = builder.shuffle_vector(first, zeros, ir.Constant(ir.VectorType(index, WIDTH), None))
+    return value if kind == target else _converted(context, builder, value, kind, target)
 
 
 def _common(*kinds: types.Type) -> Lanes | None:
@@ -99,11 +145,24 @@ def _common(*kinds: types.Type) -> Lanes | None:
 
 
 def _binary(
-    functions: list[Callable], on_floats: _Emit | None, on_integers: _Emit | None, compares: bool = False
+    functions: list[Callable],
+    on_floats: _Emit | None,
+    on_signed: _Emit | None,
+    on_unsigned: _Emit | None = None,
+    compares: bool = False,
 ) -> None:
+    """Defines these operators on lanes. Unsigned integers and masks are treated as signed, unless told otherwise."""
+
+    def emitter(kind: Lanes) -> _Emit | None:
+        if isinstance(kind.dtype, types.Float):
+            return on_floats
+        return on_signed if _is_signed(kind.dtype) else on_unsigned or on_signed
+
     def result(a: types.Type, b: types.Type) -> Lanes | None:
         kind = _common(a, b)
-        return Lanes(types.boolean) if kind and compares else kind
+        if not kind or not emitter(kind):
+            return None
+        return Lanes(types.boolean) if compares else kind
 
     def lower(
         context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: list[ir.Value]
@@ -111,7 +170,7 @@ def _binary(
         kind = _common(*signature.args)
         assert kind is not None
         a, b = (_spread(context, builder, *each, kind) for each in zip(args, signature.args, strict=True))
-        emit = on_floats if isinstance(kind.dtype, types.Float) else on_integers
+        emit = emitter(kind)
         assert emit is not None
         return emit(builder, a, b)
 
@@ -125,11 +184,25 @@ def _fusable(name: str) -> _Emit:
     return lambda builder, a, b: getattr(builder, name)(a, b, flags=["contract"])
 
 
-def _comparison(symbol: str) -> tuple[_Emit, _Emit]:
+def _comparison(symbol: str) -> tuple[_Emit, _Emit, _Emit]:
+    """Of floats, of signed integers and of unsigned ones."""
     return (
         lambda builder, a, b: builder.fcmp_ordered(symbol, a, b),
         lambda builder, a, b: builder.icmp_signed(symbol, a, b),
+        lambda builder, a, b: builder.icmp_unsigned(symbol, a, b),
     )
+
+
+def _shift(name: str) -> _Emit:
+    """LLVM's shift of this name, for any count."""
+
+    def emit(builder: ir.IRBuilder, value: ir.Value, count: ir.Value) -> ir.Value:
+        most = ir.Constant(count.type, count.type.element.width - 1)
+        beyond = builder.icmp_unsigned(">", count, most)
+        moved = getattr(builder, name)(value, builder.select(beyond, most, count))
+        return moved if name == "ashr" else builder.select(beyond, ir.Constant(value.type, None), moved)
+
+    return emit
 
 
 def _choice(compare: _Emit) -> _Emit:
@@ -150,14 +223,14 @@ _binary([operator.add, operator.iadd], _fusable("fadd"), ir.IRBuilder.add)
 _binary([operator.sub, operator.isub], _fusable("fsub"), ir.IRBuilder.sub)
 _binary([operator.mul, operator.imul], _fusable("fmul"), ir.IRBuilder.mul)
 _binary([operator.truediv], ir.IRBuilder.fdiv, None)
-_binary([operator.rshift], None, ir.IRBuilder.ashr)
-_binary([operator.lshift], None, ir.IRBuilder.shl)
+_binary([operator.rshift], None, _shift("ashr"), _shift("lshr"))
+_binary([operator.lshift], None, _shift("shl"))
 _binary([operator.xor], None, ir.IRBuilder.xor)
 _binary([operator.and_], None, ir.IRBuilder.and_)
 _binary([operator.or_, operator.ior], None, ir.IRBuilder.or_)
 for _choose, _symbol in [(smaller, "<"), (larger, ">")]:
-    _on_floats, _on_integers = _comparison(_symbol)
-    _binary([_choose], _choice(_on_floats), _choice(_on_integers))
+    _on_floats, _on_signed, _on_unsigned = map(_choice, _comparison(_symbol))
+    _binary([_choose], _on_floats, _on_signed, _on_unsigned)
 for _function, _symbol in [(operator.lt, "<"), (operator.gt, ">"), (operator.ge, ">="), (operator.eq, "==")]:
     _binary([_function], *_comparison(_symbol), compares=True)
 
@@ -215,20 +288,7 @@ def cast(typing: Context, value: types.Type, like: types.Type) -> _Intrinsic:
     def lower(
         context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: list[ir.Value]
     ) -> ir.Value:
-        if not isinstance(value, Lanes) or value == target:
-            return _spread(context, builder, args[0], value, target)
-        to_float = isinstance(target.dtype, types.Float)
-        if value.dtype == types.boolean:
-            convert = builder.uitofp if to_float else builder.zext
-        elif isinstance(value.dtype, types.Float):
-            convert = builder.fptosi
-        elif to_float:
-            convert = builder.sitofp
-        elif value.dtype.bitwidth > target.dtype.bitwidth:
-            convert = builder.trunc
-        else:
-            convert = builder.sext if value.dtype.signed else builder.zext
-        return convert(args[0], context.get_value_type(target))
+        return _spread(context, builder, args[0], value, target)
 
     return target(value, like), lower
 
