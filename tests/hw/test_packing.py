@@ -4,7 +4,7 @@ import json
 
 from support import need
 from thzdet_hw.synthesis import tools
-from thzdet_hw.synthesis.packing import repack, untie
+from thzdet_hw.synthesis.packing import repack
 
 
 def pins(name, count):
@@ -71,6 +71,7 @@ def test_carry_cells_take_the_gates_before_them(tmp_path):
     assert equal(tmp_path, top)
     adders = cells(top, "CCU2C")
     read = [nets for cell in adders for pin, nets in cell["connections"].items() if pin[0] in "ABC"]
+    assert all(isinstance(net, int) for cell in adders for net in cell["connections"].get("CIN", []))
     assert read.count(top["ports"]["s"]["bits"]) >= 6
     for cell in adders:
         cell["parameters"]["INIT0"] = cell["parameters"]["INIT0"][:12] + "0000"
@@ -94,26 +95,3 @@ def test_multipliers_take_plain_registers_and_lose_their_sign_copies(tmp_path):
     for cell in multipliers:
         cell["parameters"].pop("REG_INPUTB_CLK", None)
     assert not equal(tmp_path, top)
-
-
-def test_a_constant_moves_into_the_table_and_other_inputs_stay():
-    table = 0b1001_1100_0111_0010
-
-    def lut(net):
-        return {
-            "type": "TRELLIS_COMB",
-            "parameters": {"INITVAL": f"{table:016b}"},
-            "connections": {"A": [net]},
-        }
-
-    nets = {"$PACKER_GND_NET": {"bits": [5]}, "$PACKER_VCC_NET": {"bits": [6]}}
-    placed = {"netnames": nets, "cells": {"low": lut(5), "high": lut(6), "live": lut(7)}}
-    untie(placed)
-    assert placed["cells"]["live"] == lut(7)
-    for level, name in enumerate(["low", "high"]):
-        cell = placed["cells"][name]
-        new = int(cell["parameters"]["INITVAL"], 2)
-        assert not cell["connections"]["A"]
-        assert all(
-            new >> 2 * rest + a & 1 == table >> 2 * rest + level & 1 for rest in range(8) for a in (0, 1)
-        )

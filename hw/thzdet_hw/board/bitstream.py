@@ -1,6 +1,7 @@
 """Builds the bridge for a board from amaranth-boards, with the Verilog that was verified."""
 
 from pathlib import Path
+from string import Template
 from typing import NamedTuple
 
 from amaranth.build import Platform
@@ -12,11 +13,15 @@ from thzdet_golden import Design, ThzdetError
 from thzdet_golden.inputs.errors import one_of
 from thzdet_golden.inputs.textfile import Table
 
+from ..core.timing import Timing
 from ..export.verilog import modules
 from ..formats import Formats
 from ..synthesis import ecp5, tools
 from .bridge import Bridge, self_test_requests
-from .protocol import BAUD
+from .protocol import BAUD, PASSED, Operation, Request, encode_reply
+
+_CONFIGURATION = "top.config"
+_REQUEST_CYCLES = 32  # more than the bridge spends on a request, apart from the core's own time
 
 
 class BoardKind(NamedTuple):
@@ -64,15 +69,42 @@ class _Top(Elaboratable):
         return m
 
 
-def build_bitstream(
+def _divisor(board: str) -> int:
+    """The board's clock cycles for a bit on the serial line."""
+    return round(BOARDS[board].platform().default_clk_frequency / BAUD)
+
+
+def _on_the_line(frame: bytes) -> str:
+    """The levels of a serial line that carries these bytes, the last first."""
+    return "".join(f"1{byte:08b}0" for byte in reversed(frame))
+
+
+def self_test_bench(board: str, design: Design) -> str:
+    """The Verilog module `self_test`, which watches a board's top module through its pins."""
+    formats, divisor = Formats(design), _divisor(board)
+    timing, requests = Timing(formats), self_test_requests(formats)
+    request, reply = _on_the_line(Request(Operation.VERDICT).encode()), _on_the_line(encode_reply(0, PASSED))
+    beats = sum(each.operation == Operation.SEND for each in requests)
+    testing = _REQUEST_CYCLES * len(requests) + beats * (timing.latency + timing.interval)
+    return Template(Path(__file__).with_name("self_test.v").read_text(encoding="utf-8")).substitute(
+        divisor=divisor,
+        patience=2 * (testing + divisor * len(request + reply)),
+        request=request,
+        request_bits=len(request),
+        reply=reply,
+        reply_bits=len(reply),
+    )
+
+
+def route_board(
     board: str, design: Design | None, folder: Path, patience: tools.Patience | None = None
 ) -> Table:
-    """Leaves top.bit in `folder`, and returns what it uses. It is an error to miss the board's clock."""
+    """Leaves the routed design in `folder`, and returns what it uses. It is an error to miss the board's clock."""
     kind = BOARDS[one_of("board", board, BOARDS)]
     for tool in ("yosys", "nextpnr-ecp5"):
         tools.command(tool)
     formats, platform = Formats(design or Design.load(kind.preset)), kind.platform()
-    bridge = Bridge(formats, self_test_requests(formats), round(platform.default_clk_frequency / BAUD))
+    bridge = Bridge(formats, self_test_requests(formats), _divisor(board))
     platform.prepare(_Top()).extract(folder)  # for top.il, and the pins in top.lpf
     ecp5.map_cells(
         folder,
@@ -81,10 +113,14 @@ def build_bitstream(
         flat=True,
     )
     device = f"{kind.device} --package CABGA381 --speed {platform.speed} --lpf top.lpf"
-    used = ecp5.place_and_route(folder, "top", device, patience or tools.Patience(), "--textcfg top.config")
+    used = ecp5.place_and_route(folder, "top", device, patience or tools.Patience(), _CONFIGURATION)
     if used["luts"] > kind.luts:  # nextpnr would allow the 12F all of the 25F's
         raise ThzdetError(
             f"the design needs {used['luts']:,} LUTs, and the {board} has {kind.luts:,}; fold it more"
         )
-    tools.run("ecppack", folder, "--compress", "--input", "top.config", "--bit", "top.bit")
     return {**used, "clock_mhz": platform.default_clk_frequency / 1e6, "design": formats.design}
+
+
+def pack(folder: Path) -> None:
+    """Turns the design that `route_board` left into the bitstream top.bit."""
+    tools.run("ecppack", folder, "--compress", "--input", _CONFIGURATION, "--bit", "top.bit")

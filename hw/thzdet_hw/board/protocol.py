@@ -35,8 +35,15 @@ class Request(NamedTuple):
     data: int = 0
 
     def encode(self) -> bytes:
-        body = struct.pack("<BHI", *self)
-        return bytes([REQUEST_SYNC]) + body + binascii.crc_hqx(body, 0xFFFF).to_bytes(2)
+        return _frame(REQUEST_SYNC, struct.pack("<BHI", *self))
+
+
+def _frame(sync: int, body: bytes) -> bytes:
+    return bytes([sync]) + body + binascii.crc_hqx(body, 0xFFFF).to_bytes(2)
+
+
+def encode_reply(status: int, data: int) -> bytes:
+    return _frame(REPLY_SYNC, struct.pack("<BI", status, data))
 
 
 def decode_reply(frame: bytes) -> tuple[int, int]:

@@ -35,7 +35,7 @@ def check_tools(liberty: Path) -> None:
 def period_of(folder: Path, netlist: Netlist, module: str, whole: bool) -> tuple[float, list[Table]]:
     """The least period in ns, and the path that sets it. Inputs arrive with the clock edge."""
     text, nets = netlist.verilog(module, whole)
-    (folder / "netlist.v").write_text(text)
+    (folder / "netlist.v").write_text(text, encoding="utf-8")
     clock, driver = f"n{nets.index('aclk' if 'aclk' in nets else 'clk')}", netlist.buffer
     script = [
         "read_liberty cells.lib",
@@ -50,16 +50,17 @@ def period_of(folder: Path, netlist: Netlist, module: str, whole: bool) -> tuple
         "report_checks -path_delay max -digits 3 -fields net",
         "exit",
     ]
-    (folder / "sta.tcl").write_text("\n".join(script) + "\n")
+    (folder / "sta.tcl").write_text("\n".join(script) + "\n", encoding="utf-8")
     said = subprocess.run(
         ["sta", "-no_splash", "sta.tcl"],
         cwd=folder,
         capture_output=True,
-        text=True,
+        encoding="utf-8",
+        errors="replace",
         stdin=subprocess.DEVNULL,
         check=False,
     )
-    (folder / "sta.log").write_text(said.stdout + said.stderr)
+    (folder / "sta.log").write_text(said.stdout + said.stderr, encoding="utf-8")
     if "No paths found" in said.stdout:  # a block of wires
         return 0, []
     slack = re.search(r"(-?[\d.]+)\s+slack", said.stdout)
@@ -99,12 +100,12 @@ def synthesise(
     Energy is measured for a core whose formats are given as `powered`.
     """
     check_tools(liberty)
-    cell_library = Library(liberty.read_text(errors="replace"))
+    cell_library = Library(liberty.read_text(errors="replace", encoding="utf-8"))
     library, nand, buffer = cell_library.cells, cell_library.nand, cell_library.buffer
     modules = {name: _stand_in(text) if name.startswith(_RAM) else text for name, text in modules.items()}
     shutil.copyfile(liberty, folder / "cells.lib")
-    (folder / "map.abc").write_text("\n".join(_ABC) + "\n")
-    (folder / "load.abc").write_text(f"set_driving_cell {buffer}\nset_load 20\n")
+    (folder / "map.abc").write_text("\n".join(_ABC) + "\n", encoding="utf-8")
+    (folder / "load.abc").write_text(f"set_driving_cell {buffer}\nset_load 20\n", encoding="utf-8")
     top = next(iter(modules))
     yosys(
         folder,
@@ -118,7 +119,10 @@ def synthesise(
             "write_blif -conn netlist.blif",
         ],
     )
-    netlist, blocks = Netlist(read_blif((folder / "netlist.blif").read_text()), library, buffer), {}
+    netlist, blocks = (
+        Netlist(read_blif((folder / "netlist.blif").read_text(encoding="utf-8")), library, buffer),
+        {},
+    )
     counted = netlist.counted(top)
     for name, (instances, cells) in counted.items():
         if unmapped := cells.keys() - library.keys() - {"$scopeinfo"}:

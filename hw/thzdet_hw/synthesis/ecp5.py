@@ -9,14 +9,17 @@ from pathlib import Path
 from thzdet_golden.inputs.textfile import Table
 
 from .floorplan import pin_multipliers
-from .packing import repack, untie
+from .packing import repack
+from .routed import as_verilog
 from .tools import Patience, StalledError, cells_by_block, command, read_design, run, yosys
 
 CAPACITY = {"luts": 83640, "flip_flops": 83640, "dsps": 156, "block_rams": 208}
 KEPT = r"level\d+|row|nulling|pcd|pcd_root|pnc|slicer|registers|axi_lite|flow|reliability|times"
 """The blocks that are mapped once, for all their instances."""
+ROUTED = "routed.v"
+"""The file in which `place_and_route` leaves the routed design, for a simulator."""
 _ALONE = "--85k --package CABGA381 --speed 6 --out-of-context --freq 125 --timing-allow-fail"
-_STALL = 3  # minutes for a thousand wires, which take the router seconds when all is well
+_STALL = 5  # minutes for a thousand wires, which take the router seconds when all is well
 _WEIGHTS = {
     "luts": {"LUT4": 1, "CCU2C": 2, "TRELLIS_DPR16X4": 6},
     "flip_flops": {"TRELLIS_FF": 1},
@@ -28,7 +31,7 @@ _WEIGHTS = {
 
 def read_report(path: Path) -> Table:
     """What nextpnr's report says was used, the clock, and the path that limits it."""
-    report = json.loads(path.read_text())
+    report = json.loads(path.read_text(encoding="utf-8"))
     used = {name: each["used"] for name, each in report["utilization"].items()}
     paths = [each["path"] for each in report["critical_paths"] if "async" not in each["from"] + each["to"]]
     steps, total = [], 0.0
@@ -56,9 +59,9 @@ def map_cells(folder: Path, reading: list[str], top: str, *, flat: bool) -> None
     """After the commands for `reading` a design, leaves stat.json; and if it is to be `flat`, netlist.json."""
     command("nextpnr-ecp5")
     yosys(folder, [*reading, f"synth_ecp5 -top {top} -nowidelut -json mapped.json"])
-    netlist = json.loads((folder / "mapped.json").read_text())
+    netlist = json.loads((folder / "mapped.json").read_text(encoding="utf-8"))
     repack(netlist)
-    (folder / "repacked.json").write_text(json.dumps(netlist))
+    (folder / "repacked.json").write_text(json.dumps(netlist), encoding="utf-8")
     script = [
         "read_json repacked.json",
         f"hierarchy -top {top}",
@@ -69,40 +72,36 @@ def map_cells(folder: Path, reading: list[str], top: str, *, flat: bool) -> None
     yosys(folder, script + flatten * flat)
 
 
-def place_and_route(folder: Path, top: str, device: str, patience: Patience, output: str = "") -> Table:
-    """From netlist.json, with nextpnr's options for the `device` and for its `output`."""
+def place_and_route(
+    folder: Path, top: str, device: str, patience: Patience, configuration: str = ""
+) -> Table:
+    """From netlist.json to `ROUTED`, with nextpnr's options for the `device`; and to a `configuration` file, if named.
+
+    Placing and routing must be one run. A second run that loads a placed design no longer knows which LUTs are
+    carries or RAMs, and its router swaps inputs that must stay where they are.
+    """
     if "--85k" in device:
-        netlist = json.loads((folder / "netlist.json").read_text())
+        netlist = json.loads((folder / "netlist.json").read_text(encoding="utf-8"))
         pin_multipliers(netlist["modules"][top])
-        (folder / "netlist.json").write_text(json.dumps(netlist))
+        (folder / "netlist.json").write_text(json.dumps(netlist), encoding="utf-8")
     start = time.monotonic()
 
-    def nextpnr(step: str, quiet: float = math.inf) -> None:
+    def nextpnr(router: str, quiet: float = math.inf) -> str:
         left = patience._replace(minutes=patience.minutes - (time.monotonic() - start) // 60)
-        flags = f"{device} {step} --seed 1 -q -l nextpnr-ecp5.log".split()
-        run("nextpnr-ecp5", folder, *flags, patience=left, quiet=quiet)
-
-    # The default placer leaves a tangle.
-    nextpnr("--json netlist.json --placer static --no-route --write placed.json")
-    # nextpnr cannot read back a port that has one net twice, as sign-extended LLRs do. Routing has no use for those.
-    placed = json.loads((folder / "placed.json").read_text())
-    for module in placed["modules"].values():
-        ports = module["ports"].items()
-        module["ports"] = {name: each for name, each in ports if len({*each["bits"]}) == len(each["bits"])}
-        untie(module)
-
-    def route(router: str, quiet: float = math.inf) -> Table:
-        for module in placed["modules"].values():
-            module["settings"]["router"] = router  # which a flag cannot override
-        (folder / "placed.json").write_text(json.dumps(placed))
-        nextpnr(f"--json placed.json --no-pack --no-place --report report.json {output}", quiet)
-        return read_report(folder / "report.json") | {"router": router}
+        flags = f"{device} --json netlist.json --placer static --router {router} --seed 1"
+        flags += " -q -l nextpnr-ecp5.log --report report.json --write routed.json"
+        flags += f" --textcfg {configuration}" if configuration else ""
+        run("nextpnr-ecp5", folder, *flags.split(), patience=left, quiet=quiet)
+        return router
 
     try:
-        return route("router1", _STALL)
+        router = nextpnr("router1", _STALL)
     except StalledError as stall:
-        warnings.warn(f"{stall}; routing again with router2, which gives a slower clock", stacklevel=2)
-        return route("router2")
+        warnings.warn(f"{stall}; starting again with router2, which gives a slower clock", stacklevel=2)
+        router = nextpnr("router2")
+    tables = folder / configuration if configuration else None
+    (folder / ROUTED).write_text(as_verilog(folder / "routed.json", tables, top), encoding="utf-8")
+    return read_report(folder / "report.json") | {"router": router}
 
 
 def synthesise(modules: dict[str, str], folder: Path, *, kept: str, route: bool, patience: Patience) -> Table:

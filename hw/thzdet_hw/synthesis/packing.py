@@ -2,7 +2,8 @@
 
 Each half of a CCU2C has a LUT, of which Yosys uses two inputs. A third takes the sign of a magnitude, say, which
 saves a LUT and a wire for every bit of every fold. And a multiplier has registers for its operands: with them, the
-long wire to a row of multipliers no longer shares a cycle with the product.
+long wire to a row of multipliers no longer shares a cycle with the product. Each carry chain also gets its
+first carry from a table, and not over a wire.
 """
 
 import itertools
@@ -91,6 +92,31 @@ def _absorb_gates(adder: Cell, gates: dict[Net, _Gate]) -> None:
                 adder["connections"] |= {f"{name}{k}": [pin] for name, pin in zip("ABCD", pins, strict=True)}
 
 
+def _carry_source(level: str, carry: int) -> Cell:
+    """A carry cell with no inputs, whose tables put this constant on the net `carry`.
+
+    For a chain that starts from a constant, nextpnr adds a cell too, but wires it to the chip's one source of that
+    constant. The router lays those wires last, and in a crowded design it fails to.
+    """
+    inputs = [f"{name}{half}" for name in "ABCD" for half in (0, 1)]
+    generates, propagates = "0" * 12 + level * 4, "1" * 16
+    return {
+        "type": "CCU2C",
+        "parameters": {"INIT0": generates, "INIT1": propagates, "INJECT1_0": "NO", "INJECT1_1": "YES"},
+        "port_directions": dict.fromkeys([*inputs, "CIN"], "input") | {"COUT": "output"},
+        "connections": {pin: ["1"] for pin in inputs} | {"CIN": ["x"], "COUT": [carry]},
+    }
+
+
+def _start_chains(module: Table) -> None:
+    nets = (net for each in module["netnames"].values() for net in each["bits"] if isinstance(net, int))
+    fresh = itertools.count(max(nets, default=0) + 1)
+    for name, cell in list(module["cells"].items()):
+        if cell["type"] == "CCU2C" and (level := _pin(cell, "CIN")) in ("0", "1"):
+            cell["connections"]["CIN"] = [carry := next(fresh)]
+            module["cells"][f"{name}_start"] = _carry_source(str(level), carry)
+
+
 def _absorb_registers(multiplier: Cell, registers: dict[Net, Cell]) -> None:
     pins = [f"{operand}{k}" for operand in "AB" for k in range(18)]
     found = {
@@ -152,23 +178,4 @@ def repack(netlist: Table) -> None:
             elif cell["type"] == "MULT18X18D":
                 _align_operands(cell, uses)
                 _absorb_registers(cell, registers)
-
-
-def untie(placed: Table) -> None:
-    """In a module that nextpnr has placed, moves the constant that starts each carry chain into its LUT's table.
-
-    Otherwise each gets a wire from the chip's one source of that constant. The router lays those last, and in a
-    crowded design it can fail to.
-    """
-    constants = {
-        placed["netnames"][name]["bits"][0]: level
-        for level, name in enumerate(["$PACKER_GND_NET", "$PACKER_VCC_NET"])
-        if name in placed["netnames"]
-    }
-    for cell in placed["cells"].values():
-        if cell["type"] == "TRELLIS_COMB" and cell["connections"].get("A") and _pin(cell, "A") in constants:
-            table, level = cell["parameters"]["INITVAL"][::-1], constants[_pin(cell, "A")]
-            cell["parameters"]["INITVAL"] = "".join(
-                table[k & ~1 | level] for k in reversed(range(len(table)))
-            )
-            cell["connections"]["A"] = []
+        _start_chains(module)

@@ -61,7 +61,7 @@ def run(
     log, end = folder / f"{tool}.log", time.monotonic() + 60 * minutes
     line, heard = "", time.monotonic()
     with (
-        (folder / f"{tool}.out").open("w") as output,
+        (folder / f"{tool}.out").open("w", encoding="utf-8") as output,
         subprocess.Popen([*command(tool), *arguments], cwd=folder, stdout=output, stderr=output) as running,
     ):
         try:
@@ -82,7 +82,7 @@ def run(
             running.kill()
     if running.returncode:
         said = "".join(
-            each.read_text(errors="replace")
+            each.read_text(errors="replace", encoding="utf-8")
             for each in sorted(folder.glob(f"{tool}.*"), reverse=True)
             if each.suffix in (".out", ".log")
         )
@@ -92,14 +92,14 @@ def run(
 
 def yosys(folder: Path, script: list[str]) -> str:
     """Runs a script, and returns the log."""
-    (folder / "yosys.ys").write_text("\n".join(script) + "\n")
+    (folder / "yosys.ys").write_text("\n".join(script) + "\n", encoding="utf-8")
     run("yosys", folder, "-q", "-l", "yosys.log", "yosys.ys")
-    return (folder / "yosys.log").read_text()
+    return (folder / "yosys.log").read_text(encoding="utf-8")
 
 
 def read_design(folder: Path, modules: dict[str, str], kept: str, top: str = "") -> list[str]:
     """The start of a script. Modules that match `kept` are synthesised once each, and the rest flattened."""
-    (folder / "design.v").write_text("\n".join(modules.values()))
+    (folder / "design.v").write_text("\n".join(modules.values()), encoding="utf-8")
     names = [name for name in list(modules)[1:] if re.fullmatch(f"thzdet_(?:{kept})", name)]
     keep = [f"setattr -mod -set keep_hierarchy 1 {' '.join(names)}"] if names else []
     return ["read_verilog design.v", f"hierarchy -top {top or next(iter(modules))}", *keep]
@@ -107,7 +107,7 @@ def read_design(folder: Path, modules: dict[str, str], kept: str, top: str = "")
 
 def cells_by_block(statistics: Path, top: str) -> dict[str, tuple[int, Counter[str]]]:
     """From `stat -json`: for each module, its instances in the design, and the library cells in one of them."""
-    found = json.loads(statistics.read_text())["modules"]
+    found = json.loads(statistics.read_text(encoding="utf-8"))["modules"]
     modules = {name.lstrip("\\"): Counter(module["num_cells_by_type"]) for name, module in found.items()}
     instances: Counter[str] = Counter()
 

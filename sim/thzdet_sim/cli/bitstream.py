@@ -1,9 +1,9 @@
 from argparse import Namespace
 
 from thzdet_golden import Design
-from thzdet_hw.board.bitstream import build_bitstream
 
 from ..files.atomic import check_writable, workshop, write
+from ..rtl.routed import build_bitstream
 from . import flags
 
 
@@ -19,4 +19,5 @@ def run(options: Namespace) -> None:
         f"{used['block_rams']} block RAMs"
     )
     print(f"Meets timing: {used['fmax_mhz']:g} MHz against a clock of {used['clock_mhz']:g} MHz")
+    print("Simulated as it was routed, it passes its self-test")
     print(f"Wrote {output}, and design.toml beside it. Load it with: openFPGALoader -b ulx3s {output}")

@@ -7,6 +7,7 @@ from thzdet_hw.synthesis.figures import synthesise
 
 from ..files.atomic import check_writable, workshop, write_json
 from ..report.text import table
+from ..rtl.routed import check_block
 from . import flags
 
 
@@ -45,6 +46,8 @@ def _describe(result: Table) -> str:
         f" at {result['fmax_mhz']:g} MHz: {result['throughput_gbps']:g} Gb/s" if result["fmax_mhz"] else ""
     )
     lines.append(f"{result['bits_per_clock']:g} bits a clock{speed}")
+    if checked := result.get("vectors_checked"):
+        lines.append(f"Simulated as it was routed, it equals the model on {checked:,} vectors")
     if result["block"] == "core":
         memory = f"; its slots are {result['memory_bits']:,} bits of RAM, which no count above includes"
         lines.append(
@@ -84,6 +87,8 @@ def run(options: Namespace) -> None:
                 "patience": patience,
             }
             result = synthesise(formats, options.target, folder, **settings)
+            if "router" in result:
+                result["vectors_checked"] = check_block(formats, result["block"], folder)
             text = _describe(result)
     write_json(options.output, result)
     print(f"{text}\nWrote {options.output}")

@@ -34,16 +34,25 @@ def _digest(*parts: object) -> str:
     return hashlib.sha256(repr(parts).encode()).hexdigest()[:20]
 
 
-def build(simulator: Simulator, source: str, top: str, *, cocotb: bool = True, waves: bool = False) -> Path:
+def build(
+    simulator: Simulator,
+    source: str,
+    top: str,
+    *,
+    cocotb: bool = True,
+    waves: bool = False,
+    brief: bool = False,
+) -> Path:
     """The folder that holds the simulation: `sim.vvp`, or a program named after `top`.
 
-    Without `cocotb`, the top is a bench that runs by itself.
+    Without `cocotb`, the top is a bench that runs by itself. A `brief` run would not repay the C++ optimiser.
     """
     recipe = (
         simulator,
         cocotb and (version("cocotb"), cocotb_config.libs_dir),
         waves,
-        Path(__file__).read_text(),
+        brief,
+        Path(__file__).read_text(encoding="utf-8"),
     )
     folder = cache_folder() / f"{top}-{simulator.name}-{_digest(recipe, source, top)}"
     product = check_writable(folder / ("sim.vvp" if simulator.name == "icarus" else top))
@@ -51,26 +60,36 @@ def build(simulator: Simulator, source: str, top: str, *, cocotb: bool = True, w
         if not product.exists():
             with tempfile.TemporaryDirectory(prefix="thzdet-") as name:
                 work = Path(name)
-                (work / "design.v").write_text(source)
+                (work / "design.v").write_text(source, encoding="utf-8")
                 if simulator.name == "icarus":
                     made = _icarus(simulator, work, top, waves, folder / "build.log")
                 else:
                     runtime = cache_folder() / f"runtime-{_digest(recipe, compiler())}"
                     made = _verilator(
-                        simulator, work, source, top, cocotb, waves, runtime, folder / "build.log"
+                        simulator, work, source, top, cocotb, waves, brief, runtime, folder / "build.log"
                     )
                 with replacing(product) as temporary:
                     shutil.copy(made, temporary)
     return folder
 
 
+def build_bench(simulator: Simulator, source: str, top: str, *, brief: bool) -> list[str]:
+    """The command that runs a plain-Verilog bench."""
+    folder = build(simulator, source, top, cocotb=False, brief=brief)
+    return ["vvp", "-n", str(folder / "sim.vvp")] if simulator.name == "icarus" else [str(folder / top)]
+
+
 def _run(command: list[str], work: Path, log: Path, environment: dict[str, str] | None = None) -> None:
-    with log.open("a") as output:
+    with log.open("a", encoding="utf-8") as output:
         failed = subprocess.run(
             command, cwd=work, env=environment, stdout=output, stderr=output, check=False
         ).returncode
     if failed:
-        errors = [line for line in log.read_text(errors="replace").splitlines() if "error" in line.lower()]
+        errors = [
+            line
+            for line in log.read_text(errors="replace", encoding="utf-8").splitlines()
+            if "error" in line.lower()
+        ]
         raise ThzdetError(
             f"{Path(command[0]).name} failed{': ' + errors[0][:200] if errors else ''}; see {log}"
         )
@@ -78,7 +97,7 @@ def _run(command: list[str], work: Path, log: Path, environment: dict[str, str] 
 
 def _icarus(simulator: Simulator, work: Path, top: str, waves: bool, log: Path) -> Path:
     dump = f'module dump; initial begin $dumpfile("dump.fst"); $dumpvars(0, {top}); end endmodule\n'
-    (work / "first.v").write_text("`timescale 1ns / 1ps\n" + dump * waves)
+    (work / "first.v").write_text("`timescale 1ns / 1ps\n" + dump * waves, encoding="utf-8")
     roots = ["-s", top, *["-s", "dump"] * waves]
     _run([str(simulator.program), "-g2005", "-o", "sim.vvp", *roots, "first.v", "design.v"], work, log)
     return work / "sim.vvp"
@@ -91,6 +110,7 @@ def _verilator(
     top: str,
     cocotb: bool,
     waves: bool,
+    brief: bool,
     runtime: Path,
     log: Path,
 ) -> Path:
@@ -117,7 +137,9 @@ def _verilator(
     ]
     control = ["`verilator_config"]
     shared = [module for module, count in Counter(_INSTANCE.findall(source)).items() if count >= _MANY]
-    if shared and not waves and shutil.which("perl"):  # each library is made through Verilator's Perl wrapper
+    if (
+        shared and not waves and not brief and shutil.which("perl")
+    ):  # each library is made through Verilator's Perl wrapper
         options += ["--hierarchical", "-j", str(cores())]
         control += [f'hier_block -module "{module}"' for module in shared]
     if cocotb:
@@ -128,7 +150,7 @@ def _verilator(
         control += [f'public_flat_rw -module "{top}" -var "{port.strip()}"' for port in ports[1].split(",")]
     else:
         options.append("-DEXTERNAL_CLOCK")
-    (work / "design.vlt").write_text("\n".join(control) + "\n")
+    (work / "design.vlt").write_text("\n".join(control) + "\n", encoding="utf-8")
     _run([str(simulator.program), *options, "design.vlt", "design.v", "main.cpp"], work, log, environment)
 
     # Verilator's own library is the same for every design, and is most of a small one's build.
@@ -142,7 +164,10 @@ def _verilator(
         f"PYTHON3={shlex.quote(sys.executable)}",
         "CFG_CXXFLAGS_PCH_I=-include",
     ]
-    variables += ["OPT_FAST=-O1", "OPT_GLOBAL=-O1"]
+    variables += [
+        "OPT_GLOBAL=-O1",
+        *(["OPT_FAST=-O0", "VM_PARALLEL_BUILDS=0"] if brief else ["OPT_FAST=-O1"]),
+    ]
     _run(["make", "-C", "obj", "-f", "Vtop.mk", f"-j{cores()}", *variables], work, log, environment)
     for made in (work / "obj").glob("verilated*.o"):
         if not (runtime / made.name).exists():

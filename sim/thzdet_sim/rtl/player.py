@@ -14,22 +14,15 @@ from thzdet_hw.formats import Formats
 from thzdet_hw.library.bits import from_hex
 
 from . import simulators
-from .build import build
+from .build import build_bench
 from .source import source
 
 
 class Player:
     def __init__(self, formats: Formats, simulator: str | None = None) -> None:
         self.formats = formats
-        found = simulators.find(simulator)
-        folder = build(
-            found, source(formats, "core") + bench_source(formats, "thzdet"), "thzdet_bench", cocotb=False
-        )
-        self.command = (
-            ["vvp", "-n", str(folder / "sim.vvp")]
-            if found.name == "icarus"
-            else [str(folder / "thzdet_bench")]
-        )
+        text = source(formats, "core") + bench_source(formats, "thzdet")
+        self.command = build_bench(simulators.find(simulator), text, "thzdet_bench", brief=False)
 
     def play(
         self, link: Link, detector: str, channels: Loaded | Estimates, beats: list[np.ndarray]
@@ -37,13 +30,15 @@ class Player:
         """The output beats, for each channel's input beats."""
         with tempfile.TemporaryDirectory(prefix="thzdet-") as name:
             work = Path(name)
-            with (work / "script.hex").open("w") as file:
+            with (work / "script.hex").open("w", encoding="utf-8") as file:
                 file.writelines(script(self.formats, link, detector, channels, beats))
             command = [*self.command, "+full_speed", "+results=results.hex"]
-            run = subprocess.run(command, cwd=work, capture_output=True, text=True, check=False)
+            run = subprocess.run(
+                command, cwd=work, capture_output=True, encoding="utf-8", errors="replace", check=False
+            )
             if "PASS" not in run.stdout:
                 raise ThzdetError(
                     f"the simulation failed: {(run.stdout + run.stderr).strip()[-300:]}; "
                     "run `thzdet sim` on this design"
                 )
-            return from_hex((work / "results.hex").read_text(), self.formats.output.size // 8)
+            return from_hex((work / "results.hex").read_text(encoding="utf-8"), self.formats.output.size // 8)

@@ -13,11 +13,14 @@ from pathlib import Path
 from cocotb_tools.runner import get_runner
 
 from thzdet_hw.formats import Formats
+from thzdet_hw.synthesis.area import estimate
 
 from ..files.atomic import replacing
 from .build import build
 from .simulators import Simulator
 from .source import source
+
+_BRIEF, _SMALL = 1000, 1e6  # the vectors and the gates up to which building takes longer than running
 
 
 @dataclass
@@ -57,7 +60,8 @@ def verify(
     of_core = "slots" if formats.core.slots else "core"
     bench = {"core": of_core, "decomposer": "decomposer"}.get(block, "blocks")
     start, top = time.monotonic(), f"thzdet_{block}"
-    folder = build(simulator, verilog or source(formats, block), top, waves=waves is not None)
+    brief = vectors <= _BRIEF and sum(estimate(formats).values()) <= _SMALL
+    folder = build(simulator, verilog or source(formats, block), top, waves=waves is not None, brief=brief)
     with tempfile.TemporaryDirectory(prefix="thzdet-") as name, _plain_environment():
         work = Path(name)
         job = {
@@ -67,7 +71,7 @@ def verify(
             "vectors": vectors,
             "seed": seed,
         }
-        (work / "job.json").write_text(json.dumps(job))
+        (work / "job.json").write_text(json.dumps(job), encoding="utf-8")
         runner = get_runner(simulator.name)
         runner.log.disabled = True
         with contextlib.suppress(RuntimeError, SystemExit):  # a simulator that died has written no verdict
@@ -83,10 +87,11 @@ def verify(
                 extra_env={"COCOTB_REWRITE_ASSERTION_FILES": "", "COCOTB_LOG_LEVEL": "WARNING"},
             )
         if (work / "verdict.json").exists():
-            found = json.loads((work / "verdict.json").read_text())
+            found = json.loads((work / "verdict.json").read_text(encoding="utf-8"))
         else:
             found = {
-                "failure": "the bench did not finish:\n" + (work / "log").read_text(errors="replace")[-3000:]
+                "failure": "the bench did not finish:\n"
+                + (work / "log").read_text(errors="replace", encoding="utf-8")[-3000:]
             }
         verdict = Verdict(block, time.monotonic() - start, **found)
         for dump in work.glob("dump.*") if waves else ():
