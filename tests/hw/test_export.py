@@ -6,13 +6,17 @@ import subprocess
 import sys
 
 import pytest
+from amaranth.hdl import Module
+from amaranth.lib.wiring import In, Out
 
 from support import need
 from thzdet_golden import Design, ThzdetError
 from thzdet_hw import core_files
 from thzdet_hw.core.regmap import register_map
 from thzdet_hw.core.timing import Timing
+from thzdet_hw.export.verilog import modules
 from thzdet_hw.formats import Formats
+from thzdet_hw.library.block import Block
 from thzdet_sim.rtl.simulators import verilator
 
 DESIGNS = {
@@ -195,3 +199,43 @@ def test_what_the_hardware_cannot_be_is_refused():
         core_files(Design.load("32x32-16qam"))
     with pytest.raises(ThzdetError, match="no Verilog name"):
         core_files(Design.load("2x2-4qam"), prefix="a; endmodule")
+
+
+class Adder(Block):
+    has_reset = False
+
+    def __init__(self, module, constant, unused=None):
+        self.constant = constant
+        super().__init__(module, {"a": In(4), "total": Out(5)})
+
+    def build(self):
+        m = Module()
+        m.d.sync += self.total.eq(self.a + self.constant)
+        return m
+
+
+class Holder(Block):
+    def __init__(self, *inside):
+        self.inside = inside
+        super().__init__("holder", {"a": In(4), "total": Out(8)})
+
+    def build(self):
+        m = Module()
+        m.submodules += self.inside
+        m.d.comb += [
+            self.total.eq(sum(each.total for each in self.inside)),
+            *(each.a.eq(self.a) for each in self.inside),
+        ]
+        return m
+
+
+def test_blocks_that_share_a_name_must_be_the_same_hardware():
+    assert len(modules(Holder(Adder("adder", 1), Adder("adder", 1, unused=7), Adder("other", 2)))) == 3
+    with pytest.raises(ThzdetError, match="two different blocks have the module name 'adder'"):
+        modules(Holder(Adder("adder", 1), Adder("adder", 2)))
+
+
+def test_a_datasheet_with_slots_states_the_rules_and_no_mode_that_it_lacks(folders):
+    sheet = (folders["slots"] / "datasheet.md").read_text()
+    assert all(text in sheet for text in ["FIFO", "must not interleave", "two sets of slots", "802.11"])
+    assert not re.search(r"\bmodes?\b|no cycles to count", sheet)

@@ -6,6 +6,7 @@ from amaranth.hdl import Cat, Module, Signal, signed
 from amaranth.sim import Simulator
 
 from thzdet_hw.decomposer.arithmetic import booth
+from thzdet_hw.library import stages
 from thzdet_hw.library.stages import Stages
 
 
@@ -54,3 +55,25 @@ def test_booth_multiplies_every_pair(shapes):
     simulator = Simulator(Module())
     simulator.add_testbench(bench)
     simulator.run()
+
+
+def test_a_delay_of_more_bits_than_one_signal_holds(monkeypatch):
+    monkeypatch.setattr(stages, "WIDEST", 10)
+    start, a, out = Signal(), Signal(12), Signal(12)
+    p = Stages(start, 3)
+    early = p.given("a", a, lasts=1)
+    p.output(out, early, 30)
+    seen = []
+
+    async def bench(ctx):
+        for cycle in range(60):
+            ctx.set(start, cycle % 3 == 0)
+            ctx.set(a, 67 * cycle)
+            seen.append(ctx.get(out))
+            await ctx.tick()
+
+    simulator = Simulator(p.m)
+    simulator.add_clock(1e-6)
+    simulator.add_testbench(bench)
+    simulator.run()
+    assert seen[30::3] == [67 * cycle for cycle in range(0, 30, 3)] and max(map(len, early.belt[1:])) <= 10

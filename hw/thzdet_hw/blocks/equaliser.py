@@ -7,7 +7,7 @@ from amaranth.hdl import Cat, Module, Mux, Shape, ShapeLike, Signal, Value, sign
 from amaranth.lib.wiring import In, Out
 
 from ..formats import Formats, array, complex_of
-from ..library.arithmetic import round_shift, saturate
+from ..library.arithmetic import reaches, round_shift, saturate
 from ..library.block import WIDEST, Block
 from ..library.pipeline import Complex, pairwise, tree_latency
 from ..library.stages import Staged, Stages
@@ -192,7 +192,7 @@ class Equaliser(Block):
         top, rows = self.formats.words.max_exponent, p.rows("f", self.f)
 
         def shift(exponent: Value) -> Value:
-            return Mux(exponent > top, 0, top - exponent)
+            return Mux(exponent > top, 0, top - exponent) if reaches(exponent, top + 1) else top - exponent
 
         shared = {
             "first": [p.given("first", self.first)] * len(rows),

@@ -4,7 +4,7 @@ from amaranth.hdl import Const, Module, Mux
 from amaranth.lib.wiring import In, Out
 
 from ..formats import Formats, array
-from ..library.arithmetic import saturate, times_constant
+from ..library.arithmetic import reaches, saturate, times_constant
 from ..library.block import Block
 from ..library.pipeline import Complex, Pipeline, parts, tree_latency
 from .products import SUM_LEVELS, operands_of, sum_of_products
@@ -62,10 +62,10 @@ class Bias(Block):
                 terms.append(p.register(f"term{axis}_{index}", term.shift_right(words.bias_shift)))
             if len(self.skip):  # a level that the root does not use copies that of +1
                 skip, one = p.delay(f"skip{axis}", self.skip, summed + 2), terms[qam.levels.tolist().index(1)]
-                terms = [
-                    p.wire(f"used{axis}_{k}", Mux(skip > qam.axis_bits - abs(level).bit_length(), one, term))
-                    for k, (level, term) in enumerate(zip(qam.levels.tolist(), terms, strict=True))
-                ]
+                for k, level in enumerate(qam.levels.tolist()):
+                    most = qam.axis_bits - abs(level).bit_length()  # that a root with this level can skip
+                    if reaches(skip, most + 1):
+                        terms[k] = p.wire(f"used{axis}_{k}", Mux(skip > most, one, terms[k]))
             peak, top = (
                 p.tree(f"peak{axis}_", terms, lambda a, b: Mux(a < b, b, a), SUM_LEVELS),
                 (1 << words.bias_range) - 1,

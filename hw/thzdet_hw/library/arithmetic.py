@@ -93,9 +93,9 @@ def square(p: Pipeline, name: str, value: Value) -> Value:
     return lookup(p, name, value, [m * (m + 1) // 2 for m in range(1 << len(value))])
 
 
-def reaches(skip: Value, count: int) -> bool:
-    """Whether this signal can be so large. Lint objects to a comparison that cannot be true."""
-    return count < 1 << len(skip)
+def reaches(value: Value, count: int) -> bool:
+    """Whether this unsigned signal can be so large. Lint objects to a comparison that cannot be true."""
+    return count < 1 << len(value)
 
 
 def fold_step(d: Value, depth: int, skip: Value, qam: Constellation) -> Value:

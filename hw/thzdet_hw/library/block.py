@@ -6,10 +6,11 @@ module is needed. On any other platform it is an ordinary component.
 """
 
 from collections.abc import Mapping
+from functools import partial
 from types import MappingProxyType
 
-from amaranth.hdl import ClockSignal, Instance, Module, ResetSignal, Value, ValueLike
-from amaranth.lib import wiring
+from amaranth.hdl import ClockSignal, Instance, Module, ResetSignal, Shape, Value, ValueLike
+from amaranth.lib import data, wiring
 
 from thzdet_golden import ThzdetError
 
@@ -18,7 +19,7 @@ WIDEST = (1 << 16) - 4
 
 
 class Block(wiring.Component):
-    """Within one design, blocks with the same `module` name are the same hardware."""
+    """Within one design, blocks with the same `module` name must be the same hardware. Export checks that."""
 
     has_reset = True
     clock_name, reset_name = "clk", "rst"
@@ -30,6 +31,14 @@ class Block(wiring.Component):
     """From its start to each input that is not due at once."""
     needs = keeps = 1
     """How long its inputs must hold, and its outputs do."""
+
+    recipe: tuple
+    """Its class and the arguments that it was made with."""
+
+    def __new__(cls, *arguments: object, **keywords: object) -> "Block":
+        block = super().__new__(cls, src_loc_at=1)  # so that Amaranth's warnings name the caller
+        block.recipe = (cls, arguments, keywords)
+        return block
 
     def __init__(self, module: str, members: dict[str, wiring.Member]) -> None:
         self.module = module
@@ -48,7 +57,7 @@ class Block(wiring.Component):
     def elaborate(self, platform: object) -> Module | Instance:
         if not isinstance(platform, Library):
             return self.build()
-        platform.blocks.setdefault(self.module, self)
+        platform.add(self)
         wires = [("i", self.clock_name, ClockSignal())]
         if self.has_reset:
             wires.append(
@@ -68,9 +77,28 @@ class Block(wiring.Component):
         return Instance(f"{platform.prefix}_{self.module}", *wires)
 
 
+def _same(a: object, b: object) -> bool:
+    """Whether two recipes are sure to be the same. False may only mean that it cannot be told."""
+    if a is b:
+        return True
+    if isinstance(a, list | tuple) and isinstance(b, list | tuple):
+        return len(a) == len(b) and all(map(_same, a, b))
+    if isinstance(a, dict) and isinstance(b, dict):
+        return _same([*a.items()], [*b.items()])
+    if isinstance(a, partial) and isinstance(b, partial):
+        return _same((a.func, a.args, a.keywords), (b.func, b.args, b.keywords))
+    return type(a) is type(b) and isinstance(a, int | str | range | Shape | data.Layout) and a == b
+
+
 class Library:
-    """The platform for Verilog export: collects one block for each module name."""
+    """The platform for Verilog export: collects the blocks of each module name."""
 
     def __init__(self, prefix: str) -> None:
         self.prefix = prefix
-        self.blocks: dict[str, Block] = {}
+        self.blocks: dict[str, list[Block]] = {}
+        """By name, a block for each recipe. If there are several, their netlists must turn out equal."""
+
+    def add(self, block: Block) -> None:
+        namesakes = self.blocks.setdefault(block.module, [])
+        if not any(_same(block.recipe, each.recipe) for each in namesakes):
+            namesakes.append(block)

@@ -21,7 +21,7 @@ from amaranth.hdl import Cat, Const, Module, Mux, ShapeLike, Signal, Value
 from amaranth.lib.wiring import Out
 
 from .arithmetic import lookup
-from .block import Block
+from .block import WIDEST, Block
 from .folding import count_phases
 from .pipeline import Bundle, Pipeline, choose, flat
 
@@ -122,8 +122,9 @@ class Stages(Pipeline):
                 x.belt.append(Signal(-(-len(whole) // piece) * piece, name=f"{x.name}_belt", reset_less=True))
                 self.m.d.sync += x.belt[0].eq(Mux(self.pulse(last), whole, x.belt[0].shift_left(piece)))
             start = (stage - last - 1) * piece
-            if (more := start + len(x.belt[0]) - sum(map(len, x.belt))) > 0:
-                x.belt.append(Signal(more, name=f"{x.name}_belt{stage}", reset_less=True))
+            longest = WIDEST // piece * piece  # of one signal
+            while (more := start + len(x.belt[0]) - sum(map(len, x.belt))) > 0:
+                x.belt.append(Signal(min(more, longest), name=f"{x.name}_belt{stage}", reset_less=True))
                 self.m.d.sync += x.belt[-1].eq(Cat(x.belt[-2][-piece:], x.belt[-1]))
             tap = self.signals(f"{x.name}_at{stage}", x.value)
             self.m.d.comb += Cat(flat(tap)).eq(Cat(x.belt)[start:])

@@ -33,7 +33,7 @@ def read(signal: LogicArrayObject) -> int:
 
 class Job:
     def __init__(self) -> None:
-        asked = json.loads(Path("job.json").read_text())
+        asked = json.loads(Path("job.json").read_text(encoding="utf-8"))
         self.formats = Formats(Design.from_tables(asked["design"]), asked["target"])
         self.family = family_of(self.formats)
         self.block, self.wanted, self.seed = asked["block"], asked["vectors"], asked["seed"]
@@ -63,6 +63,6 @@ class Job:
             failure = f"{error} (seed {self.seed})"
         coverage = {group: [len(bins & self.hit[group]), len(bins)] for group, bins in self._bins.items()}
         verdict = {"failure": failure, "vectors": self.vectors, "latency": self.latency, "coverage": coverage}
-        Path("verdict.json").write_text(json.dumps(verdict))
+        Path("verdict.json").write_text(json.dumps(verdict), encoding="utf-8")
         if failure:
             raise Mismatch(failure)

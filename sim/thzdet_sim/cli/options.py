@@ -46,8 +46,10 @@ def _workers(command: argparse.ArgumentParser) -> None:
     command.add_argument("--workers", type=int, metavar="N", help="processes (default: one a core)")
 
 
-def _signal(command: argparse.ArgumentParser) -> None:
-    command.add_argument("--qam", help="2 (BPSK), 4, 16, 64 or 256 (default: 16)")
+def _signal(command: argparse.ArgumentParser, order: str = "the design's, or 16 without one") -> None:
+    command.add_argument(
+        "--qam", help=f"2 (BPSK), 4, 16, 64 or 256; or one for each layer, like 16,16,64,4 (default: {order})"
+    )
     command.add_argument("--streams", metavar="S1,S2,…", help="stream sizes, largest and weakest first")
     command.add_argument("--powers", metavar="P1,P2,…", help="stream powers, rising")
     command.add_argument(
@@ -164,11 +166,15 @@ def _scenario(command: argparse.ArgumentParser) -> None:
 def _detection(commands: argparse._SubParsersAction) -> None:
     command = commands.add_parser("detect", help="detect the samples in a file")
     command.add_argument("input", type=Path, help="a file with H, y and noise_var")
-    _output(command, "an .npz or .mat file for the symbols and bits", required=True)
+    _output(
+        command,
+        "an .npz or .mat file for the symbols, and their bits as 3GPP TS 38.211 maps them",
+        required=True,
+    )
     command.add_argument("--detector", help=_DETECTORS)
     command.add_argument("--model", default="float", help="float (the default), fixed, rtl or board")
     command.add_argument("--design", help=f"{_DESIGN} (default: word lengths derived from the file)")
-    command.add_argument("--soft", action="store_true", help="also write LLRs, ln(P1/P0)")
+    command.add_argument("--soft", action="store_true", help="also write LLRs, ln(P1/P0): positive means 1")
     command.add_argument(
         "--prior", metavar="NAME", help="a variable with a-priori LLRs; the output is then extrinsic"
     )
@@ -294,6 +300,15 @@ def _hardware(commands: argparse._SubParsersAction) -> None:
     command.add_argument("--target", default="fpga", metavar="A,B", help=_FORM)
     command.add_argument("--waves", action="store_true", help="write traces to build/waves (also WAVES=1)")
 
+    command = commands.add_parser("sweep", help="export, lint and verify random designs")
+    command.add_argument("--count", type=int, default=200, metavar="N", help="designs (default: 200)")
+    command.add_argument(
+        "--first", type=int, default=0, metavar="N", help="the first one's number (default: 0)"
+    )
+    command.add_argument("--seed", type=int, default=1, help="(default: 1)")
+    _workers(command)
+    _output(command, "a folder for the designs that do not pass", "build/sweep")
+
     command = commands.add_parser("verilog", help="write a core, with its header, datasheet and bench")
     _design(command)
     command.add_argument("--target", default="fpga", help=_FORM)
@@ -307,7 +322,7 @@ def _hardware(commands: argparse._SubParsersAction) -> None:
     command.add_argument("input", type=Path, help="a file with H, and noise_var unless that is given")
     command.add_argument("--design", required=True, help="the core's design.toml, or its preset")
     command.add_argument("--detector", help="the mode to set (default: the core's strongest)")
-    _signal(command)
+    _signal(command, "the design's")
     _gain(command)
     _layout(command, noise=True)
     _output(command, "a .csv, .json, .npz or .mat file", required=True)

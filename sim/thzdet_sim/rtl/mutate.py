@@ -70,7 +70,7 @@ class Fault(NamedTuple):
     block: str
 
     def applied(self) -> str:
-        text = Path(thzdet_hw.__path__[0], self.file).read_text()
+        text = Path(thzdet_hw.__path__[0], self.file).read_text(encoding="utf-8")
         if text.count(self.right) != 1:
             raise ThzdetError(
                 f"the fault {self.name!r} no longer fits {self.file}; bring faults.toml up to date"
@@ -84,14 +84,16 @@ class Fault(NamedTuple):
             shutil.copytree(
                 thzdet_hw.__path__[0], Path(name, "thzdet_hw"), ignore=shutil.ignore_patterns("__pycache__")
             )
-            Path(name, "thzdet_hw", self.file).write_text(self.applied())
+            Path(name, "thzdet_hw", self.file).write_text(self.applied(), encoding="utf-8")
             yield Path(name)
 
 
 def faults() -> list[Fault]:
     return [
         Fault(name, *rest)
-        for name, rest in tomllib.loads(Path(__file__).with_name("faults.toml").read_text()).items()
+        for name, rest in tomllib.loads(
+            Path(__file__).with_name("faults.toml").read_text(encoding="utf-8")
+        ).items()
     ]
 
 
@@ -101,14 +103,15 @@ def catch(fault: Fault | None, design: str, block: str, simulator: Simulator) ->
     target = "asic" if design == "recoded" else "fpga"
     if fault:
         with fault.injected() as folder:
-            (folder / "design.toml").write_text(built.to_toml())
+            (folder / "design.toml").write_text(built.to_toml(), encoding="utf-8")
             path = os.pathsep.join([str(folder), *sys.path])
             made = subprocess.run(
                 [sys.executable, "-c", _GENERATE, block, target],
                 cwd=folder,
                 env=os.environ | {"PYTHONPATH": path},
                 capture_output=True,
-                text=True,
+                encoding="utf-8",
+                errors="replace",
                 check=False,
             )
         if made.returncode:

@@ -33,7 +33,9 @@ def compiler() -> str:
 
 
 def _says(*command: str | Path) -> str:
-    return subprocess.run(command, capture_output=True, text=True, check=False).stdout
+    return subprocess.run(
+        command, capture_output=True, encoding="utf-8", errors="replace", check=False
+    ).stdout
 
 
 def verilator() -> Simulator:

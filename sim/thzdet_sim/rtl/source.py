@@ -45,4 +45,4 @@ def source(formats: Formats, block: str) -> str:
     )
     if not path.exists():
         write(path, "\n".join(modules(BLOCKS[block](formats)).values()))
-    return path.read_text()
+    return path.read_text(encoding="utf-8")
