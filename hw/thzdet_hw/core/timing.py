@@ -52,3 +52,18 @@ class Timing:
     def sustained(self, beats: int) -> float:
         """The share of the full rate that is left with this many beats a channel."""
         return min(beats * self.interval / self.cycles_per_channel, 1)
+
+    def sustained_in_turn(self, beats: int) -> float:
+        """With slots, the same if each channel is sent only after the beats of the one before, and then its own."""
+        cycles = self._design.core.channel_cycles
+        busy = self._design.link.tx + self.decomposition + (beats - 1) * self.interval
+        return beats * self.interval / (-(-busy // cycles) * cycles)
+
+    def sustained_in_frames(self, beats: int, tones: int, sets: int) -> float:
+        """With slots, the same for frames of `beats` OFDM symbols, sent symbol by symbol into `sets` slots a tone.
+
+        A set's channels follow the last symbol of its previous frame, and the next first symbol goes at their pace.
+        """
+        loading = self._design.link.tx + self.decomposition + tones * self._design.core.channel_cycles
+        in_use = loading + max(beats - 2, 0) * tones * self.interval  # one set, for one frame
+        return min(sets * beats * tones * self.interval / in_use, self.sustained(beats))

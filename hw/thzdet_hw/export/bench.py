@@ -29,7 +29,7 @@ _CHANNEL_PORTS = """
 
 def bench_source(formats: Formats, prefix: str) -> str:
     timing, slots = Timing(formats), formats.core.slots
-    return Template(Path(__file__).with_name("bench.v").read_text()).substitute(
+    return Template(Path(__file__).with_name("bench.v").read_text(encoding="utf-8")).substitute(
         prefix=prefix,
         in_bits=formats.input.size,
         out_bits=formats.output.size,

@@ -1,5 +1,7 @@
 """The C header."""
 
+from thzdet_golden.spec.constellation import BIT_MAPPING, LLR_SIGN
+
 from ..core.regmap import Flag, register_map
 from ..core.tables import Register
 from ..core.timing import Timing
@@ -42,6 +44,7 @@ def header(formats: Formats, prefix: str) -> str:
         facts |= {"CHANNEL_BYTES": formats.column.size // 8, "CHANNEL_CYCLES": timing.cycles_per_channel}
         facts |= {f"FLAG_{each.name}": each.value for each in Flag}
     lines = [f"/* Byte addresses of the 32-bit registers of {prefix}_core. See datasheet.md. */"]
+    lines += [f"/* Labels are in {BIT_MAPPING}. */", *[f"/* LLRs are {LLR_SIGN}. */"] * formats.core.soft]
     lines += [f"#ifndef {upper}_REGS_H", f"#define {upper}_REGS_H", ""]
     lines += [*(f"#define {upper}_{name} {value}u" for name, value in facts.items()), ""]
     for name, register in register_map(formats).items():

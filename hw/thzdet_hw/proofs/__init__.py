@@ -38,7 +38,7 @@ SUBJECTS: dict[str, Callable[[], Checker]] = {
 def prove(subject: str, folder: Path, *, seconds: int = 300) -> Iterator[Outcome]:
     checker = SUBJECTS[subject]()
     (folder / "checker.il").write_text(
-        rtlil.convert(checker, ports=[*checker.free, *checker.bad.values()], emit_src=False)
+        rtlil.convert(checker, ports=[*checker.free, *checker.bad.values()], emit_src=False), encoding="utf-8"
     )
     script = [
         "read_rtlil checker.il",
@@ -64,9 +64,11 @@ def prove(subject: str, folder: Path, *, seconds: int = 300) -> Iterator[Outcome
         f"read_aiger {name}.aig; strash; dc2; pdr -T {seconds}; write_status {name}.status"
         for name in checker.bad
     ]
-    (folder / "prove.abc").write_text("\n".join(["backup", *commands, "restore", "strash", "map"]) + "\n")
+    (folder / "prove.abc").write_text(
+        "\n".join(["backup", *commands, "restore", "strash", "map"]) + "\n", encoding="utf-8"
+    )
     yosys(folder, [*script, "abc -script prove.abc"])
     for name in checker.bad:
-        said = (folder / f"{name}.status").read_text().split()[0]
+        said = (folder / f"{name}.status").read_text(encoding="utf-8").split()[0]
         safe = {"snl_UNSAT": True, "snl_SAT": False}.get(said)
         yield Outcome(checker.claims[name], not safe if name == "witness" and safe is not None else safe)

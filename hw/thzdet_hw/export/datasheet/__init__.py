@@ -25,6 +25,7 @@ _STREAM = (
     "One of the signals that are sent on top of each other at different powers; not a layer, and not a port. "
     "Stream 1 is the weakest. Tables and TDATA have it first, at index 0.",
 )
+_SYMBOLS = 14  # of an OFDM frame, as in a 5G slot
 _FORMS = {
     "fpga": "multipliers, for an FPGA's DSP blocks",
     "asic": "adders and multiplexers, for standard cells",
@@ -128,12 +129,25 @@ def _channels(formats: Formats, timing: Timing) -> tuple[str, dict[str, object]]
     }
     modes = next((each.values for each in family_of(formats).registers(formats) if each.name == "mode"), {})
     mode = ", ".join(f"{value} for {name}" for name, value in modes.items())
+    tones = core.slots // 2
+    schedules = {
+        "Ahead, into two sets of slots in turn": timing.sustained_in_frames(_SYMBOLS, tones, sets=2),
+        "Into one set, as soon as each slot is free": timing.sustained_in_frames(_SYMBOLS, tones, sets=1),
+        "One channel, then its vectors, then the next": timing.sustained_in_turn(_SYMBOLS),
+    }
     widths = Counter(port.layout.size for port in slot_ports(formats).values())
     return "slots", {
         "slots": core.slots,
         **{f"{name}_at": layout[name].offset for name in ("noise", "bits", "mode")},
         "noise_bits": noise_bits(formats.words),
         "mode": f"The detector: {mode}. Any other value gives the last of those." if modes else "Ignored.",
+        "of_last_beat": "the noise and the detector" if modes else "the noise",
+        "symbols": _SYMBOLS,
+        "tones": tones,
+        "schedules": _table(
+            ["How the channels are sent", "Share of the full rate"],
+            ((how, f"about {share:.0%}") for how, share in schedules.items()),
+        ),
         "soonest": timing.decomposition + 1,
         "latest": timing.decomposition + core.channel_cycles,
         "turn": core.channel_cycles - 1,
@@ -216,6 +230,8 @@ def datasheet(core: Core, prefix: str) -> str:
     }
 
     def filled(name: str, **more: str) -> str:
-        return Template(Path(__file__).with_name(f"{name}.md").read_text()).substitute(figures, **more)
+        return Template(Path(__file__).with_name(f"{name}.md").read_text(encoding="utf-8")).substitute(
+            figures, **more
+        )
 
     return filled("page", channels=filled(section))
