@@ -109,7 +109,11 @@ def levels() -> dict[str, str]:
 def page() -> str:
     """The page, with fresh tables after its markers."""
     tables = paper() | levels()
-    return re.sub(r"(<!-- (\w+) -->\n)(\|.*\n)*", lambda found: found[1] + tables[found[2]], PAGE.read_text())
+    return re.sub(
+        r"(<!-- (\w+) -->\n)(\|.*\n)*",
+        lambda found: found[1] + tables[found[2]],
+        PAGE.read_text(encoding="utf-8"),
+    )
 
 
 def drawing() -> Figure:
@@ -142,5 +146,5 @@ def drawing() -> Figure:
 
 
 if __name__ == "__main__":
-    PAGE.write_text(page())
+    PAGE.write_text(page(), encoding="utf-8")
     drawing().savefig(PAGE.parent / "img/searches.png")

@@ -13,7 +13,7 @@ design, report = thzdet_sim.tune(scenario, max_loss=0.2, headroom=10)  # and no 
 folder = Path("build/examples/core")
 folder.mkdir(parents=True, exist_ok=True)
 for name, text in thzdet_hw.core_files(design, prefix="mine").items():
-    (folder / name).write_text(text)
+    (folder / name).write_text(text, encoding="utf-8")
 print(
     f"{report['area']:,.0f} gates, from {report['start_area']:,.0f}, for {report['loss']['db']:.2f} dB. Wrote {folder}"
 )

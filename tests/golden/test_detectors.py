@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from support import DATA, reference, signal_of, transmit
-from thzdet_golden import Constellation, Link, ThzdetError, ThzdetWarning, detect, qrd, wrd
+from thzdet_golden import Constellation, Design, Link, ThzdetError, ThzdetWarning, detect, qrd, wrd
 from thzdet_golden.channels import Terahertz
 from thzdet_golden.channels.fading import complex_normal
 from thzdet_golden.spec.kinds import DETECTORS, FIXED_DETECTORS
@@ -172,7 +172,9 @@ def test_without_noise_bits_are_right_and_llrs_finite(detector, model, noise_var
 
 @BOTH
 @pytest.mark.parametrize(
-    ("detector", "model"), [("ssd", "float"), ("lord", "float"), ("nc", "float"), ("ssd", "fixed")]
+    ("detector", "model"),
+    [(name, "float") for name in ("ssd", "lord", "nc", "assd", "mmse", "tree4", "ml")]
+    + [(name, "fixed") for name in ("ssd", "assd", "tree4")],
 )
 def test_singular_channels_are_marked_and_spare_the_rest(detector, model, compiled):
     link = Link(rx=3, tx=3)
@@ -185,13 +187,39 @@ def test_singular_channels_are_marked_and_spare_the_rest(detector, model, compil
     assert np.allclose(found.symbols[~found.singular], link.modulate(labels)[~found.singular])
 
 
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("noise_var", [0, 1e-12, 1e-2, 100])
+@pytest.mark.parametrize(
+    ("detector", "options"),
+    [
+        ("tree4", {}),
+        ("tree4", {"streams": [4, 2], "powers": [1, 1e3]}),
+        ("mmse", {}),
+        ("assd", {"model": "fixed"}),
+        ("tree4", {"model": "fixed", "design": Design.load("4x4-ofdm"), "qam": 16}),
+        ("ssd", {"model": "fixed", "design": Design.load("4x4-ofdm-ssd")}),
+    ],
+)
+def test_whether_a_channel_is_singular_does_not_depend_on_the_noise(detector, options, noise_var):
+    U, s, V = np.linalg.svd(transmit(Link(rx=4, tx=4), 0, 20, 1)[0])
+    s[:, -1] = s[:, 0] * np.resize([0, 1e-7, 1e-2, 0, 1], 20)
+    H = U * s[:, None] @ V
+    found = detect(H, np.ones((20, 4)), noise_var, detector=detector, **options)
+    assert (
+        found.singular.tolist()
+        == (np.linalg.matrix_rank(H, rtol=1e-13) < 4).tolist()
+        == (s[:, -1] == 0).tolist()
+    )
+
+
 @pytest.mark.parametrize("model", ["float", "fixed"])
 def test_the_augmented_detector_copes_with_a_missing_rank(model):
     link = Link(rx=4, tx=4, qam=4)
     U, s, V = np.linalg.svd(transmit(link, 0, 300, 1)[0])
     H, y, labels = transmit(link, 1e-3, 300, 10, H=U * (s * [1, 1, 1, 0])[:, None] @ V)
-    found = detect(H, y, 1e-3, detector="assd", qam=4, model=model)
-    assert not found.singular.any() and (found.bits != link.constellation.to_bits(labels)).mean() < 2e-3
+    with pytest.warns(ThzdetWarning, match="292 more are singular"):
+        found = detect(H, y, 1e-3, detector="assd", qam=4, model=model)
+    assert found.singular.all() and (found.bits != link.constellation.to_bits(labels)).mean() < 2e-3
 
 
 def test_an_ill_conditioned_channel_keeps_its_precision():

@@ -19,7 +19,7 @@ from thzdet_golden import (
     trace,
 )
 from thzdet_golden.detectors.decomposition import Punctured, puncture
-from thzdet_golden.fixed import nulling, punctured
+from thzdet_golden.fixed import host, nulling, punctured
 from thzdet_golden.fixed.coefficients import Coefficients, quantise
 from thzdet_golden.fixed.streams import detect_integers
 from thzdet_golden.kernels import fixed as kernel
@@ -245,3 +245,32 @@ def test_a_trace_has_real_values_in_the_hardwares_formats(name, detector):
         )
     with pytest.raises(ThzdetError, match="one vector"):
         trace(design, H[0], np.ones((2, link.rx)), 0.1)
+
+
+@pytest.mark.parametrize("preset", ["4x4-ssd", "4x4-tree"])
+def test_a_signals_format_rounds_as_the_model_does(preset):
+    design = Design.load(preset)
+    words, formats, quarters = design.words, signal_formats(design), np.arange(-22, 23)
+    zeros = np.zeros_like(quarters)
+
+    def through(name):
+        return formats[name].deepcopy().set_val(quarters / 4 * formats[name].precision).val
+
+    def equalised(bits):
+        """An equaliser of one tap that divides by four."""
+        y, tap = np.stack([quarters, zeros], axis=-1)[None, :, None], 1 << words.f_shift - 2
+        return nulling.equalise(y, np.array([[[[tap, 0]]]]), np.zeros((1, 1), int), words, bits)[0][
+            0, :, 0, 0
+        ]
+
+    samples = quantise(words, np.ones(1), quarters[None, :, None] / 4 + 0j)[0, :, 0, 0]
+    assert np.array_equal(through("y"), samples)
+    assert np.array_equal(through("f"), host.code(quarters / 4 + 0j, words.f_bits).real)
+    assert np.array_equal(through("llr"), np.sign(quarters) * ((abs(quarters) + 2) // 4))
+    if design.core.survivors:
+        assert np.array_equal(through("ybar"), equalised(words.ybar_bits))
+        return
+    assert np.array_equal(through("total"), equalised(words.sum_bits))
+    z = np.stack([quarters << words.z_frac - 2, zeros], axis=-1)[None, :, None]
+    unit = Punctured(np.ones((1, 1), int), np.zeros((1, 0, 2), int))
+    assert np.array_equal(through("ybar"), nulling.null(z, unit, words)[0][0, :, 0, 0])

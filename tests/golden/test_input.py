@@ -170,3 +170,28 @@ def test_correct_input_stays_quiet(rx, tx, qam, correlation):
                 H, noise = channel.draw(np.random.default_rng(seed), blocks), tx * 10 ** (-snr_db / 10)
                 y = transmit(link, noise, blocks, length, seed + 100, H)[1].astype(np.complex64)
                 assert detect(H, y, noise, detector="pnc", qam=qam).bits.size
+
+
+@pytest.mark.parametrize("dtype", [np.complex128, np.complex64])
+@pytest.mark.parametrize("rx", [4, 16])
+def test_a_singular_covariance_is_refused_at_its_own_precision(dtype, rx):
+    rng, H = np.random.default_rng(0), np.eye(rx, 2)
+    for _ in range(30):
+        g = complex_normal(rng, (rx, rx - 1)).astype(dtype)
+        with pytest.raises(ThzdetError, match="load the diagonal"):
+            detect(H, H[:, 0], noise_cov=g @ g.conj().T)
+    sent = Link(rx=rx, tx=2).modulate(np.array([3, 9]))
+    for fine in [g @ g.conj().T + 1e-3 * np.eye(rx), np.diag(np.geomspace(1e-9, 1, rx))]:
+        assert np.allclose(detect(H, H @ sent, noise_cov=(1e-3 * fine).astype(dtype)).symbols, sent)
+
+
+@pytest.mark.parametrize("stated", [2, 16])
+@pytest.mark.parametrize(("turn", "cause"), [(1, "3GPP's BPSK, which is rotated"), (1j, "π/2-BPSK")])
+def test_3gpps_bpsk_is_named_and_the_remedy_works(stated, turn, cause):
+    rng = np.random.default_rng(0)
+    H, bits = complex_normal(rng, (20, 4, 4)), rng.integers(2, size=(20, 14, 4))
+    turns = turn ** (np.arange(14) % 2)[:, None]
+    y = ((1 - 2 * bits) * (1 + 1j) / np.sqrt(2) * turns) @ H.mT + 0.02 * complex_normal(rng, (20, 14, 4))
+    with pytest.warns(ThzdetWarning, match=rf"{cause}.*multiply H by \(1 \+ j\)/√2, and give --qam 2"):
+        detect(H, y, 4e-4, qam=stated)
+    assert np.array_equal(detect(H * (1 + 1j) / np.sqrt(2), y / turns, 4e-4, qam=2).bits[..., 0], bits)

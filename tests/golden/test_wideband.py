@@ -120,3 +120,12 @@ def test_distortion_and_phase_noise_have_their_stated_power():
     assert np.allclose(abs(turned), 2) and turned.mean() == pytest.approx(
         2 * np.exp(-(np.radians(20) ** 2) / 2), abs=0.005
     )
+
+
+@pytest.mark.parametrize("scalar", [np.float64, np.float32, np.int64])
+def test_numpy_scalars_describe_the_same_air(scalar):
+    need("am")
+    air = {"temperature": 290, "pressure": 1000, "humidity": 8}
+    given = Atmosphere(**{name: scalar(value) for name, value in air.items()})
+    for frequency in (2**38, 2**40):
+        assert given.coefficient(scalar(frequency)) == Atmosphere(**air).coefficient(frequency)

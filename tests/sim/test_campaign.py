@@ -342,5 +342,34 @@ def test_a_format_1_checkpoint_still_resumes(tmp_path):
 def test_a_format_1_checkpoints_fixed_point_counts_are_made_again(tmp_path):
     shutil.copy(DATA / "checkpoint-1-fixed.json", tmp_path / "saved")
     campaign = scenario(snr="10,50", errors=15000, channel_error_db=-30, max_vectors=1_000_000)
-    with pytest.warns(ThzdetWarning, match="resuming after 2 of 4 chunks; their fixed-point counts"):
+    with pytest.warns(
+        ThzdetWarning, match="resuming after 2 of 4 chunks; the counts that an earlier release"
+    ):
+        assert ber(campaign, checkpoint=tmp_path / "saved") == ber(campaign)
+
+
+def test_layers_of_different_orders_have_the_mean_of_their_closed_forms():
+    orders, snr_db = [4, 64, 16], 12
+    run = {"detectors": "ssd,tree4", "snr": snr_db, "vectors": 20000, "soft": True}
+    result = ber(Scenario.load(link={"size": "3x3", "qam": orders}, channel={"kind": "awgn"}, run=run))
+    bits = np.log2(orders)
+    wanted = bits @ [theory.awgn_ber(10 ** (snr_db / 10), order) for order in orders] / bits.sum()
+    alone = [
+        ber(Scenario.load(link={"size": "1x1", "qam": order}, channel={"kind": "awgn"}, run=run))["curves"][0]
+        for order in orders
+    ]
+    rate = bits @ [each["points"][0]["rate"] for each in alone] / bits.sum()
+    assert result["scenario"]["link"]["qam"] == orders and len(result["curves"]) == 4
+    for (point,) in (curve["points"] for curve in result["curves"]):
+        assert point["bits"] == 12 * point["vectors"] and point["ber"] == pytest.approx(wanted, rel=0.04)
+    assert result["curves"][0]["points"][0]["rate"] == pytest.approx(rate, abs=0.01)
+
+
+def test_a_format_2_checkpoint_resumes_but_its_float_256_qam_is_counted_again(tmp_path):
+    """The release that wrote this one ran on a processor where it got those decisions wrong."""
+    shutil.copy(DATA / "checkpoint-2.json", tmp_path / "saved")
+    campaign = Scenario.load(link={"size": "2x2", "qam": 256}, run={"snr": 40, "vectors": 600_000})
+    with pytest.warns(
+        ThzdetWarning, match="resuming after 1 of 3 chunks; the counts that an earlier release"
+    ):
         assert ber(campaign, checkpoint=tmp_path / "saved") == ber(campaign)

@@ -1,5 +1,7 @@
 import ast
 import json
+import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -221,3 +223,51 @@ def test_imports_run_one_way(folder, forbidden):
     names = [node.module or "" for node in nodes if isinstance(node, ast.ImportFrom)]
     names += [alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names]
     assert "numpy" in names and not {name.split(".")[0] for name in names} & forbidden
+
+
+def test_an_order_for_each_layer_reaches_the_core(thzdet, monkeypatch):
+    need("iverilog")
+    monkeypatch.setenv("SIM", "icarus")
+    link = Link(rx=2, tx=2, qam=[16, 4])
+    rng = np.random.default_rng(0)
+    H, labels = np.eye(2) + 0.3 * rng.normal(size=(3, 2, 2)), link.random_labels(rng, (3, 6))
+    np.savez("in.npz", H=H, y=link.superpose(labels) @ H.mT, noise_var=1e-2)
+    core = {"detectors": "tree2", "soft": True, "slots": 4, "channel_cycles": 6}
+    Path("d.toml").write_text(Design.from_tables({"link": {"size": "2x2"}, "core": core}).to_toml())
+    for model in ("fixed", "rtl"):
+        said = thzdet(f"detect in.npz -o {model}.npz --qam 16,qpsk --design d.toml --soft --model {model}")
+        assert "2x2 16/4-QAM, 108 bits" in said and "3GPP" in said and "positive means 1" in said
+        assert np.array_equal(np.load(f"{model}.npz")["bits"], link.to_bits(labels))
+    assert np.array_equal(np.load("rtl.npz")["llr"], np.load("fixed.npz")["llr"])
+    assert "38.211" in str(np.load("rtl.npz")["bit_mapping"]) and "P1/P0" in str(
+        np.load("rtl.npz")["llr_sign"]
+    )
+    thzdet("coefficients in.npz --design d.toml --qam 16,4 -o beats.npz")
+    assert np.load("beats.npz")["data"][0, :, -2].tolist() == [4, 2]  # the byte with each layer's bits
+    assert "needs a core with slots" in thzdet(
+        "coefficients in.npz --design 2x2-16qam --qam 16,4 -o b.npz", status=2
+    )
+    assert "tuning takes one order" in thzdet("tune --size 2x2 --qam 16,4", status=2)
+
+
+def test_commands_run_in_an_ascii_locale(tmp_path):
+    """And no text file is opened in the locale's encoding, which would be a warning here."""
+    np.savez(tmp_path / "känale.npz", H=transmit(Link(rx=2, tx=2), 0, 50, 1)[0])
+    ascii_only = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0", "PYTHONIOENCODING": ""}
+    python = [sys.executable, "-X", "warn_default_encoding", "-m", "thzdet_sim"]
+    for command, text in [
+        ("ber --channel känale.npz --snr 10:4:30 --at-ber 1e-2 --vectors 2e4 --workers 1", b" +/- "),
+        ("ber --help", b"within +/-P"),
+        ("report build/ber/ber.json", b"Wrote"),
+        ("verilog 1x1-4qam", b"Wrote"),
+    ]:
+        ran = subprocess.run(
+            [*python, *command.split()], cwd=tmp_path, env=os.environ | ascii_only, capture_output=True
+        )
+        assert ran.returncode == 0 and text in ran.stdout, ran.stderr
+        assert not re.search(rb"thzdet_\S+ EncodingWarning", ran.stderr), ran.stderr
+
+
+def test_the_help_names_each_commands_default_order(thzdet):
+    assert "(default: the design's)" in " ".join(thzdet("coefficients --help").split())
+    assert "(default: the design's, or 16 without one)" in " ".join(thzdet("ber --help").split())

@@ -279,3 +279,78 @@ def test_an_unclear_absorption_table_is_refused(tmp_path, text, message):
     (tmp_path / "k.csv").write_text(text)
     with pytest.raises(ThzdetError, match=message):
         read_absorption(tmp_path / "k.csv")
+
+
+def bits_of(thzdet, name, flags=""):
+    thzdet(f"detect {name} -o out.npz {flags}")
+    return np.load("out.npz")["bits"]
+
+
+@pytest.mark.parametrize("size", [512, 1024, 8192])
+def test_an_hdf5_file_with_a_user_block(thzdet, size):
+    with h5py.File("in.h5", "w", userblock_size=size) as file:
+        file.update(DATA)
+    assert np.array_equal(bits_of(thzdet, "in.h5"), detect(**DATA).bits)
+
+
+def test_soft_links_are_followed_within_a_file_only(thzdet):
+    with h5py.File("other.h5", "w") as file:
+        file.update(DATA)
+    with h5py.File("in.h5", "w") as file:
+        file.update(
+            {"runs/7/estimate": DATA["H"], "runs/7/y": DATA["y"], "runs/7/noise_var": DATA["noise_var"]}
+        )
+        links = {
+            "runs/7/H": "estimate",
+            "latest": "/runs/7",
+            "runs/up": "/",
+            "lost": "/nowhere",
+            "loop": "/loop",
+        }
+        file.update({name: h5py.SoftLink(target) for name, target in links.items()})
+        file.update({"outside": h5py.ExternalLink("other.h5", "/"), "by_way_of": h5py.SoftLink("/outside/H")})
+    for flags in ["", "--h-name latest/H", "--h-name estimate"]:
+        assert np.array_equal(bits_of(thzdet, "in.h5", flags), detect(**DATA).bits)
+    for name in ["lost", "loop", "by_way_of"]:
+        assert "a link to another file, or to nothing" in thzdet(
+            f"detect in.h5 -o o.npz --h-name {name}", status=2
+        )
+
+
+def test_a_missing_compression_filter_is_not_called_damage(thzdet):
+    unassigned = 300  # among the numbers that HDF5 keeps for tests
+    with h5py.File("in.h5", "w") as file:
+        file.update({"y": DATA["y"], "noise_var": 0.1})
+        options = {"chunks": H.shape, "compression": unassigned, "allow_unknown_filter": True}
+        file.create_dataset("H", H.shape, H.dtype, **options).id.write_direct_chunk((0, 0, 0), b"packed")
+    said = thzdet("detect in.h5 -o out.npz", status=2)
+    assert "filter 300" in said and "gzip" in said and "damaged" not in said
+
+
+def test_one_tone_after_the_antennas_is_pointed_out(thzdet):
+    np.savez("in.npz", H=H[..., None])
+    command = "ber --channel in.npz --model float --snr 10 --vectors 16 --workers 1"
+    assert "15 channels of 2x1. If it is 5 channels of 3x2, give --h-axes BMNB" in thzdet(command)
+    for flag, size in [("--h-axes BMNB", "3x2"), ("--h-axes BBMN", "2x1"), ("--size 2x1", "2x1")]:
+        said = thzdet(command, flag)
+        assert f"{size} 16-QAM" in said and "warning" not in said
+
+
+@pytest.mark.parametrize(("shape", "flags"), [((48,), "BMN --y-axes BM"), ((12, 6), "BBMN --y-axes BBM")])
+def test_one_layer_from_matlab_is_pointed_out(thzdet, shape, flags):
+    link = Link(rx=4, tx=1)
+    channels, y, labels = transmit(link, 1e-4, np.prod(shape), 1)
+    savemat("in.mat", {"H": channels.reshape(*shape, 4), "y": y.reshape(*shape, 4), "noise_var": 1e-4})
+    assert f"channels of 4x1, give --h-axes {flags};" in thzdet("detect in.mat -o out.npz")
+    assert "warning" not in thzdet(f"detect in.mat -o out.npz --h-axes {flags}")
+    assert np.array_equal(np.load("out.npz")["bits"].ravel(), link.to_bits(labels).ravel())
+
+
+def test_ray_traced_tones_at_256_qam_have_the_same_errors_in_float_and_fixed():
+    run = {"detectors": "ssd,tree4", "snr": "35,45", "vectors": 20000, "block_length": 4}
+    scenario = Scenario.load(link={"qam": 256}, channel={"path": str(reference("indoor_60ghz.npz"))}, run=run)
+    curves = ber(scenario)["curves"]
+    for exact, fixed in zip(curves[::2], curves[1::2], strict=True):
+        assert exact["points"][0]["bit_errors"] > 1000 and exact["points"][1]["ber"] < 5e-3
+        for a, b in zip(exact["points"], fixed["points"], strict=True):
+            assert a["ber_low"] <= b["ber"] <= a["ber_high"]

@@ -4,6 +4,7 @@ import pytest
 import thzdet_sim
 from support import need, transmit
 from thzdet_golden import Constellation, Link, ThzdetError, ThzdetWarning
+from thzdet_sim import Scenario, ber
 
 
 @pytest.fixture
@@ -110,3 +111,24 @@ def test_sionnas_detectors_run_in_a_campaign(phy):
     assert (
         abs(k_best - exact) <= 2 and exact * 0.9 < ep < exact * 2
     )  # with two antennas, 16 paths are all there are
+
+
+def test_k_bests_positional_arguments_and_a_singular_covariance_are_refused(phy):
+    import torch
+
+    from thzdet_sim import SionnaDetector
+
+    for arguments in [("bit", 4, 16, "qam", 4), ("bit", "maxlog"), ("lmmse", "bit", "app", "qam", 4)]:
+        with pytest.raises(ThzdetError, match="two positional arguments"):
+            SionnaDetector(*arguments)
+    h = torch.eye(4, dtype=torch.complex64)
+    for seed in range(10):
+        g = torch.randn(4, 3, dtype=torch.complex64, generator=torch.Generator().manual_seed(seed))
+        with pytest.raises(ThzdetError, match="load the diagonal"):
+            SionnaDetector("bit", 4)(h[0], h, g @ g.mH)
+
+
+def test_a_code_runs_over_layers_of_different_orders(phy):
+    run = {"detectors": "tree4", "code": "256/512", "snr": "0,20", "vectors": 1280}
+    for curve in ber(Scenario.load(link={"size": "4x2", "qam": [4, 64]}, run=run))["curves"]:
+        assert [point["bler"] for point in curve["points"]] == [1, 0]

@@ -26,9 +26,12 @@ class Atmosphere:
     humidity: float = 7.5
 
     def __post_init__(self) -> None:
-        number("temperature in K", self.temperature, 150, 400)
-        number("pressure in hPa", self.pressure, 0, 5000)
-        number("humidity in g/m³", self.humidity, 0, 600)
+        for name, unit, low, high in [
+            ("temperature", "K", 150, 400),
+            ("pressure", "hPa", 0, 5000),
+            ("humidity", "g/m³", 0, 600),
+        ]:
+            object.__setattr__(self, name, number(f"{name} in {unit}", getattr(self, name), low, high))
 
     @property
     def vapour_pressure(self) -> float:
@@ -37,7 +40,8 @@ class Atmosphere:
 
     def coefficient(self, frequency: float) -> float:
         """K at this frequency in Hz."""
-        if 1e12 * (1 + 1e-12) < number("frequency", frequency) <= far_infrared.HIGHEST * (1 + 1e-12):
+        frequency = number("frequency", frequency)
+        if 1e12 * (1 + 1e-12) < frequency <= far_infrared.HIGHEST * (1 + 1e-12):
             return far_infrared.coefficient(frequency, self.temperature, self.pressure, self.vapour_pressure)
         return sum(self.attenuation(frequency)) * PER_METRE_PER_DB_KM
 

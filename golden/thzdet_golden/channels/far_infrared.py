@@ -37,7 +37,9 @@ def _window(index: int, temperature: float, pressure: float, water: float) -> tu
     span = {"low": max(index * _WINDOW_GHZ - 1, 0), "high": (index + 1) * _WINDOW_GHZ + 1, "step": _STEP_GHZ}
     with tempfile.TemporaryDirectory(prefix="thzdet-") as folder:
         path = Path(folder, "air.amc")
-        path.write_text(_LAYER.format(temperature=temperature, pressure=pressure, water=water, **span))
+        path.write_text(
+            _LAYER.format(temperature=temperature, pressure=pressure, water=water, **span), encoding="utf-8"
+        )
         try:
             model = am.Model(str(path), [])
             model.compute()
@@ -50,8 +52,8 @@ def _window(index: int, temperature: float, pressure: float, water: float) -> tu
 
 def coefficient(frequency: float, temperature: float, dry_pressure: float, vapour_pressure: float) -> float:
     """K in 1/m: the opacity of one metre. Pressures are in hPa."""
-    total = float(dry_pressure + vapour_pressure)
+    total = dry_pressure + vapour_pressure
     if not total:
         return 0.0
     index = int(frequency / 1e9 // _WINDOW_GHZ)
-    return float(np.interp(frequency, *_window(index, float(temperature), total, vapour_pressure / total)))
+    return float(np.interp(frequency, *_window(index, temperature, total, vapour_pressure / total)))

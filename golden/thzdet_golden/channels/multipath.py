@@ -1,5 +1,6 @@
 """Saleh-Valenzuela clusters of rays."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,7 +18,10 @@ _ARRIVAL = (1.895, 5.487, 0.583), (2.198, 7.297, 0.724)
 class Multipath:
     """Clusters of rays with Poisson arrivals. Times are in seconds; `*_interval` is the mean between arrivals.
 
-    As in the paper, the first ray is on average as strong as the line of sight, less `reflection_loss_db`.
+    A ray's power decays with its arrival time, and is `reflection_loss_db` less than that. By default the time counts
+    from the line of sight, with which the first ray arrives: the rays together are then 2.7 dB stronger than the line
+    of sight, at any distance. With `absolute_time` it counts from the transmission, as in TeraMIMO, and the first
+    cluster comes a random interval after the line of sight: the rays then fade by 4.6 dB a metre against it.
     """
 
     clusters: int = 6
@@ -28,20 +32,26 @@ class Multipath:
     ray_decay: float = 0.91e-9
     reflection_loss_db: float = 0.0
     line_of_sight: bool = True
+    absolute_time: bool = False
 
     def __post_init__(self) -> None:
         for name in ["clusters", "rays"]:
             object.__setattr__(self, name, whole(name, getattr(self, name), 1, 64))
         for name in ["cluster_interval", "ray_interval", "cluster_decay", "ray_decay"]:
-            positive(name, getattr(self, name))
+            object.__setattr__(self, name, positive(name, getattr(self, name)))
         number("reflection_loss_db", self.reflection_loss_db, 0, 200)
 
     @property
     def mean_power(self) -> float:
-        """Of all rays together, over that of the line of sight."""
-        clusters = (1 + self.cluster_interval / self.cluster_decay) ** -np.arange(self.clusters)
+        """Of all rays together, over that of the line of sight, before `decay_over` its time of flight."""
+        intervals = np.arange(self.clusters) + self.absolute_time  # before each cluster
+        clusters = (1 + self.cluster_interval / self.cluster_decay) ** -intervals
         rays = (1 + self.ray_interval / self.ray_decay) ** -np.arange(self.rays)
         return float(clusters.sum() * rays.sum()) * 10 ** (-self.reflection_loss_db / 10)
+
+    def decay_over(self, flight: float) -> float:
+        """The factor on every ray's power, if the line of sight takes this many seconds."""
+        return math.exp(-flight / self.cluster_decay) if self.absolute_time else 1.0
 
     def gains(self, rng: np.random.Generator, count: int) -> np.ndarray:
         """(count, clusters·rays) complex gains, relative to the line of sight."""
@@ -50,15 +60,12 @@ class Multipath:
     def paths(self, rng: np.random.Generator, count: int) -> tuple[np.ndarray, np.ndarray]:
         """Those gains, and each ray's delay after the line of sight."""
 
-        def arrivals(interval: float, shape: tuple[int, ...]) -> np.ndarray:
-            times = rng.exponential(interval, shape).cumsum(axis=-1)
-            return times - times[..., :1]
-
         shape = (count, self.clusters, self.rays)
-        cluster, ray = (
-            arrivals(self.cluster_interval, shape[:2])[..., None],
-            arrivals(self.ray_interval, shape),
-        )
+        cluster = rng.exponential(self.cluster_interval, (*shape[:2], 1)).cumsum(axis=1)
+        ray = rng.exponential(self.ray_interval, shape).cumsum(axis=2)
+        ray = ray - ray[..., :1]
+        if not self.absolute_time:
+            cluster = cluster - cluster[:, :1]
         decay = cluster / self.cluster_decay + ray / self.ray_decay
         gains = np.exp(-decay / 2) * complex_normal(rng, shape) * 10 ** (-self.reflection_loss_db / 20)
         return gains.reshape(count, -1), (cluster + ray).reshape(count, -1)

@@ -94,7 +94,7 @@ class Terahertz:
             )
         for name in ["frequency", "distance", "tuning", "spacing", "pitch"]:
             if getattr(self, name) is not None:
-                positive(name, getattr(self, name))
+                object.__setattr__(self, name, positive(name, getattr(self, name)))
         object.__setattr__(self, "elements", whole("elements", self.elements, 1, 1024))
         number("gain_dbi", self.gain_dbi, -50, 100)
         number("pointing_error in degrees", self.pointing_error, -90, 90)
@@ -277,7 +277,9 @@ class Terahertz:
         if not self.multipath:
             return direct
         scattered, ratios = (
-            self.multipath.mean_power * (self._attenuation**2).sum(axis=(1, 2)),
+            self.multipath.mean_power
+            * self.multipath.decay_over(self.delay)
+            * (self._attenuation**2).sum(axis=(1, 2)),
             self._ratios.ravel(),
         )
         if self.elements > 1 or self.gain_dbi > 0:
@@ -299,6 +301,7 @@ class Terahertz:
                 self.multipath.directions(rng, count, departing)[:, None] for departing in (True, False)
             ]
             gains, delays = (each[:, None] for each in self.multipath.paths(rng, count))
+            gains = gains * math.sqrt(self.multipath.decay_over(self.delay))
             step = max((1 << 20) // (gains.size * (self.rx + self.tx)), 1)
             for some in (slice(start, start + step) for start in range(0, H.shape[1], step)):
                 ratio, responses = self._ratios[some], []  # each ray is a plane wave across an array

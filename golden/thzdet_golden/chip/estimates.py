@@ -63,9 +63,7 @@ def estimates_of(
         quantise(words, y_gain * np.sqrt(link.powers[0]), H), [(0, 0), (0, 0), (unused, 0), (0, 0)]
     )
     noise = np.rint(np.minimum((np.sqrt(noise_var) * y_gain) ** 2, (1 << noise_bits(words)) - 1))
-    skip = (design.link.constellation.axis_bits - link.constellation.axis_bits) * (
-        np.arange(design.link.tx) >= unused
-    )
+    skip = np.pad(design.link.constellation.axis_bits - link.constellation.axis_bits + link.skip, (unused, 0))
     return Estimates(
         codes, noise.astype(np.int64), np.full(len(H), link.tx), np.tile(skip, (len(H), 1)), y_gain
     )

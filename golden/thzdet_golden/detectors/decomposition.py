@@ -58,15 +58,28 @@ class Factors(NamedTuple):
     d: np.ndarray
     b: np.ndarray
 
+    def stretched(self, stretch: np.ndarray) -> "Factors":
+        """Those of the channel whose columns are multiplied by `stretch` (N), and whose ridge is with them."""
+        return Factors(self.F / stretch[:, None], self.d * stretch, self.b * stretch[:, None])
+
     def of(self, layers: Sequence[int]) -> Punctured:
         """The rows of these layers, for the root that is last among them."""
         return Punctured(self.d[:, layers[-1], layers], self.b[:, layers[-1], list(layers[:-1])])
 
 
-def is_singular(H: np.ndarray, ridge: np.ndarray) -> np.ndarray:
-    """(B) For channels scaled to a largest part of 1, and augmented by their `ridge`."""
+def normalised(H: np.ndarray) -> np.ndarray:
+    """Channels (B, M, N), each scaled to a largest part of 1 unless it is zero."""
+    peak = largest_part(H, (1, 2))
+    return H / np.where(peak > 0, peak, 1)[:, None, None]
+
+
+def is_singular(H: np.ndarray, ridge: np.ndarray | float = 0.0) -> np.ndarray:
+    """(B) Whether ``[H; √ridge I]`` has no inverse, for channels scaled to a largest part of 1.
+
+    A detector marks the channels that have none without a ridge, whether or not it adds one.
+    """
     _, s, V = np.linalg.svd(H, full_matrices=False)
-    rows = (abs(V) ** 2 / np.maximum(s**2 + ridge[:, None], 1e-100)[..., None]).sum(axis=1)
+    rows = (abs(V) ** 2 / np.maximum(s**2 + np.expand_dims(ridge, -1), 1e-100)[..., None]).sum(axis=1)
     return rows.max(axis=1) > SINGULAR**2
 
 
@@ -102,8 +115,7 @@ def puncture(H: np.ndarray, ridge: np.ndarray | float = 0.0) -> Factors:
 class Sorted(NamedTuple):
     W: np.ndarray  # (B, N, M) Row k nulls the antennas that are detected after level k
     order: np.ndarray  # (B, N) The antenna of each level
-    ridge: np.ndarray  # (B) As given, unless the channel is singular
-    singular: np.ndarray
+    ridge: np.ndarray  # (B) As given, unless that is too little for a singular channel
 
 
 def sort_layers(H: np.ndarray, ridge: np.ndarray) -> Sorted:
@@ -112,8 +124,8 @@ def sort_layers(H: np.ndarray, ridge: np.ndarray) -> Sorted:
     This is puncturing, done N times: take the shortest row of the inverse, which is the layer with the least
     noise, and take it out of all the others.
     """
-    singular, each = is_singular(H, ridge), np.arange(len(H))
-    ridge = np.where(singular, SINGULAR_RIDGE, ridge)
+    each = np.arange(len(H))
+    ridge = np.where(is_singular(H, ridge), SINGULAR_RIDGE, ridge)
     rows, basis = _inverse(H, ridge)
     taken, W, order = np.zeros(rows.shape[:2], bool), [], []
     for _ in range(H.shape[-1]):
@@ -123,4 +135,4 @@ def sort_layers(H: np.ndarray, ridge: np.ndarray) -> Sorted:
         rows, taken[each, t] = rows - rows @ hermitian(w) * w, True
         W.append(w @ basis)
         order.append(t)
-    return Sorted(np.concatenate(W, axis=1), np.stack(order, axis=1), ridge, singular)
+    return Sorted(np.concatenate(W, axis=1), np.stack(order, axis=1), ridge)

@@ -21,20 +21,23 @@ def pnc(
 ) -> Candidate:
     """Punctured nulling and cancellation: slice the root, or take it as given, then all layers at once."""
     d, b = R.d[:, None], R.b[:, None]
-    last = (
-        qam.nearest(y[..., -1:] / d[..., -1:]) if root is None else np.full((*y.shape[:2], 1), root, np.uint8)
-    )
+    if root is None:
+        last = decide(y[..., -1:], d[..., -1:], qam, None if cost is None else cost[:, :, -1:])
+    else:
+        last = np.full((*y.shape[:2], 1), root, np.uint8)
     cancelled = y[..., :-1] - b * qam.grid[last]
     above = decide(cancelled, d[..., :-1], qam, None if cost is None else cost[:, :, :-1])
     labels = np.concatenate([above, last], axis=-1)
     return Candidate(labels, metric(y - null(qam.grid[labels], R), labels, cost))
 
 
-def pnc_llr(y: np.ndarray, R: Punctured, root: np.ndarray, qam: Constellation) -> np.ndarray:
+def pnc_llr(
+    y: np.ndarray, R: Punctured, cost: np.ndarray | None, root: np.ndarray, qam: Constellation
+) -> np.ndarray:
     """(B, J, S, bits) Each layer's max-log LLRs as distances, taking the sliced `root` (B, J) to be right."""
     cancelled = np.concatenate([y[..., :-1] - R.b[:, None] * qam.grid[root][..., None], y[..., -1:]], axis=-1)
     distances = abs(cancelled[..., None] - R.d[:, None, :, None] * qam.grid) ** 2
-    return bit_gaps(distances, qam)
+    return bit_gaps(distances if cost is None else distances + cost, qam)
 
 
 def pcd(y: np.ndarray, R: Punctured, cost: np.ndarray | None, qam: Constellation) -> Chased:

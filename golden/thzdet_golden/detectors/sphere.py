@@ -2,8 +2,6 @@
 
 import numpy as np
 
-from ..spec.constellation import Constellation
-
 RIDGE = 0.5
 """Of the noise over the symbol energy. Any λ gives the same answer, and this one gives it soonest."""
 
@@ -14,15 +12,15 @@ def most_nodes(bits: int) -> int:
 
 
 def sphere(
-    y: np.ndarray, R: np.ndarray, ridge: float, start: np.ndarray, qam: Constellation, budget: int
+    y: np.ndarray, R: np.ndarray, ridge: float, start: np.ndarray, sides: np.ndarray, budget: int
 ) -> tuple[np.ndarray, bool]:
     """The points (N) with the least ``‖y − Rx‖² − λ‖x‖²``, and whether the `budget` of nodes ran out first.
 
     R is the lower Cholesky factor of ``HᴴH + λI``, so that this is ‖y − Hx‖² and a constant. Each axis of each
     level is a step down the tree, and adds λ times the largest square, so that the distance never falls.
-    `start` is the vector to beat.
+    `start` is the vector to beat, and `sides` (N, 2) has the number of positions on each axis of each level.
     """
-    axes = [(level, 1j**axis, side) for level in range(len(y)) for axis, side in enumerate(qam.sides)]
+    axes = [(level, 1j**axis, side) for level in range(len(y)) for axis, side in enumerate(sides[level])]
     largest = sum((side - 1) ** 2 for *_, side in axes)
     best, radius = start, np.linalg.norm(y - R @ start) ** 2 + ridge * (largest - np.linalg.norm(start) ** 2)
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..spec.kinds import Kind
 from ..spec.link import Link, rooted
+from ..spec.orders import outer_costs
 from . import punctured, triangular
 from .chase import Candidate, Chased, max_log, metric, nearest, prior_costs, roots_of
 from .decomposition import SINGULAR_RIDGE, Punctured, puncture, qrd
@@ -26,13 +27,18 @@ def detect_streams(
     soft: bool,
     prior: np.ndarray | None,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Labels (B, J, ΣS_i) and, if `soft`, extrinsic LLRs. Only an augmented channel is decomposed for each stream."""
-    qam = link.constellation
+    """Labels (B, J, ΣS_i) and, if `soft`, extrinsic LLRs, of the link's highest order.
+
+    Only an augmented channel is decomposed for each stream. The `singular` ones get a ridge in any case.
+    """
+    qam, on_grid = link.constellation, H * link.stretch
     labels = np.empty((*y.shape[:2], link.symbols), np.uint8)
     llr = np.empty((*labels.shape, qam.bits * soft))
-    triangular_factors = cache(lambda order: qrd(H[..., order]))
+    triangular_factors = cache(lambda order: qrd(on_grid[..., order]))
     punctured_factors = cache(
-        lambda power: puncture(H, np.maximum(noise_var / power, singular * SINGULAR_RIDGE))
+        lambda power: puncture(H, np.maximum(noise_var / power, singular * SINGULAR_RIDGE)).stretched(
+            link.stretch
+        )
     )
 
     for i in reversed(range(len(link.streams))):
@@ -56,23 +62,29 @@ def detect_streams(
             # The weaker streams come in along the root's own column.
             variance = noise_var / amplitude**2 + weaker * (abs(column) ** 2).sum(axis=-1)
             variances.append(np.maximum(variance, LEAST_VARIANCE)[:, None, None])
-            cost = np.zeros((*nulled.shape, qam.order)) if kind.augmented or prior is not None else None
+            places = [part.start + antennas.index(n) for n in layers]
+            costly = kind.augmented or prior is not None or link.orders
+            cost = np.zeros((*nulled.shape, qam.order)) if costly else None
             if kind.augmented:
-                cost -= (noise_var / link.powers[i])[:, None, None, None] * abs(qam.grid) ** 2
+                energies = abs(link.stretch[layers, None] * qam.grid) ** 2
+                cost -= (noise_var / link.powers[i])[:, None, None, None] * energies
             if prior is not None:
-                places = [part.start + antennas.index(n) for n in layers]
                 cost += variances[-1][..., None] * prior_costs(prior[:, :, places], qam)
+            if link.orders:
+                cost += outer_costs(qam, link.skip[places])
             runs.append((nulled, R, cost))
 
         if kind.every_root:
             winners = punctured.ssd(runs, qam) if kind.punctured else triangular.lord(runs, qam)
-            found = _joint(winners, H[..., antennas], scaled, link) if kind.joint else roots_of(winners)
+            found = _joint(winners, on_grid[..., antennas], scaled, link) if kind.joint else roots_of(winners)
             if soft:
                 llr[:, :, part] = max_log(winners, qam) / np.stack(variances, axis=2)
         elif kind.punctured:
             found = (punctured.pcd(*runs[0], qam) if kind.search else punctured.pnc(*runs[0], qam)).labels  # type: ignore[call-arg]
             if soft:
-                llr[:, :, part] = punctured.pnc_llr(nulled, R, found[..., -1], qam) / variances[0][..., None]
+                llr[:, :, part] = (
+                    punctured.pnc_llr(nulled, R, cost, found[..., -1], qam) / variances[0][..., None]
+                )
         else:
             search: Callable[..., Candidate | Chased] = triangular.cd if kind.search else triangular.nc
             found = search(*runs[0], qam).labels

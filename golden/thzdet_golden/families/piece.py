@@ -28,6 +28,8 @@ class Piece(NamedTuple):
 
 
 class Found(NamedTuple):
+    """Labels and LLRs are of the link's highest order, as are the `prior` LLRs of a `Piece`."""
+
     labels: np.ndarray  # (B, J, ΣS_i)
     llr: np.ndarray  # (B, J, ΣS_i, bits), or 0 bits unless soft
     singular: np.ndarray  # (B)

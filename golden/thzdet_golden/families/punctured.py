@@ -21,6 +21,7 @@ from ..kernels.prepare import prepare as prepare_tiles
 from ..kernels.tiling import Tiling
 from ..spec.kinds import Kind
 from ..spec.link import Link
+from ..spec.orders import known_bits
 from ..spec.words import WordLengths
 from .piece import Found, Piece
 
@@ -30,14 +31,16 @@ fixed_model, decompose = detect_integers, chip.decompose
 
 def float_model(piece: Piece) -> Found:
     link, kind, H, y, noise_var, soft, prior = piece
-    singular = is_singular(H, noise_var / link.powers[-1] * kind.augmented)
-    return Found(*detect_streams(link, kind, H, y, noise_var, singular, soft, prior), singular)
+    overflows = is_singular(H, noise_var / link.powers[-1] * kind.augmented)
+    return Found(*detect_streams(link, kind, H, y, noise_var, overflows, soft, prior), is_singular(H))
 
 
 def float_kernel(piece: Piece, weaker: float = 0.0) -> Found:
     link, kind, H, y, noise_var, soft, prior = piece
     if soft and not kind.search:  # PNC's LLRs have no kernel
         return float_model(piece.scaled())
+    if link.orders:
+        return _with_orders(piece)
     if len(link.streams) > 1 and kind.punctured and (kind.augmented or kind.joint):
         return _stream_by_stream(piece)
     tiling, (qam, streams) = Tiling(*y.shape[:2]), plan(link)
@@ -55,9 +58,19 @@ def float_kernel(piece: Piece, weaker: float = 0.0) -> Found:
     llr = tiling.restore_vectors(llr)
     return Found(
         tiling.restore_vectors(labels),
-        llr if prior is None else llr - prior,
+        llr if prior is None or not soft else llr - prior,
         tiling.restore_channels(singular),
     )
+
+
+def _with_orders(piece: Piece) -> Found:
+    """The kernels know one order. Those that take a-priori input, and have no ridge, can be told the skipped bits."""
+    link, kind, H, y, *_ = piece
+    if kind.augmented or not kind.priors:
+        return float_model(piece.scaled())
+    known = known_bits(link.constellation, link.skip) + np.zeros((*y.shape[:2], 1, 1))
+    prior = known if piece.prior is None else known + piece.prior
+    return float_kernel(piece._replace(link=link.uniform, H=H * link.stretch, prior=prior))
 
 
 def _stream_by_stream(piece: Piece) -> Found:
@@ -110,6 +123,7 @@ def limited_on_chip(
 ) -> np.ndarray:
     """`assd` is judged by how far its λ lies above the noise, since its equaliser leaks by design."""
     loaded = cast(Coefficients, slot.coefficients)
+    link, H = link.uniform, H * link.stretch
     if not kind.augmented:
         return limits.limited(link, words, kind, loaded._replace(regularised=np.ones(len(H))), H, noise)
     least = (

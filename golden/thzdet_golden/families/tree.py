@@ -8,7 +8,7 @@ import numpy as np
 from ..chip import tree as chip
 from ..chip.estimates import Slot
 from ..detectors import sphere, tree
-from ..detectors.decomposition import hermitian, is_singular, largest_part, qrd, sort_layers
+from ..detectors.decomposition import hermitian, is_singular, largest_part, normalised, qrd, sort_layers
 from ..detectors.streams import LEAST_VARIANCE, column_order
 from ..fixed import tree_host
 from ..fixed.output import Output
@@ -34,16 +34,16 @@ def float_model(piece: Piece) -> Found:
 
 
 def float_kernel(piece: Piece) -> Found:
-    return _stream_by_stream(piece, _k_best_kernel, _depth_first_kernel)
+    return _stream_by_stream(piece, _k_best_kernel, sphere_kernel.sphere)
 
 
 def _k_best(piece: Piece) -> Found:
     link, kind, H, y, noise_var, soft, _ = piece
     qam, variance = link.constellation, noise_var / link.amplitudes[0] ** 2
-    W, order, _, singular = sort_layers(H, variance / qam.energy)
-    rows, level = W @ np.take_along_axis(H, order[:, None], 2), np.argsort(order)[:, None]
+    W, order, _ = sort_layers(H, variance / qam.energy)
+    rows, level = W @ np.take_along_axis(H * link.stretch, order[:, None], 2), np.argsort(order)[:, None]
     below = np.ascontiguousarray(rows[:, *np.tril_indices(link.tx, -1), None])
-    R = tree.Triangle(np.maximum(np.einsum("bkk->bk", rows).real, 0), below.view(float))
+    R = tree.Triangle(np.maximum(np.einsum("bkk->bk", rows).real, 0), below.view(float), link.skip[order])
     nulled = (y @ W.mT / link.amplitudes[0])[..., None].view(float)
     paths = tree.tree(nulled, R, kind.survivors, qam)
     twice = tree.reliability(paths, tree.residuals(nulled, R, paths, qam), 2 * R.d, qam)[
@@ -51,7 +51,9 @@ def _k_best(piece: Piece) -> Found:
     ]
     llr = twice / 2 / np.maximum(variance, LEAST_VARIANCE)[:, None, None, None]
     labels = qam.label(paths.positions[:, :, 0])
-    return Found(np.take_along_axis(labels, level, 2), np.take_along_axis(llr, level[..., None], 2), singular)
+    return Found(
+        np.take_along_axis(labels, level, 2), np.take_along_axis(llr, level[..., None], 2), is_singular(H)
+    )
 
 
 def _k_best_kernel(piece: Piece) -> Found:
@@ -61,6 +63,8 @@ def _k_best_kernel(piece: Piece) -> Found:
     labels, llr, singular = tree_kernel.detect_float(
         *arrays,
         link.amplitudes[0],
+        link.stretch,
+        link.skip,
         plan(link)[0],
         plan_tree(link, kind.survivors),
         link.constellation.bits * soft,
@@ -71,40 +75,32 @@ def _k_best_kernel(piece: Piece) -> Found:
 
 
 def _depth_first(
-    y: np.ndarray, R: np.ndarray, ridge: np.ndarray, points: np.ndarray, link: Link
+    y: np.ndarray, R: np.ndarray, ridge: np.ndarray, points: np.ndarray, sides: np.ndarray, budget: int
 ) -> np.ndarray:
-    unfinished, qam = np.zeros(y.shape[:2], bool), link.constellation
-    for at in np.ndindex(unfinished.shape):
-        budget = sphere.most_nodes(link.tx * qam.bits)
-        points[at], unfinished[at] = sphere.sphere(
-            y[at], R[at[0]], ridge[at[0]], points[at].copy(), qam, budget
+    """The readable twin of `kernels.sphere.sphere`."""
+    unfinished = np.zeros(y.shape[:2], bool)
+    for block, vector in np.ndindex(unfinished.shape):
+        points[block, vector], unfinished[block, vector] = sphere.sphere(
+            y[block, vector], R[block], ridge[block], points[block, vector].copy(), sides[block], budget
         )
     return unfinished
-
-
-def _depth_first_kernel(
-    y: np.ndarray, R: np.ndarray, ridge: np.ndarray, points: np.ndarray, link: Link
-) -> np.ndarray:
-    qam = link.constellation
-    return sphere_kernel.sphere(
-        y, R, ridge, points, np.array(qam.sides), sphere.most_nodes(link.tx * qam.bits)
-    )
 
 
 def _exact(piece: Piece, start: Found, depth_first: Callable[..., np.ndarray]) -> Found:
     """The sphere decoder, which sets out to beat what K-best found."""
     link, qam, peak = piece.link, piece.link.constellation, largest_part(piece.H, (1, 2))
     unit = 1 / np.where(peak > 0, peak, 1)
-    H, y = piece.H * unit[:, None, None], piece.y * (unit[:, None, None] / link.amplitudes[0])
+    H, y = piece.H * link.stretch * unit[:, None, None], piece.y * (unit[:, None, None] / link.amplitudes[0])
     ridge = sphere.RIDGE * np.minimum(np.sqrt(piece.noise_var) * unit, 1e3) ** 2 / link.powers[0]
-    W, order, ridge, _ = sort_layers(H, ridge)
+    W, order, ridge = sort_layers(H, ridge)
     R = np.tril(W @ np.take_along_axis(H, order[:, None], 2))
     d = np.einsum("bkk->bk", R).real  # W·H has r − λ/r where the Cholesky factor has r
     R[:, *np.diag_indices(link.tx)] = d / 2 + np.sqrt(d**2 / 4 + ridge[:, None])
     points = qam.grid[np.take_along_axis(start.labels, order[:, None], 2)]
-    unfinished = depth_first(y @ W.mT, R, ridge, points, link)
+    sides = np.array(qam.sides) >> link.skip[order][..., None]
+    unfinished = depth_first(y @ W.mT, R, ridge, points, sides, sphere.most_nodes(link.tx * qam.bits))
     labels = np.take_along_axis(qam.nearest(points), np.argsort(order)[:, None], 2)
-    return Found(labels, start.llr, is_singular(H, 0 * ridge), unfinished)
+    return Found(labels, start.llr, start.singular, unfinished)
 
 
 def _alone(piece: Piece, stream: int) -> Piece:
@@ -122,7 +118,13 @@ def _alone(piece: Piece, stream: int) -> Piece:
         powers = np.pad(s**2, [(0, 0), (0, link.rx - link.tx)])
         least = np.maximum(noise_var, 1e-18 * powers[:, 0] + 1e-300)
         T, noise_var = hermitian(U) / np.sqrt(1 + powers / least[:, None])[..., None], least
-    single = Link(rx=T.shape[1], tx=len(antennas), qam=link.qam, powers=link.powers[stream : stream + 1])
+    single = Link(
+        rx=T.shape[1],
+        tx=len(antennas),
+        qam=link.qam,
+        orders=link.orders,
+        powers=link.powers[stream : stream + 1],
+    )
     return piece._replace(link=single, H=T @ H[..., antennas], y=y @ T.mT, noise_var=noise_var)
 
 
@@ -137,7 +139,9 @@ def _stream_by_stream(
             piece = piece._replace(
                 y=piece.y - alone.link.modulate(found[-1].labels) @ piece.H[..., link.antennas[i]].mT
             )
-    return Found.of_streams(found[::-1])
+    whole = Found.of_streams(found[::-1])
+    # A stream's own channel has lost some antennas, and whitening has changed the rest.
+    return whole if link.streams == (link.tx,) else whole._replace(singular=is_singular(normalised(piece.H)))
 
 
 def host_model(
@@ -168,15 +172,13 @@ def limited_on_chip(
     """The integers say what each level holds besides its symbol: noise, rounding, and what is not cancelled."""
     loaded, qam = cast(TreeCoefficients, slot.coefficients), link.constellation
     W, gain = loaded.f @ [1, 1j] * 2.0 ** (loaded.exponent[..., None] - words.f_shift), loaded.y_gain
-    R = (
-        W
-        @ np.take_along_axis(H, np.argsort(loaded.level)[:, None], 2)
-        * (gain * link.amplitudes[0])[:, None, None]
-    )
+    stretch = link.stretch[np.argsort(loaded.level)][:, None]
+    columns = np.take_along_axis(H, np.argsort(loaded.level)[:, None], 2) * stretch
+    R = W @ columns * (gain * link.amplitudes[0])[:, None, None]
     R[:, *np.tril_indices(link.tx, -1)] -= loaded.b @ [1, 1j]
     R[:, *np.diag_indices(link.tx)] -= loaded.d
     variance = ((np.sqrt(noise.variance) * gain) ** 2)[:, None]
-    total = (variance + 1 / 6) * (abs(W) ** 2).sum(axis=2) + qam.energy * (abs(R) ** 2).sum(axis=2)
+    total = (variance + 1 / 6) * (abs(W) ** 2).sum(axis=2) + qam.energy * (abs(R / stretch) ** 2).sum(axis=2)
     d = np.where(loaded.by_level(np.asarray(H.any(axis=1))), np.maximum(loaded.d, 0.5), np.inf)
     return tree_host.harmed(d, variance * slot.scale[:, None] ** 2, total + 4.0**words.residual_shift / 6)
 

@@ -110,8 +110,7 @@ def regularise(
         """No row of F is longer than 1/(2√λ)."""
         return 0.25 / np.minimum(largest_entry, largest_row(noise)) ** 2
 
-    singular = is_singular(H, wanted)
-    ridge = np.where(singular, np.maximum(wanted, sure(given.noise)), wanted)
+    ridge = np.where(is_singular(H, wanted), np.maximum(wanted, sure(given.noise)), wanted)
     for attempt in range(RIDGE_ATTEMPTS + 1):
         white, d, b = puncture(H, ridge)
         F = white if given.whitening is None else white @ given.whitening
@@ -129,7 +128,7 @@ def regularise(
         raised = ridge + (RIDGE_MARGIN * excess - 1) / (np.einsum("btt->bt", d) ** -2).sum(axis=1)
         last = attempt == RIDGE_ATTEMPTS - 1
         ridge = np.where(excess > 1, np.maximum(raised, sure(presumed) * last), ridge)
-    return Factors(F, d, b), ridge, presumed, singular
+    return Factors(F, d, b), ridge, presumed, is_singular(H)
 
 
 def leak(d: np.ndarray, b: np.ndarray, error: np.ndarray) -> np.ndarray:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..detectors.decomposition import largest_part, sort_layers
+from ..detectors.decomposition import is_singular, largest_part, sort_layers
 from ..detectors.tree import Triangle, schedule
 from ..spec.constellation import Constellation
 from ..spec.link import Link
@@ -85,7 +85,7 @@ def prepare(
 
     # (2) λ counts the rounding of W as noise too. Its rows are about as long as 1.
     noise = given.noise + given.energy * 4.0 ** (1 - words.f_bits) / (2 * link.rx)
-    W, order, _, singular = sort_layers(given.white, noise / qam.energy)
+    W, order, _ = sort_layers(given.white, noise / qam.energy)
     W = W if whitening is None else W @ whitening
     columns = np.take_along_axis(given.H, order[:, None], 2)
     R = np.tril(W @ columns)
@@ -134,7 +134,7 @@ def prepare(
         level=np.argsort(order, axis=1),
         llr_boost=boost.astype(np.int64),
         regularised=np.zeros(len(H), np.uint8),
-        singular=singular.astype(np.uint8),
+        singular=is_singular(given.white).astype(np.uint8),
         llr_scale=np.ones((len(H), link.tx)),
         limited=harmed(d, variance[:, None], total).astype(np.uint8),
     )

@@ -10,6 +10,14 @@ from numpy.typing import ArrayLike
 from ..detectors.decomposition import hermitian
 from .errors import ThzdetError, ThzdetWarning, numeric
 
+_ROUNDING = (
+    2  # steps of a covariance's precision, times its largest eigenvalue, by which an eigenvalue may be off
+)
+_NOT_DEFINITE = (
+    "the noise is zero or negative in some direction, at the precision that it is given in, so it cannot be whitened; "
+    "load the diagonal: add the thermal noise to every antenna's variance"
+)
+
 
 class Noise(NamedTuple):
     variance: np.ndarray
@@ -70,23 +78,38 @@ def as_noise(
     return _whitened(by_antenna[..., None] * np.eye(rx), axes)
 
 
+def check_rank(covariance: np.ndarray) -> None:
+    """Refuses a covariance (…, M, M) in single or half precision whose weakest direction is only rounding error.
+
+    Rounding is relative to each entry, so that is judged with every antenna's variance scaled to 1.
+    """
+    if (
+        covariance.dtype.kind not in "fc"
+        or (precision := np.finfo(covariance.dtype).eps) <= np.finfo(float).eps
+    ):
+        return
+    deviations = np.sqrt(abs(covariance.diagonal(0, -2, -1)), dtype=float)
+    deviations[deviations == 0] = 1
+    powers = np.linalg.eigvalsh(covariance / deviations[..., None] / deviations[..., None, :])
+    if (powers[..., 0] < _ROUNDING * precision * powers[..., -1]).any():
+        raise ThzdetError(_NOT_DEFINITE)
+
+
 def _covariance(array: np.ndarray, axes: tuple[int, ...], rx: int) -> np.ndarray:
     if array.shape[-2:] != (rx, rx) or not _broadcasts(array.shape[:-2], axes):
         raise ThzdetError(f"noise_cov has shape {array.shape}; give {(rx, rx)} or {(*axes, rx, rx)}")
-    array = array.astype(np.complex128)
-    if (abs(array - hermitian(array)).max(axis=(-2, -1)) > 1e-4 * abs(array).max(axis=(-2, -1))).any():
+    exact = array.astype(np.complex128)
+    if (abs(exact - hermitian(exact)).max(axis=(-2, -1)) > 1e-4 * abs(exact).max(axis=(-2, -1))).any():
         raise ThzdetError("noise_cov is not Hermitian; give E[n nᴴ], with the antennas on its last two axes")
-    return array
+    check_rank(array)
+    return exact
 
 
 def _whitened(covariance: np.ndarray, axes: tuple[int, ...]) -> Noise:
     powers, directions = np.linalg.eigh(covariance)
     least, most = powers[..., :1], powers[..., -1:]
     if ((least <= 1e-14 * most) & powers.any(axis=-1, keepdims=True)).any():
-        raise ThzdetError(
-            "the noise is zero or negative in some direction, so it cannot be whitened; "
-            "add the thermal noise to every antenna's variance"
-        )
+        raise ThzdetError(_NOT_DEFINITE)
     variance = _spread(least[..., 0], axes, 0)
     if (most <= least * (1 + 1e-9)).all():
         return Noise(variance)

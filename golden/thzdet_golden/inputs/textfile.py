@@ -97,7 +97,9 @@ def flag(name: str, value: object) -> bool:
 
 
 def parse_qam(value: object) -> Any:
-    """16, "16", "16QAM", "16-qam", "qam16", "bpsk" or "qpsk" as a number."""
+    """16, "16", "16QAM", "16-qam", "qam16", "bpsk" or "qpsk" as a number; or several of those, as a list."""
+    if isinstance(value, list | tuple) or (isinstance(value, str) and "," in value):
+        return [parse_qam(each) for each in listed(value)]
     if not isinstance(value, str):
         return value
     text = re.sub(r"[\s_-]|qam", "", value.lower())

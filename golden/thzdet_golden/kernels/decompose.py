@@ -113,6 +113,30 @@ def _invert(
 
 
 @inner
+def is_singular(
+    H: np.ndarray,
+    unit: Lanes,
+    ridge: Lanes,
+    energy: np.ndarray,
+    Q: np.ndarray,
+    R: np.ndarray,
+    spare: np.ndarray,
+) -> Lanes:
+    """The lanes in which H itself has no inverse, from the `energy` that `invert` left for this `ridge`.
+
+    `Q` and `R` may be overwritten, and so may `spare`, which is as long as `energy`.
+    """
+    trace, worst = cast(0, unit), cast(0, unit)
+    for n in range(len(energy)):
+        trace += energy[n]
+        worst = larger(worst, where(energy[n] == energy[n], energy[n], np.inf))
+    # A direction that H loses adds 1/λ to the trace of (HᴴH + λI)⁻¹. Well under that, no second look is needed.
+    if anywhere(trace * ridge > 0.5):
+        worst = larger(worst, invert(H, unit, cast(0, unit), Q, R, spare))
+    return worst > SINGULAR**2
+
+
+@inner
 def puncture(
     Q: np.ndarray, inverse: np.ndarray, energy: np.ndarray, F: np.ndarray, d: np.ndarray, b: np.ndarray
 ) -> None:
@@ -162,9 +186,10 @@ def sort_layers(
     Returns the lanes that are singular.
     """
     rx, tx = H.shape
-    singular = invert(H, unit, ridge, Q, rows, energy) > SINGULAR**2
-    if anywhere(singular):
-        invert(H, unit, where(singular, SINGULAR_RIDGE, ridge), Q, rows, energy)
+    overflowed = invert(H, unit, ridge, Q, rows, energy) > SINGULAR**2
+    singular = is_singular(H, unit, ridge, energy, W, columns, level)
+    if anywhere(overflowed):
+        invert(H, unit, where(overflowed, SINGULAR_RIDGE, ridge), Q, rows, energy)
     w = columns[tx - 1]  # free until the last level's column goes there
     for n in range(tx):
         level[n] = cast(-1, unit)

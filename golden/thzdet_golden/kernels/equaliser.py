@@ -14,7 +14,7 @@ from ..fixed.host import (
     TAIL,
 )
 from .compiling import inner, small
-from .decompose import invert, puncture
+from .decompose import invert, is_singular, puncture
 from .lanes import (
     Lanes,
     Pair,
@@ -102,11 +102,14 @@ def regularise(
     ) * (2.0 ** (words.f_bits - 1) - 1)
     largest_entry *= largest_entry
     rounding, reach = energy * (4.0 ** (1 - words.f_bits) / 6), 2 * (room / TAIL) ** 2
-    singular = invert(H, unit, wanted, Q, R, rows) > SINGULAR**2
-    ridge = where(singular, larger(wanted, 0.25 / smaller(largest_entry, reach / (noise + rounding))), wanted)
+    overflowed = invert(H, unit, wanted, Q, R, rows) > SINGULAR**2
+    singular = is_singular(H, unit, wanted, rows, F, b, d[0])
+    ridge = where(
+        overflowed, larger(wanted, 0.25 / smaller(largest_entry, reach / (noise + rounding))), wanted
+    )
     presumed = noise
     for attempt in range(RIDGE_ATTEMPTS + 1):
-        if attempt or anywhere(singular):
+        if attempt or anywhere(overflowed):
             invert(H, unit, ridge, Q, R, rows)
         puncture(Q, R, rows, F, d, b)
         entry = longest = trace = diagonals = cast(0, unit)

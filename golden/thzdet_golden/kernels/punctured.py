@@ -6,7 +6,7 @@ from ..detectors.decomposition import SINGULAR, SINGULAR_RIDGE
 from ..detectors.streams import LEAST_VARIANCE
 from ..spec.kinds import Kind
 from .compiling import inner, kernel
-from .decompose import invert, largest, multiply, puncture
+from .decompose import invert, is_singular, largest, multiply, puncture
 from .lanes import (
     Lanes,
     Pair,
@@ -83,9 +83,9 @@ def detect(
         noise = deviation * deviation
         ridge = noise * (kind.augmented / qam.energy)
         bad = invert(H[g], unit, ridge, Q, R, energy) > SINGULAR**2
+        reals(singular)[g] = cast(is_singular(H[g], unit, ridge, energy, F, all_b, d), np.uint8)
         if anywhere(bad):
             invert(H[g], unit, where(bad, larger(ridge, SINGULAR_RIDGE), ridge), Q, R, energy)
-        reals(singular)[g] = cast(bad, np.uint8)
         puncture(Q, R, energy, F, all_d, all_b)
         for j in range(y.shape[1]):
             multiply(F, y[g, j], z)

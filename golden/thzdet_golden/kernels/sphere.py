@@ -9,7 +9,10 @@ from .compiling import kernel
 def sphere(
     y: np.ndarray, R: np.ndarray, ridge: np.ndarray, points: np.ndarray, sides: np.ndarray, budget: int
 ) -> np.ndarray:
-    """Improves `points` (B, J, N) in place, for y (B, J, N) and R (B, N, N). Returns where the budget ran out."""
+    """Improves `points` (B, J, N) in place, for y (B, J, N), R (B, N, N) and `sides` (B, N, 2).
+
+    Returns where the budget ran out.
+    """
     blocks, length, levels = y.shape
     unfinished = np.zeros((blocks, length), np.bool_)
     x, value, partial = np.zeros(2 * levels), np.zeros(2 * levels), np.zeros(2 * levels + 1)
@@ -26,12 +29,12 @@ def sphere(
                 for earlier in range(k + 1):
                     left -= rows[k, earlier] * best[earlier]
                 radius += abs(left) ** 2 + weight * (
-                    (sides[0] - 1) ** 2 + (sides[1] - 1) ** 2 - abs(best[k]) ** 2
+                    (sides[block, k, 0] - 1) ** 2 + (sides[block, k, 1] - 1) ** 2 - abs(best[k]) ** 2
                 )
                 sums[k, 0], fresh[k] = y[block, j, k], 0
             depth, entering, nodes = 0, True, 0
             while depth >= 0:
-                k, top = depth >> 1, sides[depth & 1] - 1.0
+                k, top = depth >> 1, sides[block, depth >> 1, depth & 1] - 1.0
                 if entering:
                     if not depth & 1:
                         # Only the terms whose symbols changed since this level was last entered are taken anew.

@@ -208,17 +208,22 @@ def detect_float(
     received: np.ndarray,
     sigma: np.ndarray,
     amplitude: float,
+    stretches: np.ndarray,
+    skips: np.ndarray,
     qam: Qam,
     plan: Tree,
     bits: int,
 ) -> tuple[np.ndarray, ...]:
-    """Tiled labels, LLRs of this many `bits`, and which channels are singular."""
+    """Tiled labels, LLRs of this many `bits`, and which channels are singular.
+
+    `stretches` and `skips` are `Link.stretch` and `Link.skip`.
+    """
     H, y = pairs(channels), pairs(received)
     (groups, rx, tx), kept = H.shape, plan.survivors
     Q, W = pairs(buffer((tx, rx + tx, 2), np.float64)), pairs(buffer((tx, rx, 2), np.float64))
     rows, columns = pairs(buffer((tx, tx, 2), np.float64)), pairs(buffer((tx, rx, 2), np.float64))
     nulled, b = pairs(buffer((tx, 2), np.float64)), pairs(buffer((tx * tx // 2, 2), np.float64))
-    energy, d, level = reals(buffer((3, tx), np.float64))
+    energy, d, level, stretch = reals(buffer((4, tx), np.float64))
     paths, distances = pairs(buffer((2, kept, tx, 2), np.float64)), reals(buffer((2, kept), np.float64))
     places, squares = reals(buffer((kept, 2, 16), np.int32)), reals(buffer((kept, 2, 16), np.float64))
     work = paths[0], paths[1], distances[0], distances[1], reals(buffer((kept,), np.int32)), places, squares
@@ -229,8 +234,6 @@ def detect_float(
     )
     singular = buffer((groups,), np.uint8)
     output, llr, skip = reals(found), reals(llrs), reals(buffer((tx,), np.int32))
-    for k in range(tx):
-        skip[k] = cast(0, np.int32)
 
     for g in range(groups):
         unit = 1 / largest(H[g])
@@ -239,10 +242,16 @@ def detect_float(
         bad = sort_layers(H[g], unit, noise * (1 / qam.energy), Q, rows, energy, W, columns, level)
         reals(singular)[g] = cast(bad, np.uint8)
         for k in range(tx):
+            skip[k], stretch[k] = cast(0, np.int32), cast(1, unit)
+            for n in range(tx):
+                if skips[n]:
+                    skip[k] = where(level[n] == k, skips[n], skip[k])
+                    stretch[k] = where(level[n] == k, stretches[n], stretch[k])
             for earlier in range(k + 1):
                 total = zero(unit)
                 for m in range(rx):
                     total = plus(total, W[k, m], columns[earlier, m])
+                total *= stretch[earlier]
                 if earlier < k:
                     b[k * (k - 1) // 2 + earlier] = total
                 d[k] = larger(total.real, 0)

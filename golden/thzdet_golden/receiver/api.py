@@ -14,10 +14,10 @@ from ..inputs.batch import Batch, as_batch, as_channels, as_prior
 from ..inputs.errors import ThzdetError, numeric, one_of
 from ..inputs.noise import as_noise
 from ..inputs.textfile import Table
-from ..spec.design import Design, detector_for
+from ..spec.design import Architecture, Design, check_orders, detector_for
 from ..spec.kinds import check_detector
-from ..spec.link import Link
-from ..spec.words import covering, demands
+from ..spec.link import Link, highest_order
+from ..spec.words import covering, demands, longest_on_chip
 from . import dispatch
 from .dispatch import Fixed, Result, receive
 from .misfit import warn_of_misfit
@@ -31,9 +31,12 @@ class Detection:
     symbols: np.ndarray
     """(…, ΣS_i) With their power, stream 1 first."""
     bits: np.ndarray
-    """(…, ΣS_i, log2 L)"""
+    """(…, ΣS_i, log2 L) In the Gray mapping of 3GPP TS 38.211, which is not IEEE 802.11's.
+
+    L is the highest order. A layer of a lower one has its own bits first, and then zeros, here and in `llr`.
+    """
     llr: np.ndarray | None
-    """(…, ΣS_i, log2 L) Max-log ln(P1/P0), less any a-priori input. None unless `soft` was asked for."""
+    """(…, ΣS_i, log2 L) Max-log ln(P1/P0), so positive means 1; less any a-priori input. None unless `soft`."""
     singular: np.ndarray
     """The channels that have no inverse, by H's leading axes. Their symbols mean little."""
     regularised: np.ndarray
@@ -65,7 +68,7 @@ def detect(
     noise_cov: ArrayLike | None = None,
     detector: str | None = None,
     model: str | Callable[[Job], Table] = "float",
-    qam: int | None = None,
+    qam: int | Sequence[int] | None = None,
     streams: Sequence[int] = (),
     powers: Sequence[float] = (),
     antennas: Sequence[Sequence[int]] = (),
@@ -82,8 +85,9 @@ def detect(
     (M, M) or (…, M, M). `model` is "float" or "fixed". The default `detector` is `ssd`, or a tree design's own.
     Describe the signal as for `Link`, with 16-QAM as the default; word lengths are then derived from H and
     the noise. Or give a `design`, which has both; H may have fewer columns than it, and a design with slots takes
-    a lower `qam`. `y_gain` scales y to the input word, where the receiver has set that. `prior` holds a-priori
-    LLRs, shaped like the bits, and implies `soft`. `compiled=False` runs the readable NumPy model.
+    a lower `qam`. `qam` may list an order for each layer; the fixed-point model is then that of a core with slots.
+    `y_gain` scales y to the input word, where the receiver has set that. `prior` holds a-priori LLRs, shaped like
+    the bits, and implies `soft`. `compiled=False` runs the readable NumPy model.
     """
     batch = as_batch(H, y, noise_var, noise_cov)
     link = link_for(batch.H, design, qam=qam, streams=streams, powers=powers, antennas=antennas)
@@ -94,8 +98,13 @@ def detect(
     )
     gains, fixed = _gains(y_gain, batch.axes), None
     if fixed_point:
+        if link.orders and not design:
+            core = Architecture(detectors=[detector], soft=soft, priors=prior is not None).with_slots(link.tx)
+            design = Design(link.uniform, longest_on_chip(link), core)
         words = design.words if design else covering(link, *demands(link, batch.H, batch.noise))
         words.check(link)
+        if design:
+            check_orders(link, design.core)
         fixed = Fixed(words, design, gains).with_gain(link, batch.H, batch.noise)
     job = Job(link, fixed, detector, batch, soft, priors)
     played = model(job) if callable(model) else {}
@@ -121,6 +130,7 @@ def prepare(
     """
     channels, axes = as_channels(H), np.shape(H)[:-2]
     link = link_for(channels, design, **signal)
+    check_orders(link, design.core)
     detector, noise = (
         check_detector(link, detector_for(design, detector), True),
         as_noise(noise_var, noise_cov, axes, link.rx),
@@ -137,7 +147,7 @@ def link_for(
     H: np.ndarray,
     design: Design | None,
     *,
-    qam: int | None = None,
+    qam: int | Sequence[int] | None = None,
     streams: Sequence[int] = (),
     powers: Sequence[float] = (),
     antennas: Sequence[Sequence[int]] = (),
@@ -147,13 +157,11 @@ def link_for(
     if design is not None:
         built = design.link
         qam = built.qam if qam is None else qam
-        if (
-            rx != built.rx
-            or tx > built.tx
-            or not (qam == built.qam or (design.core.slots and 2 < qam < built.qam))
-        ):
+        highest = highest_order(qam)
+        lower = design.core.slots and 2 < highest < built.qam
+        if rx != built.rx or tx > built.tx or not (highest == built.qam or lower):
             raise ThzdetError(
-                f"the design is for {built.rx}x{built.tx} {built.qam}-QAM, not {rx}x{tx} {qam}-QAM; "
+                f"the design is for {built.rx}x{built.tx} {built.qam}-QAM, not {rx}x{tx} {highest}-QAM; "
                 "use a design that matches"
             )
         if not len(streams) and not len(antennas):  # fewer columns are the design's last antennas
@@ -161,7 +169,12 @@ def link_for(
         if not len(powers) and (len(streams) or len(antennas)) == len(built.powers):
             powers = built.powers
     link = Link(
-        rx=rx, tx=tx, qam=16 if qam is None else qam, streams=streams, powers=powers, antennas=antennas
+        rx=rx,
+        tx=tx,
+        qam=16 if qam is None else qam,  # type: ignore[arg-type]
+        streams=streams,
+        powers=powers,
+        antennas=antennas,
     )
     warn_of_overlap(link)
     return link
@@ -192,7 +205,7 @@ def _detection(job: Job, result: Result) -> Detection:
     labels = result.labels.reshape(*batch.shape, -1)
     return Detection(
         symbols=link.modulate(labels),
-        bits=link.constellation.to_bits(labels),
+        bits=link.to_bits(labels),
         llr=result.llr.reshape(*labels.shape, -1) if result.llr.size else None,
         singular=singular,
         regularised=regularised,

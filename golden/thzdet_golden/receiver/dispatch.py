@@ -7,8 +7,9 @@ import numpy as np
 
 from ..chip import sweeps
 from ..chip.estimates import Estimates, Slot, common_gain, estimates_of
+from ..detectors.decomposition import is_singular, normalised
 from ..families import FAMILIES, Loaded
-from ..families.piece import Piece
+from ..families.piece import Found, Piece
 from ..fixed.coefficients import prior_words, quantise, true_llr
 from ..fixed.output import SATURATIONS, Output
 from ..inputs.batch import pieces
@@ -19,7 +20,7 @@ from ..kernels.tiling import Tiling
 from ..spec.design import Design
 from ..spec.kinds import DETECTORS, Kind
 from ..spec.link import Link
-from ..spec.orders import narrowed
+from ..spec.orders import narrowed, widened_llr
 from ..spec.words import WordLengths
 
 _MARKS = "singular", "regularised", "limited"
@@ -58,7 +59,11 @@ class Fixed(NamedTuple):
             self.design.link.tx if self.design else link.tx,
             self.chip.link.qam if self.chip else link.qam,
         )
-        return link if (tx, qam) == (link.tx, link.qam) else replace(link.widened(tx), qam=qam)
+        return (
+            link.uniform
+            if (tx, qam) == (link.tx, link.qam)
+            else replace(link.widened(tx), qam=qam, orders=())
+        )
 
     def for_channels(self, some: slice | np.ndarray) -> "Fixed":
         return self if self.y_gain is None else self._replace(y_gain=self.y_gain[some])
@@ -103,8 +108,7 @@ def receive(
             white = mine.whiten(piece.H, piece.y)
             piece, mine = piece._replace(H=white[0], y=white[1]), Noise(mine.variance)
         if not fixed:
-            family = FAMILIES[kind.family]
-            found = family.float_kernel(piece) if compiled else family.float_model(piece.scaled())
+            found = _floating(piece, compiled)
             labels[some, span], llr[some, span], singular[some], unfinished[some, span] = found
             continue
         output, loaded = _fixed(piece, fixed.for_channels(some), mine, compiled)
@@ -115,6 +119,16 @@ def receive(
         if output.saturated.any():
             saturations += output.saturated.sum(axis=(0, 1), dtype=np.int64)
     return Result(labels, llr, singular, regularised, limited, unfinished, saturations)
+
+
+def _floating(piece: Piece, compiled: bool) -> Found:
+    """LLRs go in, and labels and LLRs come out, in each layer's own order."""
+    link, family = piece.link, FAMILIES[piece.kind.family]
+    if link.orders and piece.prior is not None:
+        piece = piece._replace(prior=widened_llr(link.constellation, link.skip, piece.prior))
+    found = family.float_kernel(piece) if compiled else family.float_model(piece.scaled())
+    labels, llr = narrowed(link.constellation, link.skip[None], found.labels, found.llr)
+    return found._replace(labels=labels, llr=llr)
 
 
 def prepare(link: Link, fixed: Fixed, detector: str, H: np.ndarray, noise: Noise) -> Loaded:
@@ -147,7 +161,9 @@ def _on_chip(
     padded = np.pad(H, [(0, 0), (0, 0), (tx - link.tx, 0)])
     limited = family.limited_on_chip(link.widened(tx), fixed.words, kind, slot, padded, noise)
     return slot.coefficients._replace(
-        limited=limited.astype(np.uint8), llr_scale=np.ones((len(H), link.tx))
+        singular=is_singular(normalised(H)).astype(np.uint8),
+        limited=limited.astype(np.uint8),
+        llr_scale=np.ones((len(H), link.tx)),
     ), given.skip
 
 

@@ -19,6 +19,7 @@ from .dispatch import receive
 _CHANNELS, _VECTORS = 32, 8  # the sample that is looked at
 _FAR = 4  # times the noise
 _EXACT = 1e-9  # of the signal: what single precision leaves when there is no noise
+_DIAGONAL = np.exp(0.25j * np.pi)
 _DETECTOR = "tree64"  # a weak detector's own errors would pass for a misfit
 
 
@@ -27,6 +28,7 @@ class _Trial(NamedTuple):
     H: np.ndarray
     y: np.ndarray
     noise: Noise
+    places: np.ndarray  # (J) where each vector stands among those of its channel
 
     def left(self, labels: np.ndarray | None = None) -> np.ndarray:
         """(B, J) ‖y − Hx̂‖² an antenna, after whitening."""
@@ -65,11 +67,18 @@ def _mistakes(given: _Trial) -> Iterator[tuple[str, _Trial]]:
         yield f"H is transposed: {remedy}", given._replace(H=H.mT)
         yield f"H is conjugated and transposed: conjugate it, and {remedy}", given._replace(H=H.mT.conj())
     yield "H or y is conjugated, as when I and Q are swapped: conjugate it", given._replace(H=H.conj())
+    bpsk = given._replace(link=replace(link, qam=2, orders=()), H=H * _DIAGONAL)
+    remedy = "multiply H by (1 + j)/√2, and give --qam 2"
+    yield f"the signal is 3GPP's BPSK, which is rotated by 45° from ours: {remedy}", bpsk
+    yield (
+        f"the signal is 3GPP's π/2-BPSK, whose rotation alternates: multiply every second vector of y by −j, {remedy}",
+        bpsk._replace(y=given.y * (-1j) ** (given.places % 2)[:, None]),
+    )
     for order in ORDERS:
-        if order != link.qam:
+        if order != link.qam or link.orders:
             yield (
                 f"the signal is {order_name(order)}: give --qam {order}",
-                given._replace(link=replace(link, qam=order)),
+                given._replace(link=replace(link, qam=order, orders=())),
             )
     if (grid := link.constellation.energy**0.5) > 1:
         cause = f"the symbols are odd integers, and not of unit energy: multiply H by {grid:.6g}"
@@ -116,7 +125,10 @@ def _cause(given: _Trial, excess: float, limit: float) -> str:
             "The symbols stand out, so H is probably an estimate, or the noise is understated; "
             "LLRs are then too confident, unless noise_var includes that error"
         )
-    return "Check the order of H's axes, the scale of y, --qam, and that noise_var is a variance on y's scale"
+    return (
+        "Check the order of H's axes, the scale of y, --qam, which may list an order for each layer, "
+        "and that noise_var is a variance on y's scale"
+    )
 
 
 def warn_of_misfit(link: Link, batch: Batch, labels: np.ndarray) -> None:
@@ -132,7 +144,7 @@ def warn_of_misfit(link: Link, batch: Batch, labels: np.ndarray) -> None:
     noise = batch.noise.of(some)
     noise = noise._replace(variance=(np.sqrt(noise.variance) / peak) ** 2)
     given = _Trial(
-        link, batch.H[some] / peak[:, None, None], batch.y[some][:, span] / peak[:, None, None], noise
+        link, batch.H[some] / peak[:, None, None], batch.y[some][:, span] / peak[:, None, None], noise, span
     )
     # Any detector leaves more of a large, poor channel; and few vectors may have several times the mean noise.
     limit = max(

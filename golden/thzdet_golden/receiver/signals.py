@@ -24,6 +24,14 @@ if TYPE_CHECKING:
 
 Signals = dict[str, tuple[str, np.ndarray]]
 """By name: the format of a signal, and its integers."""
+_ROUNDING = {
+    "total": "nearest_posinf",
+    "z": "nearest_posinf",
+    "ybar": "floor",
+    "residual": "floor",
+    "llr": "nearest_away",
+}
+"""In fxpmath's words. The host rounds the others to the nearest, with a half to even; or they are exact."""
 
 
 def used_words(design: Design) -> dict[str, str]:
@@ -64,10 +72,11 @@ def used_words(design: Design) -> dict[str, str]:
 
 
 def signal_formats(design: Design) -> dict[str, "Fxp"]:
-    """Each signal's sign, width and fraction bits, as an `Fxp` of 0.
+    """Each signal's sign, width and fraction bits, as an `Fxp` of 0 that rounds and saturates as the model does.
 
     y and f count their own steps, z grid units, `distance` σ², and `llr` ln(P1/P0). The others count σ, or more
-    where the noise is under the host's floor.
+    where the noise is under the host's floor. The model clips `f`, `b` and `llr` evenly, so it never has their most
+    negative value, which an `Fxp` does.
     """
     from fxpmath import Fxp
 
@@ -96,7 +105,8 @@ def signal_formats(design: Design) -> dict[str, "Fxp"]:
         "label": (False, design.link.constellation.bits, 0),
         "llr": (True, w.llr_bits, w.llr_frac),
     }
-    return {name: Fxp(0, *each) for name, each in formats.items()}
+    rounding = _ROUNDING | ({"ybar": _ROUNDING["total"]} if design.core.survivors else {})
+    return {name: Fxp(0, *each, rounding=rounding.get(name, "around")) for name, each in formats.items()}
 
 
 def _punctured(design: Design, kind: Kind, loaded: Coefficients, y: np.ndarray) -> Signals:

@@ -12,6 +12,9 @@ import numpy as np
 from ..inputs.errors import ThzdetError
 
 ORDERS = (2, 4, 16, 64, 256)
+BIT_MAPPING = "the Gray mapping of 3GPP TS 38.211, not that of IEEE 802.11"
+LLR_SIGN = "ln(P1/P0): positive means 1"
+"""What stands beside bits and LLRs, wherever they come out."""
 
 
 def order_name(order: int) -> str:

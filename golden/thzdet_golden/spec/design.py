@@ -68,6 +68,14 @@ class Architecture:
     def folds(self) -> int:
         return self.root_folds * self.candidate_folds
 
+    def least_channel_cycles(self, tx: int) -> int:
+        """The shortest `channel_cycles` that the decomposer allows for this many layers."""
+        return max(tx * (tx + 1) // 2 if self.survivors else tx**2, tx + 1, self.folds + 1)
+
+    def with_slots(self, tx: int) -> "Architecture":
+        """This core with slots, if it has none: the fewest, at the highest rate of channels."""
+        return self if self.slots else replace(self, slots=2, channel_cycles=self.least_channel_cycles(tx))
+
     def _check_slots(self, link: Link) -> None:
         if self.slots < 2 or self.slots & self.slots - 1:
             raise ThzdetError(f"slots is {self.slots}; give a power of two, from 2")
@@ -77,9 +85,7 @@ class Architecture:
             )
         if self.soft and self.detectors == ("pnc",):
             raise ThzdetError("a core with slots has LLRs from ssd, assd or a tree; add one")
-        least = max(
-            link.tx * (link.tx + 1) // 2 if self.survivors else link.tx**2, link.tx + 1, self.folds + 1
-        )
+        least = self.least_channel_cycles(link.tx)
         if self.channel_cycles < least:
             raise ThzdetError(
                 f"channel_cycles is {self.channel_cycles}; a core with slots needs at least {least} here"
@@ -124,6 +130,11 @@ class Design:
     core: Architecture = field(default_factory=Architecture)
 
     def __post_init__(self) -> None:
+        if self.link.orders:
+            raise ThzdetError(
+                f"a design is built for one order; give it qam = {self.link.qam} and slots, "
+                "and list the layers' orders when you use it"
+            )
         self.words.check(self.link)
         self.core.check(self.link)
         self.words.check_options(soft=self.core.soft, bias="assd" in self.core.detectors)
@@ -176,6 +187,14 @@ def detector_for(design: Design | None, detector: str | None) -> str:
     return design.core.detectors[-1] if design and (design.core.survivors or design.words.crest_db) else "ssd"
 
 
+def check_orders(link: Link, core: Architecture) -> None:
+    """Only a core with slots takes an order for each layer."""
+    if link.orders and not core.slots:
+        raise ThzdetError(
+            "in fixed point, an order for each layer needs a core with slots; use a design like 4x4-ofdm, or none"
+        )
+
+
 def presets() -> list[str]:
     return sorted(path.stem for path in _PRESETS.glob("*.toml"))
 
@@ -185,7 +204,7 @@ def parse_core(table: object) -> Architecture:
 
 
 def parse_link(table: object) -> Link:
-    values = keys("[link]", table, ["size", *(each.name for each in fields(Link))])
+    values = keys("[link]", table, ["size", *(each.name for each in fields(Link) if each.name != "orders")])
     if "size" in values:
         size = dict(zip(["rx", "tx"], parse_size("size", values.pop("size")), strict=True))
         if any(values.setdefault(name, count) != count for name, count in size.items()):
@@ -200,7 +219,12 @@ def parse_link(table: object) -> Link:
 
 
 def link_table(link: Link) -> Table:
-    table = {"size": f"{link.rx}x{link.tx}", "qam": link.qam, "streams": link.streams, "powers": link.powers}
+    table: Table = {
+        "size": f"{link.rx}x{link.tx}",
+        "qam": link.orders or link.qam,
+        "streams": link.streams,
+        "powers": link.powers,
+    }
     on_the_last = all(each[0] == link.tx - len(each) for each in link.antennas)
     if (
         not on_the_last

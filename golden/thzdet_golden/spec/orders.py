@@ -8,10 +8,25 @@ import numpy as np
 
 from .constellation import Constellation
 
+BARRED = 1e100
+"""Beyond any distance, even when it is multiplied by the least variance."""
+
 
 def is_inner(qam: Constellation, skip: np.ndarray, coordinates: np.ndarray) -> np.ndarray:
     """(…, K) For skips (…) and coordinates (K)."""
     return abs(coordinates) < (qam.side >> skip)[..., None]
+
+
+def outer_costs(qam: Constellation, skip: np.ndarray) -> np.ndarray:
+    """(…, order) What keeps a float search off the points that a layer lacks: 0 for an inner point, or `BARRED`."""
+    return BARRED * ~is_inner(qam, skip, np.maximum(abs(qam.grid.real), abs(qam.grid.imag)))
+
+
+def known_bits(qam: Constellation, skip: np.ndarray) -> np.ndarray:
+    """(…, bits) The same as a-priori LLRs: all inner points agree in the bits that a layer skips."""
+    depth = np.arange(qam.bits) // qam.axes
+    skipped = (depth > 0) & (depth <= skip[..., None])
+    return BARRED * skipped * np.where(depth == 1, -1, 1)
 
 
 def sources(qam: Constellation, skip: int) -> list[tuple[int, bool]]:
@@ -33,3 +48,12 @@ def narrowed(
         if llr.size:
             own[..., : len(places)] += mine[..., None] * llr[..., places] * (1 - 2 * inverted)
     return labels.astype(np.uint8), own
+
+
+def widened_llr(qam: Constellation, skip: np.ndarray, own: np.ndarray) -> np.ndarray:
+    """LLRs (…, N, bits) in each layer's own order as those of the built one, for skips (N). Skipped bits get 0."""
+    llr = np.zeros_like(own)
+    for layer, each in enumerate(skip.tolist()):
+        places, inverted = np.array(sources(qam, each)).T
+        llr[..., layer, places] = own[..., layer, : len(places)] * (1 - 2 * inverted)
+    return llr

@@ -16,6 +16,7 @@ ALPHA_EXTRA_BITS = 3  # the sums over layers in `assd`'s term have this many mor
 _PRODUCT_BITS = 62  # the models compute in int64, and need a bit for rounding and one for the sign
 _REGISTER_BITS = 32  # a stream's step is loaded in one word
 _SEARCH_BITS = 28  # the compiled search computes in int32
+_MOST_ON_CHIP = {"y_bits": 18, "f_bits": 20, "r_bits": 16}
 _CONDITION = 32  # times N: the condition number that needs no extra bits
 _MAX_EXTRA_BITS = 8  # past this a channel is regularised, not followed
 
@@ -159,7 +160,7 @@ class WordLengths:
             raise ThzdetError(
                 f"p_bits = {self.p_bits} is too few for ridge_bits and f_bits; make it at least {least}"
             )
-        for name, most in [("y_bits", 18), ("f_bits", 20), ("r_bits", 16)]:
+        for name, most in _MOST_ON_CHIP.items():
             if getattr(self, name) > most:
                 raise ThzdetError(f"{name} is {getattr(self, name)}; a core with slots takes up to {most}")
 
@@ -235,7 +236,27 @@ class WordLengths:
 def for_slots(words: WordLengths) -> WordLengths:
     """These words with room for one gain over tones that lie 20 dB apart, and for a scale found without a search."""
     return replace(
-        words, y_bits=min(words.y_bits + 3, 18), r_bits=words.r_bits + 1, ybar_bits=words.ybar_bits + 2
+        words,
+        y_bits=min(words.y_bits + 3, _MOST_ON_CHIP["y_bits"]),
+        r_bits=words.r_bits + 1,
+        ybar_bits=words.ybar_bits + 2,
+    )
+
+
+def longest_on_chip(link: Link) -> WordLengths:
+    """The longest words that a core with slots can have, for a model of one that no design describes."""
+    axis_bits, z_frac = link.constellation.axis_bits, 12
+    return replace(
+        WordLengths.derive(link),
+        **_MOST_ON_CHIP,
+        p_bits=36,
+        ridge_bits=12,
+        exponent_bits=5,
+        z_frac=z_frac,
+        z_bits=z_frac + axis_bits + 9,
+        r_frac=axis_bits + 4,
+        residual_bits=8,
+        ybar_bits=_MOST_ON_CHIP["r_bits"] + axis_bits + 2,
     )
 
 

@@ -28,7 +28,7 @@ _QUANTITIES = {
 }
 _AIR = {"temperature": "temperature", "pressure": "pressure", "humidity": "density"}
 _TIMES = ["cluster_interval", "ray_interval", "cluster_decay", "ray_decay"]
-_MULTIPATH = ["clusters", "rays", *_TIMES, "reflection_loss_db", "line_of_sight"]
+_MULTIPATH = ["clusters", "rays", *_TIMES, "reflection_loss_db", "line_of_sight", "absolute_time"]
 _GEOMETRY = [
     "array",
     "rx_array",
@@ -100,7 +100,7 @@ def _terahertz(values: Table, size: tuple[int, int] | None, multipath: bool) -> 
     for name, kind in [("offset", "length"), ("rotation", "angle")]:
         if name in values:
             values[name] = tuple(quantity(name, each, kind) for each in listed(values[name]))
-    for name in {"round_spacing", "line_of_sight", "true_time_delay"} & set(values):
+    for name in {"round_spacing", "line_of_sight", "absolute_time", "true_time_delay"} & set(values):
         flag(name, values[name])
 
     spacing = values.pop("spacing", "optimal")

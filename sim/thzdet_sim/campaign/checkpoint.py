@@ -13,7 +13,7 @@ from .chunks import Plan, empty_tally
 from .scenario import Scenario
 from .tally import EVENTS, Tally
 
-FORMAT = 2
+FORMAT = 3
 """Raise it with any change that gives a seed other counts, and have `resume` mark those counts as stale."""
 
 
@@ -24,17 +24,22 @@ class Progress:
     tally: Tally
 
 
-def resume(scenario: Scenario, path: Path | None) -> tuple[Progress, np.ndarray]:
-    """What was saved, if anything; and for each (SNR, curve), how many of the first chunks must be counted again.
+def _is_stale(version: int, scenario: Scenario, model: str) -> bool:
+    """Whether a model's counts in a checkpoint of this format must not be mixed with today's.
 
-    Format 1 has fixed-point counts from another host step, which must not be mixed with today's.
+    Format 1 has fixed-point counts from another host step. Up to format 2, some processors got float 256-QAM wrong.
     """
+    return version < 3 and scenario.source.link.qam == 256 if model == "float" else version == 1
+
+
+def resume(scenario: Scenario, path: Path | None) -> tuple[Progress, np.ndarray]:
+    """What was saved, if anything; and for each (SNR, curve), how many of the first chunks must be counted again."""
     shape = len(scenario.run.snr), len(scenario.curves)
     tally, stale = empty_tally(scenario), np.zeros(shape, int)
     if path is None or not path.exists():
         return Progress(0, np.ones(shape, bool), tally), stale
     try:
-        saved = json.loads(path.read_text())
+        saved = json.loads(path.read_text(encoding="utf-8"))
         if saved["format"] not in range(1, FORMAT + 1) or saved["fingerprint"] != scenario.fingerprint:
             raise ValueError("it is from another scenario, or a later release")
         events = np.array(saved["tally"]["events"]).reshape(*shape, -1)
@@ -48,10 +53,9 @@ def resume(scenario: Scenario, path: Path | None) -> tuple[Progress, np.ndarray]
         progress = Progress(int(saved["done"]), np.array(saved["wanted"], bool).reshape(shape), tally)
     except (ValueError, KeyError, TypeError, OSError) as error:
         raise ThzdetError(f"cannot resume from {path} ({error}); move or delete it to start again") from None
-    if saved["format"] == 1:
-        plan = Plan.of(scenario)
-        chunks = -(-old.draws.sum(axis=-1) // (plan.chunk * plan.length * plan.tones // plan.vectors_a_draw))
-        stale = chunks * [model != "float" for _, model in scenario.curves]
+    plan = Plan.of(scenario)
+    chunks = -(-old.draws.sum(axis=-1) // (plan.chunk * plan.length * plan.tones // plan.vectors_a_draw))
+    stale = chunks * [_is_stale(saved["format"], scenario, model) for _, model in scenario.curves]
     tally.merge(old, stale == 0)
     return progress, stale
 

@@ -178,9 +178,7 @@ def _uncoded(
     drawn: Any = source.draw(rng, blocks)
     counts: dict[tuple[int, int], np.ndarray] = {}
     for start in range(0, plan.length, plan.span):
-        labels = rng.integers(
-            link.qam, size=(blocks * band, min(plan.span, plan.length - start), link.symbols), dtype=np.uint8
-        )
+        labels = link.random_labels(rng, (blocks * band, min(plan.span, plan.length - start)))
         for heard in source.hear(rng, drawn, labels, snrs, band):
             H = _estimate(
                 scenario,
@@ -206,7 +204,10 @@ def _uncoded(
                         counts[at][heard.blocks, slot],
                     )
                     if run.soft:
-                        pair = link.constellation.to_bits(labels[:, :, part]), llr[:, :, part]
+                        pair = (
+                            each[:, :, part][:, :, link.used_bits[part]]
+                            for each in (link.to_bits(labels), llr)
+                        )
                         tally.weigh(
                             (*at, slot),
                             first * per_block,
@@ -229,12 +230,20 @@ def _coded(
 ) -> None:
     run, source, link = scenario.run, scenario.source, scenario.source.link
     code = parse_code(run.code, link, run.block_length)
-    coder, shape = (
-        codec(code, link.constellation.bits),
-        (-1, run.block_length, link.symbols, link.constellation.bits),
-    )
+    coder = codec(code, 0 if link.orders else link.constellation.bits)
+
+    def by_vector(codewords: np.ndarray) -> np.ndarray:
+        """The bits of codewords, or their LLRs, as (B, J, S, bits)."""
+        vectors = codewords.reshape(-1, run.block_length, link.bits_of(0))
+        placed = np.zeros((*vectors.shape[:2], *link.used_bits.shape), codewords.dtype)
+        placed[:, :, link.used_bits] = vectors
+        return placed
+
+    def by_codeword(llr: np.ndarray) -> np.ndarray:
+        return llr[:, :, link.used_bits].reshape(blocks, -1)
+
     message = rng.integers(2, size=(blocks, code.k), dtype=np.uint8)
-    labels = (coder.encode(message).reshape(shape) @ (1 << np.arange(shape[-1])[::-1])).astype(np.uint8)
+    labels = link.to_labels(by_vector(coder.encode(message)))
     tones, band, used = len(source.frequencies), 1, np.arange(len(labels))
     drawn: Any = source.draw(rng, blocks if tones else len(labels))
     believed = _estimate(scenario, drawn, [run.seed, first, 0, 0, 1])
@@ -248,9 +257,9 @@ def _coded(
             _, llr, events = _detect(scenario, curve, heard, H, band)
             for _ in range(run.iterations - 1):
                 _, llr, more = _detect(
-                    scenario, curve, heard, H, band, coder.extrinsic(llr.reshape(blocks, -1)).reshape(shape)
+                    scenario, curve, heard, H, band, by_vector(coder.extrinsic(by_codeword(llr)))
                 )
                 events += more * np.equal(EVENTS, "mismatches")
-            wrong = np.count_nonzero(coder.decode(llr.reshape(blocks, -1)) != message, axis=1)
+            wrong = np.count_nonzero(coder.decode(by_codeword(llr)) != message, axis=1)
             tally.events[heard.point, curve] += events
             tally.record(heard.point, curve, first, np.stack([wrong, 0 * wrong, wrong > 0], axis=-1)[:, None])

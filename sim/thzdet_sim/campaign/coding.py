@@ -29,7 +29,7 @@ def parse_code(text: object, link: Link, block_length: int) -> Code:
         raise ThzdetError(
             "a code runs on one stream; drop the others, or measure their achievable rate with --soft"
         )
-    k, n, a_vector = int(match[1]), int(match[2]), link.symbols * link.constellation.bits
+    k, n, a_vector = int(match[1]), int(match[2]), link.bits_of(0)
     if n % (a_vector * block_length):
         raise ThzdetError(
             f"a codeword of {n} bits does not fill whole blocks of {block_length} vectors of {a_vector} bits; "
@@ -39,14 +39,17 @@ def parse_code(text: object, link: Link, block_length: int) -> Code:
 
 
 class Codec:
-    """Belief propagation with Sionna's defaults, and the standard's bit interleaver."""
+    """Belief propagation with Sionna's defaults, and the standard's interleaver for symbols of these `bits`.
+
+    With 0 bits there is none: the standard has no interleaver for symbols of several orders.
+    """
 
     def __init__(self, code: Code, bits: int) -> None:
         phy, self._torch = sionna()
         self._torch.set_num_threads(1)
         ldpc = phy.fec.ldpc
         try:
-            self._encoder = ldpc.LDPC5GEncoder(code.k, code.n, bits, device="cpu")
+            self._encoder = ldpc.LDPC5GEncoder(code.k, code.n, bits or None, device="cpu")
         except ValueError as error:
             raise ThzdetError(f"5G has no {code.k}/{code.n} code ({error}); try 512/1024") from None
         shared = {"num_iter": _ITERATIONS, "llr_max": _CLIP, "device": "cpu"}

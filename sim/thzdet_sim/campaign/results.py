@@ -34,7 +34,7 @@ def _trials(scenario: Scenario, slot: int) -> list[int]:
     if run.code:
         return [parse_code(run.code, link, run.block_length).k, 0, 1]
     vectors, symbols = Plan.of(scenario).vectors_a_draw, scenario.source.slots[slot][1]
-    return [vectors * symbols * link.constellation.bits, vectors * symbols, vectors]
+    return [vectors * scenario.source.bits[slot], vectors * symbols, vectors]
 
 
 def _doubt(tally: Tally, curve: int, slot: int) -> tuple[np.ndarray, np.ndarray]:

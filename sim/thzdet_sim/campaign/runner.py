@@ -65,9 +65,7 @@ def measure(
     if "rtl" in scenario.run.models and not scheduler:
         player(scenario.design)
     if state.done:
-        again = "; their fixed-point counts are from an earlier host step, and are made again" * bool(
-            stale.any()
-        )
+        again = "; the counts that an earlier release made otherwise are made again" * bool(stale.any())
         warnings.warn(
             f"resuming after {state.done} of {plan.chunks} chunks{again}", ThzdetWarning, stacklevel=3
         )

@@ -19,10 +19,17 @@ from thzdet_golden.inputs.units import quantity
 from thzdet_golden.noma import Cell
 from thzdet_golden.receiver.dispatch import Fixed
 from thzdet_golden.receiver.notices import warn_of_overlap
-from thzdet_golden.spec.constellation import order_name
-from thzdet_golden.spec.design import FORMAT, detector_for, link_table, parse_core, parse_link, parse_words
+from thzdet_golden.spec.design import (
+    FORMAT,
+    check_orders,
+    detector_for,
+    link_table,
+    parse_core,
+    parse_link,
+    parse_words,
+)
 from thzdet_golden.spec.kinds import FIXED_DETECTORS
-from thzdet_golden.spec.words import WordLengths, for_slots
+from thzdet_golden.spec.words import WordLengths, for_slots, longest_on_chip
 
 from .channels import KINDS, PATHS, describe, parse_channel, parse_impairments
 from .coding import parse_code
@@ -189,7 +196,7 @@ def _build(tables: Table) -> Scenario:
             link, channel, run.snr_axis == "transmit", parse_impairments(tables.get("impairments", {}))
         )
         warn_of_overlap(link)
-        if run.models != ("float",) and not defaults:
+        if run.models != ("float",) and not defaults and not link.orders:
             defaults = WordLengths.for_channels(link, source.sample, source.noise_var(run.snr[-1]))
     if run.tone_group and not source.frequencies.size:
         raise ThzdetError("tone_group needs tones; give a bandwidth")
@@ -205,6 +212,9 @@ def _build(tables: Table) -> Scenario:
         "priors": run.iterations > 1,
     }
     core = parse_core((asdict(design.core) if design else needs) | tables.get("core", {}))
+    if link.orders and run.models != ("float",):
+        core = core if design else core.with_slots(link.tx)
+        check_orders(link, core)
     # A core that chooses its order and its layers at run time stays as it was built.
     kept = (
         design
@@ -213,9 +223,11 @@ def _build(tables: Table) -> Scenario:
         and link.tx <= design.link.tx
         and 2 < link.qam <= design.link.qam
     )
-    built = design.link if design and kept else link
+    built = design.link if design and kept else link.uniform
     if core.slots and not design and defaults:
         defaults = for_slots(defaults)
+    if link.orders and not defaults:
+        defaults = longest_on_chip(link)
     words = tables.get("words", {})
     design = (
         None
@@ -228,7 +240,7 @@ def _build(tables: Table) -> Scenario:
 
     derived = base is None and "words" not in tables
     plain: Table = {
-        "title": str(tables.get("title", f"{link.rx}x{link.tx} {order_name(link.qam)}")),
+        "title": str(tables.get("title", f"{link.rx}x{link.tx} {link.modulation}")),
         "link": link_table(link),
         **({name: design.to_tables()[name] for name in ("words", "core")} if design else {}),
         **({"built": link_table(built)} if built != link else {}),
@@ -238,4 +250,6 @@ def _build(tables: Table) -> Scenario:
     }
     named = f"{Path(base).name}: " if isinstance(base, str | Path) else ""
     title = str(tables.get("title", f"{named}{plain['title']}, {describe(channel, channel_table)}"))
+    # A file name that the locale could not decode is most likely UTF-8, and a plot cannot draw its raw bytes.
+    title = title.encode(errors="surrogateescape").decode(errors="replace")
     return Scenario(title, design, source, run, json.loads(json.dumps(plain, default=str)), derived)

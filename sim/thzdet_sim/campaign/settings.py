@@ -72,14 +72,21 @@ def parse_run(table: Table, link: Link) -> Run:
         raise ThzdetError("iterations need a decoder to iterate with; give a code, like 512/1024")
     for detector in detectors:
         if detector in PEERS and (
-            iterations > 1 or "float" not in models or link.streams != (link.tx,) or link.qam == 2
+            iterations > 1
+            or "float" not in models
+            or link.streams != (link.tx,)
+            or link.qam == 2
+            or link.orders
         ):
             raise ThzdetError(
-                f"{detector} is Sionna's, and runs here in floating point on one QAM stream, in one pass; drop it"
+                f"{detector} is Sionna's, and runs here in floating point on one stream of one QAM order, "
+                "in one pass; drop it"
             )
         if detector not in PEERS:
             fixed_point = "float" not in models or (len(models) > 1 and detector in FIXED_DETECTORS)
             check_detector(link, detector, fixed_point, soft=soft or bool(run.code), priors=iterations > 1)
+    if run.theory and link.orders:
+        raise ThzdetError("the theory is for one QAM order; drop it, or give one order")
     counts = {
         name: whole(name, numbers(name, value)[0], 1, 10**15)
         for name in ["vectors", "errors", "max_vectors"]

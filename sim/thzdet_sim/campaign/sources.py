@@ -42,6 +42,11 @@ class SingleUser:
         return [(f"stream {i}", size) for i, size in enumerate(self.link.streams, 1)]
 
     @property
+    def bits(self) -> list[int]:
+        """Each slot's bits a vector."""
+        return [self.link.bits_of(stream) for stream in range(len(self.link.streams))]
+
+    @property
     def axis(self) -> str:
         if self.transmit_snr:
             return "transmit SNR of stream 1, path loss included (dB)"
@@ -134,6 +139,10 @@ class NomaCell:
         return [
             (f"{user} user, {scheme}", self.link.tx) for scheme in self.schemes for user in ("near", "far")
         ]
+
+    @property
+    def bits(self) -> list[int]:
+        return [self.link.bits_of(0)] * len(self.slots)
 
     def _one_pair(self, rng: np.random.Generator) -> tuple[float, float, Pairs]:
         """A pair picked evenly from those of all cells: its own cell has a Poisson number of others."""

@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Sequence
 from importlib import import_module
 
+from .console import spell_what_cannot_be_encoded
 from .options import parser
 
 
@@ -23,6 +24,7 @@ def _attach_negatives(arguments: Sequence[str]) -> list[str]:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Returns 0, or 1 if a check failed, or 2 if the input was at fault."""
+    spell_what_cannot_be_encoded()
     options = parser().parse_args(_attach_negatives(sys.argv[1:] if arguments is None else arguments))
     try:
         from thzdet_golden import ThzdetError

@@ -1,9 +1,11 @@
+import warnings
 from argparse import Namespace
 
 import numpy as np
 
 from thzdet_golden import Design
-from thzdet_golden.spec.constellation import order_name
+from thzdet_golden.receiver.api import link_for
+from thzdet_golden.spec.constellation import BIT_MAPPING, LLR_SIGN
 from thzdet_golden.spec.design import detector_for
 
 from ..files.arrays import check_suffix, save_arrays
@@ -32,13 +34,16 @@ def run(options: Namespace) -> None:
         **flags.signal(options),
     )
     arrays = {name: value for name, value in vars(found).items() if isinstance(value, np.ndarray)}
-    save_arrays(options.output, {"format": FORMAT, **arrays})
+    conventions = {"bit_mapping": BIT_MAPPING} | ({} if found.llr is None else {"llr_sign": LLR_SIGN})
+    save_arrays(options.output, {"format": FORMAT, **arrays, **conventions})
     vectors = found.symbols.size // found.symbols.shape[-1]
-    (rx, tx), order = given["H"].shape[-2:], order_name(1 << found.bits.shape[-1])
+    with warnings.catch_warnings(action="ignore"):  # `detect` has given them
+        link = link_for(given["H"], design, **flags.signal(options))
     print(
-        f"{vectors:,} vectors of {rx}x{tx} {order}, {found.bits.size:,} bits: {detector}, "
-        f"{options.model} model. Wrote {options.output}"
+        f"{vectors:,} vectors of {link.rx}x{link.tx} {link.modulation}, {vectors * link.used_bits.sum():,} bits: "
+        f"{detector}, {options.model} model. Wrote {options.output}"
     )
+    print(f"Bits are in {BIT_MAPPING}" + ("" if found.llr is None else f". LLRs are {LLR_SIGN}"))
     for signal, count in found.saturations.items():
         if count:
             print(f"{count:,} {SATURATED[signal]}")

@@ -44,7 +44,7 @@ def run(options: Namespace) -> None:
                 }
                 scenario = Scenario.load(scenarios[name], run=longer)
             if not output.with_suffix(".toml").exists():  # one that is there may have been edited
-                write(output.with_suffix(".toml"), scenarios[name].read_text())
+                write(output.with_suffix(".toml"), scenarios[name].read_text(encoding="utf-8"))
             done = not options.figures and output.with_suffix(".html").exists() and output.exists()
             if not done or not _current(result := load_result(output), scenario):
                 result = run_and_save(scenario, output, workers=flags.workers(options))

@@ -21,6 +21,8 @@ from .atomic import replacing
 from .variables import NOT_NUMBERS, ArrayFile, Variable
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
+_HEAD_BYTES = 128  # enough to tell the other formats by
+_LEAST_USER_BLOCK = 512
 
 
 @contextmanager
@@ -32,7 +34,7 @@ def open_arrays(path: Path) -> Iterator[ArrayFile]:
     try:
         with ExitStack() as stack:
             file = stack.enter_context(path.open("rb"))
-            head, matlab = file.read(520), False
+            head, matlab = file.read(_HEAD_BYTES), False
             if head.startswith(b"PK"):
                 archive = stack.enter_context(zipfile.ZipFile(file))
                 members = (member for member in archive.infolist() if member.filename.endswith(".npy"))
@@ -41,7 +43,7 @@ def open_arrays(path: Path) -> Iterator[ArrayFile]:
                 }
             elif head.startswith(b"\x93NUMPY"):
                 found = {"H": _npy(lambda: path.open("rb"), path.stat().st_size)}
-            elif _HDF5 in (head[:8], head[512:]):
+            elif _is_hdf5(file):
                 import h5py
 
                 from .hdf5 import read_hdf5
@@ -71,6 +73,16 @@ def open_arrays(path: Path) -> Iterator[ArrayFile]:
         raise ThzdetError(
             f"{path} is truncated or damaged ({str(error)[:100]}); copy or save it again"
         ) from None
+
+
+def _is_hdf5(file: IO[bytes]) -> bool:
+    """The signature is at the start, or after a user block whose size is a power of two."""
+    offset = 0
+    while file.seek(offset) == offset and (found := file.read(len(_HDF5))):
+        if found == _HDF5:
+            return True
+        offset = max(2 * offset, _LEAST_USER_BLOCK)
+    return False
 
 
 def _npy(opener: Callable[[], IO[bytes]], size: int) -> Variable:

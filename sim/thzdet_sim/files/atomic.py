@@ -51,7 +51,9 @@ def replacing(path: Path) -> Iterator[Path]:
 
 def write(path: Path, content: str | bytes) -> None:
     with replacing(path) as temporary:
-        temporary.write_bytes(content.encode() if isinstance(content, str) else content)
+        temporary.write_bytes(
+            content.encode(errors="surrogateescape") if isinstance(content, str) else content
+        )
 
 
 def write_json(path: Path, content: object) -> None:

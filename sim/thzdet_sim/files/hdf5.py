@@ -1,13 +1,31 @@
 """HDF5 files, and MATLAB's version 7.3, which keeps every array's axes in reverse."""
 
+from collections import Counter, deque
+
 import h5py
 import numpy as np
+
+from thzdet_golden.inputs.errors import ThzdetError
 
 from .matlab import NUMBERS
 from .variables import NOT_NUMBERS, Variable, Variables, stacked
 
 _PARTS = [("real", "imag"), ("re", "im"), ("i", "q"), ("r", "i")]
-_DEEPEST = 8  # cells within cells; references could go round in a circle
+_DEEPEST = 8  # cells within cells, or links to links: either could go round in a circle
+_MOST_NAMES = 4  # under which one group is read, since a link may lead to a group that holds it
+_LEADS_NOWHERE = "is a link to another file, or to nothing; copy the array itself into this file"
+
+
+def _check_filters(name: str, item: h5py.Dataset) -> None:
+    """An error if the dataset went through a filter, such as a compressor, that this HDF5 library lacks."""
+    properties = item.id.get_create_plist()
+    for number, _, _, label in map(properties.get_filter, range(properties.get_nfilters())):
+        if not h5py.h5z.filter_avail(number):
+            called = f" ({label.decode(errors='replace')[:40]!r})" if label else ""
+            raise ThzdetError(
+                f"{name} in {item.file.filename} is compressed with the HDF5 filter {number}{called}, which is not "
+                "installed; save it with gzip or no compression, or point HDF5_PLUGIN_PATH at the filter"
+            )
 
 
 def _dataset(name: str, item: h5py.Dataset, matlab: bool, depth: int) -> Variables:
@@ -25,7 +43,11 @@ def _dataset(name: str, item: h5py.Dataset, matlab: bool, depth: int) -> Variabl
     )
 
     def load() -> np.ndarray:
-        values = np.asarray(item[()])
+        try:
+            values = np.asarray(item[()])
+        except OSError:
+            _check_filters(name, item)
+            raise
         values = values[parts[0]] + 1j * values[parts[1]] if parts else values
         return values.T if matlab else values
 
@@ -33,14 +55,41 @@ def _dataset(name: str, item: h5py.Dataset, matlab: bool, depth: int) -> Variabl
 
 
 def read_hdf5(item: h5py.Group, matlab: bool, name: str = "", depth: int = 0) -> Variables:
-    """Every dataset at or under `item`. Links to other files are not followed."""
+    """Every dataset at or under `item`, by each of its names. Links to other files are not followed."""
     if isinstance(item, h5py.Dataset):
         return _dataset(name, item, matlab, depth)
     found: Variables = {}
-
-    def visit(path: str, member: h5py.HLObject) -> None:
-        if isinstance(member, h5py.Dataset) and not path.startswith("#"):
-            found.update(_dataset(f"{name}/{path}".lstrip("/"), member, matlab, depth))
-
-    item.visititems(visit)
+    groups, entered = deque([(name, item)]), Counter([item.id])
+    while groups:
+        folder, group = groups.popleft()
+        for key in group:
+            path = f"{folder}/{key}".lstrip("/")
+            if key.startswith("#") and not folder:  # where MATLAB keeps the contents of cells
+                continue
+            member = _within_file(group, key)
+            if member is None:
+                found[path] = Variable((), fault=_LEADS_NOWHERE)
+            elif isinstance(member, h5py.Dataset):
+                variables = _dataset(path, member, matlab, depth)
+                found |= {
+                    each: value._replace(identity=(member.id, each[len(path) :]))
+                    for each, value in variables.items()
+                }
+            elif isinstance(member, h5py.Group) and entered[member.id] < _MOST_NAMES:
+                entered[member.id] += 1
+                groups.append((path, member))
     return found
+
+
+def _within_file(group: h5py.Group, path: str, hops: int = 0) -> h5py.HLObject | None:
+    """What a path leads to, through any soft links; None if that is nothing, or lies in another file."""
+    item = group.file if path.startswith("/") else group
+    for key in (each for each in path.split("/") if each not in ("", ".")):
+        link = item.get(key, getlink=True) if isinstance(item, h5py.Group) else None
+        if isinstance(link, h5py.SoftLink) and hops < _DEEPEST:
+            item = _within_file(item, link.path, hops + 1)
+        elif isinstance(link, h5py.HardLink):
+            item = item[key]
+        else:
+            return None
+    return item

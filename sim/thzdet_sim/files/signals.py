@@ -1,5 +1,9 @@
-"""Finds H, y and the noise in a user's file, and puts their axes in order. It never guesses between readings."""
+"""Finds H, y and the noise in a user's file, and puts their axes in order.
 
+It never guesses between equally likely readings, and it warns where a less usual one is likely too.
+"""
+
+import math
 import warnings
 from dataclasses import dataclass
 from pathlib import Path
@@ -83,6 +87,36 @@ def _h_readings(file: ArrayFile, H: Variable, layout: Layout) -> list[_Reading]:
             f"H has shape {H.shape}, read as {readings[0].axes}: {_fault(readings[0])}. --h-axes gives another order"
         )
     return [each for each in readings if not _fault(each)]
+
+
+def _second_reading(file: ArrayFile, H: Variable, chosen: _Reading, layout: Layout) -> _Reading | None:
+    """A likely reading besides the `chosen` one, which an axis of length 1 at the end allows.
+
+    If H has that axis, it may be a single tone after the antennas, as in DeepMIMO's files. If H is from MATLAB, which
+    drops such an axis, it may have been a single layer.
+    """
+    if layout.h_axes or H.cells:
+        return None
+    count = len(H.shape)
+    if file.matlab:
+        other = _Reading("B" * (count - 1) + "MN", (*H.shape, 1))
+        return other if 1 < H.shape[-1] < H.shape[0] else None
+    other = _Reading("B" * (count - 3) + "MNB", H.shape)
+    one_tone = count > 3 and chosen.of("N") == (1,)
+    return other if one_tone and other.of("N") > (1,) and not _fault(other) else None
+
+
+def _warn_of_readings(H: Variable, chosen: _Reading, other: _Reading, more_flags: str = "") -> None:
+    def described(reading: _Reading) -> str:
+        count = math.prod(reading.of("B"))
+        return f"{count:,} channel{'s' * (count > 1)} of {reading.of('M')[0]}x{reading.of('N')[0]}"
+
+    warnings.warn(
+        f"H has shape {H.shape}, and is read as {described(chosen)}. If it is {described(other)}, give "
+        f"--h-axes {other.axes}{more_flags}; if not, --h-axes {chosen.axes} ends this warning",
+        ThzdetWarning,
+        stacklevel=4,
+    )
 
 
 def _y_readings(file: ArrayFile, y: Variable, H: _Reading, layout: Layout) -> list[_Reading]:
@@ -170,6 +204,8 @@ def _channels(
             f"H has shape {H.shape}, read as {readings[0].axes}, but the link is {size[0]}x{size[1]}; "
             "correct the size, or give the order with --h-axes"
         )
+    if not size and (other := _second_reading(file, H, readings[0], layout)):
+        _warn_of_readings(H, readings[0], other)
     return path, readings[0]
 
 
@@ -208,6 +244,10 @@ def read_signal(path: Path, layout: Layout, prior: str | None = None) -> Table:
             choices = " or ".join(f"--h-axes {a.axes} --y-axes {b.axes}" for a, b in fits)
             raise ThzdetError(f"{found}, which can be read in more than one way; give {choices}")
         (h_reading, y_reading), arrays = fits[0], dict[str, Any]()
+        if (other := _second_reading(file, H, h_reading, layout)) and (
+            also := _y_readings(file, y, other, layout)
+        ):
+            _warn_of_readings(H, h_reading, other, f" --y-axes {also[0].axes}")
         channels, arrays["y"] = h_reading.load(H), y_reading.load(y)
         if len(h_reading.of("B")) != len(y_reading.of("B")):  # one channel, however it is wrapped
             channels = channels.reshape(*y_reading.of("B"), *channels.shape[-2:])

@@ -1,7 +1,7 @@
 """The arrays in a file, known by name and shape before their data is read."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -18,6 +18,7 @@ class Variable(NamedTuple):
     load: Callable[[], np.ndarray] = lambda: np.empty(0)
     fault: str | None = None  # why it cannot be used, and the remedy
     cells: int = 0  # how many of the first axes are those of a cell or struct array
+    identity: Hashable = None  # the same for all names of one array, where a file allows several
 
 
 Variables = dict[str, Variable]
@@ -71,6 +72,7 @@ class ArrayFile(NamedTuple):
         """The path of the one variable of this name that fits: it holds numbers, and lies `beside` one of these."""
         matches = self.named(name)
         matches = [each for each in matches if folder_of(each) in map(folder_of, beside)] or matches
+        matches = list({self.variables[each].identity or each: each for each in reversed(matches)}.values())
         if len(matches) != 1:
             problem = f"has several variables like {name}" if matches else f"has no variable {name}"
             raise ThzdetError(

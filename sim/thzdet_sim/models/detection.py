@@ -97,7 +97,8 @@ def detect(
         assert job.fixed
         needs = {"soft": job.soft, "priors": job.prior is not None}
         formats = Formats(
-            design or Design(job.link, job.fixed.words, Architecture(detectors=[job.detector], **needs))
+            job.fixed.design
+            or Design(job.link, job.fixed.words, Architecture(detectors=[job.detector], **needs))
         )
         check_job(formats, job.link, job.detector, **needs)
         labels, llr = on_device(

@@ -10,6 +10,7 @@ import numpy as np
 from thzdet_golden import Constellation, Design, Link, ThzdetError, ThzdetWarning, WordLengths
 from thzdet_golden.inputs.batch import as_channels
 from thzdet_golden.inputs.errors import one_of, whole
+from thzdet_golden.inputs.noise import check_rank
 from thzdet_golden.inputs.textfile import Table
 from thzdet_golden.spec.constellation import order_name
 
@@ -51,6 +52,10 @@ def _check_keywords(keywords: Table, qam: Constellation) -> None:
 class SionnaDetector(phy.Block):  # type: ignore[name-defined]
     """Takes the place of a `sionna.phy.mimo` detector: ``llr = detector(y, h, s)``, or with a `prior` as well.
 
+    It is called as Sionna's detectors are. It is built with two positional arguments, `output` and
+    `num_bits_per_symbol`, as `EPDetector` is; give the other detectors' arguments by name. Bits are in the Gray
+    mapping of 3GPP TS 38.211, and LLRs are ln(P1/P0), both as in Sionna.
+
     y is […, M], h […, M, N], and s, the noise covariance, […, M, M]; the prior is […, N, bits]. With `output`
     "bit" the result is […, N, bits]: extrinsic LLRs or, with `hard_out`, bits. With "symbol", which needs
     `hard_out`, it is indices […, N]. Noise is whitened in floating point first. Without a `design`, the fixed
@@ -62,13 +67,18 @@ class SionnaDetector(phy.Block):  # type: ignore[name-defined]
         self,
         output: str = "bit",
         num_bits_per_symbol: int = 4,
-        *,
+        *surplus: object,
         detector: str | None = None,
         model: str = "fixed",
         design: Design | None = None,
         hard_out: bool = False,
         **keywords: Any,
     ) -> None:
+        if surplus or isinstance(num_bits_per_symbol, str):
+            raise ThzdetError(
+                "SionnaDetector takes two positional arguments, output and num_bits_per_symbol; give the others by "
+                'name. For KBestDetector("bit", 4, 16, "qam", 6), write SionnaDetector("bit", 6, detector="tree16")'
+            )
         super().__init__(precision=keywords.get("precision"), device=keywords.get("device"))
         self._symbols, self._hard = one_of("output", output, ["bit", "symbol"]) == "symbol", hard_out
         if self._symbols and not hard_out:
@@ -112,6 +122,7 @@ class SionnaDetector(phy.Block):  # type: ignore[name-defined]
             return tensor.detach().resolve_conj().expand(*batch, *tail).reshape(-1, *tail).cpu().numpy()
 
         both = np.concatenate([as_channels(flat(h, rx, tx)), flat(y, rx)[..., None]], axis=-1)
+        check_rank(s.detach().resolve_conj().cpu().numpy())
         try:
             both = np.linalg.solve(np.linalg.cholesky(flat(s, rx, rx).astype(complex)), both)
         except np.linalg.LinAlgError:

@@ -33,7 +33,9 @@ Needed = dict[str, float] | None
 def cores() -> dict[str, tuple[Design, int]]:
     """For each detector that has a core here, its design and the gates that it was synthesised to."""
     found = {}
-    for name, entry in tomllib.loads(Path(__file__).with_name("cores.toml").read_text()).items():
+    for name, entry in tomllib.loads(
+        Path(__file__).with_name("cores.toml").read_text(encoding="utf-8")
+    ).items():
         design = Design.load(entry["preset"])
         core = replace(design.core, detectors=entry.get("detectors", design.core.detectors))
         found[name] = replace(design, core=core), entry["gates"]

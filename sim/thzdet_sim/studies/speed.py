@@ -126,7 +126,9 @@ def memory(detector: str) -> str:
     # Through a shell that forks, since a child of this process would start with this one's peak.
     peaks = (
         subprocess.check_output(
-            ["sh", "-c", '"$@"; true', "sh", sys.executable, "-c", script, str(n), detector], text=True
+            ["sh", "-c", '"$@"; true', "sh", sys.executable, "-c", script, str(n), detector],
+            encoding="utf-8",
+            errors="replace",
         )
         for n in (200_000, 2_000_000)
     )

@@ -49,6 +49,8 @@ def _start(scenarios: list[Scenario]) -> Design:
         raise ThzdetError(
             "the scenarios have different links or detectors; tune for one, on several channels"
         )
+    if link := next((each.source.link for each in scenarios if each.source.link.orders), None):
+        raise ThzdetError(f"tuning takes one order; tune for the highest, with --qam {link.qam}")
     widest = np.max([astuple(each.words) for each in designs], axis=0).tolist()
     return replace(designs[0], words=WordLengths(**dict(zip(asdict(designs[0].words), widest, strict=True))))
 

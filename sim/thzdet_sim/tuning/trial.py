@@ -79,7 +79,7 @@ class Trial:
         """
         if (key := (design, snr, seed, effort)) not in self._samples:
             source = self.scenario.source
-            bits = np.array([size for _, size in source.slots]) * source.link.constellation.bits
+            bits = np.array(source.bits)
             run: Table = {"soft": False, "target_rate": None, "seed": seed, "snr": (snr,)}
             if not source.constant and not source.frequencies.size:
                 run["block_length"] = min(self.scenario.run.block_length, source.link.tx)
