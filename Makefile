@@ -14,7 +14,8 @@ help: ## List the targets. Most take PRESET=name-or-file, and all take ARGS="mor
 sim: .venv/has-base ## Verify a core of each family with cocotb; takes SIM=icarus and WAVES=1
 	$(THZDET) sim $(SIMULATED) $(FORM) $(ARGS)
 
-sim-all: .venv/has-base ## Verify the core of every preset
+sim-all: .venv/has-base ## Verify 200 random designs, and the core of every preset
+	$(THZDET) sweep
 	$(THZDET) sim all --block core --target asic,fpga $(ARGS)
 
 verilog: .venv/has-base ## Write a core, with its header, datasheet and bench, to build/verilog; takes TARGET=asic
@@ -47,14 +48,14 @@ mutate: .venv/has-base ## Check that the benches catch injected faults
 synth: .venv/has-synth ## Measure area and clock; takes TARGET=ecp5 or TARGET=asic
 	$(THZDET) synth "$(PRESET)" --target $(TARGET) $(ARGS)
 
-bitstream: .venv/has-synth ## Build for BOARD=ulx3s-85f or BOARD=ulx3s-12f
+bitstream: .venv/has-synth ## Build for BOARD=ulx3s-85f or BOARD=ulx3s-12f, and simulate what was routed
 	$(THZDET) bitstream $(BOARD) $(ARGS)
 
 doctor: .venv/has-base ## Say which tools were found, and how to get the rest
 	$(THZDET) doctor
 
-test: .venv/has-dev ## Run the tests; SLOW=1 adds the longest
-	.venv/bin/python -m pytest -n auto --dist worksteal $(if $(SLOW),,-m "not slow") $(ARGS)
+test: .venv/has-dev ## Run the tests; SLOW=1 adds the longest, and CPU=haswell compiles the kernels for that processor
+	$(if $(CPU),NUMBA_CPU_NAME=$(CPU) NUMBA_CPU_FEATURES=) .venv/bin/python -m pytest -n auto --dist worksteal $(if $(SLOW),,-m "not slow") $(ARGS)
 
 lint: .venv/has-dev ## Run ruff and mypy
 	.venv/bin/python -m ruff check .
