@@ -373,3 +373,12 @@ def test_a_format_2_checkpoint_resumes_but_its_float_256_qam_is_counted_again(tm
         ThzdetWarning, match="resuming after 1 of 3 chunks; the counts that an earlier release"
     ):
         assert ber(campaign, checkpoint=tmp_path / "saved") == ber(campaign)
+
+
+def test_a_core_with_slots_runs_fewer_layers():
+    run = {"snr": 40, "vectors": 160}
+    result = ber(Scenario.load(design="4x4-ofdm", link={"size": "4x2", "qam": [64, 4]}, run=run))
+    assert result["scenario"]["built"]["size"] == "4x4"
+    assert [(each["points"][0]["bits"], each["points"][0]["bit_errors"]) for each in result["curves"]] == [
+        (1280, 0)
+    ] * 2

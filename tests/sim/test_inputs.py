@@ -354,3 +354,10 @@ def test_ray_traced_tones_at_256_qam_have_the_same_errors_in_float_and_fixed():
         assert exact["points"][0]["bit_errors"] > 1000 and exact["points"][1]["ber"] < 5e-3
         for a, b in zip(exact["points"], fixed["points"], strict=True):
             assert a["ber_low"] <= b["ber"] <= a["ber_high"]
+
+
+def test_coefficients_points_out_one_tone_and_a_plain_matrix_gets_no_warning(thzdet):
+    np.savez("in.npz", H=transmit(Link(rx=2, tx=2), 0, 5, 1)[0][..., None], noise_var=0.1)
+    assert "If it is 5 channels of 2x2" in thzdet("coefficients in.npz --design 2x2-16qam -o c.csv")
+    savemat("in.mat", {"H": H[0]})
+    assert "warning" not in thzdet("ber --channel in.mat --model float --snr 10 --vectors 16 --workers 1")

@@ -34,7 +34,7 @@ def _named(marked: np.ndarray) -> str:
 
 def warn_of_channels(singular: np.ndarray, regularised: np.ndarray) -> None:
     for marked, what in [
-        (singular, "singular: the symbols there are unreliable"),
+        (singular, "singular: the symbols and LLRs there are unreliable"),
         (regularised & ~singular, "too ill-conditioned for the word lengths, and regularised to fit"),
     ]:
         if count := np.count_nonzero(marked):

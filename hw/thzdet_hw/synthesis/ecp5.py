@@ -80,8 +80,8 @@ def place_and_route(
     Placing and routing must be one run. A second run that loads a placed design no longer knows which LUTs are
     carries or RAMs, and its router swaps inputs that must stay where they are.
     """
+    netlist = json.loads((folder / "netlist.json").read_text(encoding="utf-8"))
     if "--85k" in device:
-        netlist = json.loads((folder / "netlist.json").read_text(encoding="utf-8"))
         pin_multipliers(netlist["modules"][top])
         (folder / "netlist.json").write_text(json.dumps(netlist), encoding="utf-8")
     start = time.monotonic()
@@ -100,7 +100,9 @@ def place_and_route(
         warnings.warn(f"{stall}; starting again with router2, which gives a slower clock", stacklevel=2)
         router = nextpnr("router2")
     tables = folder / configuration if configuration else None
-    (folder / ROUTED).write_text(as_verilog(folder / "routed.json", tables, top), encoding="utf-8")
+    (folder / ROUTED).write_text(
+        as_verilog(folder / "routed.json", tables, top, netlist["modules"][top]["ports"]), encoding="utf-8"
+    )
     return read_report(folder / "report.json") | {"router": router}
 
 

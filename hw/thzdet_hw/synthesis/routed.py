@@ -5,6 +5,11 @@ the LUT's table is rearranged to match. That is harmless in a plain LUT, but hal
 and B for its carry, and a LUT RAM's inputs are its address. So here each LUT reads its *physical* inputs, as the
 routing has them, and an input with no wire reads 1. Its table is the one in the configuration that becomes the
 bitstream. Flip-flops, multipliers and block RAMs are as the routed netlist connects and sets them.
+
+A design *out of context* has no pads. nextpnr routes none of its ports, and writes it no configuration. Its LUTs'
+tables are rearranged here, as nextpnr would, and each port is joined to the inputs that the netlist names.
+
+The cells' pins and settings have nextpnr's names, and mean what Yosys's models of the ECP5's cells say.
 """
 
 import json
@@ -17,13 +22,17 @@ from thzdet_golden.inputs.textfile import Table
 
 Cell = Table
 _INPUTS = "ABCD"  # of a LUT, from the least significant bit of its table's index
+_PARTNER = dict(zip("ABCD", "BADC", strict=True))
+_Input = tuple[str, int, str]  # a tile, the number of a LUT, and one of `_INPUTS`
+_INTO_A_LUT = re.compile(r"(X\d+/Y\d+)/0_0_([A-D])\d->0_0_([A-D])(\d)_SLICE")
+"""The last step of a route: in a tile, from a LUT's physical input to its logical one."""
 _LOW, _HIGH = "1'b0", "1'b1"
 _SLICES = "ABCD"  # of a logic tile, with two LUTs each
 _RAM_ADDRESS_LUT, _RAM_DATA_LUT = 4, 5  # the LUTs of a tile whose inputs serve its LUT RAM's write port
-_RAM_DATA_INPUTS = "CADB"  # of `_RAM_DATA_LUT`: the data for LUTs 0 to 3
+_RAM_DATA_INPUTS = "CADB"  # of `_RAM_DATA_LUT`: the data for LUTs 0 to 3, as nextpnr packs a LUT RAM
 _OPERAND_BITS, _PRODUCT_BITS = 18, 36
 _RAM_ADDRESS_BITS, _RAM_PORT_BITS, _RAM_SELECT_BITS = 14, 18, 3
-_RAM_ROWS = 64  # of a block RAM's initial contents, each in a parameter INITVAL_xx
+_RAM_ROWS, _RAM_ROW_BITS = 64, 320  # of a block RAM's initial contents, each in a parameter INITVAL_xx
 
 
 def _setting(cell: Cell, name: str, default: str = "") -> str:
@@ -40,81 +49,102 @@ def _joined(least_first: Iterable[str]) -> str:
     return "{" + ", ".join(reversed(list(least_first))) + "}"
 
 
+def _lut_number(slice_letter: str, half: str) -> int:
+    """Which of a tile's eight LUTs this is."""
+    return 2 * _SLICES.index(slice_letter) + int(half)
+
+
 def _site(cell: Cell) -> tuple[str, int]:
-    """The tile of a LUT, like ``X3/Y5``, and which of its eight LUTs it is."""
-    tile, _, place = cell["attributes"]["NEXTPNR_BEL"].rpartition("/")
-    found = re.fullmatch(r"SLICE(.)\.K(.)", place)
+    """The tile of a LUT, like ``X3/Y5``, and its number there."""
+    found = re.search(r"SLICE(.)\.K(.)", cell["attributes"]["NEXTPNR_BEL"])
     assert found
-    return tile, 2 * _SLICES.index(found[1]) + int(found[2])
+    return _tile(cell), _lut_number(*found.groups())
 
 
 def _unmodelled(what: str) -> ThzdetError:
     return ThzdetError(f"the routed design has {what}, which cannot be simulated; add it to {__name__}")
 
 
+def _tile(cell: Cell) -> str:
+    return cell["attributes"]["NEXTPNR_BEL"].rpartition("/")[0]
+
+
 class _Fabric:
     """Which net is on each input of each LUT, and what the LUTs' tables hold."""
 
     def __init__(self, module: Table, configuration: str | None) -> None:
-        self.nets: dict[str, str] = {}
-        """By wire, like ``X3/Y5/A6`` for input A of LUT 6."""
-        self.feeds: dict[str, str] = {}
-        """For a logical input, like ``X3/Y5/C6``, the physical one that the router chose for it."""
+        self.nets: dict[_Input, str] = {}
+        """The net on each physical input that has one."""
+        self.moved_to: dict[_Input, str] = {}
+        """For each logical input, the physical one that stands for it."""
+        self.tables: dict[tuple[str, int], str] = {}
+        """The configured table of each LUT, by its `_site`. Empty out of context."""
         for net in module["netnames"].values():
-            routing = net["attributes"].get("ROUTING", "")
-            for tile, physical, logical, lut in re.findall(
-                r"(X\d+/Y\d+)/0_0_([A-D])\d->0_0_([A-D])(\d)_SLICE", routing
-            ):
-                self.nets[f"{tile}/{physical}{lut}"] = f"n{net['bits'][0]}"
-                self.feeds[f"{tile}/{logical}{lut}"] = physical
-        self.tables = None if configuration is None else self._configured(configuration)
+            for tile, physical, logical, lut in _INTO_A_LUT.findall(net["attributes"].get("ROUTING", "")):
+                self.nets[tile, int(lut), physical] = f"n{net['bits'][0]}"
+                self.moved_to[tile, int(lut), logical] = physical
+        if not self.nets:
+            raise _unmodelled("no wire into a LUT under the names that are known")
+        if configuration:
+            self._configure(configuration)
+            return
+        for cell in module["cells"].values():
+            if cell["type"] == "TRELLIS_COMB" and _setting(cell, "MODE") != "RAMW_BLOCK":
+                self._join_unrouted(*_site(cell), [_net(cell, pin) for pin in _INPUTS])
+            elif cell["type"] == "TRELLIS_RAMW":
+                for half, lut in enumerate([_RAM_ADDRESS_LUT, _RAM_DATA_LUT]):
+                    self._join_unrouted(_tile(cell), lut, [_net(cell, f"{pin}{half}") for pin in _INPUTS])
 
-    def _configured(self, configuration: str) -> dict[tuple[str, int], str]:
-        """Each LUT's table. An input that the configuration ties high loses its net."""
-        tables = {}
+    def _configure(self, configuration: str) -> None:
+        """Reads each LUT's table, and takes the net off any input that the configuration ties high."""
         for row, column, lines in re.findall(r"^\.tile R(\d+)C(\d+):PLC2\n((?:.+\n)*)", configuration, re.M):
             tile = f"X{column}/Y{row}"
             for letter, half, table in re.findall(r"SLICE(.)\.K(.)\.INIT (\d+)", lines):
-                tables[tile, 2 * _SLICES.index(letter) + int(half)] = table
+                self.tables[tile, _lut_number(letter, half)] = table
             for letter, pin, half in re.findall(r"SLICE(.)\.([A-D])([01])MUX 1", lines):
-                self.nets.pop(f"{tile}/{pin}{2 * _SLICES.index(letter) + int(half)}", None)
-        return tables
+                self.nets.pop((tile, _lut_number(letter, half), pin), None)
+
+    def _join_unrouted(self, tile: str, lut: int, nets: list[str | None]) -> None:
+        """Gives a free physical input to each logical one that has no wire, because it is open or on a port.
+
+        It keeps its own if that is free. Or else it stays in its pair if it can, A and B or C and D, as a carry needs.
+        """
+        free = [pin for pin in _INPUTS if (tile, lut, pin) not in self.nets]
+        unrouted = [pin for pin in _INPUTS if (tile, lut, pin) not in self.moved_to]
+        staying = [pin for pin in unrouted if pin in free]
+        for pin in [*staying, *(pin for pin in unrouted if pin not in staying)]:
+            physical = next(each for each in [pin, _PARTNER[pin], *free] if each in free)
+            free.remove(physical)
+            self.moved_to[tile, lut, pin] = physical
+            self.nets[tile, lut, physical] = nets[_INPUTS.index(pin)] or _HIGH
 
     def inputs(self, tile: str, lut: int) -> list[str]:
         """What a LUT's physical inputs A to D read."""
-        return [self.nets.get(f"{tile}/{pin}{lut}", _HIGH) for pin in _INPUTS]
+        return [self.nets.get((tile, lut, pin), _HIGH) for pin in _INPUTS]
 
     def table(self, cell: Cell) -> str:
-        """A LUT's 16 entries, the last first, by its physical inputs."""
-        if self.tables is not None:
-            return self.tables[_site(cell)]
-        tile, lut = _site(cell)
-        physical = [_INPUTS.index(self.feeds[f"{tile}/{pin}{lut}"]) for pin in _INPUTS]
-        logical = _setting(cell, "INITVAL").zfill(16)[::-1]
-        rows = (sum((index >> source & 1) << k for k, source in enumerate(physical)) for index in range(16))
-        return "".join(logical[row] for row in rows)[::-1]
-
-    def complete(self, cell: Cell) -> None:
-        """Without a configuration: gives each logical input that has no wire a free physical one.
-
-        Those are the open inputs, and those on the ports of a design out of context, which nextpnr does not route.
-        """
-        tile, lut = _site(cell)
-        free = [pin for pin in _INPUTS if f"{tile}/{pin}{lut}" not in self.nets]
-        unrouted = [pin for pin in _INPUTS if f"{tile}/{pin}{lut}" not in self.feeds]
-        for pin in sorted(unrouted, key=lambda pin: pin not in free):  # those that can stay choose first
-            physical = pin if pin in free else min(free, key=lambda each: (each in "AB") != (pin in "AB"))
-            free.remove(physical)
-            self.feeds[f"{tile}/{pin}{lut}"] = physical
-            self.nets[f"{tile}/{physical}{lut}"] = _net(cell, pin) or _HIGH
+        """A LUT's 16 entries as binary digits, entry 0 last. Its physical inputs are the index."""
+        site = _site(cell)
+        if self.tables:
+            return self.tables[site]
+        physical = [_INPUTS.index(self.moved_to[*site, pin]) for pin in _INPUTS]
+        logical_table, table = int(_setting(cell, "INITVAL"), 2), 0
+        for index in range(16):
+            logical_index = sum((index >> source & 1) << k for k, source in enumerate(physical))
+            table |= (logical_table >> logical_index & 1) << index
+        return f"{table:016b}"
 
 
 def _lut(cell: Cell, name: str, fabric: _Fabric) -> Iterator[str]:
-    """A plain LUT, half of a carry cell, or one bit of a LUT RAM."""
+    """A plain LUT, half of a carry cell, or one bit of a LUT RAM. A table is read as the last bit of a shift.
+
+    In a carry cell the table says whether to pass the carry on. If not, its first four entries give a new one, from
+    inputs A and B. The sum is the table's output xor the carry. With INJECT1, both of those last two terms are 0.
+    """
     mode, (tile, lut) = _setting(cell, "MODE", "LOGIC"), _site(cell)
     if mode == "RAMW_BLOCK":
         return
-    if _net(cell, "OFX"):
+    if _net(cell, "OFX"):  # the output of a multiplexer between two LUTs
         raise _unmodelled("a wide LUT")
     table, inputs = f"16'b{fabric.table(cell)}", fabric.inputs(tile, lut)
     if mode == "DPRAM":
@@ -151,7 +181,8 @@ def _control(cell: Cell, pin: str, unset: str = _LOW) -> str:
 
 
 def _flip_flop(cell: Cell, name: str, global_reset: str) -> Iterator[str]:
-    resets = [global_reset] * (_setting(cell, "GSR") == "ENABLED")
+    """Its data comes from the LUT beside it, on DI, if SD is set; and otherwise from the fabric, on M."""
+    resets = [global_reset] if _setting(cell, "GSR") == "ENABLED" else []
     if _net(cell, "LSR"):
         if _setting(cell, "SRMODE") == "ASYNC":
             raise _unmodelled("an asynchronous reset")
@@ -179,6 +210,8 @@ def _multiplier(cell: Cell, name: str) -> Iterator[str]:
     """18 by 18 bits, with or without a register for each operand."""
     if any(_setting(cell, f"REG_{stage}_CLK", "NONE") != "NONE" for stage in ("PIPELINE", "OUTPUT")):
         raise _unmodelled("a register after a multiplier")
+    if _setting(cell, "RESETMODE") == "ASYNC":
+        raise _unmodelled("an asynchronous reset")
     for operand in "AB":
         sign = f"{_control(cell, f'SIGNED{operand}')} & {_control(cell, f'{operand}{_OPERAND_BITS - 1}')}"
         value, word = f"{{{sign}, {_bus(cell, operand, _OPERAND_BITS)}}}", f"{name}_{operand}"
@@ -197,8 +230,11 @@ def _multiplier(cell: Cell, name: str) -> Iterator[str]:
 def _block_ram(cell: Cell, name: str) -> Iterator[str]:
     """An instance of the model in block_ram.v."""
     rows = [_setting(cell, f"INITVAL_{row:02X}", "0").replace("x", "0") for row in range(_RAM_ROWS)]
-    parameters = [f".CONTENTS({_joined(f'''320'h{int(row, 2):x}''' for row in rows)})"]
-    pins = [f".clock({_net(cell, 'CLKB') or _net(cell, 'CLKA')})"]
+    parameters = [f".CONTENTS({_joined(f'''{_RAM_ROW_BITS}'h{int(row, 2):x}''' for row in rows)})"]
+    clocks = {_control(cell, pin) for pin in ("CLKA", "CLKB") if _net(cell, pin)}
+    if len(clocks) != 1:
+        raise _unmodelled("a block RAM with two clocks")
+    pins = [f".clock({clocks.pop()})"]
     for port in "AB":
         if (_setting(cell, f"REGMODE_{port}"), _setting(cell, f"CSDECODE_{port}")) != ("NOREG", "0b000"):
             raise _unmodelled("a block RAM with an output register or a chip select")
@@ -225,13 +261,15 @@ def _buffer(cell: Cell) -> Iterator[str]:
         yield f"assign {_net(cell, 'CLKO')} = {_net(cell, 'CLKI')};"
     elif _setting(cell, "DIR") == "INPUT":
         yield f"assign {_net(cell, 'O')} = {_net(cell, 'B')};"
-    else:
+    elif _setting(cell, "DIR") == "OUTPUT":
         yield f"assign {_net(cell, 'B')} = {_net(cell, 'I')} & !{_control(cell, 'T')};"
+    else:
+        raise _unmodelled("a bidirectional pad")
 
 
 def _ports(module: Table) -> Iterator[str]:
     for name, port in module["ports"].items():
-        nets = [f"n{bit}" if isinstance(bit, int) else _LOW for bit in port["bits"]]
+        nets = [f"n{bit}" if isinstance(bit, int) else _HIGH if bit == "1" else _LOW for bit in port["bits"]]
         yield f"{port['direction']} {f'[{len(nets) - 1}:0] ' if nets[1:] else ''}{name};"
         if port["direction"] == "output":
             yield f"assign {name} = {_joined(nets)};"
@@ -242,12 +280,15 @@ def _ports(module: Table) -> Iterator[str]:
             yield f"assign {nets[0]} = {name} === 1'b1;"
 
 
-def as_verilog(routed: Path, configuration: Path | None, top: str) -> str:
-    """The module `top`, from what nextpnr wrote for ``--write`` and for ``--textcfg``.
+def as_verilog(routed: Path, configuration: Path | None, top: str, ports: Table) -> str:
+    """The module `top`, from what nextpnr wrote for ``--write`` and, unless out of context, for ``--textcfg``.
 
-    A design out of context has no `configuration`. Its tables are then rearranged here, as nextpnr would.
+    `ports` are those of the netlist that it was given. It writes a meaningless net for any of their constant bits.
     """
     (module,) = json.loads(routed.read_text(encoding="utf-8"))["modules"].values()
+    for name, port in ports.items():
+        bits = zip(port["bits"], module["ports"][name]["bits"], strict=True)
+        module["ports"][name]["bits"] = [given if isinstance(given, str) else net for given, net in bits]
     fabric = _Fabric(module, configuration.read_text(encoding="utf-8") if configuration else None)
     cells: list[Cell] = list(module["cells"].values())
     global_reset = next((f"!{_net(cell, 'GSR')}" for cell in cells if cell["type"] == "GSR"), _LOW)
@@ -255,10 +296,6 @@ def as_verilog(routed: Path, configuration: Path | None, top: str) -> str:
     connected += [bits for cell in cells for bits in cell["connections"].values()]
     lines = [f"wire n{bit};" for bit in sorted({b for bits in connected for b in bits if isinstance(b, int)})]
     lines += _ports(module)
-    if not configuration:
-        for cell in cells:
-            if cell["type"] == "TRELLIS_COMB":
-                fabric.complete(cell)
     for index, cell in enumerate(cells):
         name = f"cell{index}"
         match cell["type"]:

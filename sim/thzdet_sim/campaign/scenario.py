@@ -172,7 +172,10 @@ def _check_core(design: Design, run: Run) -> None:
 def _build(tables: Table) -> Scenario:
     base = tables.get("design")
     design = base if base is None or isinstance(base, Design) else Design.load(str(base))
-    stated = (design.to_tables()["link"] if design else {}) | tables.get("link", {})
+    stated = design.to_tables()["link"] if design else {}
+    if design and design.link.streams == (design.link.tx,):  # which follows any other size that is given
+        del stated["streams"]
+    stated |= tables.get("link", {})
     channel_table = tables.get("channel", {})
     link = parse_link(stated) if {"size", "rx", "tx"} & set(stated) else None
     channel = parse_channel(channel_table, (link.rx, link.tx) if link else None)

@@ -17,6 +17,8 @@ from thzdet_golden.inputs.textfile import Table
 from .arrays import open_arrays
 from .variables import ArrayFile, Variable
 
+_FEWEST_TONES = 12  # a resource block; a matrix with fewer rows is most likely one channel
+
 
 @dataclass(frozen=True, kw_only=True)
 class Layout:
@@ -100,7 +102,7 @@ def _second_reading(file: ArrayFile, H: Variable, chosen: _Reading, layout: Layo
     count = len(H.shape)
     if file.matlab:
         other = _Reading("B" * (count - 1) + "MN", (*H.shape, 1))
-        return other if 1 < H.shape[-1] < H.shape[0] else None
+        return other if H.shape[-1] > 1 and math.prod(H.shape[:-1]) >= _FEWEST_TONES else None
     other = _Reading("B" * (count - 3) + "MNB", H.shape)
     one_tone = count > 3 and chosen.of("N") == (1,)
     return other if one_tone and other.of("N") > (1,) and not _fault(other) else None
@@ -204,7 +206,10 @@ def _channels(
             f"H has shape {H.shape}, read as {readings[0].axes}, but the link is {size[0]}x{size[1]}; "
             "correct the size, or give the order with --h-axes"
         )
-    if not size and (other := _second_reading(file, H, readings[0], layout)):
+    # A size that fits exactly settles it. Without samples to go by, so does a third axis in a MATLAB file.
+    settled = readings[0].of("M") + readings[0].of("N") == size or (file.matlab and H.shape[2:])
+    other = None if settled else _second_reading(file, H, readings[0], layout)
+    if other and (not size or other.of("M") == size[:1]):
         _warn_of_readings(H, readings[0], other)
     return path, readings[0]
 
