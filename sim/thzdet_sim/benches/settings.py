@@ -46,16 +46,18 @@ def every_symbol(formats: Formats, rng: np.random.Generator, detector: str) -> S
     H = np.linalg.qr(traffic(link, rng, 1, 1)[0])[0]
     count = -(-2 * link.qam // lanes) * lanes
     labels = np.stack([rng.permutation(count) % link.qam for _ in range(link.symbols)], axis=-1)
-    sent = [link.superpose(labels), *(_beneath_corners(link, labels, k) for k in range(formats.streams - 1))]
+    sent = [link.superpose(labels)]
+    if formats.streams > 1:
+        sent += [_beneath_corners(link, labels, stream) for stream in range(formats.streams)]
     loaded = prepare(link, Fixed(formats.words), detector, H, Noise(np.zeros(1)))
     samples = quantise(formats.words, loaded.y_gain, np.concatenate(sent) @ H.mT)[0]
     return Setting(formats, link, detector, loaded, samples)
 
 
 def _beneath_corners(link: Link, labels: np.ndarray, stream: int) -> np.ndarray:
-    """What the antennas send for one stream's symbols, with each stronger stream at the corner on the same side.
+    """What the antennas send for one stream's symbols, with no weaker stream, and each stronger one at a corner.
 
-    The stronger streams are then sliced rightly even if the powers are too close for any other symbols to be.
+    Those are the corners on the same side, so all are sliced rightly even if the powers are too close for any others.
     """
     points = link.constellation.grid[labels[:, link.slices[stream]]]
     corners = (np.sign(points.real) + 1j * np.sign(points.imag)) * (link.constellation.side - 1)

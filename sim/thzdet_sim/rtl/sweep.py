@@ -152,9 +152,10 @@ def lint(folder: Path) -> str | None:
     return "lint: " + ran.stderr.partition("\n")[0] if ran.returncode else None
 
 
-def _exported_bench(folder: Path, files: dict[str, str]) -> str | None:
-    """Icarus builds it at once, and it is short."""
-    tool = simulators.icarus() if shutil.which("iverilog") else simulators.find()
+def _exported_bench(formats: Formats, folder: Path, files: dict[str, str]) -> str | None:
+    """Icarus builds it at once, but can take minutes over a decomposer or a large design."""
+    light = not formats.core.slots and sum(estimate(formats).values()) <= _MOST_GATES
+    tool = simulators.icarus() if light and shutil.which("iverilog") else simulators.find()
     command = build_bench(tool, files["thzdet_core.v"] + files["thzdet_bench.v"], "thzdet_bench", brief=True)
     said = subprocess.run(command, cwd=folder, capture_output=True, encoding="utf-8", check=False).stdout
     return None if "PASS" in said else f"the exported bench: {said.strip()[:200]}"
@@ -166,7 +167,7 @@ def check(formats: Formats, files: dict[str, str], seed: int) -> str | None:
         folder = Path(name)
         for file, text in files.items():
             (folder / file).write_text(text, encoding="utf-8")
-        failure = lint(folder) or _exported_bench(folder, files)
+        failure = lint(folder) or _exported_bench(formats, folder, files)
     bench = partial(verify, vectors=_VECTORS, seed=seed, verilog=files["thzdet_core.v"])
     return failure or bench(formats, "core", simulators.find()).failure
 
