@@ -71,7 +71,7 @@ def test_carry_cells_take_the_gates_before_them(tmp_path):
     assert equal(tmp_path, top)
     adders = cells(top, "CCU2C")
     read = [nets for cell in adders for pin, nets in cell["connections"].items() if pin[0] in "ABC"]
-    assert all(isinstance(net, int) for cell in adders for net in cell["connections"].get("CIN", []))
+    assert not any(net in ("0", "1") for cell in adders for net in cell["connections"].get("CIN", []))
     assert read.count(top["ports"]["s"]["bits"]) >= 6
     for cell in adders:
         cell["parameters"]["INIT0"] = cell["parameters"]["INIT0"][:12] + "0000"

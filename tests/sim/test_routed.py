@@ -91,5 +91,5 @@ def test_a_routed_clock_counts_only_if_the_design_passes_its_bench(thzdet, monke
         return re.sub(r"\? n\d+ : (cell\d+_generate)", r"? 1'b0 : \1", as_verilog(*arguments))
 
     monkeypatch.setattr(ecp5, "as_verilog", with_carries_lost)
-    assert "fails its bench" in thzdet("synth 1x1-4qam --block nulling -o bad.json", status=2)
+    assert "fails its bench" in thzdet("synth 2x2-4qam --block nulling -o bad.json", status=2)
     assert not Path("bad.json").exists()

@@ -46,3 +46,18 @@ def test_64_receive_antennas_with_slots():
     core = {"detectors": "tree2", "soft": True, "slots": 4, "channel_cycles": 6}
     formats = Formats(Design.from_tables({"link": {"size": "64x2", "qam": 64}, "core": core}))
     assert sweep.check(formats, core_files(formats.design), 1) is None
+
+
+@pytest.mark.parametrize(
+    "tables",
+    [
+        {"words": {"exponent_bits": 3}, "core": {"detectors": "tree2"}},
+        {"core": {"detectors": "assd", "slots": 2, "channel_cycles": 4}},
+    ],
+    ids=["an exponent that cannot be too large", "an order that cannot be lower"],
+)
+def test_no_comparison_is_constant(tables, tmp_path):
+    need("verilator")
+    for name, text in core_files(Design.from_tables({"link": {"size": "1x1"}, **tables})).items():
+        (tmp_path / name).write_text(text)
+    assert sweep.lint(tmp_path) is None
