@@ -9,8 +9,10 @@ from fxpmath import Fxp
 from matplotlib.figure import Figure
 
 from thzdet_golden import Design, trace
-from thzdet_golden.detectors import punctured, tree
-from thzdet_golden.detectors.decomposition import Factors, puncture, sort_layers
+from thzdet_golden.families.punctured import float_model as punctured
+from thzdet_golden.families.punctured.decomposition import Factors, puncture
+from thzdet_golden.families.tree import float_model as tree
+from thzdet_golden.families.tree.decomposition import sort_layers
 
 PAGE = Path(__file__).with_name("how-it-works.md")
 H = np.array([[1.0, 0.6], [0.4j, 0.3 + 0.6j]])

@@ -4,10 +4,11 @@ What `__all__` lists, here and in `channels`, `complexity`, `noma` and `theory`,
 Every other name may change.
 """
 
-from .detectors.decomposition import qrd, wrd
-from .fixed.coefficients import Coefficients
-from .fixed.tree_host import TreeCoefficients
+from .families.punctured.coefficients import Coefficients
+from .families.punctured.decomposition import wrd
+from .families.tree.coefficients import TreeCoefficients
 from .inputs.errors import ThzdetError, ThzdetWarning
+from .matrices import qrd
 from .receiver.api import Detection, detect, prepare
 from .receiver.signals import signal_formats, trace
 from .spec.constellation import Constellation

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .inputs.batch import as_channels
+from .common.batch import as_channels
 from .inputs.errors import ThzdetError, number, numeric, positive
 
 __all__ = ["Cell", "Pairs", "jdcp", "reference_powers"]

@@ -10,10 +10,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import betainc, erfc
 
-from .detectors.decomposition import puncture, qrd
-from .detectors.streams import column_order
-from .inputs.batch import as_channels
+from .common.batch import as_channels
+from .common.decomposition import column_order
+from .families.punctured.decomposition import puncture
 from .inputs.errors import ThzdetError, one_of, positive, whole
+from .matrices import qrd
 from .spec.constellation import Constellation
 from .spec.link import Link
 

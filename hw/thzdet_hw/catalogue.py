@@ -2,39 +2,26 @@
 
 from collections.abc import Callable
 
-from .blocks.equaliser import Equaliser
-from .blocks.nc import NC
-from .blocks.nulling import Nulling
-from .blocks.pcd import PCD
-from .blocks.pnc import PNC
-from .blocks.slicer import Slicer
-from .blocks.ssd import SSD
-from .blocks.tree.search import Tree
-from .core.core import Core
-from .core.decomposer import decomposer
-from .families import family_of
-from .formats import Formats
+from .common.equaliser import equaliser
+from .families import FAMILIES
 from .library.block import Block
+from .shell.core import Core
+from .shell.decomposer import decomposer
+from .shell.family import CoreFormats
 
-BLOCKS: dict[str, Callable[[Formats], Block]] = {
-    "equaliser": Equaliser,
-    "nulling": Nulling,
-    "pnc": PNC,
-    "slicer": Slicer,
-    "pcd": PCD,
-    "ssd": SSD,
-    "tree": Tree,
+BLOCKS: dict[str, Callable[[CoreFormats], Block]] = {
+    "equaliser": equaliser,
+    **{name: make for family in FAMILIES.values() for name, make in family.BLOCKS.items()},
     "decomposer": decomposer,
     "core": Core,
-    "nc": NC,
 }
 
 
-def blocks_of(formats: Formats) -> list[str]:
+def blocks_of(formats: CoreFormats) -> list[str]:
     """Those that a design has: its blocks from the inside out, and the core."""
     return [
         "equaliser",
-        *family_of(formats).blocks(formats),
-        *["decomposer"] * (formats.core.slots > 0),
+        *formats.family.blocks(formats),
+        *(["decomposer"] if formats.core.slots else []),
         "core",
     ]

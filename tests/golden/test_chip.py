@@ -6,9 +6,10 @@ import pytest
 from support import errors_of, transmit
 from thzdet_golden import Constellation, Design, Link, ThzdetError, ThzdetWarning, detect, prepare
 from thzdet_golden.channels import Rayleigh
-from thzdet_golden.chip import arithmetic, sweeps
-from thzdet_golden.chip.estimates import estimates_of
-from thzdet_golden.detectors.decomposition import sort_layers
+from thzdet_golden.common.chip import arithmetic
+from thzdet_golden.common.chip import inversion as sweeps
+from thzdet_golden.common.chip.estimates import estimates_of
+from thzdet_golden.families.tree.decomposition import sort_layers
 from thzdet_golden.receiver.dispatch import decompose
 from thzdet_golden.spec.kinds import DETECTORS
 from thzdet_golden.spec.orders import narrowed

@@ -18,15 +18,17 @@ from thzdet_golden import (
     signal_formats,
     trace,
 )
-from thzdet_golden.detectors.decomposition import Punctured, puncture
-from thzdet_golden.fixed import host, nulling, punctured
-from thzdet_golden.fixed.coefficients import Coefficients, quantise
-from thzdet_golden.fixed.streams import detect_integers
-from thzdet_golden.kernels import fixed as kernel
-from thzdet_golden.kernels.plan import plan, plan_words
-from thzdet_golden.kernels.tiling import Tiling
+from thzdet_golden.common.fixed_model import equalise, quantise
+from thzdet_golden.common.kernels.plan import plan, plan_words
+from thzdet_golden.families.punctured import fixed_model as punctured
+from thzdet_golden.families.punctured import host, nulling
+from thzdet_golden.families.punctured.coefficients import Coefficients
+from thzdet_golden.families.punctured.decomposition import Punctured, puncture
+from thzdet_golden.families.punctured.fixed_streams import detect_integers
+from thzdet_golden.families.punctured.kernels import fixed_model as kernel
+from thzdet_golden.simd.tiling import Tiling
 from thzdet_golden.spec.kinds import DETECTORS
-from thzdet_hw.formats import Formats
+from thzdet_hw.families import formats_of
 from thzdet_sim.benches.stimulus import any_size, extremes
 
 LINK = Link(rx=2, tx=2)
@@ -47,7 +49,7 @@ def test_fxpmath_agrees_on_the_equaliser(seed, draw):
     rng, w = np.random.default_rng(seed), WORDS
     y, f = draw(rng, w.y_bits, (4, 2, 2)), draw(rng, w.f_bits, (4, 2, 2))
     exponent = int(rng.integers(w.max_exponent + 1))
-    found, _ = nulling.equalise(y[:, None], f[:, None], np.full((4, 1), exponent), w)
+    found, _ = equalise(y[:, None], f[:, None], np.full((4, 1), exponent), w)
     (yr, yi), (fr, fi) = (
         (word(y[..., k], w.y_bits, 0) for k in (0, 1)),
         (word(f[..., k], w.f_bits, w.f_shift - exponent) for k in (0, 1)),
@@ -112,9 +114,9 @@ def test_halves_and_full_scale():
 
     w = replace(WORDS, z_bits=30)
     one, f = np.array([[[[1 << w.y_bits - 2, 0]]]]), np.array([[[[k, 0]] for k in (-3, -1, 1, 3)]])
-    assert nulling.equalise(one, f, np.full((1, 4), 2), w)[0][0, 0, :, 0].tolist() == [-1, 0, 1, 2]
+    assert equalise(one, f, np.full((1, 4), 2), w)[0][0, 0, :, 0].tolist() == [-1, 0, 1, 2]
     y, f = np.full((1, 1, 1, 2), -(1 << w.y_bits - 1)), np.full((1, 1, 1, 2), -(1 << w.f_bits - 1))
-    assert nulling.equalise(y, f, np.zeros((1, 1), int), w)[0].ravel().tolist() == [
+    assert equalise(y, f, np.zeros((1, 1), int), w)[0].ravel().tolist() == [
         0,
         1 << w.f_bits - 2,
     ]  # (−1−j)² = 2j
@@ -157,8 +159,8 @@ def test_the_kernel_equals_the_model_on_any_integers(seed, draw, detector, wides
     assert all(np.array_equal(tiling.restore_vectors(a), b) for a, b in zip(fast, slow, strict=True))
 
     # Python's integers do not wrap, so this shows that int64 did not.
-    unbounded = nulling.equalise(y.astype(object), loaded.f.astype(object), exponent.astype(object), w)[0]
-    assert np.array_equal(unbounded, nulling.equalise(y, loaded.f, exponent, w)[0])
+    unbounded = equalise(y.astype(object), loaded.f.astype(object), exponent.astype(object), w)[0]
+    assert np.array_equal(unbounded, equalise(y, loaded.f, exponent, w)[0])
 
 
 def test_coefficients_are_the_rounded_factors():
@@ -222,7 +224,7 @@ def test_impossible_word_lengths_are_refused(changes, message):
 )
 def test_a_trace_has_real_values_in_the_hardwares_formats(name, detector):
     design = Design.load(name)
-    link, qam, shapes = design.link, design.link.constellation, Formats(design)
+    link, qam, shapes = design.link, design.link.constellation, formats_of(design)
     H, y, labels = transmit(link, 1e-4, 1, 1, seed=3)
     found, formats = trace(design, H[0], y[0, 0], 1e-4, detector=detector), signal_formats(design)
     assert np.array_equal(found["label"].val, labels[0, 0]) and not any(
@@ -259,9 +261,7 @@ def test_a_signals_format_rounds_as_the_model_does(preset):
     def equalised(bits):
         """An equaliser of one tap that divides by four."""
         y, tap = np.stack([quarters, zeros], axis=-1)[None, :, None], 1 << words.f_shift - 2
-        return nulling.equalise(y, np.array([[[[tap, 0]]]]), np.zeros((1, 1), int), words, bits)[0][
-            0, :, 0, 0
-        ]
+        return equalise(y, np.array([[[[tap, 0]]]]), np.zeros((1, 1), int), words, bits)[0][0, :, 0, 0]
 
     samples = quantise(words, np.ones(1), quarters[None, :, None] / 4 + 0j)[0, :, 0, 0]
     assert np.array_equal(through("y"), samples)

@@ -13,7 +13,7 @@ from support import ROOT, errors_of, transmit
 from thzdet_golden import Design, Link, ThzdetWarning, WordLengths, detect, prepare
 from thzdet_golden.channels import Rayleigh, Terahertz
 from thzdet_golden.channels.fading import complex_normal
-from thzdet_golden.fixed import host
+from thzdet_golden.families.punctured import host
 from thzdet_golden.inputs.noise import Noise
 from thzdet_golden.receiver import dispatch
 from thzdet_golden.receiver.operating import operating_range

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from numba import njit
 
-from thzdet_golden.kernels.lanes import WIDTH, cast, larger, reals, smaller, where
+from thzdet_golden.simd.lanes import WIDTH, cast, larger, reals, smaller, where
 
 INTEGERS = [np.uint8, np.int32, np.int64]
 FLOATS = [np.float32, np.float64]

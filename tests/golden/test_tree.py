@@ -8,9 +8,9 @@ import pytest
 from support import errors_of, transmit
 from thzdet_golden import Design, Link, ThzdetError, ThzdetWarning, TreeCoefficients, detect, prepare
 from thzdet_golden.channels import Rayleigh, Terahertz
-from thzdet_golden.detectors import sphere
-from thzdet_golden.detectors.decomposition import sort_layers
-from thzdet_golden.fixed import tree_host
+from thzdet_golden.families.tree import host as tree_host
+from thzdet_golden.families.tree import sphere
+from thzdet_golden.families.tree.decomposition import sort_layers
 from thzdet_golden.inputs.noise import Noise
 from thzdet_golden.receiver import dispatch
 from thzdet_golden.receiver.operating import operating_range

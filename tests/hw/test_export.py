@@ -12,11 +12,11 @@ from amaranth.lib.wiring import In, Out
 from support import need
 from thzdet_golden import Design, ThzdetError
 from thzdet_hw import core_files
-from thzdet_hw.core.regmap import register_map
-from thzdet_hw.core.timing import Timing
 from thzdet_hw.export.verilog import modules
-from thzdet_hw.formats import Formats
+from thzdet_hw.families import formats_of
 from thzdet_hw.library.block import Block
+from thzdet_hw.shell.regmap import register_map
+from thzdet_hw.shell.timing import Timing
 from thzdet_sim.rtl.simulators import verilator
 
 DESIGNS = {
@@ -134,7 +134,7 @@ def test_every_run_gives_the_same_bytes(folders, tmp_path):
 
 def test_the_header_compiles_to_the_map(folders):
     need("g++")
-    registers = register_map(Formats(Design.from_tables(DESIGNS["folded"])))
+    registers = register_map(formats_of(Design.from_tables(DESIGNS["folded"])))
     checks = [
         f"FOLDED_F(1, 2, 1) == {registers['f'].address + 4 * 13}",
         "FOLDED_ANTENNAS(1) == 0x84",
@@ -177,7 +177,7 @@ def test_fusesoc_runs_the_bench_and_fails_with_it(folders, tmp_path):
 )
 def test_throughput(preset, bits, interval):
     """The core's bench holds the hardware to `Timing`."""
-    timing = Timing(Formats(Design.load(preset)))
+    timing = Timing(formats_of(Design.load(preset)))
     assert (timing.bits_per_clock, timing.interval) == (bits, interval)
 
 
@@ -189,7 +189,9 @@ def test_the_documented_latency(rx, tx, roots, candidates):
     g, folds = math.gcd(rx, candidates), roots * candidates
     trees = math.ceil(math.log2(rx / g) / 2) + math.ceil(math.log2(tx) / 2) + math.log2(16 / candidates)
     wanted = 17 + 2 + trees + roots * g + folds + (roots * g > 1) + (folds > 1) + (candidates > 1)
-    assert Timing(Formats(Design.from_tables({"link": {"rx": rx, "tx": tx}, "core": core}))).latency == wanted
+    assert (
+        Timing(formats_of(Design.from_tables({"link": {"rx": rx, "tx": tx}, "core": core}))).latency == wanted
+    )
 
 
 def test_what_the_hardware_cannot_be_is_refused():

@@ -5,9 +5,9 @@ from amaranth.hdl import Module
 from amaranth.sim import Simulator
 
 from thzdet_golden import Design
-from thzdet_hw.core.slots import Intake, Order
-from thzdet_hw.core.timing import Timing
-from thzdet_hw.formats import Formats
+from thzdet_hw.families import formats_of
+from thzdet_hw.shell.slots import Intake, Order
+from thzdet_hw.shell.timing import Timing
 
 SYMBOLS, TONES, FRAMES = 14, 32, 4
 
@@ -17,8 +17,8 @@ def share_of_full_rate(formats, schedule):
     core, timing, m = formats.core, Timing(formats), Module()
     m.submodules.intake = intake = Intake(formats)
     m.submodules.order = order = Order(core.slots, core.channel_cycles, timing.decomposition, timing.interval)
-    m.d.comb += [intake.open.eq(1), intake.take.eq(order.tick)]
-    m.d.comb += [order.waiting.eq(intake.full), order.waiting_slot.eq(intake.slot)]
+    m.d.comb += [intake.open.eq(1), intake.channels.ready.eq(order.tick)]
+    m.d.comb += [order.waiting.eq(intake.channels.valid), order.waiting_slot.eq(intake.channels.payload.slot)]
 
     tones, sets = (1, 1) if schedule == "in turn" else (TONES, 1 + (schedule == "two sets"))
     vectors = [
@@ -32,13 +32,13 @@ def share_of_full_rate(formats, schedule):
         while len(accepted_at) < len(vectors):
             channel, wanted = beats // formats.tx, vectors[len(accepted_at)]
             free = last_use.get(channel - sets * tones, -1) < len(accepted_at)
-            ctx.set(intake.stream.tvalid, free)
-            ctx.set(intake.stream.tlast, beats % formats.tx == formats.tx - 1)
-            ctx.set(intake.stream.tdest, channel % (sets * tones))
+            ctx.set(intake.columns.tvalid, free)
+            ctx.set(intake.columns.tlast, beats % formats.tx == formats.tx - 1)
+            ctx.set(intake.columns.tdest, channel % (sets * tones))
             ctx.set(order.slot, wanted % (sets * tones))
             ctx.set(order.accept, accept := wanted < channel and ctx.get(order.open))
             accepted_at.extend([cycle] * accept)
-            beats += free and ctx.get(intake.stream.tready)
+            beats += free and ctx.get(intake.columns.tready)
             cycle += 1
             await ctx.tick()
 
@@ -53,7 +53,7 @@ def share_of_full_rate(formats, schedule):
 @pytest.mark.parametrize(("cycles", "folds"), [(14, 1), (6, 1), (40, 2)])
 def test_the_stated_rates_are_the_hardwares(cycles, folds):
     core = {"detectors": "tree2", "slots": 2 * TONES, "channel_cycles": cycles, "candidate_folds": folds}
-    formats = Formats(Design.from_tables({"link": {"size": "2x2"}, "core": core}))
+    formats = formats_of(Design.from_tables({"link": {"size": "2x2"}, "core": core}))
     timing = Timing(formats)
     stated = {
         "two sets": timing.sustained_in_frames(SYMBOLS, TONES, 2),

@@ -4,10 +4,10 @@ import operator
 import pytest
 from amaranth.hdl import Cat, Module, Signal, signed
 from amaranth.sim import Simulator
-
-from thzdet_hw.decomposer.arithmetic import booth
-from thzdet_hw.library import stages
 from thzdet_hw.library.stages import Stages
+
+from thzdet_hw.common.decomposer.arithmetic import booth
+from thzdet_hw.library import stages
 
 
 @pytest.mark.parametrize(("interval", "flip_flops"), [(1, 56), (2, 32), (3, 27), (4, 16), (8, 8)])

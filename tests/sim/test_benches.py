@@ -9,9 +9,10 @@ import pytest
 
 from support import need
 from thzdet_golden import Design, ThzdetError
-from thzdet_hw.blocks import equaliser
 from thzdet_hw.catalogue import blocks_of
-from thzdet_hw.formats import TARGETS, Formats
+from thzdet_hw.common import equaliser
+from thzdet_hw.families import formats_of
+from thzdet_hw.formats import TARGETS
 from thzdet_sim.rtl import mutate, simulators
 from thzdet_sim.rtl.build import build
 from thzdet_sim.rtl.source import source
@@ -32,6 +33,10 @@ CORNERS = {
     "four streams, PCD": (
         {"size": "4x4", "qam": 2, "streams": [4, 3, 2, 1], "powers": [1, 10, 100, 1000]},
         {"detectors": "pcd", "candidate_folds": 2, "count_distance": True},
+    ),
+    "BPSK streams with LLRs": (
+        {"size": "2x2", "qam": 2, "streams": [2, 2], "powers": [1, 30]},
+        {"detectors": "ssd", "soft": True},
     ),
     "one survivor": ({"size": "2x1", "qam": 256}, {"detectors": "tree1", "soft": True}),
     "two survivors in lanes": ({"size": "5x5", "qam": 2}, {"detectors": "tree2", "lanes": 2, "soft": True}),
@@ -100,25 +105,25 @@ def passes(formats, block, simulator, vectors):
 
 @pytest.mark.parametrize("block", ["equaliser", "nulling", "pnc", "pcd", "ssd", "core", "nc"])
 def test_the_4x4_preset_on_verilator(block, verilator):
-    passes(Formats(Design.load("4x4-16qam")), block, verilator, 1000)
+    passes(formats_of(Design.load("4x4-16qam")), block, verilator, 1000)
 
 
 @pytest.mark.parametrize("block", ["tree", "core"])
 def test_the_tree_preset_on_verilator(block, verilator):
-    passes(Formats(Design.load("4x4-tree")), block, verilator, 10_000 if block == "tree" else 1000)
+    passes(formats_of(Design.load("4x4-tree")), block, verilator, 10_000 if block == "tree" else 1000)
 
 
 @pytest.mark.parametrize(("y_bits", "f_bits"), [(4, 4), (8, 5), (7, 6), (24, 22)])
 def test_the_recoded_equaliser_at_every_kind_of_width(y_bits, f_bits, icarus):
     design = Design.from_tables({"link": {"size": "5x2"}, "words": {"y_bits": y_bits, "f_bits": f_bits}})
-    passes(Formats(design, "asic"), "equaliser", icarus, 200)
+    passes(formats_of(design, "asic"), "equaliser", icarus, 200)
 
 
 @pytest.mark.parametrize("name", [each if each in QUICK else slow(each) for each in CORNERS])
 def test_corners_on_icarus(name, icarus):
     link, core = CORNERS[name]
     target = "fpga" if "slots" in core else TARGETS[list(CORNERS).index(name) % 2]
-    formats = Formats(Design.from_tables({"link": link, "core": core}), target)
+    formats = formats_of(Design.from_tables({"link": link, "core": core}), target)
     for block in (
         blocks_of(formats)[-1 if "slots" in core else -2 :]
         + ["equaliser"] * (formats.core.candidate_folds > 1)
@@ -131,23 +136,26 @@ def test_corners_on_icarus(name, icarus):
 def test_the_decomposer_at_its_fastest_and_deeply_folded(size, cycles, target, icarus):
     core = {"detectors": "tree2", "slots": 2, "channel_cycles": cycles}
     passes(
-        Formats(Design.from_tables({"link": {"size": size}, "core": core}), target), "decomposer", icarus, 30
+        formats_of(Design.from_tables({"link": {"size": size}, "core": core}), target),
+        "decomposer",
+        icarus,
+        30,
     )
 
 
 def test_the_decomposer_with_words_too_long_for_one_adder(icarus):
     tables = {"link": {"size": "1x1"}, "words": {"p_bits": 30}, "core": {"slots": 2, "channel_cycles": 3}}
-    passes(Formats(Design.from_tables(tables), "fpga"), "decomposer", icarus, 30)
+    passes(formats_of(Design.from_tables(tables), "fpga"), "decomposer", icarus, 30)
 
 
 def test_32_antennas(icarus):
-    passes(Formats(Design.load("32x32-4qam")), "pnc", icarus, 80)
+    passes(formats_of(Design.load("32x32-4qam")), "pnc", icarus, 80)
 
 
 def test_a_lane_too_wide_for_one_module_is_split(icarus, monkeypatch):
-    formats = Formats(Design.from_tables({"link": {"size": "4x4"}, "core": {"lanes": 2}}), "asic")
+    formats = formats_of(Design.from_tables({"link": {"size": "4x4"}, "core": {"lanes": 2}}), "asic")
     monkeypatch.setattr(equaliser, "WIDEST", 800)
-    assert 0 < equaliser.Lane.rows(formats) < 4
+    assert 0 < equaliser.rows_of_a_lane(formats) < 4
     passes(formats, "equaliser", icarus, 60)
 
 
@@ -172,7 +180,7 @@ def test_waves(name, thzdet, tmp_path, monkeypatch, request):
 
 @pytest.mark.slow
 def test_the_cache_survives_spaces_a_kill_and_two_runs_at_once(verilator, tmp_path, monkeypatch):
-    formats = Formats(Design.load("1x1-bpsk"))
+    formats = formats_of(Design.load("1x1-bpsk"))
     verilog = source(formats, "pnc")
     monkeypatch.setenv("THZDET_CACHE", str(tmp_path / "a cache"))
     (tmp_path / "pnc.v").write_text(verilog)

@@ -17,7 +17,7 @@ from thzdet_golden.inputs.noise import Noise
 from thzdet_golden.receiver.dispatch import Fixed
 from thzdet_hw.board.bridge import Bridge, self_test_requests
 from thzdet_hw.export.verilog import modules
-from thzdet_hw.formats import Formats
+from thzdet_hw.families import formats_of
 from thzdet_sim.models.board import Board
 from thzdet_sim.models.detection import on_device
 from thzdet_sim.rtl import simulators
@@ -38,7 +38,7 @@ runner.test("serial_line", "thzdet_bridge", hdl_toplevel_lang="verilog", build_d
 def simulated(folder, requests):
     """The port, and the LEDs for passed and failed."""
     need("serial", "verilator")
-    verilog = "\n".join(modules(Bridge(Formats(DESIGN), requests, DIVISOR, gap=40)).values())
+    verilog = "\n".join(modules(Bridge(formats_of(DESIGN), requests, DIVISOR, gap=40)).values())
     built = build(simulators.verilator(), verilog, "thzdet_bridge")
     environment = {
         name: value for name, value in os.environ.items() if name not in ("PYTEST_CURRENT_TEST", "WAVES")
@@ -60,7 +60,7 @@ def test_the_host_detects_on_the_board_through_damage(thzdet, tmp_path):
     np.savez("in.npz", H=H, y=y, noise_var=0.3)
     (tmp_path / "d.toml").write_text(DESIGN.to_toml())
     wanted = detect(H, y, 0.3, model="fixed", design=DESIGN, soft=True)
-    with simulated(tmp_path, self_test_requests(Formats(DESIGN))) as (port, leds):
+    with simulated(tmp_path, self_test_requests(formats_of(DESIGN))) as (port, leds):
         assert leds == "10"
         thzdet(f"detect in.npz -o out.npz --model board --port {port} --design d.toml --soft")
         assert np.array_equal(np.load("out.npz")["bits"], wanted.bits) and np.array_equal(
@@ -84,7 +84,7 @@ def test_the_host_detects_on_the_board_through_damage(thzdet, tmp_path):
 
 
 def test_the_self_test_fails_on_a_wrong_vector(tmp_path):
-    requests = self_test_requests(Formats(DESIGN))
+    requests = self_test_requests(formats_of(DESIGN))
     requests[-1] = requests[-1]._replace(data=requests[-1].data ^ 1)
     with simulated(tmp_path, requests) as (port, leds):
         assert leds == "01"

@@ -13,8 +13,8 @@ from scipy.io import loadmat
 from support import ROOT, errors_of, need, reference, transmit
 from thzdet_golden import Design, Link, prepare
 from thzdet_golden.channels import Rayleigh
-from thzdet_hw.core.regmap import register_map
-from thzdet_hw.formats import Formats
+from thzdet_hw.families import formats_of
+from thzdet_hw.shell.regmap import register_map
 from thzdet_sim import detect
 
 
@@ -125,7 +125,7 @@ def test_channel(thzdet):
 
 def test_coefficients_are_the_writes_of_the_map(thzdet):
     design = Design.load("4x4-16qam")
-    H, registers = transmit(design.link, 0, 2, 1)[0], register_map(Formats(design))
+    H, registers = transmit(design.link, 0, 2, 1)[0], register_map(formats_of(design))
     np.save("h.npy", H)
     for name in ["w.json", "w.csv"]:
         thzdet(f"coefficients h.npy --design 4x4-16qam --noise-var 0.02 --detector pcd -o {name}")

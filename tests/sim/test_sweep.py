@@ -5,7 +5,7 @@ import pytest
 from support import need
 from thzdet_golden import Design
 from thzdet_hw import core_files
-from thzdet_hw.formats import Formats
+from thzdet_hw.families import formats_of
 from thzdet_sim.rtl import sweep
 
 
@@ -18,7 +18,7 @@ def test_the_sweep_reaches_every_kind_of_design():
         3,
         4,
     }
-    kinds = {(each.family, each.target, each.core.slots > 0, each.core.folds > 1) for each in drawn}
+    kinds = {(each.family.__name__, each.target, each.core.slots > 0, each.core.folds > 1) for each in drawn}
     assert len(kinds) == 16 and {32, 64} <= {each.rx for each in drawn if each.core.slots}
 
 
@@ -31,7 +31,9 @@ def test_a_random_design_exports_lints_and_passes_its_benches(index, thzdet):
 
 def test_a_core_that_lints_badly_or_computes_wrongly_fails():
     need("verilator")
-    formats = Formats(Design.from_tables({"link": {"size": "1x1", "qam": 4}, "core": {"detectors": "pnc"}}))
+    formats = formats_of(
+        Design.from_tables({"link": {"size": "1x1", "qam": 4}, "core": {"detectors": "pnc"}})
+    )
     files = core_files(formats.design)
     assert sweep.check(formats, files | {"thzdet_core.vlt": "`verilator_config\n"}, 1).startswith(
         "lint: %Warning"
@@ -44,7 +46,7 @@ def test_64_receive_antennas_with_slots():
     """A channel waits for its inverse in a delay line of more bits than Amaranth allows one signal."""
     need("verilator")
     core = {"detectors": "tree2", "soft": True, "slots": 4, "channel_cycles": 6}
-    formats = Formats(Design.from_tables({"link": {"size": "64x2", "qam": 64}, "core": core}))
+    formats = formats_of(Design.from_tables({"link": {"size": "64x2", "qam": 64}, "core": core}))
     assert sweep.check(formats, core_files(formats.design), 1) is None
 
 

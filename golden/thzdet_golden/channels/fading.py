@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..inputs.batch import as_channels
+from ..common.batch import as_channels
 from ..inputs.errors import ThzdetError, number
-from ..kernels.compiling import kernel
+from ..simd.compiling import kernel
 
 
 @kernel

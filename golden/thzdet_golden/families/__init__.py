@@ -1,6 +1,8 @@
-"""The families of detectors. Each is a module with the same names, which `Family` lists.
+"""The families of detectors. A *family* is a set of detectors that share their coefficients.
 
-`thzdet_hw.families` and `thzdet_sim.benches.families` have the same modules, for the hardware and its benches.
+Each is a folder with the same files: `float_model`, `fixed_model`, `host` for the host's step, `chip` for the
+decomposition on chip, and `kernels` for their fast twins. Its `family` has the names that `Family` lists, and is all
+that the receiver needs of it. `thzdet_hw.families` has the hardware, under the same folder names.
 """
 
 from collections.abc import Callable
@@ -8,18 +10,19 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from ..chip.estimates import Estimates, Slot
-from ..chip.sweeps import Step
-from ..fixed.coefficients import Coefficients
-from ..fixed.output import Output
-from ..fixed.tree_host import TreeCoefficients
+from ..common.chip.estimates import Estimates, Slot
+from ..common.chip.inversion import PivotStep
+from ..common.fixed_model import Output
+from ..common.piece import Found, Piece
 from ..inputs.noise import Noise
 from ..spec.constellation import Constellation
 from ..spec.kinds import Kind
 from ..spec.link import Link
 from ..spec.words import WordLengths
-from . import punctured, tree
-from .piece import Found, Piece
+from .punctured import family as punctured
+from .punctured.coefficients import Coefficients
+from .tree import family as tree
+from .tree.coefficients import TreeCoefficients
 
 Loaded = Coefficients | TreeCoefficients
 
@@ -51,7 +54,7 @@ class Family(Protocol):
         """Its fast twin, on tiles, for white noise. A gain of 0 is left to it."""
 
     def decompose(
-        self, qam: Constellation, words: WordLengths, kind: Kind, given: Estimates, step: Step
+        self, qam: Constellation, words: WordLengths, kind: Kind, given: Estimates, step: PivotStep
     ) -> Slot:
         """What a core with slots does in place of the host."""
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..detectors.decomposition import hermitian
+from ..matrices import hermitian
 from .errors import ThzdetError, ThzdetWarning, numeric
 
 _ROUNDING = (

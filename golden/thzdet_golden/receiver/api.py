@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..common.batch import Batch, as_batch, as_channels, as_prior
+from ..common.fixed_model import SATURATIONS
 from ..families import Loaded
-from ..fixed.output import SATURATIONS
-from ..inputs.batch import Batch, as_batch, as_channels, as_prior
 from ..inputs.errors import ThzdetError, numeric, one_of
 from ..inputs.noise import as_noise
 from ..inputs.textfile import Table

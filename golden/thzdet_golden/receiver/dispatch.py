@@ -5,18 +5,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..chip import sweeps
-from ..chip.estimates import Estimates, Slot, common_gain, estimates_of
-from ..detectors.decomposition import is_singular, normalised
+from ..common.batch import pieces
+from ..common.chip import inversion
+from ..common.chip.estimates import Estimates, Slot, common_gain, estimates_of
+from ..common.decomposition import is_singular
+from ..common.fixed_model import SATURATIONS, Output, prior_words, quantise, true_llr
+from ..common.kernels import fixed_model as integers
+from ..common.kernels import inversion as inversion_kernel
+from ..common.piece import Found, Piece
 from ..families import FAMILIES, Loaded
-from ..families.piece import Found, Piece
-from ..fixed.coefficients import prior_words, quantise, true_llr
-from ..fixed.output import SATURATIONS, Output
-from ..inputs.batch import pieces
 from ..inputs.noise import Noise
-from ..kernels import integers
-from ..kernels import sweeps as sweeps_kernel
-from ..kernels.tiling import Tiling
+from ..matrices import normalised
+from ..simd.tiling import Tiling
 from ..spec.design import Design
 from ..spec.kinds import DETECTORS, Kind
 from ..spec.link import Link
@@ -147,7 +147,7 @@ def prepare(link: Link, fixed: Fixed, detector: str, H: np.ndarray, noise: Noise
 
 def decompose(design: Design, kind: Kind, given: Estimates, compiled: bool = True) -> Slot:
     """What a core with slots makes of these channels."""
-    step = sweeps_kernel.step if compiled else sweeps.step
+    step = inversion_kernel.pivot_step if compiled else inversion.pivot_step
     return FAMILIES[kind.family].decompose(design.link.constellation, design.words, kind, given, step)
 
 

@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammainccinv
 
-from ..detectors.decomposition import qrd
-from ..inputs.batch import Batch
+from ..common.batch import Batch
 from ..inputs.errors import ThzdetWarning
 from ..inputs.noise import Noise
+from ..matrices import qrd
 from ..spec.constellation import ORDERS, order_name
 from ..spec.link import Link
 from .dispatch import receive

@@ -6,13 +6,15 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..detectors import tree
+from ..common.arithmetic import square
+from ..common.batch import as_batch
+from ..common.fixed_model import equalise, quantise, stream_constants
 from ..families import FAMILIES
-from ..fixed import nulling, punctured
-from ..fixed.arithmetic import square
-from ..fixed.coefficients import Coefficients, quantise, stream_constants
-from ..fixed.tree_host import TreeCoefficients
-from ..inputs.batch import as_batch
+from ..families.punctured import fixed_model as punctured
+from ..families.punctured import nulling
+from ..families.punctured.coefficients import Coefficients
+from ..families.tree import float_model as tree
+from ..families.tree.coefficients import TreeCoefficients
 from ..inputs.errors import ThzdetError
 from ..spec.design import Design, detector_for
 from ..spec.kinds import DETECTORS, Kind
@@ -100,7 +102,7 @@ def signal_formats(design: Design) -> dict[str, "Fxp"]:
                 2 * design.link.tx * w.largest_square
                 + (2 << w.bias_range) * ("assd" in design.core.detectors)
             ).bit_length(),
-            2 * w.residual_frac - 1,
+            w.distance_frac,
         ),
         "label": (False, design.link.constellation.bits, 0),
         "llr": (True, w.llr_bits, w.llr_frac),
@@ -111,7 +113,7 @@ def signal_formats(design: Design) -> dict[str, "Fxp"]:
 
 def _punctured(design: Design, kind: Kind, loaded: Coefficients, y: np.ndarray) -> Signals:
     link, words, qam = design.link, design.words, design.link.constellation
-    total = nulling.equalise(y, loaded.f, loaded.exponent, words)[0]
+    total = equalise(y, loaded.f, loaded.exponent, words)[0]
     z, antennas = nulling.rescale(total, stream_constants(link, words)[0][-1], words)[0], link.antennas[-1]
     found: Signals = {"total": ("total", total[0, 0]), "z": ("z", z[0, 0])}
     for root in antennas if kind.every_root else antennas[-1:]:
@@ -131,7 +133,7 @@ def _punctured(design: Design, kind: Kind, loaded: Coefficients, y: np.ndarray) 
 
 def _tree(design: Design, kind: Kind, loaded: TreeCoefficients, y: np.ndarray) -> Signals:
     words, qam = design.words, design.link.constellation
-    ybar = nulling.equalise(y, loaded.f, loaded.exponent, words, words.ybar_bits)[0]
+    ybar = equalise(y, loaded.f, loaded.exponent, words, words.ybar_bits)[0]
     found: Signals = {"d": ("d", loaded.d[0]), "b": ("b", loaded.b[0]), "ybar": ("ybar", ybar[0, 0])}
     squared = partial(square, shift=words.residual_shift, bits=words.residual_bits)
     for level, paths in enumerate(tree.levels(ybar, loaded.triangle, kind.survivors, qam, squared)):

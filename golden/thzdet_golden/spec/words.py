@@ -124,9 +124,14 @@ class WordLengths:
         return ((1 << self.residual_bits) - 1) << self.residual_bits - 1
 
     @property
+    def distance_frac(self) -> int:
+        """One step of a distance is σ² / 2^distance_frac: twice the square of a residual's step."""
+        return 2 * self.residual_frac - 1
+
+    @property
     def llr_shift(self) -> int:
-        """The right shift from a distance, whose step is 2σ²/4^residual_frac, to an LLR."""
-        return 2 * self.residual_frac - 1 - self.llr_frac
+        """The right shift from a distance to an LLR."""
+        return self.distance_frac - self.llr_frac
 
     @property
     def bias_z_frac(self) -> int:
@@ -136,7 +141,7 @@ class WordLengths:
     @property
     def bias_shift(self) -> int:
         """The right shift from that term to a distance."""
-        return self.bias_frac + self.bias_z_frac + 1 - 2 * self.residual_frac
+        return self.bias_frac + self.bias_z_frac - self.distance_frac
 
     @property
     def bias_range(self) -> int:

@@ -13,9 +13,9 @@ from thzdet_golden import Design, ThzdetError
 from thzdet_golden.inputs.errors import one_of
 from thzdet_golden.inputs.textfile import Table
 
-from ..core.timing import Timing
 from ..export.verilog import modules
-from ..formats import Formats
+from ..families import formats_of
+from ..shell.timing import Timing
 from ..synthesis import ecp5, tools
 from .bridge import Bridge, self_test_requests
 from .protocol import BAUD, PASSED, Operation, Request, encode_reply
@@ -81,7 +81,7 @@ def _on_the_line(frame: bytes) -> str:
 
 def self_test_bench(board: str, design: Design) -> str:
     """The Verilog module `self_test`, which watches a board's top module through its pins."""
-    formats, divisor = Formats(design), _divisor(board)
+    formats, divisor = formats_of(design), _divisor(board)
     timing, requests = Timing(formats), self_test_requests(formats)
     request, reply = _on_the_line(Request(Operation.VERDICT).encode()), _on_the_line(encode_reply(0, PASSED))
     beats = sum(each.operation == Operation.SEND for each in requests)
@@ -103,7 +103,7 @@ def route_board(
     kind = BOARDS[one_of("board", board, BOARDS)]
     for tool in ("yosys", "nextpnr-ecp5"):
         tools.command(tool)
-    formats, platform = Formats(design or Design.load(kind.preset)), kind.platform()
+    formats, platform = formats_of(design or Design.load(kind.preset)), kind.platform()
     bridge = Bridge(formats, self_test_requests(formats), _divisor(board))
     platform.prepare(_Top()).extract(folder)  # for top.il, and the pins in top.lpf
     ecp5.map_cells(

@@ -6,18 +6,18 @@ from amaranth.lib.wiring import In, Out
 
 from thzdet_golden import ThzdetError
 
-from ..core.core import Core
-from ..core.host import register_writes
-from ..core.timing import Timing
 from ..export.bench import self_test
-from ..formats import Formats
 from ..library.block import Block
+from ..shell.core import Core
+from ..shell.family import CoreFormats
+from ..shell.host import register_writes
+from ..shell.timing import Timing
 from . import protocol
 from .protocol import Operation, Request
 from .uart import REPLY, REQUEST, Receiver, Transmitter
 
 
-def self_test_requests(formats: Formats) -> list[Request]:
+def self_test_requests(formats: CoreFormats) -> list[Request]:
     """A channel and some beats in each mode. The data of a FETCH is the word that it must find."""
     requests: list[Request] = []
     for detector, coefficients, sent, wanted in self_test(formats, 8):
@@ -34,7 +34,7 @@ def self_test_requests(formats: Formats) -> list[Request]:
 class Bridge(Block):
     """The core behind a serial port of `divisor` clocks a bit. After reset it runs `test`, and shows the verdict."""
 
-    def __init__(self, formats: Formats, test: list[Request], divisor: int, gap: int = 4096) -> None:
+    def __init__(self, formats: CoreFormats, test: list[Request], divisor: int, gap: int = 4096) -> None:
         if formats.core.slots:
             raise ThzdetError("the serial bridge has no channel stream; use a design without slots")
         if Timing(formats).latency + Timing(formats).interval > 90 * divisor:
@@ -60,7 +60,7 @@ class Bridge(Block):
         m.d.comb += [
             receiver.rx.eq(self.rx),
             self.tx.eq(transmitter.tx),
-            transmitter.reply.eq(reply),
+            transmitter.replies.payload.eq(reply),
             script.addr.eq(step),
         ]
         m.d.comb += [
@@ -88,7 +88,7 @@ class Bridge(Block):
                 m.d.sync += reply.eq(0)
                 m.next = "take"
             with m.State("take"):
-                m.d.comb += receiver.taken.eq(~testing)
+                m.d.comb += receiver.ready.eq(~testing)
                 m.d.sync += request.eq(receiver.request)
                 with m.If(testing):
                     m.d.sync += request.eq(script.data)
@@ -125,12 +125,12 @@ class Bridge(Block):
                 with m.If(axil.bvalid | axil.rvalid | core.m_axis.tvalid):
                     m.next = "finish"
             with m.State("finish"):
-                m.d.comb += transmitter.valid.eq(~testing)
+                m.d.comb += transmitter.replies.valid.eq(~testing)
                 with m.If(testing):
                     wrong = (reply.status != 0) | (request.operation == Operation.FETCH) & (
                         reply.data != request.data
                     )
                     m.d.sync += [step.eq(step + 1), self.failed.eq(self.failed | wrong)]
-                with m.If(testing | transmitter.ready):
+                with m.If(testing | transmitter.replies.ready):
                     m.next = "settle"
         return m

@@ -1,7 +1,7 @@
 """Frames over a serial line: eight data bits, no parity, one stop bit."""
 
 from amaranth.hdl import Cat, Const, Module, Mux, Signal
-from amaranth.lib import data
+from amaranth.lib import data, stream
 from amaranth.lib.cdc import FFSynchronizer
 from amaranth.lib.crc.catalog import CRC16_IBM_3740
 from amaranth.lib.wiring import In, Out
@@ -14,13 +14,13 @@ REPLY = data.StructLayout({"status": 8, "data": 32})
 
 
 class Receiver(Block):
-    """Assembles requests. One is `valid` until it is `taken` or the next begins; `gap` idle bits drop a part of one."""
+    """Assembles requests. One is `valid` until `ready`, or the next one; `gap` idle bits drop a part of one."""
 
     def __init__(self, divisor: int, gap: int) -> None:
         self.divisor, self.gap = divisor, gap
         super().__init__(
             "receiver",
-            {"rx": In(1), "taken": In(1), "valid": Out(1), "intact": Out(1), "request": Out(REQUEST)},
+            {"rx": In(1), "ready": In(1), "valid": Out(1), "intact": Out(1), "request": Out(REQUEST)},
         )
 
     def build(self) -> Module:
@@ -52,7 +52,7 @@ class Receiver(Block):
         ]
         m.d.comb += [self.request.eq(frame), self.intact.eq(crc.match_detected)]
         m.d.sync += idle.eq(Mux(count == 0, 0, idle + 1))
-        with m.If(self.taken):
+        with m.If(self.ready):
             m.d.sync += self.valid.eq(0)
         with m.If(arrived & (count != 0)):
             last = count == REQUEST_BYTES - 1
@@ -70,11 +70,11 @@ class Receiver(Block):
 
 
 class Transmitter(Block):
-    """Sends a reply, which it takes when `valid` and `ready`."""
+    """Sends a stream of `replies` on the line `tx`."""
 
     def __init__(self, divisor: int) -> None:
         self.divisor = divisor
-        super().__init__("transmitter", {"valid": In(1), "reply": In(REPLY), "ready": Out(1), "tx": Out(1)})
+        super().__init__("transmitter", {"replies": In(stream.Signature(REPLY)), "tx": Out(1)})
 
     def build(self) -> Module:
         m = Module()
@@ -84,9 +84,9 @@ class Transmitter(Block):
         shifter = Signal(10, init=0x3FF)
         left = Signal(range(REPLY_BYTES + 1))
         rest = Signal(8 + REPLY.size)
-        m.d.comb += [self.tx.eq(shifter[0]), self.ready.eq(left == 0), crc.data.eq(rest[:8])]
-        with m.If(self.valid & self.ready):
-            m.d.sync += [rest.eq(Cat(Const(REPLY_SYNC, 8), self.reply)), left.eq(REPLY_BYTES)]
+        m.d.comb += [self.tx.eq(shifter[0]), self.replies.ready.eq(left == 0), crc.data.eq(rest[:8])]
+        with m.If(self.replies.valid & self.replies.ready):
+            m.d.sync += [rest.eq(Cat(Const(REPLY_SYNC, 8), self.replies.payload)), left.eq(REPLY_BYTES)]
         m.d.sync += timer.eq(Mux(timer == 0, self.divisor - 1, timer - 1))
         with m.If((timer == 0) & (bits != 0)):
             m.d.sync += [shifter.eq(Cat(shifter[1:], 1)), bits.eq(bits - 1)]

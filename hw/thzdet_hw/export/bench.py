@@ -9,25 +9,25 @@ import numpy as np
 
 from thzdet_golden import Link
 from thzdet_golden.channels.fading import Rayleigh, complex_normal
-from thzdet_golden.chip.estimates import Estimates, common_gain, estimates_of
+from thzdet_golden.common.chip.estimates import Estimates, common_gain, estimates_of
+from thzdet_golden.common.fixed_model import quantise
 from thzdet_golden.families import Loaded
-from thzdet_golden.fixed.coefficients import quantise
 from thzdet_golden.inputs.noise import Noise
 from thzdet_golden.receiver.dispatch import Fixed, prepare
 from thzdet_golden.spec.words import default_snr_db
 
-from ..core.host import channel_beats, expected_beats, model, register_writes, slot_model, to_beats
-from ..core.regmap import address_bits
-from ..core.timing import Timing
-from ..formats import Formats
 from ..library.bits import to_hex
+from ..shell.family import CoreFormats
+from ..shell.host import channel_beats, expected_beats, model, register_writes, slot_model, to_beats
+from ..shell.regmap import address_bits
+from ..shell.timing import Timing
 
 _CHANNEL_PORTS = """
     .s_axis_tdest(slot), .s_axis_h_tvalid(h_valid), .s_axis_h_tready(h_ready), .s_axis_h_tdata(h_data),
     .s_axis_h_tlast(s_last), .s_axis_h_tdest(slot),"""
 
 
-def bench_source(formats: Formats, prefix: str) -> str:
+def bench_source(formats: CoreFormats, prefix: str) -> str:
     timing, slots = Timing(formats), formats.core.slots
     return Template(Path(__file__).with_name("bench.v").read_text(encoding="utf-8")).substitute(
         prefix=prefix,
@@ -53,7 +53,7 @@ def _packet(operation: int, slot: int, beats: np.ndarray) -> str:
 
 
 def script(
-    formats: Formats, link: Link, detector: str, channels: Loaded | Estimates, beats: Sequence[np.ndarray]
+    formats: CoreFormats, link: Link, detector: str, channels: Loaded | Estimates, beats: Sequence[np.ndarray]
 ) -> Iterator[str]:
     """For each channel, its writes and then its beats as one packet. Slots are filled first, and then used."""
     if isinstance(channels, Estimates):
@@ -84,7 +84,9 @@ def traffic(
     )
 
 
-def random_priors(formats: Formats, link: Link, rng: np.random.Generator, count: int) -> np.ndarray | None:
+def random_priors(
+    formats: CoreFormats, link: Link, rng: np.random.Generator, count: int
+) -> np.ndarray | None:
     """LLR words of every size, for a core that takes them."""
     top, shape = 1 << formats.words.llr_bits - 1, (count, link.symbols, formats.qam.bits)
     return (
@@ -94,7 +96,7 @@ def random_priors(formats: Formats, link: Link, rng: np.random.Generator, count:
     )
 
 
-def self_test(formats: Formats, beats: int) -> Iterator[tuple[str, Loaded, np.ndarray, np.ndarray]]:
+def self_test(formats: CoreFormats, beats: int) -> Iterator[tuple[str, Loaded, np.ndarray, np.ndarray]]:
     """For each mode: its name, a channel, that many beats to send, and the beats that must come out."""
     link, words, rng = formats.design.link, formats.words, np.random.default_rng(0)
     for detector in formats.core.detectors:
@@ -113,7 +115,7 @@ def self_test(formats: Formats, beats: int) -> Iterator[tuple[str, Loaded, np.nd
         )
 
 
-def _slot_test(formats: Formats, beats: int) -> Iterator[tuple[str, np.ndarray]]:
+def _slot_test(formats: CoreFormats, beats: int) -> Iterator[tuple[str, np.ndarray]]:
     """Lines of the script, and what they bring out: an empty slot; then each mode and order, at two ranks."""
     built, rng, slots = formats.design.link, np.random.default_rng(0), formats.core.slots
     y = np.zeros((formats.core.lanes, formats.rx, 2), np.int64)
@@ -135,7 +137,7 @@ def _slot_test(formats: Formats, beats: int) -> Iterator[tuple[str, np.ndarray]]
         yield lines, slot_model(formats, detector, given, codes)[0]
 
 
-def vectors(formats: Formats) -> tuple[str, str]:
+def vectors(formats: CoreFormats) -> tuple[str, str]:
     """The text of script.hex and of expected.hex."""
     if formats.core.slots:
         lines, results = zip(*_slot_test(formats, 14), strict=True)

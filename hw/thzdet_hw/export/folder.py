@@ -3,8 +3,8 @@
 from thzdet_golden import Design
 from thzdet_golden.inputs.errors import number
 
-from ..core.core import Core
-from ..formats import Formats
+from ..families import formats_of
+from ..shell.core import Core
 from .bench import bench_source, vectors
 from .datasheet import datasheet
 from .header import header
@@ -67,7 +67,7 @@ def core_files(
     Module names start with `prefix`, and `clock`, in Hz, goes into the constraint. For the `target` "asic",
     the equaliser is made of adders, which is smaller in standard cells than multipliers are.
     """
-    formats, clock = Formats(design, target), number("the clock in Hz", clock, 1e3, 1e11)
+    formats, clock = formats_of(design, target), number("the clock in Hz", clock, 1e3, 1e11)
     check_prefix(prefix)
     core = Core(formats)
     script, expected = vectors(formats)

@@ -2,10 +2,11 @@
 
 from thzdet_golden.spec.constellation import BIT_MAPPING, LLR_SIGN
 
-from ..core.regmap import Flag, register_map
-from ..core.tables import Register
-from ..core.timing import Timing
-from ..formats import Formats, whole_bytes
+from ..common.tables import Register
+from ..formats import whole_bytes
+from ..shell.family import CoreFormats
+from ..shell.regmap import Flag, register_map
+from ..shell.timing import Timing
 
 
 def _macros(name: str, register: Register) -> list[str]:
@@ -25,7 +26,7 @@ def _macros(name: str, register: Register) -> list[str]:
     return [*lines, *(f"#define {name}_{key} {value}u" for key, value in register.values.items()), ""]
 
 
-def header(formats: Formats, prefix: str) -> str:
+def header(formats: CoreFormats, prefix: str) -> str:
     upper, timing = prefix.upper(), Timing(formats)
     facts = {
         "RX": formats.rx,

@@ -1,51 +1,19 @@
-"""The families of detectors that a core can carry. Each is a package with the names that `Family` lists."""
+"""The families of detectors that a core can carry.
 
-from collections.abc import Iterator
-from typing import Any, Protocol
+Each is a folder with the same files: `blocks` for its datapath, the `engine` that schedules them, the `tables` of its
+coefficients, its `decomposer`, and an estimate of its `area`. Its `family` hands all that to the shell.
+"""
 
-import numpy as np
+from thzdet_golden import Design
+from thzdet_golden.spec.kinds import DETECTORS
 
-from thzdet_golden import Link
+from ..shell.family import CoreFormats, Family
+from .punctured import family as punctured
+from .tree import family as tree
 
-from ..core.engine import Engine
-from ..core.tables import Port, Register
-from ..formats import Formats
-from ..library.stages import Operand, Staged, Stages
-from . import punctured, tree
-
-
-class Family(Protocol):
-    TERMS: dict[str, str]
-    """What a datasheet must explain."""
-
-    def registers(self, formats: Formats) -> Iterator[Register]:
-        """Its banked registers."""
-
-    def values(
-        self, formats: Formats, link: Link, detector: str, coefficients: Any, skip: np.ndarray
-    ) -> dict[str, np.ndarray]:
-        """What each holds, as (B, …), for the coefficients of the golden model's family and the skips (B, N)."""
-
-    def ports(self, formats: Formats) -> dict[str, Port]:
-        """Each word of those registers is in one."""
-
-    def engine(self, formats: Formats) -> Engine: ...
-
-    def decompose(self, formats: Formats, p: Stages, channel: Staged) -> dict[str, Operand]:
-        """In a core with slots, what makes the words of those registers, and the flag "singular"."""
-
-    def cycles(self, formats: Formats) -> int:
-        """The engine's latency."""
-
-    def blocks(self, formats: Formats) -> list[str]:
-        """Those of the catalogue that its search has, from the inside out."""
-
-    def area(self, formats: Formats) -> dict[str, float]:
-        """Estimated gates of the engine's parts, besides the equaliser."""
+FAMILIES: dict[str, Family] = {"punctured": punctured, "tree": tree}
 
 
-_FAMILIES: dict[str, Family] = {"punctured": punctured, "tree": tree}
-
-
-def family_of(formats: Formats) -> Family:
-    return _FAMILIES[formats.family]
+def formats_of(design: Design, target: str = "fpga") -> CoreFormats:
+    """The formats of a design's core for a `target`, with the family that its detectors belong to."""
+    return CoreFormats(design, FAMILIES[DETECTORS[design.core.detectors[-1]].family], target)

@@ -1,167 +1,120 @@
-"""The hardware twins of `thzdet_golden.fixed.arithmetic`."""
+"""Saturation, limits and sums. `thzdet_golden.common.arithmetic` has the model's side of them."""
 
-from collections.abc import Sequence
+import operator
+from collections.abc import Callable, Iterable
+from typing import TypeVar
 
-from amaranth.hdl import Cat, Const, Mux, Signal, Value
+from .complex import Complex
+from .selection import any_of, mux
+from .shapes import fixed, ufixed
+from .staging import register
+from .values import Number, Real, Staged, cat, constant, staged
+from .wires import balanced
 
-from thzdet_golden import Constellation
-
-from ..formats import Formats
-from .pipeline import Complex, Pipeline
-
-
-def saturate(p: Pipeline, name: str, value: Complex, bits: int) -> tuple[Complex, Value]:
-    """A value clipped to parts of this width, and whether it had to be."""
-    if len(value.re) <= bits:
-        return value, Const(0)
-    clipped, overs = [], []
-    for part in p.wire(f"{name}_exact", value):
-        over = p.wire(f"{part.name}_over", exceeds(part, bits - 1))
-        clipped.append(clip(part, bits, over))
-        overs.append(over)
-    return Complex(*clipped), overs[0] | overs[1]
+B = TypeVar("B")
 
 
-def clip(value: Value, bits: int, over: Value | None = None) -> Value:
-    """A signed signal, saturated to this width."""
-    if len(value) <= bits:
+def minimum(a: Staged, b: Real) -> Staged:
+    """The lesser of two numbers."""
+    return mux(a > b, b, a)
+
+
+def maximum(a: Staged, b: Real) -> Staged:
+    """The greater of two numbers."""
+    return mux(a < b, b, a)
+
+
+def clamp(value: Staged, low: float, high: float | None = None) -> Staged:
+    """`value` kept from `low` to `high`, neither of which is negative, as an unsigned number of the fewest bits."""
+    kept = mux(value < low, low, value if high is None else minimum(value, high))
+    bits = value.width - value.signed if high is None else int(high / value.lsb).bit_length()
+    return kept.wrap(ufixed(bits, value.frac))
+
+
+def overflows(value: Staged | Complex, bits: int) -> Staged:
+    """Whether a number, or either part of one, needs more than these bits. They include its sign, if it has one."""
+    if isinstance(value, Complex):
+        return any_of(overflows(part, bits) for part in value)
+    if value.width <= bits:
+        return constant(0)
+    if not value.signed:
+        return value[bits:].any()
+    top = value[bits - 1 :]
+    return top.any() & ~top.all()
+
+
+def saturate(value: Number, bits: int) -> Number:
+    """The nearest number of these bits, with the same binary point and signedness."""
+    if isinstance(value, Complex):
+        return value.each(lambda part: saturate(part, bits))
+    if value.width <= bits:
         return value
-    limit = Mux(value[-1], Const(1 << bits - 1, bits), Const((1 << bits - 1) - 1, bits))
-    return Mux(exceeds(value, bits - 1) if over is None else over, limit, value[:bits]).as_signed()
+    if not value.signed:
+        return mux(overflows(value, bits), (1 << bits) - 1, value[:bits]).with_frac(value.frac)
+    return _limited(value, bits, overflows(value, bits), -(1 << bits - 1))
 
 
-def plus_or_minus(value: Value, size: Value, minus: Value) -> Value:
-    """One adder, for an unsigned `size`."""
-    return value + Cat(size ^ minus.replicate(len(size)), minus).as_signed() + minus
+def saturate_symmetric(value: Number, bits: int) -> Number:
+    """A signed number limited to ±(2^(bits−1) − 1) steps, so that negating it cannot overflow."""
+    if isinstance(value, Complex):
+        return value.each(lambda part: saturate_symmetric(part, bits))
+    if value.width < bits:
+        return value
+    most_negative = value[-1] & ~value[: bits - 1].any()
+    return _limited(value, bits, overflows(value, bits) | most_negative, 1 - (1 << bits - 1))
 
 
-def lookup(p: Pipeline, name: str, index: Value, entries: Sequence[int]) -> Signal:
-    """``entries[index]``, and the last entry beyond them."""
-    result = Signal(range(min(*entries, 0), max(entries) + 1), name=name)
-    with p.m.Switch(index):
-        for k, entry in enumerate(entries[:-1]):
-            with p.m.Case(k):
-                p.m.d.comb += result.eq(entry)
-        with p.m.Default():
-            p.m.d.comb += result.eq(entries[-1])
-    return result
+def _limited(value: Staged, bits: int, beyond: Staged, least: int) -> Staged:
+    limit = mux(value < 0, least % (1 << bits), (1 << bits - 1) - 1)
+    return mux(beyond, limit, value[:bits]).wrap(fixed(bits)).with_frac(value.frac)
 
 
-def less_multiple(
-    p: Pipeline, name: str, value: Value, size: Value, index: Value, factors: Sequence[int]
-) -> Value:
-    """``value − size·factors[index]``, for an unsigned `size`."""
-    if any(abs(each) != 1 for each in factors):
-        size = p.wire(
-            f"{name}_size", size * lookup(p, f"{name}_factor", index, [abs(each) for each in factors])
-        )
-    return plus_or_minus(
-        value, size, lookup(p, f"{name}_minus", index, [int(each > 0) for each in factors]).any()
-    )
+def round_shift(value: Number, count: Staged) -> Number:
+    """``value / 2^count`` for a count that is a signal, to the nearest of its own steps. A half goes up."""
+    if isinstance(value, Complex):
+        return value.each(lambda part: round_shift(part, count))
+    return (value.floor(value.frac + 1) >> count).round(value.frac)
 
 
-def lesser(a: Value, b: Value) -> Value:
-    return Mux(b < a, b, a)
+def invert_if(value: Staged, flag: Staged) -> Staged:
+    """`value`, with every bit flipped if `flag` is set. A signed one then is ``−value − lsb``."""
+    return (value[:] ^ flag.replicate(value.width)).with_frac(value.frac).wrap(value.shape)
 
 
-def round_shift(value: Value, shift: Value | int) -> Value:
-    """``value / 2^shift`` to the nearest integer; a half goes up."""
-    if isinstance(shift, int):
-        return (value.shift_right(shift - 1) + 1).shift_right(1) if shift else value
-    return ((value.shift_left(1) >> shift) + 1).shift_right(1)
+def plus_or_minus(value: Staged, size: Staged, minus: Staged) -> Staged:
+    """``value − size`` if `minus` is set, and ``value + size`` if not, in one adder. `size` is unsigned."""
+    term = cat(invert_if(size, minus), minus).wrap(fixed(size.width + 1)).with_frac(size.frac)
+    return value + term + minus.with_frac(size.frac)
 
 
-def magnitude(value: Value, bits: int | None = None) -> Value:
-    """One's complement magnitude of a signed signal, or its low `bits`."""
-    low = value[:-1][:bits]
-    return low ^ value[-1].replicate(len(low))
-
-
-def exceeds(value: Value, bits: int) -> Value:
-    """Whether that magnitude needs more than these bits."""
-    return value[bits:].any() & ~value[bits:].all() if len(value) > bits + 1 else Const(0)
-
-
-def residual(value: Value, formats: Formats, far: Value = 0) -> Value:
-    """The magnitude of a signal as it enters the squarer: rounded down, and saturated."""
-    coarse, bits = value.shift_right(formats.words.residual_shift), formats.words.residual_bits
-    return Mux(exceeds(coarse, bits) | far, (1 << bits) - 1, magnitude(coarse, bits))
-
-
-def square(p: Pipeline, name: str, value: Value) -> Value:
-    """``m(m + 1)/2`` from a table, so that no tool spends a multiplier on it."""
-    return lookup(p, name, value, [m * (m + 1) // 2 for m in range(1 << len(value))])
-
-
-def reaches(value: Value, count: int) -> bool:
-    """Whether this unsigned signal can be so large. Lint objects to a comparison that cannot be true."""
-    return count < 1 << len(value)
-
-
-def fold_step(d: Value, depth: int, skip: Value, qam: Constellation) -> Value:
-    """What an axis's fold at this depth takes off. A layer of a lower order skips the first."""
-    return (Mux(skip > depth, 0, d) if reaches(skip, depth + 1) else d).shift_left(qam.axis_bits - 1 - depth)
-
-
-def label_of(signs: Sequence[Sequence[Value]], skip: Value) -> Value:
-    """A label from the signs met while folding each axis. After skipped folds, it is that of an inner point."""
-    bits = []
-    for depth in range(len(signs[0])):
-        turned = (skip != 0) & (skip == depth - 1 if depth > 1 else 1) if len(skip) else 0
-        bits += [~axis[depth] ^ turned if depth else axis[depth] for axis in signs]
-    return Cat(reversed(bits))
-
-
-def is_outer(label: Value, skip: Value, qam: Constellation) -> Value:
-    """Whether a layer that skips so many bits lacks this point."""
-    bits = list(reversed(label))
-    return Cat(
-        (skip >= k // qam.axes) & (bits[k] ^ (k // qam.axes > 1)) for k in range(qam.axes, qam.bits)
-    ).any()
-
-
-def slice_label(p: Pipeline, value: Complex, d: Value, skip: Value, qam: Constellation) -> Value:
-    """The label of the point of ``d·grid`` nearest to `value`, without registers."""
-    signs = []
-    for axis, part in enumerate(value[: qam.axes]):
-        signs.append([part[-1]])
-        for depth in range(qam.axis_bits - 1):
-            part = p.wire(f"root_fold{axis}_{depth}", magnitude(part) - fold_step(d, depth, skip, qam))
-            signs[-1].append(part[-1])
-    return label_of(signs, skip)
-
-
-def times_level(p: Pipeline, name: str, value: Value, label: Value, axis: int, qam: Constellation) -> Value:
-    """`value` times one coordinate of a label's grid point, by shifts and adds."""
-    bits = list(reversed(label))[axis :: qam.axes]
-    if axis >= qam.axes:
-        return Const(0)
-    total = value
-    for depth in range(1, qam.axis_bits):
-        total = p.wire(f"{name}_{depth}", value.shift_left(depth) + Mux(bits[-depth], total, -total))
-    return Mux(bits[0], -total, total)
-
-
-def times_constant(value: Value, factor: int) -> Value:
-    """`value` times a small positive constant, with the fewest adders."""
+def times_constant(value: Staged, factor: int) -> Staged:
+    """`value` times a small positive integer, by shifts and the fewest adders."""
     if factor == 1:
         return value
     if factor % 2 == 0:
-        return times_constant(value, factor // 2).shift_left(1)
+        return times_constant(value, factor // 2) << 1
     if factor % 4 == 3 and factor > 3:
         return times_constant(value, factor + 1) - value
     return times_constant(value, factor - 1) + value
 
 
-def times_point(p: Pipeline, name: str, value: Complex, label: Value | int, qam: Constellation) -> Complex:
-    """`value` times the grid point of a `label`: a signal, or a constant in the first quadrant."""
+def total_of(values: Iterable[Real]) -> Staged:
+    """Their sum, as a balanced tree within one stage."""
+    return balanced(operator.add, [staged(each) for each in values])
 
-    def times(part: Value, axis: int) -> Value:
-        if not isinstance(label, int):
-            return times_level(p, f"{name}_term", part, label, axis, qam)
-        level = int([qam.grid[label].real, qam.grid[label].imag][axis])
-        return times_constant(part, level) if level else Const(0)
 
-    if value.im is None:
-        return Complex(times(value.re, 0), times(value.re, 1))
-    return Complex(times(value.re, 0) - times(value.im, 1), times(value.re, 1) + times(value.im, 0))
+def reduce_tree(
+    combine: Callable[[B, B], B], values: Iterable[B], *, levels: int = 1, name: str = "tree"
+) -> B:
+    """Combine neighbours, the earlier on the left, until one is left. Registers follow every few `levels`."""
+    left = list(values)
+    group = 1 << levels
+    while len(left) > 1:
+        groups = [left[start : start + group] for start in range(0, len(left), group)]
+        left = [register(balanced(combine, each), name=name) if len(each) > 1 else each[0] for each in groups]
+    return left[0]
+
+
+def adder_tree(values: Iterable[Staged], *, levels: int = 1, name: str = "sum") -> Staged:
+    """Their sum, with registers after every few `levels` of adders."""
+    return reduce_tree(operator.add, values, levels=levels, name=name)

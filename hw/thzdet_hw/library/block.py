@@ -1,3 +1,4 @@
+# amaranth: UnusedElaboratable=no
 """The base of all hardware blocks, which lets each distinct one be emitted once.
 
 Amaranth elaborates every instance of a component anew, which for a 16×16 SSD is 4,096 copies of one
@@ -5,12 +6,8 @@ layer. Under a `Library`, a block stands for an instance of its module, and the 
 module is needed. On any other platform it is an ordinary component.
 """
 
-from collections.abc import Mapping
-from functools import partial
-from types import MappingProxyType
-
-from amaranth.hdl import ClockSignal, Instance, Module, ResetSignal, Shape, Value, ValueLike
-from amaranth.lib import data, wiring
+from amaranth.hdl import ClockSignal, Instance, Module, ResetSignal, Value, ValueLike
+from amaranth.lib import wiring
 
 from thzdet_golden import ThzdetError
 
@@ -19,24 +16,21 @@ WIDEST = (1 << 16) - 4
 
 
 class Block(wiring.Component):
-    """Within one design, blocks with the same `module` name must be the same hardware. Export checks that."""
+    """A component that becomes one Verilog module, however many instances it has.
+
+    Within one design, blocks with the same `module` name must be the same hardware. Export checks that.
+    """
 
     has_reset = True
-    clock_name, reset_name = "clk", "rst"
-
-    # What `Stages.call` must know, in cycles.
-    latency: int
-    """From its start to its outputs."""
-    arrivals: Mapping[str, int] = MappingProxyType({})
-    """From its start to each input that is not due at once."""
-    needs = keeps = 1
-    """How long its inputs must hold, and its outputs do."""
+    clock_name = "clk"
+    reset_name = "rst"
 
     recipe: tuple
     """Its class and the arguments that it was made with."""
 
     def __new__(cls, *arguments: object, **keywords: object) -> "Block":
-        block = super().__new__(cls, src_loc_at=1)  # so that Amaranth's warnings name the caller
+        # A block is often made only to be asked for its ports. This file's first line then keeps Amaranth quiet.
+        block = super().__new__(cls)
         block.recipe = (cls, arguments, keywords)
         return block
 
@@ -45,6 +39,7 @@ class Block(wiring.Component):
         super().__init__(members)
 
     def build(self) -> Module:
+        """Its logic."""
         raise NotImplementedError
 
     def ports(self) -> dict[str, tuple[ValueLike, bool]]:
@@ -77,19 +72,6 @@ class Block(wiring.Component):
         return Instance(f"{platform.prefix}_{self.module}", *wires)
 
 
-def _same(a: object, b: object) -> bool:
-    """Whether two recipes are sure to be the same. False may only mean that it cannot be told."""
-    if a is b:
-        return True
-    if isinstance(a, list | tuple) and isinstance(b, list | tuple):
-        return len(a) == len(b) and all(map(_same, a, b))
-    if isinstance(a, dict) and isinstance(b, dict):
-        return _same([*a.items()], [*b.items()])
-    if isinstance(a, partial) and isinstance(b, partial):
-        return _same((a.func, a.args, a.keywords), (b.func, b.args, b.keywords))
-    return type(a) is type(b) and isinstance(a, int | str | range | Shape | data.Layout) and a == b
-
-
 class Library:
     """The platform for Verilog export: collects the blocks of each module name."""
 
@@ -99,6 +81,7 @@ class Library:
         """By name, a block for each recipe. If there are several, their netlists must turn out equal."""
 
     def add(self, block: Block) -> None:
+        """Note that the design has this block."""
         namesakes = self.blocks.setdefault(block.module, [])
-        if not any(_same(block.recipe, each.recipe) for each in namesakes):
+        if all(block.recipe != each.recipe for each in namesakes):
             namesakes.append(block)

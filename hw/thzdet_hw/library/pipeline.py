@@ -1,145 +1,231 @@
 # amaranth: UnusedElaboratable=no
-"""Registers and trees for feed-forward datapaths. Only `valid` has a reset."""
+"""Blocks that are written as functions. Their ports, latency and delays are what the function comes to."""
 
-import operator
-from collections.abc import Callable, Iterator, Sequence
-from functools import reduce
-from typing import Any, NamedTuple, TypeAlias, TypeVar
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache, wraps
+from typing import Any, Concatenate, Generic, NamedTuple, ParamSpec, TypeVar
+from weakref import WeakKeyDictionary
 
-from amaranth.hdl import Module, Mux, ShapeLike, Signal, Value
-from amaranth.lib.data import View
+from amaranth.hdl import Module, Shape, ShapeLike, Signal, Value
+from amaranth.lib.wiring import In, Out
 
-T = TypeVar("T")
+from .block import Block
+from .shapes import width_of
+from .staging import earliest, given, leaves, signal_at, wire
+from .timeline import Timeline
 
+P = ParamSpec("P")
+S = TypeVar("S")
 
-class Complex(NamedTuple):
-    re: Value
-    im: Value
-
-
-Bundle: TypeAlias = Value | View | Complex | list
-"""What wires and registers carry."""
-
-
-def flat(bundle: Bundle) -> Iterator[Value]:
-    """Its parts, in order."""
-    if isinstance(bundle, list | Complex):
-        for each in bundle:
-            yield from flat(each)
-    else:
-        yield Value.cast(bundle)
+_INSTANCES: "WeakKeyDictionary[Module, Counter[str]]" = WeakKeyDictionary()
+"""How many of each block a module has so far, which numbers the next."""
 
 
-class Pipeline:
-    def __init__(self, m: Module | None = None) -> None:
-        self.m = Module() if m is None else m
+class Terminal(NamedTuple):
+    """One port of a pipeline, and when it holds an item's value: for `lasts` cycles from `stage`."""
 
-    def signals(self, name: str, like: Bundle, shape: ShapeLike = None, *, reset_less: bool = False) -> Any:
-        """An undriven signal for each part of a bundle."""
-        if isinstance(like, list | Complex):
-            names = like._fields if isinstance(like, Complex) else range(len(like))
-            made = [
-                self.signals(f"{name}_{k}", each, shape, reset_less=reset_less)
-                for k, each in zip(names, like, strict=True)
-            ]
-            return Complex(*made) if isinstance(like, Complex) else made
-        return Signal(like.shape() if shape is None else shape, name=name, reset_less=reset_less)
-
-    def wire(self, name: str, value: Bundle, shape: ShapeLike = None) -> Any:
-        """`value` as a signal. Amaranth repeats the logic of an expression at each use, so name what is shared."""
-        made = self.signals(name, value, shape)
-        self.m.d.comb += [signal.eq(each) for signal, each in zip(flat(made), flat(value), strict=True)]
-        return made
-
-    def rows(self, name: str, table: View) -> list[View]:
-        """Each row as a signal of its own. To Amaranth, a slice costs as much time as what it is cut from."""
-        return [self.wire(f"{name}{k}", row, table.shape().elem_shape) for k, row in enumerate(table)]
-
-    def register(
-        self, name: str, value: Bundle, shape: ShapeLike = None, *, enable: Value | None = None
-    ) -> Any:
-        """`value` a cycle later. A `Complex` or a list gets a register for each part."""
-        made = self.signals(name, value, shape, reset_less=True)
-        for signal, each in zip(flat(made), flat(value), strict=True):
-            self.m.d.sync += signal.eq(each if enable is None else Mux(enable, each, signal))
-        return made
-
-    def delay(self, name: str, value: Bundle, cycles: int) -> Any:
-        for cycle in range(cycles):
-            value = self.register(f"{name}_q{cycle + 1}", value)
-        return value
-
-    def valid(self, name: str, value: Value, cycles: int) -> Signal:
-        """A delay line that reset clears. Bit k of the result is `value` k cycles later."""
-        line = Signal(cycles + 1, name=name)
-        self.m.d.comb += line[0].eq(value)
-        if cycles:
-            stored = Signal(cycles, name=f"{name}_q")
-            self.m.d.sync += stored.eq(line[:-1])
-            self.m.d.comb += line[1:].eq(stored)
-        return line
-
-    def drive(self, target: View | Signal, value: Bundle | int) -> None:
-        """Connect to a port: a value, a `Complex`, or a list of either."""
-        if isinstance(value, Complex):
-            self.m.d.comb += [target.re.eq(value.re), target.im.eq(value.im)]
-        elif isinstance(value, list):
-            for index, item in enumerate(value):
-                self.drive(target[index], item)
-        else:
-            self.m.d.comb += target.eq(value)
-
-    def add(self, name: str, block: T, **inputs: Bundle | int) -> T:
-        """Add a block and connect these of its inputs."""
-        self.m.submodules[name] = block
-        for port, value in inputs.items():
-            self.drive(getattr(block, port), value)
-        return block
-
-    def tree(self, name: str, values: Sequence[T], combine: Callable[[T, T], T], levels: int) -> T:
-        """Reduce pairwise in order, with a register after every few `levels`. Takes `tree_latency` cycles."""
-        for stage in range(tree_latency(len(values), levels)):
-            for level in range(levels):
-                keep = self.register if level == levels - 1 else self.wire
-                pairs = [values[start : start + 2] for start in range(0, len(values), 2)]
-                values = [
-                    keep(f"{name}{stage * levels + level}_{k}", reduce(combine, each))
-                    for k, each in enumerate(pairs)
-                ]
-        return values[0]
+    shape: ShapeLike
+    stage: int
+    lasts: int
 
 
-def tree_latency(count: int, levels: int) -> int:
-    return -(-(count - 1).bit_length() // levels)
+class _Result(NamedTuple):
+    bundle: Any
+    shape: ShapeLike
+    lasts: int
+    aligned: bool
 
 
-def choose(index: Value, options: Sequence[Any]) -> Any:
-    """``options[index]`` as a tree of multiplexers. The options may be `Complex`, or lists."""
-    first = options[0]
-    if isinstance(first, Complex | list):
-        parts = [choose(index, column) for column in zip(*options, strict=True)]
-        return Complex(*parts) if isinstance(first, Complex) else parts
-    if len(options) == 1:
-        return first
-    bit = (len(options) - 1).bit_length() - 1
-    return Mux(Value.cast(index)[bit], choose(index, options[1 << bit :]), choose(index, options[: 1 << bit]))
+class Ports:
+    """What a pipeline's function declares its ports with. It may also set the module's `name`."""
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self.valid = Signal(name="")
+        """Set as an item starts. The block has it as a port, and a reset with it, only if its logic uses it."""
+        self.timeline = Timeline(Module(), self.valid)
+        self.phases = 1
+        """The cycles over which one item goes in. `count_phases` sets it."""
+        self.inputs: dict[str, Terminal] = {}
+        self.outputs: dict[str, Terminal] = {}
+        self.signals: dict[str, Value] = {}
+        self.latency = 0
+        self._results: dict[str, _Result] = {}
+        self._marks_results = False
+
+    def every(self, interval: int, *, periodic: bool = False) -> None:
+        """Say, before any input, that items come at most every `interval` cycles; or exactly, if `periodic`."""
+        self.timeline = Timeline(self.timeline.m, self.valid, interval, periodic=periodic)
+
+    def input(self, name: str, shape: ShapeLike, *, stage: int = 0, lasts: int | None = None) -> Any:
+        """An input, which is due at `stage` and must hold for `lasts` cycles, or else for the whole interval.
+
+        One that is needed late can be due late, such as at ``stage=total.stage``. Its delay is then the parent's, who
+        may have it for nothing.
+        """
+        lasts = lasts or self.timeline.interval
+        self.inputs[name] = Terminal(shape, stage, max(lasts, self.phases))
+        self.signals[name] = Signal(Shape.cast(shape), name="")
+        return given(self.timeline, name, self.signals[name], shape, stage, lasts)
+
+    def output(
+        self, name: str, bundle: Any, shape: ShapeLike = None, *, lasts: int = 1, aligned: bool = True
+    ) -> None:
+        """An output of this `shape`, or of the value's own, which holds for `lasts` cycles.
+
+        `aligned` outputs leave together, and the last of them to be ready sets the latency. Others leave when ready.
+        """
+        shape = bundle.shape if shape is None else shape
+        ready = wire(bundle, name=f"{name}_ready") if width_of(shape) else bundle
+        self._results[name] = _Result(ready, shape, lasts, aligned)
+
+    def mark_results(self) -> None:
+        """Give the block an `out_valid`, which is `valid` a latency later."""
+        self._marks_results = True
+
+    def finish(self) -> None:
+        """Time the outputs. In a folded block they are those of the last phase."""
+        ready = {
+            name: earliest(each.bundle, each.lasts)
+            for name, each in self._results.items()
+            if width_of(each.shape)
+        }
+        together = max([1, *(stage for name, stage in ready.items() if self._results[name].aligned)])
+        self.latency = together + self.phases - 1
+        if self._marks_results:
+            self.output(
+                "out_valid", given(self.timeline, "done", self.timeline.pulse(self.latency), 1, together)
+            )
+        for name, (bundle, shape, lasts, aligned) in self._results.items():
+            stage = together if aligned else max(ready.get(name, 0), 0)
+            self.signals[name] = signal_at(shape, bundle, stage, lasts)
+            self.outputs[name] = Terminal(shape, stage + self.phases - 1, lasts)
 
 
-def one_hot(picks: Value, options: Sequence[Value | View]) -> Value:
-    """The option whose bit of `picks` is set."""
-    terms = [
-        Value.cast(each) & pick.replicate(len(Value.cast(each)))
-        for pick, each in zip(picks, options, strict=True)
-    ]
-    return pairwise(operator.or_, terms)
+@dataclass(eq=False)
+class _Trace:
+    """One run of a pipeline's function. Its module can be used once."""
+
+    io: Ports
+    summary: Any
+    used: bool = False
 
 
-def pairwise(combine: Callable[[Value, Value], Value], values: Sequence[Value]) -> Value:
-    """Reduce as a balanced tree, without registers."""
-    while len(values) > 1:
-        values = [reduce(combine, values[k : k + 2]) for k in range(0, len(values), 2)]
-    return values[0]
+def _trace(function: Callable[..., Any], arguments: tuple, keywords: tuple) -> _Trace:
+    io = Ports(function.__name__.strip("_"))
+    summary = function(io, *arguments, **dict(keywords))
+    io.finish()
+    return _Trace(io, summary)
 
 
-def parts(view: View) -> Complex:
-    return Complex(view.re, view.im)
+_first_trace = lru_cache(maxsize=1024)(
+    _trace
+)  # the thousands of copies of a layer need the ports of just one
+
+
+class Outputs(dict[str, Any]):
+    """A block's outputs, as attributes or by name."""
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in self:
+            raise AttributeError(f"the block has no output {name!r}, only {', '.join(self)}")
+        return self[name]
+
+
+class Pipeline(Block, Generic[S]):
+    """A block that `pipeline` made. Calling it on values adds a copy to their pipeline, and gives its outputs.
+
+    `inputs` and `outputs` have each port's timing, and `latency` is the stage of the aligned outputs.
+    `summary` is whatever its function returned.
+    """
+
+    def __init__(self, function: Callable[..., S], arguments: tuple, keywords: tuple) -> None:
+        self._trace = _first_trace(function, arguments, keywords)
+        self._is_placed = False
+        io = self._trace.io
+        self.__doc__ = function.__doc__
+        self.inputs = io.inputs
+        self.outputs = io.outputs
+        self.latency = io.latency
+        self.summary: S = self._trace.summary
+        self.has_reset = io.timeline.uses_start
+        members = {"valid": In(1)} if self.has_reset else {}
+        members |= {name: In(port.shape) for name, port in io.inputs.items()}
+        members |= {name: Out(port.shape) for name, port in io.outputs.items()}
+        super().__init__(io.name, members)
+
+    @property
+    def is_feed_forward(self) -> bool:
+        """Whether it takes new inputs in every cycle, and its outputs follow from those alone."""
+        io = self._trace.io
+        return io.timeline.interval == 1 and not io.timeline.has_feedback
+
+    def build(self) -> Module:
+        trace = _trace(*self.recipe[1]) if self._trace.used else self._trace
+        trace.used = True
+        io, m = trace.io, trace.io.timeline.m
+        if self.has_reset:
+            m.d.comb += io.valid.eq(self.valid)
+        m.d.comb += [io.signals[name].eq(getattr(self, name)) for name in io.inputs]
+        m.d.comb += [Value.cast(getattr(self, name)).eq(io.signals[name]) for name in io.outputs]
+        return m
+
+    def connected(self, inputs: dict[str, Any]) -> dict[str, Any]:
+        """Of these inputs, those whose ports have any bits. All such ports must be among them, and no stranger."""
+        wanted = [name for name, port in self.inputs.items() if width_of(port.shape)]
+        if wrong := (inputs.keys() - self.inputs.keys()) | (set(wanted) - inputs.keys()):
+            raise TypeError(
+                f"{self.module} has the inputs {', '.join(wanted)}; mend {', '.join(sorted(wrong))}"
+            )
+        return {name: inputs[name] for name in wanted}
+
+    def earliest_start(self, **inputs: Any) -> int:
+        """The first stage at which it can start on these inputs, which may be just some of its own."""
+        ports = [(self.inputs[name], bundle) for name, bundle in inputs.items()]
+        return max([0, *(earliest(x, port.lasts) - port.stage for port, x in ports if width_of(port.shape))])
+
+    def __call__(self, **inputs: Any) -> Outputs:
+        """Add a copy that starts as soon as its inputs allow, and delay the earlier ones to meet it."""
+        return self.start_at(0, inputs)
+
+    def start_at(self, stage: int, inputs: dict[str, Any]) -> Outputs:
+        """The same, but the copy starts no sooner than this stage."""
+        timeline = next(value.timeline for value in leaves(inputs) if value.timeline)
+        inputs = self.connected(inputs)
+        start = max(self.earliest_start(**inputs), stage)
+        copy = Pipeline(*self.recipe[1]) if self._is_placed else self
+        self._is_placed = True
+        counts = _INSTANCES.setdefault(timeline.m, Counter())
+        timeline.m.submodules[f"u_{self.module}_{counts[self.module]}"] = copy
+        counts[self.module] += 1
+        timeline.has_feedback |= not self.is_feed_forward
+        if self.has_reset:
+            timeline.m.d.comb += copy.valid.eq(timeline.pulse(start))
+
+        steady = timeline.interval  # for how long all inputs hold, and so the outputs of a feed-forward block
+        for name, bundle in inputs.items():
+            shape, stage, lasts = self.inputs[name]
+            signal, holds = signal_at(shape, bundle, start + stage, lasts), 1
+            timeline.m.d.comb += Value.cast(getattr(copy, name)).eq(signal)
+            if timeline.interval > 1 and self.is_feed_forward:
+                holds = min(x.at(start + stage).lasts for x in leaves(bundle))
+            steady = min(steady, holds)
+        return Outputs(
+            (name, given(timeline, name, getattr(copy, name), shape, start + stage, max(lasts, steady)))
+            for name, (shape, stage, lasts) in self.outputs.items()
+        )
+
+
+def pipeline(function: Callable[Concatenate[Ports, P], S]) -> Callable[P, Pipeline[S]]:
+    """Turn a function that declares ports on its first argument into one that makes a block from the others.
+
+    Those must be hashable. The function's name and docstring become the Verilog module's.
+    """
+
+    @wraps(function)
+    def make(*arguments: P.args, **keywords: P.kwargs) -> Pipeline[S]:
+        return Pipeline(function, arguments, tuple(keywords.items()))
+
+    return make

@@ -7,13 +7,13 @@ from amaranth.hdl import Cat, Fragment, Module, Mux, Signal, Value
 from thzdet_golden import Design
 from thzdet_golden.inputs.textfile import Table
 
-from ..core.axi import OKAY
-from ..core.core import Core
-from ..core.flow import Flow
-from ..core.regmap import Commit, register_map
-from ..core.timing import QUEUE_LATENCY, Timing, depth_for
-from ..formats import Formats
-from ..library.pipeline import Pipeline
+from ..families import formats_of
+from ..library.wires import attach, flop, pulse_line
+from ..shell.axi import OKAY
+from ..shell.core import Core
+from ..shell.flow import FIFO_LATENCY, Flow, depth_for
+from ..shell.regmap import Commit, register_map
+from ..shell.timing import Timing
 from .checker import WORDS, Checker
 
 _LINK = {"size": "1x1", "qam": 2}
@@ -29,40 +29,41 @@ class Handshake(Checker):
     }
 
     def __init__(self, delay: int, interval: int) -> None:
-        self.delay, self.latency = delay, delay + QUEUE_LATENCY
+        self.delay = delay
+        self.latency = delay + FIFO_LATENCY
         self.flow = Flow(interval, depth_for(self.latency, interval), 1, 1)
-        super().__init__(self.flow, "done", "source_tdata")
+        super().__init__(self.flow, "results_valid")
 
     def elaborate(self, platform: object) -> Module:
-        p, flow = Pipeline(), self.flow
-        m, source, sink = p.m, flow.source, flow.sink
-        accept, leave = source.tvalid & source.tready, sink.tvalid & sink.tready
-        p.add("flow", flow, done=p.valid("engine", flow.accept, self.delay)[-1])
-        offer = Cat(sink.tvalid, sink.tdata, sink.tlast, sink.tuser)
-        p.drive(
-            self.bad["stable"],
-            p.register("stalled", sink.tvalid & ~sink.tready) & (offer != p.register("offer", offer)),
-        )
+        m, flow, bad = Module(), self.flow, self.bad
+        attach(m, "flow", flow)
+        beats = flow.beats
+        accept = flow.tags.valid & flow.tags.ready
+        leave = beats.valid & beats.ready
+        m.d.comb += flow.results.valid.eq(pulse_line(m, "engine", accept, self.delay)[-1])
+        offer = Cat(beats.valid, beats.payload)
+        stalled = flop(m, "stalled", beats.valid & ~beats.ready)
+        m.d.comb += bad["stable"].eq(stalled & (offer != flop(m, "offer", offer)))
 
         inside = Signal(range(flow.depth + 2))
         m.d.sync += inside.eq(inside + accept - leave)
-        p.drive(self.bad["count"], sink.tvalid & (inside == 0) | (inside > flow.depth))
-        p.drive(self.bad["witness"], inside == flow.depth)
+        m.d.comb += bad["count"].eq(beats.valid & (inside == 0) | (inside > flow.depth))
+        m.d.comb += bad["witness"].eq(inside == flow.depth)
 
-        chosen, age = self.follow(p, accept, self.latency)
-        ahead, gone, ripe = Signal.like(inside), Signal(name="gone"), Signal(name="ripe")
+        chosen, age = self.follow(m, accept, self.latency)
+        ahead = Signal.like(inside)
+        gone = Signal()
+        ripe = Signal()
         with m.If(age[0]):
             m.d.sync += ahead.eq(inside - leave)
         with m.Elif(chosen & leave):
             m.d.sync += [ahead.eq(Mux(ahead == 0, 0, ahead - 1)), gone.eq(gone | (ahead == 0))]
         m.d.sync += ripe.eq(ripe | age[self.latency - 1])
-        tag, result = (
-            p.register("tag", Cat(source.tlast, source.tuser), enable=age[0]),
-            p.register("mine", flow.result, enable=age[self.delay]),
-        )
+        tag = flop(m, "tag", flow.tags.payload.as_value(), enable=age[0])
+        result = flop(m, "mine", flow.results.payload, enable=age[self.delay])
         first = chosen & ~gone & (ahead == 0)
-        p.drive(self.bad["order"], first & sink.tvalid & (offer[1:] != Cat(result, tag)))
-        p.drive(self.bad["progress"], first & (sink.tvalid != ripe))
+        m.d.comb += bad["order"].eq(first & beats.valid & (offer[1:] != Cat(result, tag)))
+        m.d.comb += bad["progress"].eq(first & (beats.valid != ripe))
         return m
 
 
@@ -74,22 +75,24 @@ class BankSwap(Checker):
     }
 
     def __init__(self, link: Table, core: Table) -> None:
-        self.formats = Formats(Design.from_tables({"link": _LINK | link, "words": WORDS, "core": core}))
+        self.formats = formats_of(Design.from_tables({"link": _LINK | link, "words": WORDS, "core": core}))
         self.core = Core(self.formats)
         super().__init__(self.core)
 
     def elaborate(self, platform: object) -> Module:
-        p, core, timing = Pipeline(), self.core, Timing(self.formats)
-        p.m.submodules.core = Fragment.get(core, None)  # now, so that its parts exist to be watched
+        m, core, timing = Module(), self.core, Timing(self.formats)
+        m.submodules.core = Fragment.get(core, None)  # now, so that its parts exist to be watched
         accept = core.s_axis.tvalid & core.s_axis.tready
-        p.drive(self.bad["delay"], core.engine.out_valid != p.valid("delayed", accept, timing.engine)[-1])
-        _, age = self.follow(p, accept, timing.engine)
-        self._swap(p, accept, age[0], age)
-        return p.m
+        m.d.comb += self.bad["delay"].eq(
+            core.engine.out_valid != pulse_line(m, "delayed", accept, timing.engine)[-1]
+        )
+        _, age = self.follow(m, accept, timing.engine)
+        self._swap(m, accept, age[0], age)
+        return m
 
-    def _swap(self, p: Pipeline, accept: Value, picked: Value, age: Value) -> None:
+    def _swap(self, m: Module, accept: Value, picked: Value, age: Value) -> None:
         """The datasheet's rules, for the low bit of one word of F and one of D, against what the datapath is given."""
-        m, core = p.m, self.core
+        core = self.core
         registers, bus = register_map(self.formats), core.registers.bus
 
         def written(name: str) -> Value:

@@ -2,10 +2,10 @@
 
 from typing import ClassVar
 
-from amaranth.hdl import Elaboratable, Signal, Value
+from amaranth.hdl import Elaboratable, Module, Signal, Value
 
 from ..library.block import Block
-from ..library.pipeline import Pipeline
+from ..library.wires import pulse_line
 
 WORDS = {
     "y_bits": 4,
@@ -42,9 +42,9 @@ class Checker(Elaboratable):
             ),
         ]
 
-    def follow(self, p: Pipeline, accept: Value, cycles: int) -> tuple[Value, Value]:
+    def follow(self, m: Module, accept: Value, cycles: int) -> tuple[Value, Value]:
         """Whether a beat has been picked, and a bit for each cycle since it was accepted."""
         chosen = Signal()
-        age = p.valid("age", accept & self.pick & ~chosen, cycles)
-        p.m.d.sync += chosen.eq(chosen | age[0])
+        age = pulse_line(m, "age", accept & self.pick & ~chosen, cycles)
+        m.d.sync += chosen.eq(chosen | age[0])
         return chosen, age

@@ -2,15 +2,17 @@
 
 from typing import ClassVar
 
-from amaranth.hdl import Cat, Fragment, Module, Mux, Signal
+from amaranth.hdl import Cat, Fragment, Module, Mux, Signal, Value
 from amaranth.lib import data
 
 from thzdet_golden import Design
 
-from ..core.slots import Intake, Order, Store
-from ..core.tables import Port, table
-from ..formats import Formats
-from ..library.stages import Stages
+from ..common.tables import Port, table
+from ..families import formats_of
+from ..library.staging import given, signal_at
+from ..library.timeline import Timeline
+from ..library.wires import attach, flop, named, pulse_line
+from ..shell.slots import Intake, Order, Store
 from .checker import WORDS, Checker
 
 
@@ -27,60 +29,77 @@ class SlotOrder(Checker):
         core = {"detectors": "pnc", "slots": 2, "channel_cycles": cycles}
         words = WORDS | {"z_bits": 5, "p_bits": 12, "ridge_bits": 3}
         self.intake = Intake(
-            Formats(Design.from_tables({"link": {"size": "1x1", "qam": 4}, "words": words, "core": core}))
+            formats_of(Design.from_tables({"link": {"size": "1x1", "qam": 4}, "words": words, "core": core}))
         )
-        self.order, self.shape = Order(2, cycles, latency, interval), (cycles, latency, interval)
-        super().__init__(self.intake, "open", "take")
-        self.valid, self.slot = Signal(), Signal()
+        self.order = Order(2, cycles, latency, interval)
+        super().__init__(self.intake, "open", "channels_ready")
+        self.valid = Signal()
+        self.slot = Signal()
         self.free += [self.valid, self.slot]
 
-    def elaborate(self, platform: object) -> Module:
-        (cycles, latency, interval), intake, order = self.shape, self.intake, self.order
-        p, tables = Stages(order.tick, cycles), [table("bit", "", 1, port=2)]
+    def _subject(self, m: Module) -> tuple[Store, Value]:
+        """Connect the intake, the order and a store of two ports. Also returns when a vector is accepted."""
+        intake, order = self.intake, self.order
+        cycles = order.channel_cycles
         layout = data.StructLayout({"bit": 1})
         ports = {f"port{k}": Port(layout, [stage], {"bit": k}) for k, stage in enumerate([2, 3 + cycles])}
-        made = p.at(p.given("made", intake.channel.noise[0], lasts=1), latency)
-        store = Store(2, cycles, tables, ports)
-        p.m.submodules.store = Fragment.get(store, None)  # now, so that its RAMs exist to be watched
-        turn = Signal(range(interval))
-        p.m.d.sync += turn.eq(Mux(turn == interval - 1, 0, turn + 1))
-        accept = p.wire("accept", self.valid & order.open & ~store.clearing & (turn == 0))
-        p.add("intake", intake, open=~store.clearing, take=order.tick)
-        p.add("order", order, waiting=intake.full, waiting_slot=intake.slot, accept=accept, slot=self.slot)
-        for port, value in [
-            (store.write, order.write),
-            (store.address, order.address),
-            (store.issue, order.issue),
-            (store.new_bit, made.replicate(2)),
-        ]:
-            p.drive(port, value)
+        store = Store(2, cycles, [table("bit", "", 1, port=2)], ports)
+        m.submodules.store = Fragment.get(store, None)  # now, so that its RAMs exist to be watched
+        channel = intake.channels.payload
+        made = given(Timeline(m, order.tick, cycles), "made", channel.channel.noise[0], 1)
+        turn = Signal(range(order.interval))
+        m.d.sync += turn.eq(Mux(turn == order.interval - 1, 0, turn + 1))
+        accept = named(m, "accept", self.valid & order.open & ~store.clearing & (turn == 0))
+        attach(m, "intake", intake, open=~store.clearing)
+        attach(
+            m,
+            "order",
+            order,
+            waiting=intake.channels.valid,
+            waiting_slot=channel.slot,
+            accept=accept,
+            slot=self.slot,
+        )
+        m.d.comb += [
+            intake.channels.ready.eq(order.tick),
+            store.write.eq(order.write),
+            store.address.eq(order.address),
+            store.issue.eq(order.issue),
+            store.new_bit.eq(signal_at(1, made, order.latency).replicate(2)),
+        ]
+        key = given(Timeline(m), "key", order.key, 1)
+        for name, port in ports.items():
+            m.d.comb += getattr(store, f"{name}_key").eq(signal_at(1, key, port.cycles[0] - 1))
+        return store, accept
 
-        # What the datasheet promises, from the two handshakes alone.
-        stream, latest = intake.stream, Signal(2)
-        stored, longest = stream.tvalid & stream.tready & stream.tlast, latency + cycles + interval + 1
+    def elaborate(self, platform: object) -> Module:
+        """What the datasheet promises, from the two handshakes alone."""
+        m, order, stream = Module(), self.order, self.intake.columns
+        store, accept = self._subject(m)
+        stored = stream.tvalid & stream.tready & stream.tlast
+        longest = order.latency + order.channel_cycles + order.interval + 1
+        latest = Signal(2)
         ages = [Signal(range(longest + 1), name=f"age{k}", init=longest) for k in range(2)]
         for k, age in enumerate(ages):
-            p.m.d.sync += age.eq(age + (age != longest))
-            with p.m.If(stored & (stream.tdest == k)):
-                p.m.d.sync += [latest[k].eq(intake.formats.column(stream.tdata).noise[0]), age.eq(0)]
-        _, picked = self.follow(p, accept, 0)
+            m.d.sync += age.eq(age + (age != longest))
+            with m.If(stored & (stream.tdest == k)):
+                m.d.sync += [latest[k].eq(self.intake.formats.column(stream.tdata).noise[0]), age.eq(0)]
+
+        _, picked = self.follow(m, accept, 0)
         facts = Cat(latest.bit_select(self.slot, 1), self.slot, Mux(self.slot, ages[1], ages[0]) == longest)
-        mine, slot, settled = p.register("facts", facts, enable=picked)
-        held, waited = Signal(), Signal(range(longest + 2))
-        p.m.d.sync += [held.eq(picked | held & ~order.issue), waited.eq(Mux(held, waited + 1, 0))]
-        since = p.valid("since", held & order.issue, 3 + cycles)
-        for name, port in ports.items():
-            p.drive(getattr(store, f"{name}_key"), p.delay(f"{name}_key", order.key, port.cycles[0] - 1))
-        p.drive(
-            self.bad["seen"],
-            Cat(
-                since[port.cycles[0]] & (getattr(store, name).bit != mine) for name, port in ports.items()
-            ).any(),
+        mine, slot, settled = flop(m, "facts", facts, enable=picked)
+        held = Signal()
+        waited = Signal(range(longest + 2))
+        m.d.sync += [held.eq(picked | held & ~order.issue), waited.eq(Mux(held, waited + 1, 0))]
+        since = pulse_line(m, "since", held & order.issue, 3 + order.channel_cycles)
+        misread = (
+            since[port.cycles[0]] & (getattr(store, name).bit != mine) for name, port in store.reads.items()
         )
-        p.drive(
-            self.bad["clash"],
-            Cat(ram.read & ram.write & (ram.read_address == ram.write_address) for ram in store.rams).any(),
-        )
-        p.drive(self.bad["prompt"], held & ((waited > longest) | settled & ~order.issue))
-        p.drive(self.bad["witness"], held & ~order.issue & stored & (stream.tdest == slot))
-        return p.m
+        clashes = (ram.read & ram.write & (ram.read_address == ram.write_address) for ram in store.rams)
+        m.d.comb += [
+            self.bad["seen"].eq(Cat(misread).any()),
+            self.bad["clash"].eq(Cat(clashes).any()),
+            self.bad["prompt"].eq(held & ((waited > longest) | settled & ~order.issue)),
+            self.bad["witness"].eq(held & ~order.issue & stored & (stream.tdest == slot)),
+        ]
+        return m

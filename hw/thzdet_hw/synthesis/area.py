@@ -2,17 +2,20 @@
 
 import math
 
-from ..blocks.equaliser import column_folds
-from ..blocks.recoded import terms
-from ..core.regmap import register_map
-from ..core.timing import Timing
-from ..decomposer.products import width_for
-from ..families import family_of
-from ..formats import Formats
-from .weights import ADDER, MUX, PICK, PRODUCT, REGISTER, complex_product
+from ..common.decomposer.products import part_width
+from ..common.equaliser import column_folds
+from ..common.front import front_phases
+from ..common.gates import ADDER, MUX, PICK, PRODUCT, REGISTER, complex_product
+from ..common.recoded import terms
+from ..families import formats_of
+from ..shell.family import CoreFormats
+from ..shell.flow import FIFO_LATENCY, depth_for
+from ..shell.regmap import register_map
+
+_EQUALISER_STAGES = 10  # about, from a beat's acceptance
 
 
-def _decomposer(formats: Formats) -> float:
+def _decomposer(formats: CoreFormats) -> float:
     words, n, cycles, tree = (
         formats.words,
         formats.tx,
@@ -30,7 +33,7 @@ def _decomposer(formats: Formats) -> float:
     )
     operands = [(words.y_bits, dots), (words.f_bits + words.ridge_bits + 3, dots), (words.f_bits, dots)]
     products = sum(
-        width_for(formats, jobs) * 1.3 * complex_product(bits, words.y_bits)
+        part_width(formats, jobs) * 1.3 * complex_product(bits, words.y_bits)
         for bits, jobs in (operands if tree else [operands[0], (words.p_bits + 2, n * n)])
     )
     waiting = (steps * (24 + 2 * phases) + 100) / cycles + 8
@@ -41,9 +44,9 @@ def _decomposer(formats: Formats) -> float:
     )
 
 
-def estimate(formats: Formats) -> dict[str, float]:
+def estimate(formats: CoreFormats) -> dict[str, float]:
     """By part of the core, in its form for standard cells."""
-    formats = formats if formats.recoded else Formats(formats.design, "asic")
+    formats = formats if formats.recoded else formats_of(formats.design, "asic")
     words, core, n = formats.words, formats.core, formats.tx
     shifter = (
         2 * (words.y_bits + words.f_bits) * (MUX * words.max_exponent.bit_length() + 2 * REGISTER + ADDER)
@@ -56,13 +59,13 @@ def estimate(formats: Formats) -> dict[str, float]:
     )
     equaliser = core.lanes * (rows * (columns * tap + 1.5 * shifter) + samples) + rows * weights
     stored = sum(each.count * each.bits for each in register_map(formats).values() if each.banked)
-    queued = Timing(formats).depth * (
-        core.lanes * formats.streams * n * formats.decision.width + core.user_bits + 1
-    )
+    latency = _EQUALISER_STAGES + front_phases(formats) + formats.family.rough_latency(formats) + FIFO_LATENCY
+    beat_bits = core.lanes * formats.streams * n * formats.decision.width + core.user_bits + 1
+    queued = depth_for(latency, core.folds * formats.streams) * beat_bits
     shell = (3 * REGISTER + 4 * MUX) * stored + (REGISTER + 2 * MUX) * queued + 7000
     return {
         "equaliser": equaliser,
         "decomposer": _decomposer(formats) if core.slots else 0,
-        **family_of(formats).area(formats),
+        **formats.family.area(formats),
         "shell": shell,
     }

@@ -8,7 +8,7 @@ from pathlib import Path
 from thzdet_golden import ThzdetError
 from thzdet_golden.inputs.textfile import Table
 
-from ..formats import Formats
+from ..shell.family import CoreFormats
 from .energy import energy
 from .liberty import Library
 from .netlist import Netlist, read_blif
@@ -93,7 +93,7 @@ def synthesise(
     *,
     kept: str,
     timed: bool,
-    powered: Formats | None = None,
+    powered: CoreFormats | None = None,
 ) -> Table:
     """If not `timed` as a whole, each kept block is timed with the interface logic of those inside it.
 

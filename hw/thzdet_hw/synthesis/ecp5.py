@@ -14,7 +14,7 @@ from .routed import as_verilog
 from .tools import Patience, StalledError, cells_by_block, command, read_design, run, yosys
 
 CAPACITY = {"luts": 83640, "flip_flops": 83640, "dsps": 156, "block_rams": 208}
-KEPT = r"level\d+|row|nulling|pcd|pcd_root|pnc|slicer|registers|axi_lite|flow|reliability|times"
+KEPT = r"level\d+|row|nulling|pcd|pcd_root|pnc|slicer|registers|axi_lite|flow|reliability|fraction_product"
 """The blocks that are mapped once, for all their instances."""
 ROUTED = "routed.v"
 """The file in which `place_and_route` leaves the routed design, for a simulator."""

@@ -6,13 +6,13 @@ import numpy as np
 
 from thzdet_golden import ThzdetError
 from thzdet_golden.channels.fading import complex_normal
-from thzdet_golden.fixed.coefficients import quantise
+from thzdet_golden.common.fixed_model import quantise
 from thzdet_golden.receiver.dispatch import Fixed, prepare
 
-from ..core.host import expected_beats, model, register_writes, to_beats
-from ..core.timing import Timing
 from ..export.bench import traffic
-from ..formats import Formats
+from ..shell.family import CoreFormats
+from ..shell.host import expected_beats, model, register_writes, to_beats
+from ..shell.timing import Timing
 from .gates import Gates
 from .liberty import Library
 from .netlist import Netlist
@@ -45,7 +45,7 @@ class _Pins:
         )
 
 
-def _run(pins: _Pins, formats: Formats, rng: np.random.Generator) -> np.ndarray:
+def _run(pins: _Pins, formats: CoreFormats, rng: np.random.Generator) -> np.ndarray:
     """One channel. Returns each net's toggles with and without glitches, over `_CYCLES` intervals of a full core."""
     link, detector, timing, gates = (
         formats.design.link,
@@ -83,7 +83,7 @@ def _run(pins: _Pins, formats: Formats, rng: np.random.Generator) -> np.ndarray:
     return counts[1] - counts[0]
 
 
-def energy(netlist: Netlist, library: Library, top: str, formats: Formats) -> dict[str, object]:
+def energy(netlist: Netlist, library: Library, top: str, formats: CoreFormats) -> dict[str, object]:
     """In pJ a bit: in all, without glitches, of the registers' clock pins alone, and by the block that drives a net."""
     cells, outputs = netlist.flat(top, True)
     gates, rng = Gates(cells, library), np.random.default_rng(0)

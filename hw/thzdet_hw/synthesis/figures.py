@@ -7,27 +7,29 @@ from thzdet_golden.inputs.errors import ThzdetError, one_of
 from thzdet_golden.inputs.textfile import Table
 
 from ..catalogue import BLOCKS, blocks_of
-from ..core.timing import Timing, slot_ports
 from ..export.verilog import modules
-from ..formats import Formats
+from ..families import formats_of
+from ..library import Pipeline
+from ..shell.family import CoreFormats
+from ..shell.timing import Timing, slot_ports
 from . import asic, ecp5
 from .area import estimate
 from .tools import Patience, command
 
 FORMAT = 1
 _LARGE, _SIMULATED = 0.8e6, 2e6  # gate equivalents
-_BLOCKS = ecp5.KEPT + r"|weights|relay_\d+|queue"
+_BLOCKS = ecp5.KEPT + r"|weights|relay_\d+|fifo"
 _SMALL_BLOCKS = "|".join(
     [
         _BLOCKS,
         r"pnc_turn\w+|page_\w+|front|pass|taps_\w+|branch_\w+|tree|lane|equaliser",
-        r"step|root|entry_\w+|weigh|puncture|factor|gram|triangle|decomposer|store|relabel",
+        r"pivot_step|inverse_root|update_\w+|weigh|puncture|factor|gram|triangle|decomposer|store|relabel",
     ]
 )
 
 
 def synthesise(
-    formats: Formats,
+    formats: CoreFormats,
     target: str,
     folder: Path,
     *,
@@ -43,7 +45,7 @@ def synthesise(
         one_of("block", block, [*blocks_of(formats), "nc"] if formats.core.survivors else BLOCKS),
     )
     liberty = liberty or asic.DEFAULT_LIBERTY
-    formats = Formats(formats.design, "asic" if target == "asic" else "fpga")
+    formats = formats_of(formats.design, "asic" if target == "asic" else "fpga")
     large = sum(estimate(formats).values()) > _SIMULATED
     if energy and (target != "asic" or block != "core" or formats.core.slots or large):
         raise ThzdetError(
@@ -81,9 +83,7 @@ def synthesise(
         "target": target,
         "by_block": by_block,
         "bits_per_clock": bits,
-        "latency": timing.latency
-        if block == "core"
-        else getattr(top, "latency", None) or top.cycles(formats),
+        "latency": top.latency if isinstance(top, Pipeline) else timing.latency,
         "cycles_per_channel": timing.cycles_per_channel,
         "memory_bits": formats.core.slots
         and formats.core.slots * sum(each.layout.size for each in slot_ports(formats).values()),

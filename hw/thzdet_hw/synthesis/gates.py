@@ -6,7 +6,7 @@ import re
 import numpy as np
 
 from thzdet_golden import ThzdetError
-from thzdet_golden.kernels.compiling import kernel
+from thzdet_golden.simd.compiling import kernel
 
 from .liberty import Kind, Library
 from .netlist import Cell

@@ -6,17 +6,16 @@ from collections.abc import Iterator
 
 import cocotb
 import numpy as np
-from amaranth.hdl import Fragment, Shape, ShapeLike
+from amaranth.hdl import Shape, ShapeLike
 from amaranth.lib import data
 from cocotb.clock import Clock
 from cocotb.handle import HierarchyObject
 from cocotb.triggers import FallingEdge
 
-from thzdet_hw.blocks.equaliser import column_folds
-from thzdet_hw.blocks.nc import NC
 from thzdet_hw.catalogue import BLOCKS
+from thzdet_hw.common.equaliser import column_folds
 from thzdet_hw.library.bits import pack
-from thzdet_hw.library.block import Library
+from thzdet_hw.library.pipeline import Pipeline
 
 from . import stimulus
 from .job import Job, Mismatch, expect, read
@@ -36,9 +35,10 @@ class Bench:
     def __init__(self, dut: HierarchyObject, job: Job) -> None:
         self.dut, self.job = dut, job
         block = BLOCKS[job.block](job.formats)
-        Fragment.get(block, Library("thzdet"))  # only its ports are needed; this tells Amaranth so
-        job.latency = block.cycles(job.formats)
-        self.arrivals, self.needs = block.arrivals, block.needs
+        assert isinstance(block, Pipeline)
+        job.latency = block.latency
+        self.arrivals = {name: port.stage for name, port in block.inputs.items() if port.stage}
+        self.needs = max(port.lasts for port in block.inputs.values())
         shapes = {name: member.shape for name, member in block.signature.members.items()}
         self.fields = {
             name: list(_leaves(name, shape)) for name, shape in shapes.items() if Shape.cast(shape).width
@@ -80,23 +80,14 @@ class Bench:
         held = self.words({**inputs, "valid": ones})
         if "phase" not in self.fields:
             return [held, *[[{**words, "valid": 0} for words in held]] * (self.needs - 1)]
-        return [
-            [{**words, "phase": phase} for words in held] for phase in range(formats.core.candidate_folds)
-        ]
+        last = formats.core.candidate_folds - 1
+        return [[{**words, "phase": k, "valid": int(k == last)} for words in held] for k in range(last + 1)]
 
     def _skewed(self, inputs: Words) -> Words:
-        """Some blocks read coefficients in the cycle that they need them; NC does so column by column."""
+        """Some blocks read coefficients only in the cycle that they need them."""
         self.history.appendleft(inputs)
-        if self.job.block != "nc":
-            late = {name: self.history[stage].get(name, 0) for name, stage in self.arrivals.items()}
-            return inputs | {name: value for name, value in late.items() if name in self.fields}
-        formats, skewed = self.job.formats, {"d": 0, "b": 0}
-        for n in range(formats.tx):
-            for name, start, size, later in [("d", n, 1, 0), ("b", n * (n - 1) // 2, n, 1)]:
-                width = Shape.cast(getattr(formats, name)).width
-                mask = (1 << size * width) - 1 << start * width
-                skewed[name] |= self.history[NC.skew(formats, n) + later].get(name, 0) & mask
-        return inputs | {name: value for name, value in skewed.items() if name in self.fields}
+        late = {name: self.history[stage].get(name, 0) for name, stage in self.arrivals.items()}
+        return inputs | {name: value for name, value in late.items() if name in self.fields}
 
     async def cycle(self, inputs: Words, result: tuple[str, Words] | None = None) -> None:
         for name, value in self._skewed(inputs).items():

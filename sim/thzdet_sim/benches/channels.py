@@ -6,9 +6,9 @@ import numpy as np
 
 from thzdet_golden import Constellation
 from thzdet_golden.channels.fading import complex_normal
-from thzdet_golden.chip.estimates import Estimates, noise_bits
-from thzdet_golden.fixed.coefficients import quantise
-from thzdet_hw.formats import Formats
+from thzdet_golden.common.chip.estimates import Estimates, noise_bits
+from thzdet_golden.common.fixed_model import quantise
+from thzdet_hw.shell.family import CoreFormats
 
 from . import stimulus
 
@@ -33,7 +33,7 @@ class Channel(NamedTuple):
     samples: np.ndarray  # (vectors, M, 2), in whole beats
 
 
-def channel(formats: Formats, rng: np.random.Generator, kind: str, beats: int) -> Channel:
+def channel(formats: CoreFormats, rng: np.random.Generator, kind: str, beats: int) -> Channel:
     """With a random mode, rank and order for each layer."""
     words, shape, qam = formats.words, (1, formats.rx, formats.tx), formats.qam
     layers = formats.tx if rng.random() < 0.5 else int(rng.integers(1, formats.tx + 1))

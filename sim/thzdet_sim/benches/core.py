@@ -9,12 +9,12 @@ import numpy as np
 from cocotb.handle import HierarchyObject
 from cocotb.triggers import ClockCycles
 
-from thzdet_golden.fixed.output import SATURATIONS
-from thzdet_hw.core.axi import SLVERR
-from thzdet_hw.core.host import bank_values, expected_beats, from_beats, to_beats
-from thzdet_hw.core.regmap import Commit, Status
+from thzdet_golden.common.fixed_model import SATURATIONS
 from thzdet_hw.export.bench import random_priors
 from thzdet_hw.formats import whole_bytes
+from thzdet_hw.shell.axi import SLVERR
+from thzdet_hw.shell.host import bank_values, expected_beats, from_beats, to_beats
+from thzdet_hw.shell.regmap import Commit, Status
 
 from . import settings
 from .harness import Harness
@@ -249,6 +249,8 @@ async def through_axi(dut: HierarchyObject) -> None:
         # Changes of channel, streams and mode in mid-stream. A change of mode alone is a single write.
         commits = itertools.cycle([Commit.NEXT_PACKET, Commit.AT_BEAT, Commit.NEXT_BEAT, Commit.NEXT_PACKET])
         fresh = [settings.hostile(formats, rng, burst)]
+        if formats.core.count_distance:
+            fresh.append(settings.overdriven(fresh[0]))
         fresh += [
             settings.noisy(formats, rng, job.family.other_link(formats, rng, k + 1), job.family.PLAIN, burst)
             for k in range(formats.streams)

@@ -8,17 +8,17 @@ from cocotb.clock import Clock
 from cocotb.handle import HierarchyObject
 from cocotb.triggers import ClockCycles, FallingEdge
 
-from thzdet_hw.core.decomposer import slot_tables
-from thzdet_hw.core.host import mode_of, slot_values
-from thzdet_hw.core.timing import Timing
-from thzdet_hw.formats import Formats
 from thzdet_hw.library.bits import pack, unpack
+from thzdet_hw.shell.decomposer import slot_tables
+from thzdet_hw.shell.family import CoreFormats
+from thzdet_hw.shell.host import mode_of, slot_values
+from thzdet_hw.shell.timing import Timing
 
 from .channels import KINDS, Channel, channel
 from .job import Job, Mismatch, read
 
 
-def _word(formats: Formats, sent: Channel) -> int:
+def _word(formats: CoreFormats, sent: Channel) -> int:
     given, layout = sent.given, formats.channel
     tables = {
         "columns": (given.H.swapaxes(1, 2), formats.words.y_bits),
@@ -35,7 +35,7 @@ def _word(formats: Formats, sent: Channel) -> int:
     return sum(value << layout[name].offset for name, value in fields.items())
 
 
-def _check(dut: HierarchyObject, formats: Formats, index: int, sent: Channel) -> None:
+def _check(dut: HierarchyObject, formats: CoreFormats, index: int, sent: Channel) -> None:
     wanted = slot_values(formats, sent.detector, sent.given)
     for table in slot_tables(formats):
         octets = read(dut[table.name]).to_bytes(-(-table.bits * table.count // 8), "little")
@@ -54,7 +54,7 @@ async def against_the_model(dut: HierarchyObject) -> None:
     job.latency, count = Timing(formats).decomposition, max(job.wanted // cycles, 3 * len(KINDS))
     job.require("stimulus", KINDS)
     with job.reporting():
-        dut.rst.value, dut.start.value, dut.channel.value = 1, 0, 0
+        dut.rst.value, dut.valid.value, dut.channel.value = 1, 0, 0
         Clock(dut.clk, 10, "ns").start()
         await ClockCycles(dut.clk, 2, FallingEdge)
         dut.rst.value, due, whole = 0, deque[Channel](), (1 << formats.channel.size) - 1
@@ -63,7 +63,7 @@ async def against_the_model(dut: HierarchyObject) -> None:
             if phase == 0:
                 due.append(channel(formats, job.rng, KINDS[index % len(KINDS)], 1))
             if phase < 2:  # a channel holds for one cycle alone
-                dut.start.value, dut.channel.value = int(phase == 0), _word(formats, due[-1]) ^ whole * phase
+                dut.valid.value, dut.channel.value = int(phase == 0), _word(formats, due[-1]) ^ whole * phase
             if cycle >= job.latency and (cycle - job.latency) % cycles == 0:
                 job.cover("stimulus", due[0].kind)
                 _check(dut, formats, job.vectors, due.popleft())

@@ -19,9 +19,9 @@ from cocotbext.axi import (
     AxiStreamSource,
 )
 
-from thzdet_hw.core.axi import DECERR, SLVERR
-from thzdet_hw.core.regmap import address_bits, register_map
-from thzdet_hw.core.timing import Timing
+from thzdet_hw.shell.axi import DECERR, SLVERR
+from thzdet_hw.shell.regmap import address_bits, register_map
+from thzdet_hw.shell.timing import Timing
 
 from .job import Job, Mismatch, expect, read
 

@@ -10,7 +10,7 @@ import numpy as np
 from cocotb.handle import LogicArrayObject
 
 from thzdet_golden import Design
-from thzdet_hw.formats import Formats
+from thzdet_hw.families import formats_of
 
 from .families import family_of
 
@@ -34,7 +34,7 @@ def read(signal: LogicArrayObject) -> int:
 class Job:
     def __init__(self) -> None:
         asked = json.loads(Path("job.json").read_text(encoding="utf-8"))
-        self.formats = Formats(Design.from_tables(asked["design"]), asked["target"])
+        self.formats = formats_of(Design.from_tables(asked["design"]), asked["target"])
         self.family = family_of(self.formats)
         self.block, self.wanted, self.seed = asked["block"], asked["vectors"], asked["seed"]
         self.rng = np.random.default_rng(self.seed)

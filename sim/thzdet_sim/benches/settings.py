@@ -6,14 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from thzdet_golden import Link
+from thzdet_golden.common.fixed_model import Output, quantise
 from thzdet_golden.families import Loaded
-from thzdet_golden.fixed.coefficients import quantise
-from thzdet_golden.fixed.output import Output
 from thzdet_golden.inputs.noise import Noise
 from thzdet_golden.receiver.dispatch import Fixed, prepare
-from thzdet_hw.core import host
 from thzdet_hw.export.bench import traffic
-from thzdet_hw.formats import Formats
+from thzdet_hw.shell import host
+from thzdet_hw.shell.family import CoreFormats
 
 from . import stimulus
 from .families import family_of
@@ -21,7 +20,7 @@ from .families import family_of
 
 @dataclass(frozen=True)
 class Setting:
-    formats: Formats
+    formats: CoreFormats
     link: Link
     detector: str
     coefficients: Loaded
@@ -33,13 +32,13 @@ class Setting:
         return host.model(self.formats, self.link, self.detector, self.coefficients, y, mine)
 
 
-def noisy(formats: Formats, rng: np.random.Generator, link: Link, detector: str, beats: int) -> Setting:
+def noisy(formats: CoreFormats, rng: np.random.Generator, link: Link, detector: str, beats: int) -> Setting:
     H, y, noise = traffic(link, rng, 1, beats * formats.core.lanes)
     loaded = prepare(link, Fixed(formats.words), detector, H, noise)
     return Setting(formats, link, detector, loaded, quantise(formats.words, loaded.y_gain, y)[0])
 
 
-def every_symbol(formats: Formats, rng: np.random.Generator, detector: str) -> Setting:
+def every_symbol(formats: CoreFormats, rng: np.random.Generator, detector: str) -> Setting:
     """A clean, orthogonal channel, with each stream on every antenna and every symbol on every layer."""
     built, lanes = formats.design.link, formats.core.lanes
     link = replace(built, antennas=(), streams=[built.tx] * formats.streams)
@@ -64,7 +63,7 @@ def _beneath_corners(link: Link, labels: np.ndarray, stream: int) -> np.ndarray:
     return points * link.amplitudes[stream] + corners * link.amplitudes[stream + 1 :].sum()
 
 
-def hostile(formats: Formats, rng: np.random.Generator, beats: int) -> Setting:
+def hostile(formats: CoreFormats, rng: np.random.Generator, beats: int) -> Setting:
     """Coefficients and samples that no channel would give: full scale, arbitrary and zero."""
     family, words = family_of(formats), formats.words
     setting = noisy(formats, rng, formats.design.link, family.PLAIN, 1)
@@ -93,6 +92,13 @@ def flat(setting: Setting) -> Setting:
     return replace(
         setting, samples=samples, coefficients=loaded._replace(d=np.ones_like(loaded.d), b=0 * loaded.b)
     )
+
+
+def overdriven(setting: Setting) -> Setting:
+    """The same samples on a constellation a quarter as wide as the words allow, so that large ones saturate a distance."""
+    loaded = setting.coefficients
+    d = np.full_like(loaded.d, max(1 << setting.formats.d.width >> 2, 1))
+    return replace(setting, coefficients=loaded._replace(d=d))
 
 
 def in_mode(setting: Setting, detector: str, rng: np.random.Generator) -> Setting:

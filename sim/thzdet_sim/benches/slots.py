@@ -10,9 +10,9 @@ from cocotb.handle import HierarchyObject
 from cocotb.triggers import ClockCycles, RisingEdge
 from cocotbext.axi import AxiStreamBus, AxiStreamFrame, AxiStreamSource
 
-from thzdet_golden.fixed.output import SATURATIONS
-from thzdet_hw.core.host import channel_beats, slot_model, to_beats
-from thzdet_hw.core.regmap import Flag, SlotStatus
+from thzdet_golden.common.fixed_model import SATURATIONS
+from thzdet_hw.shell.host import channel_beats, slot_model, to_beats
+from thzdet_hw.shell.regmap import Flag, SlotStatus
 
 from .channels import KINDS, Channel, channel
 from .harness import Harness

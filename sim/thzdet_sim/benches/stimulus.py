@@ -4,9 +4,9 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from thzdet_golden.fixed.arithmetic import magnitude
-from thzdet_golden.fixed.nulling import equalise
-from thzdet_hw.formats import Formats
+from thzdet_golden.common.arithmetic import magnitude
+from thzdet_golden.common.fixed_model import equalise
+from thzdet_hw.shell.family import CoreFormats
 
 Arrays = dict[str, np.ndarray]
 Shapes = dict[str, tuple[int, tuple[int, ...]]]
@@ -28,7 +28,7 @@ def extremes(rng: np.random.Generator, bits: int, shape: tuple[int, ...]) -> np.
 
 
 def cases(
-    formats: Formats,
+    formats: CoreFormats,
     rng: np.random.Generator,
     count: int,
     shapes: Shapes,
@@ -79,7 +79,7 @@ def cases(
     yield "all zero", silent
 
 
-def equaliser(formats: Formats, values: Arrays) -> tuple[Arrays, Arrays]:
+def equaliser(formats: CoreFormats, values: Arrays) -> tuple[Arrays, Arrays]:
     """That block's inputs and outputs by port name, as (V, …)."""
     rows = formats.tx // formats.core.root_folds
     lanes = np.stack([np.roll(values["samples"], lane, axis=0) for lane in range(formats.core.lanes)], axis=1)

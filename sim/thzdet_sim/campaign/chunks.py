@@ -8,7 +8,7 @@ import numpy as np
 
 from thzdet_golden import Design
 from thzdet_golden.channels.fading import complex_normal
-from thzdet_golden.fixed.output import SATURATIONS
+from thzdet_golden.common.fixed_model import SATURATIONS
 from thzdet_golden.inputs.noise import Noise
 from thzdet_golden.receiver.dispatch import receive
 
@@ -71,11 +71,11 @@ class Plan:
 
 @cache
 def player(design: Design) -> Device:
-    from thzdet_hw.formats import Formats
+    from thzdet_hw.families import formats_of
 
     from ..rtl.player import Player
 
-    return Player(Formats(design))
+    return Player(formats_of(design))
 
 
 def _detect(

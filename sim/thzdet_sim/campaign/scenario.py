@@ -11,7 +11,7 @@ import numpy as np
 
 from thzdet_golden import Design, Link
 from thzdet_golden.channels import AbsorptionTable, Stored, Terahertz
-from thzdet_golden.chip.estimates import common_gain, shared_gains
+from thzdet_golden.common.chip.estimates import common_gain, shared_gains
 from thzdet_golden.inputs.errors import ThzdetError, one_of
 from thzdet_golden.inputs.noise import Noise
 from thzdet_golden.inputs.textfile import Table, keys, listed, read_toml
@@ -160,12 +160,16 @@ def _parse_noma(table: Table, link: Link, channel: object) -> NomaCell:
 
 
 def _check_core(design: Design, run: Run) -> None:
-    from thzdet_hw.core.host import check_job
-    from thzdet_hw.formats import Formats
+    from thzdet_hw.families import formats_of
+    from thzdet_hw.shell.host import check_job
 
     for detector in set(run.detectors) & set(FIXED_DETECTORS):
         check_job(
-            Formats(design), design.link, detector, soft=run.soft or bool(run.code), priors=run.iterations > 1
+            formats_of(design),
+            design.link,
+            detector,
+            soft=run.soft or bool(run.code),
+            priors=run.iterations > 1,
         )
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from thzdet_golden.kernels.compiling import kernel
+from thzdet_golden.simd.compiling import kernel
 
 KINDS = ("bit", "symbol", "vector")
 GROUPS = 32

@@ -4,17 +4,18 @@ from argparse import Namespace
 import numpy as np
 
 from thzdet_golden import Design, Link, ThzdetError, ThzdetWarning, prepare
-from thzdet_golden.chip.estimates import estimates_of
+from thzdet_golden.common.batch import as_channels
+from thzdet_golden.common.chip.estimates import estimates_of
 from thzdet_golden.families import Loaded
-from thzdet_golden.inputs.batch import as_channels
 from thzdet_golden.inputs.errors import one_of
 from thzdet_golden.inputs.noise import as_noise
 from thzdet_golden.inputs.textfile import Table
 from thzdet_golden.receiver.api import link_for
-from thzdet_hw.core.host import channel_beats, check_job, register_writes
-from thzdet_hw.core.regmap import design_id
-from thzdet_hw.formats import Formats
+from thzdet_hw.families import formats_of
 from thzdet_hw.library.bits import to_hex
+from thzdet_hw.shell.family import CoreFormats
+from thzdet_hw.shell.host import channel_beats, check_job, register_writes
+from thzdet_hw.shell.regmap import design_id
 
 from ..files.arrays import save_arrays
 from ..files.atomic import check_writable, write, write_json
@@ -26,7 +27,7 @@ Listing = tuple[str, list[list[str]], dict[str, np.ndarray]]
 """The heading and each channel's rows of a .csv file, and the same as arrays, of which `data` is by channel."""
 
 
-def _writes(formats: Formats, link: Link, detector: str, loaded: Loaded) -> Listing:
+def _writes(formats: CoreFormats, link: Link, detector: str, loaded: Loaded) -> Listing:
     addresses, data = register_writes(formats, link.widened(formats.tx), detector, loaded)
     rows = [
         [f"{at:#06x},{word:#010x}" for at, word in zip(addresses.tolist(), each, strict=True)]
@@ -35,7 +36,7 @@ def _writes(formats: Formats, link: Link, detector: str, loaded: Loaded) -> List
     return "address,data", rows, {"address": addresses, "data": data}
 
 
-def _stream(formats: Formats, link: Link, detector: str, given: Table, y_gain: np.ndarray) -> Listing:
+def _stream(formats: CoreFormats, link: Link, detector: str, given: Table, y_gain: np.ndarray) -> Listing:
     noise = as_noise(given.get("noise_var"), given.get("noise_cov"), given["H"].shape[:-2], link.rx)
     if noise.whitening is not None:
         raise ThzdetError(
@@ -55,7 +56,7 @@ def run(options: Namespace) -> None:
         )
     check_writable(options.output, sparing=options.input)
     design = Design.load(options.design)
-    formats, core = Formats(design), design.core
+    formats, core = formats_of(design), design.core
     detector = one_of("detector for this core", options.detector or core.detectors[-1], core.detectors)
     given = read_channels(
         options.input, flags.layout(options), (formats.rx, formats.tx), noise=True, fewer=True

@@ -2,7 +2,7 @@ from argparse import Namespace
 
 from thzdet_golden import Design
 from thzdet_golden.inputs.errors import one_of
-from thzdet_hw.formats import Formats
+from thzdet_hw.families import formats_of
 from thzdet_hw.synthesis.figures import synthesise
 
 from ..files.atomic import check_writable, workshop, write, write_json
@@ -20,7 +20,7 @@ def run(options: Namespace) -> None:
 
     def gates_of(design: Design) -> int:
         with workshop(options.output) as folder:
-            return synthesise(Formats(design), "asic", folder)["gate_equivalents"]
+            return synthesise(formats_of(design), "asic", folder)["gate_equivalents"]
 
     print("Received SNR per antenna for BER 1e-3 at 16x16 16-QAM, in dB; µs a vector on one thread")
     print(_ROW.format("detector", *CHANNELS, "µs, J = 1,024", "µs, J = 1", "gates"))

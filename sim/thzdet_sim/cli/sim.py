@@ -6,7 +6,7 @@ from thzdet_golden.inputs.errors import one_of, whole
 from thzdet_golden.inputs.textfile import listed
 from thzdet_golden.spec.design import Design, presets
 from thzdet_hw.catalogue import blocks_of
-from thzdet_hw.formats import Formats
+from thzdet_hw.families import formats_of
 
 from ..rtl import simulators
 from ..rtl.verify import verify
@@ -17,7 +17,7 @@ _ROW = "{:<10} {:>8} {:>8} {:>11} {:>8}  {}"
 def run(options: Namespace) -> int:
     names = presets() if options.designs == ["all"] else options.designs
     designs = [
-        (name, Formats(Design.load(name), target)) for name in names for target in listed(options.target)
+        (name, formats_of(Design.load(name), target)) for name in names for target in listed(options.target)
     ]
     simulator = simulators.find(options.simulator)
     default = 200 if simulator.name == "icarus" else 10000

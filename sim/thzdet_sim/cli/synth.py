@@ -2,7 +2,7 @@ from argparse import Namespace
 
 from thzdet_golden import Design
 from thzdet_golden.inputs.textfile import Table
-from thzdet_hw.formats import Formats
+from thzdet_hw.families import formats_of
 from thzdet_hw.synthesis.figures import synthesise
 
 from ..files.atomic import check_writable, workshop, write_json
@@ -72,7 +72,7 @@ def _describe(result: Table) -> str:
 
 def run(options: Namespace) -> None:
     check_writable(options.output)
-    formats = Formats(Design.load(options.design))
+    formats = formats_of(Design.load(options.design))
     with workshop(options.output.parent) as folder, flags.patience(options) as patience:
         if options.puncturing:
             from ..studies.puncturing import study

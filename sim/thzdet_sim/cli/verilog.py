@@ -3,15 +3,15 @@ from argparse import Namespace
 from thzdet_golden import Design
 from thzdet_golden.inputs.units import quantity
 from thzdet_hw import core_files
-from thzdet_hw.core.timing import Timing
-from thzdet_hw.formats import Formats
+from thzdet_hw.families import formats_of
+from thzdet_hw.shell.timing import Timing
 
 from ..files.atomic import check_writable, write
 
 
 def run(options: Namespace) -> None:
     design = Design.load(options.design)
-    timing = Timing(Formats(design, options.target))
+    timing = Timing(formats_of(design, options.target))
     check_writable(options.output / "design.toml")
     files = core_files(
         design,

@@ -10,9 +10,10 @@ from thzdet_golden.families import Loaded
 from thzdet_golden.spec.design import presets
 from thzdet_hw.board import protocol
 from thzdet_hw.board.protocol import Operation, Request
-from thzdet_hw.core.host import register_writes
-from thzdet_hw.core.regmap import Commit, design_id, register_map
-from thzdet_hw.formats import Formats
+from thzdet_hw.families import formats_of
+from thzdet_hw.shell.family import CoreFormats
+from thzdet_hw.shell.host import register_writes
+from thzdet_hw.shell.regmap import Commit, design_id, register_map
 
 _ATTEMPTS = 3
 _WINDOW = 256  # requests at once, whose replies fit any operating system's buffer
@@ -48,8 +49,8 @@ class Board:
     def __exit__(self, *_: object) -> None:
         self._line.close()
 
-    def _identify(self, design: Design | None) -> Formats:
-        known = [Formats(each) for each in ([design] if design else map(Design.load, presets()))]
+    def _identify(self, design: Design | None) -> CoreFormats:
+        known = [formats_of(each) for each in ([design] if design else map(Design.load, presets()))]
         address = register_map(known[0])["design"].address // 4
         verdict, checksum = self._transact([Request(Operation.VERDICT), Request(Operation.READ, address)])
         if verdict != protocol.PASSED:

@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 
 import thzdet_golden
 from thzdet_golden import Architecture, Design, Detection, Link, ThzdetError
-from thzdet_golden.chip.estimates import estimates_of
-from thzdet_golden.fixed.coefficients import prior_words, quantise, true_llr
+from thzdet_golden.common.chip.estimates import estimates_of
+from thzdet_golden.common.fixed_model import prior_words, quantise, true_llr
 from thzdet_golden.inputs.errors import one_of
 from thzdet_golden.inputs.noise import Noise
 from thzdet_golden.inputs.textfile import Table
@@ -17,13 +17,13 @@ from thzdet_golden.receiver.api import Job
 from thzdet_golden.receiver.dispatch import Fixed, prepare
 
 if TYPE_CHECKING:
-    from thzdet_hw.formats import Formats
+    from thzdet_hw.shell.family import CoreFormats
 
 
 class Device(Protocol):
     """A core, simulated or real."""
 
-    formats: "Formats"
+    formats: "CoreFormats"
 
     def play(self, link: Link, detector: str, channels: Any, beats: list[np.ndarray]) -> np.ndarray:
         """The output beats for each channel's input beats. `channels` are coefficients, or with slots, estimates."""
@@ -40,7 +40,7 @@ def on_device(
     prior: np.ndarray | None,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Labels (B, J, ΣS_i) and LLRs, as the core gives them."""
-    from thzdet_hw.core.host import from_beats, to_beats
+    from thzdet_hw.shell.host import from_beats, to_beats
 
     formats, words = device.formats, device.formats.words
     channels: Any
@@ -87,8 +87,8 @@ def detect(
         )
     if model in ("float", "fixed"):
         return thzdet_golden.detect(H, y, noise_var, model=model, design=design, **options)
-    from thzdet_hw.core.host import check_job
-    from thzdet_hw.formats import Formats
+    from thzdet_hw.families import formats_of
+    from thzdet_hw.shell.host import check_job
 
     from ..rtl.player import Player
     from .board import Board
@@ -96,7 +96,7 @@ def detect(
     def play(job: Job) -> Table:
         assert job.fixed
         needs = {"soft": job.soft, "priors": job.prior is not None}
-        formats = Formats(
+        formats = formats_of(
             job.fixed.design
             or Design(job.link, job.fixed.words, Architecture(detectors=[job.detector], **needs))
         )

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from thzdet_golden import Constellation, Design, Link, ThzdetError, ThzdetWarning, WordLengths
-from thzdet_golden.inputs.batch import as_channels
+from thzdet_golden.common.batch import as_channels
 from thzdet_golden.inputs.errors import one_of, whole
 from thzdet_golden.inputs.noise import check_rank
 from thzdet_golden.inputs.textfile import Table

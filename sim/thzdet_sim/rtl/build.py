@@ -26,7 +26,9 @@ from ..files.machine import cores
 from .simulators import Simulator, compiler
 
 # Verilator writes C++ for every instance. Blocks with many are worth compiling once, as libraries.
-_INSTANCE = re.compile(r"^  (\w+_(?:row|lane|slicer|weights|times|nulling|pcd_root|pnc\w*)) \w+ \($", re.M)
+_INSTANCE = re.compile(
+    r"^  (\w+_(?:row|lane|slicer|weights|fraction_product|nulling|pcd_root|pnc\w*)) \w+ \($", re.M
+)
 _MANY = 6
 
 

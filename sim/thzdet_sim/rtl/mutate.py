@@ -15,7 +15,7 @@ from typing import NamedTuple
 import thzdet_hw
 from thzdet_golden import Design, ThzdetError
 from thzdet_golden.inputs.textfile import Table
-from thzdet_hw.formats import Formats
+from thzdet_hw.families import formats_of
 
 from .simulators import Simulator
 from .verify import verify
@@ -56,8 +56,8 @@ import sys
 from thzdet_golden import Design
 from thzdet_hw.catalogue import BLOCKS
 from thzdet_hw.export.verilog import modules
-from thzdet_hw.formats import Formats
-print(*modules(BLOCKS[sys.argv[1]](Formats(Design.load("design.toml"), sys.argv[2]))).values(), sep="\\n")
+from thzdet_hw.families import formats_of
+print(*modules(BLOCKS[sys.argv[1]](formats_of(Design.load("design.toml"), sys.argv[2]))).values(), sep="\\n")
 """
 
 
@@ -120,7 +120,7 @@ def catch(fault: Fault | None, design: str, block: str, simulator: Simulator) ->
                 "mend it in faults.toml"
             )
         verilog = made.stdout
-    failure = verify(Formats(built, target), block, simulator, vectors=400, verilog=verilog).failure
+    failure = verify(formats_of(built, target), block, simulator, vectors=400, verilog=verilog).failure
     if failure and (not fault or failure.startswith("the bench did not finish")):
         raise ThzdetError(
             f"the {block} bench is broken on the {design} design, so it proves nothing; mend this first: {failure}"

@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 
 from thzdet_golden import Link, ThzdetError
-from thzdet_golden.chip.estimates import Estimates
+from thzdet_golden.common.chip.estimates import Estimates
 from thzdet_golden.families import Loaded
 from thzdet_hw.export.bench import bench_source, script
-from thzdet_hw.formats import Formats
 from thzdet_hw.library.bits import from_hex
+from thzdet_hw.shell.family import CoreFormats
 
 from . import simulators
 from .build import build_bench
@@ -19,7 +19,7 @@ from .source import source
 
 
 class Player:
-    def __init__(self, formats: Formats, simulator: str | None = None) -> None:
+    def __init__(self, formats: CoreFormats, simulator: str | None = None) -> None:
         self.formats = formats
         text = source(formats, "core") + bench_source(formats, "thzdet")
         self.command = build_bench(simulators.find(simulator), text, "thzdet_bench", brief=False)

@@ -6,7 +6,7 @@ from pathlib import Path
 from thzdet_golden import Design, ThzdetError
 from thzdet_golden.inputs.textfile import Table
 from thzdet_hw.board import bitstream
-from thzdet_hw.formats import Formats
+from thzdet_hw.shell.family import CoreFormats
 from thzdet_hw.synthesis.ecp5 import ROUTED
 from thzdet_hw.synthesis.tools import Patience
 
@@ -40,7 +40,7 @@ def build_bitstream(
     return used
 
 
-def check_block(formats: Formats, block: str, folder: Path) -> int:
+def check_block(formats: CoreFormats, block: str, folder: Path) -> int:
     """Runs a block's bench on its routed design in `folder`, and returns how many vectors that took."""
     verdict = verify(formats, block, simulators.find(), verilog=(folder / ROUTED).read_text(encoding="utf-8"))
     if verdict.failure:

@@ -8,9 +8,9 @@ from pathlib import Path
 import thzdet_golden
 import thzdet_hw
 from thzdet_hw.catalogue import BLOCKS
-from thzdet_hw.core.regmap import design_id
 from thzdet_hw.export.verilog import modules
-from thzdet_hw.formats import Formats
+from thzdet_hw.shell.family import CoreFormats
+from thzdet_hw.shell.regmap import design_id
 
 from ..files.atomic import cache_folder, write
 
@@ -24,7 +24,7 @@ def _generator() -> str:
     return digest.hexdigest()
 
 
-def source(formats: Formats, block: str) -> str:
+def source(formats: CoreFormats, block: str) -> str:
     """All modules under ``thzdet_<block>``."""
     key = repr(
         (

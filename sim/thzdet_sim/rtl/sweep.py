@@ -22,7 +22,9 @@ from thzdet_golden.inputs.textfile import Table
 from thzdet_golden.spec.constellation import ORDERS
 from thzdet_golden.spec.kinds import SURVIVORS
 from thzdet_hw import core_files
-from thzdet_hw.formats import MAX_STREAMS, MAX_SURVIVORS, TARGETS, Formats
+from thzdet_hw.families import formats_of
+from thzdet_hw.formats import MAX_STREAMS, MAX_SURVIVORS, TARGETS
+from thzdet_hw.shell.family import CoreFormats
 from thzdet_hw.synthesis.area import estimate
 
 from . import simulators
@@ -95,7 +97,7 @@ def _tables(rng: np.random.Generator, feature: str, tall: int | None) -> Table:
     return {"link": link, "core": core, "words": words}
 
 
-def draw(seed: int, index: int) -> Formats:
+def draw(seed: int, index: int) -> CoreFormats:
     """The design of this number in the sweep of this seed, in one of the two forms."""
     rng = np.random.default_rng([seed, index])
     feature = _FEATURES[index % len(_FEATURES)]
@@ -103,7 +105,7 @@ def draw(seed: int, index: int) -> Formats:
     most_gates: float = _MOST_GATES + _GATES_AN_ANTENNA * (tall or 0)
     while True:
         try:
-            formats = Formats(Design.from_tables(_tables(rng, feature, tall)), _pick(rng, TARGETS))
+            formats = formats_of(Design.from_tables(_tables(rng, feature, tall)), _pick(rng, TARGETS))
         except ThzdetError:
             continue
         if sum(estimate(formats).values()) <= most_gates:
@@ -115,12 +117,12 @@ class Outcome(NamedTuple):
     """What became of one design. With neither a `refusal` nor a `failure`, it passed."""
 
     number: int
-    formats: Formats
+    formats: CoreFormats
     refusal: str | None = None
     failure: str | None = None
 
 
-def describe(formats: Formats) -> str:
+def describe(formats: CoreFormats) -> str:
     """A design in a line."""
     link, core = formats.design.link, formats.core
     options = {
@@ -152,7 +154,7 @@ def lint(folder: Path) -> str | None:
     return "lint: " + ran.stderr.partition("\n")[0] if ran.returncode else None
 
 
-def _exported_bench(formats: Formats, folder: Path, files: dict[str, str]) -> str | None:
+def _exported_bench(formats: CoreFormats, folder: Path, files: dict[str, str]) -> str | None:
     """Icarus builds it at once, but can take minutes over a decomposer or a large design."""
     light = not formats.core.slots and sum(estimate(formats).values()) <= _MOST_GATES
     tool = simulators.icarus() if light and shutil.which("iverilog") else simulators.find()
@@ -161,7 +163,7 @@ def _exported_bench(formats: Formats, folder: Path, files: dict[str, str]) -> st
     return None if "PASS" in said else f"the exported bench: {said.strip()[:200]}"
 
 
-def check(formats: Formats, files: dict[str, str], seed: int) -> str | None:
+def check(formats: CoreFormats, files: dict[str, str], seed: int) -> str | None:
     """Why an exported core fails, or None if it lints and passes both benches."""
     with tempfile.TemporaryDirectory(prefix="thzdet-") as name:
         folder = Path(name)

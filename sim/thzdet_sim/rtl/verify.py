@@ -12,7 +12,7 @@ from pathlib import Path
 
 from cocotb_tools.runner import get_runner
 
-from thzdet_hw.formats import Formats
+from thzdet_hw.shell.family import CoreFormats
 from thzdet_hw.synthesis.area import estimate
 
 from ..files.atomic import replacing
@@ -47,7 +47,7 @@ def _plain_environment() -> Iterator[None]:
 
 
 def verify(
-    formats: Formats,
+    formats: CoreFormats,
     block: str,
     simulator: Simulator,
     *,

@@ -5,7 +5,7 @@ from pathlib import Path
 from thzdet_golden import Design
 from thzdet_golden.complexity import saved_fraction
 from thzdet_golden.inputs.textfile import Table
-from thzdet_hw.formats import Formats
+from thzdet_hw.families import formats_of
 from thzdet_hw.synthesis.figures import synthesise
 
 from ..files.atomic import write
@@ -27,7 +27,7 @@ def study(design: Design, folder: Path, liberty: Path | None, output: Path) -> t
     """The figures, and a table of them, at this design's QAM order and word lengths. A chart goes beside `output`."""
     sizes = {}
     for n in SIZES:
-        formats = Formats(
+        formats = formats_of(
             Design.from_tables(
                 {"link": {"rx": n, "tx": n, "qam": design.link.qam}, "words": design.to_tables()["words"]}
             )

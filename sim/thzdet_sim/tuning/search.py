@@ -15,7 +15,7 @@ from thzdet_golden.inputs.errors import ThzdetError, number
 from thzdet_golden.inputs.textfile import Table
 from thzdet_golden.receiver.dispatch import Fixed
 from thzdet_golden.receiver.operating import operating_range
-from thzdet_hw.formats import Formats
+from thzdet_hw.families import formats_of
 from thzdet_hw.synthesis.area import estimate
 
 from ..campaign.results import target_of
@@ -31,7 +31,7 @@ _CANDIDATES, _TRADES = 40, 12
 
 
 def area_of(design: Design) -> float:
-    return sum(estimate(Formats(design)).values())
+    return sum(estimate(formats_of(design)).values())
 
 
 def _start(scenarios: list[Scenario]) -> Design:

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from thzdet_golden import Coefficients, Design, Link, TreeCoefficients, WordLengths
-from thzdet_golden.detectors import tree
-from thzdet_golden.fixed import nulling
-from thzdet_golden.fixed.arithmetic import magnitude, multiply, parts
-from thzdet_golden.fixed.coefficients import quantise, stream_constants
-from thzdet_golden.fixed.punctured import fold
+from thzdet_golden.common.arithmetic import magnitude, multiply, parts
+from thzdet_golden.common.fixed_model import equalise, quantise, stream_constants
+from thzdet_golden.families.punctured import nulling
+from thzdet_golden.families.punctured.fixed_model import fold
+from thzdet_golden.families.tree import float_model as tree
 from thzdet_golden.inputs.noise import Noise
 from thzdet_golden.inputs.textfile import Table
 from thzdet_golden.receiver.dispatch import Fixed, prepare
@@ -28,7 +28,7 @@ def _punctured(
 ) -> Signals:
     """For the last root of the strongest stream."""
     layers = list(link.antennas[-1])
-    total, _ = nulling.equalise(y, loaded.f, loaded.exponent, words)
+    total, _ = equalise(y, loaded.f, loaded.exponent, words)
     z, _ = nulling.rescale(total, stream_constants(link, words)[0][-1], words)
     R, extra = nulling.coarsen(loaded.of(layers), loaded.shift[:, -1]), loaded.augmentation(layers)
     ybar, _ = nulling.null(z[:, :, layers], R._replace(d=extra.own) if extra else R, words)
@@ -48,7 +48,7 @@ def _tree(
 ) -> Signals:
     qam, (ybar, _) = (
         link.constellation,
-        nulling.equalise(y, loaded.f, loaded.exponent, words, words.ybar_bits),
+        equalise(y, loaded.f, loaded.exponent, words, words.ybar_bits),
     )
     sent = parts(qam.grid)[np.take_along_axis(labels, np.argsort(loaded.level)[:, None], 2)]
     path = tree.Survivors(((sent + qam.sides) // 2)[:, :, None], np.zeros(0))

@@ -7,18 +7,19 @@ from string import Template
 
 from amaranth.hdl import Value
 
-from thzdet_golden.chip.estimates import noise_bits
+from thzdet_golden.common.chip.estimates import noise_bits
 from thzdet_golden.receiver.dispatch import Fixed
 from thzdet_golden.receiver.operating import operating_range
 from thzdet_golden.receiver.signals import used_words
 from thzdet_golden.spec.constellation import order_name
 
-from ...core.core import Core
-from ...core.regmap import register_map
-from ...core.tables import Register
-from ...core.timing import Timing, slot_ports
-from ...families import family_of
-from ...formats import Formats, whole_bytes
+from ...common.tables import Register
+from ...families import formats_of as formats_of
+from ...formats import whole_bytes
+from ...shell.core import Core
+from ...shell.family import CoreFormats
+from ...shell.regmap import register_map
+from ...shell.timing import Timing, slot_ports
 
 _STREAM = (
     "Stream",
@@ -53,7 +54,7 @@ def _register_row(register: Register) -> list[object]:
     ]
 
 
-def _place(formats: Formats) -> str:
+def _place(formats: CoreFormats) -> str:
     """Of a layer among those of a beat."""
     return (
         f"((l * {formats.streams} + stream - 1) * {formats.tx} + n)"
@@ -62,7 +63,7 @@ def _place(formats: Formats) -> str:
     )
 
 
-def _soft(formats: Formats) -> str:
+def _soft(formats: CoreFormats) -> str:
     core, words, stride, bits = (
         formats.core,
         formats.words,
@@ -108,7 +109,7 @@ def _diagram(rows: dict[str, dict[int, str]]) -> str:
     return "\n".join(["```text", *("  ".join(line).rstrip() for line in lines), "```"])
 
 
-def _channels(formats: Formats, timing: Timing) -> tuple[str, dict[str, object]]:
+def _channels(formats: CoreFormats, timing: Timing) -> tuple[str, dict[str, object]]:
     """The section on channels, and its figures."""
     step, core = timing.interval, formats.core
     if not core.slots:
@@ -127,7 +128,7 @@ def _channels(formats: Formats, timing: Timing) -> tuple[str, dict[str, object]]
         | {issue + k * step - (step > 1): f"y{k + (step == 1)}" for k in range(step > 1, 2 + (step > 1))},
         "m_axis": {issue - 1 + timing.latency + k * step: f"x{k}" for k in range(3)},
     }
-    modes = next((each.values for each in family_of(formats).registers(formats) if each.name == "mode"), {})
+    modes = next((each.values for each in formats.family.registers(formats) if each.name == "mode"), {})
     mode = ", ".join(f"{value} for {name}" for name, value in modes.items())
     tones = core.slots // 2
     schedules = {
@@ -159,7 +160,7 @@ def _channels(formats: Formats, timing: Timing) -> tuple[str, dict[str, object]]
     }
 
 
-def _summary(formats: Formats, timing: Timing) -> str:
+def _summary(formats: CoreFormats, timing: Timing) -> str:
     core, sizes = formats.core, ", ".join(map(str, formats.design.link.streams))
     rows = [
         ("Detectors", ", ".join(core.detectors)),
@@ -186,7 +187,7 @@ def datasheet(core: Core, prefix: str) -> str:
     ]
     full = -(-timing.cycles_per_channel // timing.interval)
     beats = [*(each for each in (1, 7, 14, 140, 1400) if each < full), full]
-    terms = [*family_of(formats).TERMS.items(), *[_STREAM] * (formats.streams > 1)]
+    terms = [*formats.family.TERMS.items(), *[_STREAM] * (formats.streams > 1)]
     section, figures = _channels(formats, timing)
     ranges = (
         (name, operating_range(design.link, design.words, name, Fixed.of(design).chip))

@@ -1,9 +1,27 @@
 """Estimated gates of a punctured engine."""
 
-from ...blocks.nulling import Nulling
+from ...common.gates import ADDER, MUX, PRODUCT, REGISTER, TABLE, complex_product
 from ...formats import Formats
-from ...synthesis.weights import ADDER, MUX, PRODUCT, REGISTER, TABLE, complex_product
-from .timing import Passes
+
+
+def _rough_setup(formats: Formats) -> int:
+    """About how many stages of a pass come before its search."""
+    return (4 if formats.streams > 1 else 1) + (9 if formats.augmented else 4)
+
+
+def _rough_pass(formats: Formats) -> int:
+    """About how many cycles a pass takes."""
+    core, axis_bits = formats.core, formats.qam.axis_bits
+    if core.detectors == ("pnc",):
+        search = 2 * axis_bits + 2 + 4 * core.soft
+    else:
+        search = axis_bits + 4 + formats.candidates.bit_length() + 2 * core.soft + 2 * core.priors
+    return _rough_setup(formats) + search + core.folds
+
+
+def rough_latency(formats: Formats) -> int:
+    """About how many cycles the engine takes after its equaliser."""
+    return _rough_pass(formats) + (formats.streams - 1) * (_rough_pass(formats) + 4)
 
 
 def _search(formats: Formats) -> float:
@@ -37,7 +55,8 @@ def _slicer(formats: Formats) -> float:
 
 
 def area(formats: Formats) -> dict[str, float]:
-    words, core, n, timing = formats.words, formats.core, formats.tx, Passes(formats)
+    """Of nulling, the search, and the coefficients and streams that go along with them."""
+    words, core, n = formats.words, formats.core, formats.tx
     own = 2 * (
         PRODUCT * (words.r_bits - 1) * words.z_bits
         + REGISTER * (words.r_bits + 2 * words.z_bits + 2 * words.ybar_bits)
@@ -45,9 +64,11 @@ def area(formats: Formats) -> dict[str, float]:
     nulling = n * own + (n - 1) * complex_product(words.r_bits, words.z_bits)
     if formats.augmented:
         nulling += n * complex_product(words.bias_bits, formats.qam.axis_bits + 2 + words.bias_z_frac)
-    control = formats.roots * n * 3 * words.r_bits * REGISTER * (timing.select + Nulling.cycles(formats))
+    control = formats.roots * n * 3 * words.r_bits * REGISTER * _rough_setup(formats)
     if formats.streams > 1:
-        carried = REGISTER * (timing.loop / timing.folds + 4) + 3 * ADDER + PRODUCT * words.gain_bits
+        carried = (
+            REGISTER * ((_rough_pass(formats) + 4) / core.folds + 4) + 3 * ADDER + PRODUCT * words.gain_bits
+        )
         control += core.lanes * 2 * n * words.sum_bits * carried + formats.roots * n * 3 * words.r_bits * (
             4 * MUX + ADDER
         )

@@ -1,130 +1,161 @@
-"""The loop over streams."""
+"""The punctured engine: a beat is equalised once, and then makes one pass for each stream, the strongest first."""
 
-from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value, signed
+import itertools
+import math
+from dataclasses import replace
+from typing import Any
+
+from amaranth.hdl import Signal
 from amaranth.lib import data
 
-from ...core.engine import Engine
-from ...formats import Formats, array
-from ...library.arithmetic import round_shift, saturate
-from ...library.pipeline import Complex, choose
-from ...library.stages import Staged, Stages
-from .search import Pass
-from .timing import Passes, ports
+from ...common.engine import EnginePorts
+from ...common.front import front_phases
+from ...common.slicing import axis_bits
+from ...common.tables import Port
+from ...formats import Formats
+from ...library import (
+    Complex,
+    Feedback,
+    Ports,
+    Staged,
+    any_of,
+    array,
+    choose,
+    constant,
+    earliest,
+    fixed,
+    mux,
+    overflows,
+    pack,
+    pipeline,
+    register,
+    retime,
+    saturate,
+    wire,
+)
+from ...library.staging import given, pulse, signal_at
+from ...library.timeline import Timeline
+from ...library.wires import named, pulse_line
+from .blocks.stream import stream_pass
+from .tables import search_layout
 
 
-class PuncturedEngine(Engine):
-    """Equalises a beat, then takes it through one `Pass` for each stream, cancelling as it goes."""
+def _job_layout(formats: Formats) -> data.StructLayout:
+    """What a beat takes into a pass. `found` has the decisions on the stronger streams, the newest first."""
+    lanes = formats.core.lanes
+    return data.StructLayout(
+        {
+            "stream": range(formats.streams),
+            "key": formats.key,
+            "total": array(formats.sum, lanes, formats.tx),
+            "priors": array(formats.priors, lanes),
+            "flags": array(formats.flags, lanes),
+            "found": array(formats.decision, formats.streams - 1, lanes, formats.tx),
+        }
+    )
 
-    def __init__(self, formats: Formats) -> None:
-        super().__init__(formats, ports(formats))
-        lanes = formats.core.lanes
-        self.job = data.StructLayout(
-            {
-                "stream": range(formats.streams),
-                "key": formats.key,
-                "total": array(formats.sum, lanes, formats.tx),
-                "priors": array(formats.priors, lanes),
-                "flags": array(formats.flags, lanes),
-                "found": array(formats.decision, formats.streams - 1, lanes, formats.tx),
-            }
+
+@pipeline
+def stream_levels(io: Ports, formats: Formats) -> None:
+    """What each level of an axis adds to the equalised samples, for a stream whose grid has this step."""
+    step = io.input("step", formats.step)
+    shape = fixed(formats.step.width + 1, formats.sum.part.frac)
+    exact = register([step * level for level in formats.qam.levels.tolist()])
+    rounded = register([each.round(shape.frac) for each in exact], shape)
+    io.output("levels", rounded, array(shape, len(rounded)))
+
+
+def _next_job(formats: Formats, job: Staged, bank: Staged, decisions: Staged, flags: Staged) -> Staged:
+    """The job of the next weaker stream: this one's symbols are taken out of the total."""
+    qam, bits = formats.qam, formats.sum.part.width
+    step = wire(choose(job.stream, bank.step))
+    antennas = wire(choose(job.stream, bank.antennas))
+    table = stream_levels(formats)
+    levels = table.start_at(decisions.stage - table.latency, {"step": step}).levels
+
+    def symbol(label: Staged, used: Staged) -> Complex:
+        parts = [mux(used, choose(axis_bits(label, axis, qam), levels), 0) for axis in range(qam.axes)]
+        return register(Complex(parts[0], parts[1] if qam.axes == 2 else constant(0)))
+
+    sent = [[symbol(*each) for each in zip(lane, antennas, strict=True)] for lane in decisions]
+    total = job.total.at(earliest(sent))
+    left = register([[z - x for z, x in zip(*lane, strict=True)] for lane in zip(total, sent, strict=True)])
+    later_flags = []
+    for lane, before in zip(left, flags, strict=True):
+        overflowed = any_of(overflows(each, bits) for each in lane)
+        later_flags.append(
+            {name: before[name] for name in formats.saturations} | {"z": before.z | overflowed}
         )
-        """What a beat takes into a pass. `found` has the decisions on the stronger streams, newest first."""
+    later = {
+        "stream": register(job.stream.at(decisions.stage) - 1, name="next_stream"),
+        "key": job.key,
+        "total": [[saturate(each, bits) for each in lane] for lane in left],
+        "flags": later_flags,
+        "found": [decisions, *job.found.at(decisions.stage)][:-1],
+    }
+    return pack(job.shape, later)
 
-    def build(self) -> Module:
-        formats, passes = self.formats, Passes(self.formats)
-        beat = Stages(self.valid, len(self.reads["equaliser"].cycles))
-        key = beat.given("key", self.key, lasts=1)
-        front = self.equalised(beat, key)
-        fresh, again, returning = Signal(self.job), Signal(self.job), Signal()
-        priors, arrived = beat.given("priors", self.priors, lasts=1), front["z"].stage
-        for name, value in [
-            ("key", key),
-            ("total", front["z"]),
-            ("flags", front["flags"]),
-            ("priors", priors),
-        ]:
-            beat.output(fresh[name], value, arrived)
-        beat.drive(fresh.stream, formats.streams - 1)
 
-        start = beat.wire("load", beat.pulse(arrived) | returning)
-        now = (
-            beat.register("job", self.job(Mux(returning, again, fresh)), enable=start)
-            if passes.held
-            else fresh
+def _loop_cycles(formats: Formats, least: int) -> int:
+    """From the start of a pass to that of the beat's next, if that takes at `least` so many cycles.
+
+    Passes take turns in the search. They never collide if the turns between them are coprime to the streams.
+    """
+    folds = formats.core.folds
+    return folds * next(
+        turns for turns in itertools.count(-(-least // folds)) if math.gcd(turns, formats.streams) == 1
+    )
+
+
+def _go_round(formats: Formats, again: Feedback, returns: Signal, later: Staged, more: Staged) -> int:
+    """Bring the `later` job back as `again`, and set `returns` for it if there are `more` streams. Gives the cycles."""
+    assert more.timeline
+    m = more.timeline.m
+    cycles = _loop_cycles(formats, later.stage)
+    again.close(later, cycles)
+    m.d.comb += returns.eq(pulse_line(m, "more", signal_at(1, more, more.stage), cycles - more.stage)[-1])
+    return cycles
+
+
+@pipeline
+def engine(io: Ports, formats: Formats) -> dict[str, Port]:
+    """Equalises a beat, then takes it through one pass for each stream, cancelling as it goes."""
+    ports = EnginePorts(io, formats, front_phases(formats))
+    m, layout, streams = io.timeline.m, _job_layout(formats), formats.streams
+    equalised = ports.equalise()
+    beat = {"key": ports.key, "priors": ports.priors, "total": equalised.z, "flags": equalised.flags}
+    first_job = pack(layout, beat | {"stream": streams - 1, "found": 0})
+
+    # Passes have a timeline of their own, on which new beats and those that come round again take turns.
+    returns = Signal()
+    passes = Timeline(m, named(m, "load", io.timeline.pulse(first_job.stage) | returns), formats.core.folds)
+    job = retime(first_job, passes, -first_job.stage)
+    if streams > 1:
+        again = Feedback(passes, "again", layout)
+        job = mux(given(passes, "returns", returns, 1), again.value, job)
+    if streams * formats.core.folds > 1:
+        job = register(job, held=True)
+
+    bank = ports.read("search", search_layout(formats), job.stage + 1, key=job.key)
+    found = stream_pass(formats)(bank=bank, stream=job.stream, total=job.total, priors=job.priors)
+    decisions = register(found.decisions, name="decided")
+    flags = register((job.flags | found.flags).wrap(found.flags.shape))
+    done = pulse(passes, decisions.stage)
+    is_last = job.stream == 0
+
+    loop = 0
+    if streams > 1:
+        loop = _go_round(
+            formats, again, returns, _next_job(formats, job, bank, decisions, flags), done & ~is_last
         )
-        p = Stages(beat.valid("loaded", start, passes.held)[-1], passes.folds, beat.m)
-        job = {name: p.given(name, now[name]) for name in self.job.members}
-        bank = self.read(p, "search", job["key"], 1)
-        search = p.call("search", Pass(formats), bank=bank, **{name: job[name] for name in Pass.JOB})
-        labels = p.step("decided", lambda decisions: decisions, search["decisions"])
-        flags = p.step(
-            "flags",
-            lambda *both: Value.cast(both[0]) | Value.cast(both[1]),
-            job["flags"],
-            search["flags"],
-            shape=now.flags.shape(),
-        )
+    starts = [first_job.stage + k * loop for k in range(streams)]
+    search = ports.reads["search"]
+    ports.reads["search"] = replace(
+        search, cycles=[start + cycle for start in starts for cycle in search.cycles]
+    )
 
-        done, last = p.pulse(labels.stage), p.at(job["stream"], labels.stage) == 0
-        found = p.given("found", p.at(job["found"], labels.stage), labels.stage)
-        lanes = range(formats.core.lanes)
-        decisions = [[labels[lane], *(found[i][lane] for i in range(formats.streams - 1))] for lane in lanes]
-        self.finish(p, labels.stage, done & last, decisions, flags)
-        if formats.streams > 1:
-            p.output(again, self._next(p, job, bank, labels, flags), passes.loop - 1)
-            p.drive(returning, p.valid("more", done & ~last, passes.loop - 1 - labels.stage)[-1])
-        return p.m
-
-    def _next(self, p: Stages, job: dict[str, Staged], bank: Staged, labels: Staged, flags: Staged) -> Staged:
-        """The job of the next weaker stream: this one's symbols are taken out of the total."""
-        formats, qam, later = self.formats, self.formats.qam, Signal(self.job)
-        step, antennas = (
-            p.logic(name, lambda stream, table: choose(stream, list(table)), job["stream"], bank[name])
-            for name in ["step", "antennas"]
-        )
-
-        def multiples(step: Value) -> list[Value]:
-            return [step * int(level) for level in qam.levels]
-
-        def rounded(exact: list[Value]) -> list[Value]:
-            """What each level of an axis adds to the total."""
-            return [round_shift(each, qam.axis_bits) for each in exact]
-
-        def symbols(levels: list[Value], antennas: Value, labels: data.View) -> list[list[Complex]]:
-            def part(label: Value, used: Value, axis: int) -> Value:
-                index = Cat(label[qam.axes - 1 - axis : qam.bits : qam.axes])
-                return Mux(used, choose(index, levels), 0) if axis < qam.axes else Const(0)
-
-            return [
-                [
-                    Complex(part(each, used, 0), part(each, used, 1))
-                    for each, used in zip(mine, antennas, strict=True)
-                ]
-                for mine in labels
-            ]
-
-        def less(total: data.View, sent: list[list[Complex]]) -> list[list[Complex]]:
-            return [
-                [Complex(total[lane][n].re - x.re, total[lane][n].im - x.im) for n, x in enumerate(mine)]
-                for lane, mine in enumerate(sent)
-            ]
-
-        shape = signed(formats.step.width + 1)
-        step = p.given("held_step", p.at(step, labels.stage - 2), labels.stage - 2, 1)
-        levels = p.step("level", rounded, p.step("multiple", multiples, step), shape=shape)
-        sent = p.step("symbol", symbols, levels, antennas, labels, shape=shape)
-        rest = p.step("left", less, job["total"], sent)
-        before = p.at(flags, rest.stage)
-        for lane, mine in enumerate(rest.value):
-            over = Const(0)
-            for n, left in enumerate(mine):
-                left, clipped = saturate(p, f"rest{lane}_{n}", left, formats.words.sum_bits)
-                p.drive(later.total[lane][n], left)
-                over |= clipped
-            for name in formats.saturations:
-                p.drive(later.flags[lane][name], before[lane][name] | (over if name == "z" else 0))
-        stream = p.step("next_stream", lambda stream, _: stream - 1, job["stream"], labels)
-        found = p.step("next_found", Cat, labels, job["found"], shape=later.found.shape().size)
-        for name, value in [("stream", stream), ("key", job["key"]), ("found", found)]:
-            p.output(later[name], value, rest.stage)
-        return p.given("again", later, rest.stage, 1)
+    stronger = job.found.at(decisions.stage)
+    by_lane = [[mine, *(each[lane] for each in stronger)] for lane, mine in enumerate(decisions)]
+    results: list[Any] = retime([done & is_last, by_lane, [*flags]], io.timeline, starts[-1])
+    ports.finish(*results)
+    return ports.reads

@@ -1,90 +1,96 @@
 """The banked registers of a punctured core, and what a driver writes to them."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from enum import IntEnum
 
 import numpy as np
+from amaranth.lib import data
 from numpy.typing import ArrayLike
 
 from thzdet_golden import Link
-from thzdet_golden.fixed.coefficients import Augmentation, Coefficients, stream_constants
+from thzdet_golden.common.fixed_model import stream_constants
+from thzdet_golden.families.punctured.coefficients import Augmentation, Coefficients
 from thzdet_golden.spec.link import rooted
 from thzdet_golden.spec.words import SHIFT_BITS
 
-from ...core.tables import Register, equaliser_tables, placed, table
+from ...common.front import equaliser_layout
+from ...common.tables import SETTINGS, WORD_BYTES, Register, equaliser_tables, layout_of, placed, table
 from ...formats import MAX_STREAMS, Formats
+
+_STREAM_SETTINGS = 0x80  # the address of the first register that has a word for each stream
 
 
 class Mode(IntEnum):
+    """The values of the MODE register."""
+
     PNC = 0
     PCD = 1
     SSD = 2
     ASSD = 3
 
 
+MODE_BITS = max(Mode).bit_length()
+
+
 def stored_roots(formats: Formats) -> range:
+    """The antennas whose factors the core keeps: all for SSD, and otherwise the last."""
     return range(0 if formats.core.every_root else formats.tx - 1, formats.tx)
 
 
-def registers(formats: Formats) -> Iterator[Register]:
-    words = formats.words
-    modes = {name.upper(): Mode[name.upper()].value for name in formats.core.detectors}
-    yield Register("mode", 0x40, "rw", "The detector.", 2, banked=True, values=modes)
-    per_stream = [("antennas", "Bit n puts the stream on antenna n. Set bit N-1, or clear all.", formats.tx)]
+def _stream_registers(formats: Formats) -> Iterator[Register]:
+    settings = [("antennas", "Bit n puts the stream on antenna n. Set bit N-1, or clear all.", formats.tx)]
     if formats.streams > 1:
-        per_stream += [
-            ("gain", f"2^{words.gain_bits} sqrt(p_1/p_i), or 0 for an unused stream.", formats.gain.width),
-            ("step", f"2^{words.z_frac + formats.qam.axis_bits} sqrt(p_i/p_1).", formats.step.width),
+        settings += [
+            ("gain", f"2^{formats.gain.frac} sqrt(p_1/p_i), or 0 for an unused stream.", formats.gain),
+            ("step", f"2^{formats.step.frac} sqrt(p_i/p_1).", formats.step),
             ("shift", "The right shift of D and B for the stream.", SHIFT_BITS),
         ]
     if formats.llr_gain.width:
-        per_stream.append(
-            ("llr_gain", "The factor on the stream's LLRs, in sixteenths.", formats.llr_gain.width)
-        )
-    for index, (name, doc, bits) in enumerate(per_stream):
-        address = 0x80 + 4 * MAX_STREAMS * index
-        yield Register(name, address, "rw", doc, bits, axes={"stream": formats.streams}, banked=True)
+        settings.append(("llr_gain", "The factor on the stream's LLRs, in sixteenths.", formats.llr_gain))
+    for index, (name, doc, shape) in enumerate(settings):
+        address = _STREAM_SETTINGS + WORD_BYTES * MAX_STREAMS * index
+        yield replace(table(name, doc, shape, stream=formats.streams), address=address)
 
-    n, roots = formats.tx, len(stored_roots(formats))
+
+def _tables(formats: Formats) -> Iterator[Register]:
+    n = formats.tx
+    roots = len(stored_roots(formats))
     order = "Layer k of root t is antenna (t + 1 + k) mod N" if roots == n else "The only root is antenna N-1"
-    diagonal, column = {"root": roots, "layer": n}, {"root": roots, "layer": n - 1, "part": 2}
-    tables = [
-        *equaliser_tables(formats, "F", "The equaliser"),
-        table("d", f"The punctured factor's diagonal. {order}.", formats.d.width, **diagonal),
-        table("b", "Its last column, above the root.", words.r_bits, **column),
-    ]
+    diagonal = {"root": roots, "layer": n}
+    column = {"root": roots, "layer": n - 1}
+    yield from equaliser_tables(formats, "F", "The equaliser")
+    yield table("d", f"The punctured factor's diagonal. {order}.", formats.d, **diagonal)
+    yield table("b", "Its last column, above the root.", formats.b, **column)
     if formats.augmented:
-        tables += [
-            table(
-                "own",
-                "The diagonal that nulling uses; equal to D, except for ASSD.",
-                formats.d.width,
-                **diagonal,
-            ),
-            table(
-                "g",
-                "The layers' weights in ASSD's term for the root; otherwise 0.",
-                words.bias_bits,
-                **column,
-            ),
-            table(
-                "alpha",
-                "That term's curvature, and the root's weight; otherwise 0.",
-                formats.alpha.width,
-                root=roots,
-                term=2,
-            ),
-        ]
-    if formats.skip.width:
-        tables.append(
-            table("skip", "The bits of an axis that each antenna leaves out.", formats.skip.width, antenna=n)
+        yield table(
+            "own", "The diagonal that nulling uses; equal to D, except for ASSD.", formats.d, **diagonal
         )
-    yield from placed(tables)
+        yield table("g", "The layers' weights in ASSD's term for the root; otherwise 0.", formats.g, **column)
+        doc = "That term's curvature, and the root's weight; otherwise 0."
+        yield table("alpha", doc, formats.alpha, root=roots, term=2)
+    if formats.skip.width:
+        yield table("skip", "The bits of an axis that each antenna leaves out.", formats.skip, antenna=n)
+
+
+def registers(formats: Formats) -> Iterator[Register]:
+    """The mode, the settings of each stream, and the coefficients."""
+    modes = {name.upper(): Mode[name.upper()].value for name in formats.core.detectors}
+    yield Register("mode", SETTINGS, "rw", "The detector.", MODE_BITS, banked=True, values=modes)
+    yield from _stream_registers(formats)
+    yield from placed(_tables(formats))
+
+
+def search_layout(formats: Formats) -> data.StructLayout:
+    """What a pass reads: all but the equaliser's tables."""
+    equalisers = equaliser_layout(formats).members
+    return layout_of(each for each in registers(formats) if each.name not in equalisers)
 
 
 def values(
     formats: Formats, link: Link, detector: str, coefficients: Coefficients, skip: np.ndarray
 ) -> dict[str, np.ndarray]:
+    """What each register holds, as (B, …), for B channels' coefficients and the bits that their antennas skip."""
     blocks = len(coefficients.f)
     orders = [rooted(range(link.tx), root) for root in stored_roots(formats)]
     factors = [coefficients.of(order) for order in orders]

@@ -1,37 +1,56 @@
 """Estimated gates of a tree engine."""
 
-from ...blocks.tree.level import Level
-from ...blocks.tree.search import Tree
-from ...blocks.tree.shapes import Plan, distance, path, value_bits
+from ...common.gates import ADDER, MUX, REGISTER, TABLE
 from ...formats import Formats
-from ...synthesis.weights import ADDER, MUX, REGISTER, TABLE
+from .blocks.shapes import Plan, cancelled, path, plan_of
 
 
-def _level(plan: Plan) -> float:
-    formats, k = plan.formats, plan.index
-    words, qam, wide, total = formats.words, formats.qam, value_bits(formats), distance(formats, k + 1).width
-    taps = k * 2 * qam.axes * -(-qam.axis_bits // 2) * (words.r_bits + 2) * (ADDER + 2.5 * MUX)
+def _rough_stages(formats: Formats, plan: Plan) -> int:
+    """About how many cycles a level takes."""
+    return formats.qam.axis_bits + 4 + min(plan.index, 2) + (plan.index > 3) + plan.turns - 1
+
+
+def rough_latency(formats: Formats) -> int:
+    """About how many cycles the engine takes after its equaliser."""
+    return (
+        sum(_rough_stages(formats, plan_of(formats, k)) for k in range(formats.tx))
+        - formats.tx
+        + 5 * formats.core.soft
+    )
+
+
+def _expand(formats: Formats, plan: Plan) -> float:
+    words, qam = formats.words, formats.qam
+    wide = cancelled(formats).part.width
+    total = formats.distance(plan.index + 1).width
+    taps = plan.index * 2 * qam.axes * -(-qam.axis_bits // 2) * (words.r_bits + 2) * (ADDER + 2.5 * MUX)
     ranks = sum(1 + max(child[axis] for child in plan.children) for axis in (0, 1))
     square = TABLE * 2**words.residual_bits + (REGISTER + 2 * MUX) * words.residual_bits
     slicer = (qam.axes * qam.axis_bits + 2) * wide * (ADDER + MUX + REGISTER) + (ranks - 2) * wide * (
         ADDER + MUX
     )
-    expand = taps + slicer + ranks * square + len(plan.children) * total * (2 * ADDER + REGISTER)
-    entry, history = total + path(formats, 1).size, path(formats, k).size
+    return taps + slicer + ranks * square + len(plan.children) * total * (2 * ADDER + REGISTER)
+
+
+def _level(formats: Formats, plan: Plan) -> float:
+    words, k = formats.words, plan.index
+    total = formats.distance(k + 1).width
+    entry = total + path(formats, 1).size
+    history = path(formats, k).size
     choice = plan.count**2 * (0.3 * ADDER * total + ADDER + REGISTER / 2) + plan.count * entry * REGISTER
     choice += plan.kept * (plan.count * entry + plan.alive * history) * 0.7 * MUX
-    carried = plan.alive * (history + total) + 2 * words.ybar_bits * (formats.tx - 1 - k)
-    carried *= REGISTER * Level.cycles(plan) / formats.core.folds
+    carried_bits = plan.alive * (history + total) + 2 * words.ybar_bits * (formats.tx - 1 - k)
+    carried = carried_bits * REGISTER * _rough_stages(formats, plan) / formats.core.folds
     row = 2 * k * (words.r_bits + 1) * (ADDER + 2 * REGISTER)
-    return plan.alive / plan.phases * expand + choice * plan.sorts + carried + row
+    return plan.alive / plan.turns * _expand(formats, plan) + choice * plan.sorts + carried + row
 
 
 def area(formats: Formats) -> dict[str, float]:
+    """Of the search, and of its LLRs."""
     words, core, n = formats.words, formats.core, formats.tx
-    bit = TABLE * 2**words.residual_bits + (2 * ADDER + 2 * REGISTER + 4 * MUX) * (
-        formats.distance().width + words.llr_bits
-    )
-    soft = n * formats.qam.bits * bit + n * words.residual_bits * REGISTER * Tree.cycles(formats) / 2
+    llr_bits = formats.distance().width + words.llr_bits
+    llr = TABLE * 2**words.residual_bits + (2 * ADDER + 2 * REGISTER + 4 * MUX) * llr_bits
+    soft = n * formats.qam.bits * llr + n * words.residual_bits * REGISTER * rough_latency(formats) / 2
     crossbar = n * formats.decision.width * (n * MUX + REGISTER)
-    search = sum(_level(Plan(formats, k)) for k in range(n)) + crossbar
+    search = sum(_level(formats, plan_of(formats, k)) for k in range(n)) + crossbar
     return {"search": core.lanes * search, "soft": core.lanes * core.soft * soft / core.folds}

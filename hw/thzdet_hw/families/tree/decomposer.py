@@ -1,136 +1,155 @@
-"""The twin of `thzdet_golden.chip.tree`."""
+"""From a channel to the nulling matrix W, the triangle of W H, and the V-BLAST order.
 
-from amaranth.hdl import Cat, Mux, Value
+Each function computes what the one of its name in the golden package's `families.tree.chip` does.
+"""
 
-from thzdet_golden.chip.arithmetic import AMPLITUDE, EXP_FRAC, MAX_SHIFT, POWER
-from thzdet_golden.chip.tree import to_grid, weight_frac
+from dataclasses import dataclass
+from typing import Any
+
+from thzdet_golden.common.chip.arithmetic import LONGEST_SHIFT
+from thzdet_golden.families.tree.chip import grid_factors, weight_frac
 from thzdet_golden.spec.words import LLR_BOOST_BITS
 
-from ...decomposer.arithmetic import LOG, antilog, limited, log, mantissa
-from ...decomposer.products import dots, rounded, rows, scaled
-from ...decomposer.scaling import boosted, energy_log, exponent_for, least
-from ...decomposer.step import below
-from ...decomposer.sweeps import invert
-from ...formats import Formats, complex_of
-from ...library.arithmetic import lookup
-from ...library.pipeline import choose
-from ...library.stages import Operand, Staged, Stages
+from ...common.decomposer.arithmetic import LOG, SHIFT, amplitude, log2, mantissa, shift_to
+from ...common.decomposer.inversion import Inverse, mmse_inverse
+from ...common.decomposer.multiply import fraction
+from ...common.decomposer.pivoting import lower_places, positive_fraction
+from ...common.decomposer.products import (
+    Dot,
+    Row,
+    Term,
+    Weighing,
+    dot_products,
+    dot_with_column,
+    equaliser_rows,
+    part_width,
+    scale_to,
+)
+from ...common.decomposer.scaling import choose_scale, least_log, log_energy, row_exponent
+from ...formats import Formats
+from ...library import (
+    Complex,
+    Ports,
+    Staged,
+    any_of,
+    cat,
+    choose,
+    clamp,
+    complex_of,
+    constant,
+    lookup,
+    mux,
+    pipeline,
+    register,
+    saturate,
+    wire,
+)
 
 
-def decompose(formats: Formats, p: Stages, channel: Staged) -> dict[str, Operand]:
-    """From a channel to the nulling matrix W, the triangle of W H, and the V-BLAST order."""
-    words, n, bits, columns = formats.words, formats.tx, formats.words.p_bits, channel["columns"]
-    inverse = invert(p, formats, channel, columns, p.constant(0), True)
-    backward, final = inverse.steps[n:], inverse.steps[-1]["after"]
-    order = [final["antennas"][(k + 1) % n] for k in range(n)]
-    last = p.step("last_pivot", lambda x: Mux(x[-1], -x, 0), final["diagonal"][0], shape=bits - 1)
-    pivots = [log(p, f"pivot_log{k}", x) for k, x in enumerate([*(each["taken"] for each in backward), last])]
-    root = antilog(
-        p, "last_root", p.step("last_log", lambda x: x + POWER * (bits - 1), pivots[-1], shape=LOG), bits - 1
-    )
+@dataclass(frozen=True, eq=False)
+class Levels:
+    """The layers in the order of their detection. Each list is by level."""
+
+    antennas: list[Staged]
+    log_pivots: list[Staged]
+    terms: list[list[Term]]
+    """The entries of each level's u, with the antennas that they belong to."""
+
+
+def sort_levels(formats: Formats, inverse: Inverse) -> Levels:
+    """The levels, from the backward steps. The last antenna has none: its u is the root of its pivot alone."""
+    n = formats.tx
+    backward = inverse.steps[n:]
+    final = inverse.steps[-1].after
+    antennas = [
+        final.antennas[(k + 1) % n] for k in range(n)
+    ]  # the one that was never taken out is still the first
+    last_pivot = register(mux(final.diagonal[0] < 0, -final.diagonal[0], 0), positive_fraction(formats))
+    log_pivots = [log2(each) for each in [*(step.pivot for step in backward), last_pivot]]
+    last_u = register(-amplitude(log_pivots[-1], positive_fraction(formats)), fraction(formats))
+
     terms = [
-        [(each["u"][j], each["after"]["antennas"][j], False) for j in [*range(n - 1 - k), n - 1]]
-        for k, each in enumerate(backward)
+        [Term(step.u[row], step.after.antennas[row]) for row in [*range(n - 1 - level), n - 1]]
+        for level, step in enumerate(backward)
     ]
-    terms.append(
-        [(p.step("last_u", lambda root: (-root)[:bits], root, shape=complex_of(bits)), order[-1], False)]
+    terms.append([Term(Complex(last_u, constant(0)), antennas[-1])])
+    return Levels(antennas, log_pivots, terms)
+
+
+def nulling_matrix(
+    formats: Formats, columns: Staged, inverse: Inverse, levels: Levels, log_gain: Staged
+) -> tuple[list[list[Complex]], Staged]:
+    """The mantissas of ``W = gain · (−H U / s)ᴴ`` by level, and the exponent that all rows share."""
+    frac = weight_frac(formats.words)
+    exponent = row_exponent(formats, log_gain)
+    doublings = inverse.ridge_shift - exponent + (formats.f.part.frac - frac)
+    log_factor = register(log_gain + (doublings << 1) - inverse.gram_shift, LOG)
+    gain = register(-mantissa(log_factor), held=True)
+    shift = register(clamp(-log_factor.scaled(-1).floor(), 1, LONGEST_SHIFT), SHIFT, held=True)
+
+    # The last row goes first: it has the fewest terms and the most entries of the triangle, which then need not wait.
+    rows = [Row(terms, gain, shift) for terms in reversed(levels.terms)]
+    weight = complex_of(frac + 2, frac)  # a fraction times a mantissa is under 2
+    return equaliser_rows(formats, columns, rows, Weighing(gain.shape, weight, conjugate_all=True))[
+        ::-1
+    ], exponent
+
+
+@pipeline
+def triangle(io: Ports, formats: Formats, width: int) -> None:
+    """One entry of R = W H, on its level's grid: a row of W's mantissas times a column of H.
+
+    In:   exponent  of W
+          skip      the bits that the column's layer skips
+    Out:  entry
+    """
+    factors, frac = grid_factors(formats.qam, formats.words)
+    total = dot_with_column(io, formats, formats.f, width, conjugate=False)
+    exponent = io.input("exponent", formats.exponent)
+    skip = io.input("skip", formats.skip)
+
+    b = formats.b.part
+    longest = formats.f.part.frac - b.frac
+    shift = wire((longest - exponent).wrap(range(longest + 1)))
+    for_unit_energy = shift_to(total, shift, complex_of(frac + 1, b.frac))
+    factor = register(lookup(skip, factors, frac))
+    io.output("entry", scale_to(formats, for_unit_energy, factor, formats.b), formats.b)
+
+
+def _level_of(formats: Formats, antenna: int, antennas: list[Staged]) -> Staged:
+    """The level whose entry of `antennas` is this one."""
+    matches = [each == antenna for each in antennas]
+    bits = (
+        any_of(x for level, x in enumerate(matches) if level >> bit & 1) for bit in range(formats.level.width)
     )
+    return register(cat(bits))
 
-    skips, layers = channel["skip"], channel["layers"]
-    skip = [
-        p.step(f"skip{k}", lambda n, skips: choose(n, list(skips)), each, skips, held=True)
-        for k, each in enumerate(order)
-    ]
-    squares = [
-        (
-            p.step(
-                f"square{k}",
-                lambda unit, x, energy: unit - x - energy,
-                inverse.unit,
-                pivots[k],
-                energy_log(p, f"energy_at{k}", formats, skip[k]),
-            ),
-            p.logic(f"counts{k}", lambda antenna, layers: antenna + layers >= n, order[k], layers),
-        )
-        for k in range(n)
-    ]
-    energies = [energy_log(p, f"energy{k}", formats, skips[k]) for k in range(n)]
-    boost, scale = boosted(p, formats, inverse, energies, least(p, "weakest", squares), 0)
 
-    exponent, whole = exponent_for(p, "exponent", formats, scale, 0), words.f_shift - weight_frac(words)
-    gain = p.step(
-        "gain",
-        lambda scale, e, ridge, size: scale + AMPLITUDE * (ridge - e + whole) - POWER * size,
-        scale,
-        exponent,
-        inverse.ridge,
-        inverse.size,
-        shape=LOG,
-    )
-    negative = p.step("negative", lambda m: -m, mantissa(p, "mantissa", gain), held=True)
-    shift = p.step(
-        "shift",
-        lambda gain: limited(p.wire("wanted_shift", -gain.shift_right(6)), 1, MAX_SHIFT),
-        gain,
-        held=True,
-    )
-    drop = EXP_FRAC + bits - 1 - weight_frac(words)
-    # The last row first: it has the fewest terms and the most entries of the triangle, which then need not wait.
-    jobs_of_rows = [(each, negative, shift) for each in reversed(terms)]
-    f = rows(p, formats, columns, jobs_of_rows, drop, weight_frac(words) + 2, -1)[::-1]
+def decompose(formats: Formats, channel: Staged) -> dict[str, Any]:
+    """The words of each of a slot's tables, and the flag `singular`, for a `Formats.channel`."""
+    n = formats.tx
+    inverse = mmse_inverse(formats, channel, 0, sorts=True)
+    levels = sort_levels(formats, inverse)
+    skip = register([choose(each, channel.skip) for each in levels.antennas], held=True)
+    used = wire([each + channel.layers >= n for each in levels.antennas])
 
-    factors, frac = to_grid(formats.qam, words)
+    on_grid = zip(levels.log_pivots, skip, strict=True)
+    log_squares = register([inverse.log_unit - pivot - log_energy(formats, bits) for pivot, bits in on_grid])
+    log_energies = [log_energy(formats, each) for each in channel.skip]
+    scale = choose_scale(formats, inverse, log_energies, least_log(log_squares, used), 0)
+    f, exponent = nulling_matrix(formats, channel.columns, inverse, levels, scale.log_gain)
 
-    def to_word(p: Stages, total: Staged, exponent: Staged, skip: Staged) -> Staged:
-        unit = rounded(
-            p,
-            "unit",
-            total,
-            p.logic("shift", lambda e: words.f_shift - e, exponent, shape=range(words.f_shift + 1)),
-            frac + 1,
-        )
-        return scaled(
-            p,
-            formats,
-            "on_grid",
-            unit,
-            p.step("factor", lambda skip: lookup(p, "factors", skip, factors.tolist()), skip),
-            frac,
-            words.r_bits,
-        )
-
-    pairs = [(k, j) for k in reversed(range(n)) for j in range(k + 1)]
-    jobs = [(f[k], order[j], dict[str, Operand](exponent=exponent, skip=skip[j])) for k, j in pairs]
-    found = dots(
-        p,
-        formats,
-        "triangle",
-        columns,
-        jobs,
-        1,
-        to_word,
-        {"exponent": formats.exponent, "skip": formats.skip},
-    )
-    R = dict(zip(pairs, found, strict=True))
-
-    def level_of(antenna: int, order: list[Value]) -> Value:
-        return Cat(
-            Cat(each == antenna for k, each in enumerate(order) if k >> bit & 1).any()
-            for bit in range(formats.level.width)
-        )
-
+    places = [(k, j) for k in reversed(range(n)) for j in range(k + 1)]
+    jobs = [Dot(f[k], levels.antennas[j], {"exponent": exponent, "skip": skip[j]}) for k, j in places]
+    entries = dot_products(triangle(formats, part_width(formats, len(jobs))), channel.columns, jobs)
+    R = dict(zip(places, entries, strict=True))
     return {
-        "llr_boost": p.step(
-            "llr_boost",
-            lambda boost: limited(boost, 0, (1 << LLR_BOOST_BITS) - 1),
-            boost,
-            shape=formats.llr_boost,
-        ),
+        "llr_boost": register(saturate(scale.llr_boost, LLR_BOOST_BITS), name="boost"),
         "exponent": [exponent] * n,
         "f": f,
-        "d": [p.logic(f"d{k}", lambda x: Mux(x[-1], 0, x), R[k, k]["re"], shape=formats.d) for k in range(n)],
-        "b": [R[pair] for pair in below(n)],
-        "level": [p.step(f"level{k}", lambda order, k=k: level_of(k, order), order) for k in range(n)],
+        "d": [clamp(R[k, k].re, 0) for k in range(n)],
+        "b": [R[place] for place in lower_places(n)],
+        "level": [_level_of(formats, antenna, levels.antennas) for antenna in range(n)],
         "skip": skip,
         "singular": inverse.singular,
     }

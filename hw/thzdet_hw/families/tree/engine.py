@@ -1,59 +1,37 @@
-"""The equaliser, and a `Tree` for each lane."""
+"""The tree engine: the equaliser, and a `tree` for each lane."""
 
-from amaranth.hdl import Cat, Module, Signal
-
-from ...blocks.tree.search import Tree
-from ...core.engine import Engine
-from ...core.front import Front
-from ...core.tables import Port
+from ...common.engine import EnginePorts
+from ...common.tables import Port
 from ...formats import Formats
-from ...library.stages import Stages
+from ...library import Ports, cat, earliest, pipeline
+from ...library.staging import pulse
+from .blocks.search import tree
 
 
-def _start(formats: Formats) -> int:
-    """Of the search. In a folded core, a register holds its samples."""
-    return Front.port(formats).cycles[0] + Front.cycles(formats) + (formats.core.folds > 1)
+def _first_words(level: int) -> dict[str, int]:
+    """Where a level's row starts in each table. B has two words for each entry."""
+    return {"d": level, "skip": level, "b": 2 * (level * (level - 1) // 2)}
 
 
-def ports(formats: Formats) -> dict[str, Port]:
-    found, stages = {"equaliser": Front.port(formats)}, Tree.reads(formats)
-    for k, (name, layout) in enumerate(Tree.coefficients(formats).items()):
-        first = _start(formats) + stages[name]
-        found[name] = Port(
-            layout, range(first, first + formats.core.folds), {"d": k, "skip": k, "b": k * (k - 1)}
-        )
-    return found
-
-
-def cycles(formats: Formats) -> int:
-    return _start(formats) + Tree.cycles(formats)
-
-
-class TreeEngine(Engine):
+@pipeline
+def engine(io: Ports, formats: Formats) -> dict[str, Port]:
     """Nulls a beat's samples with W, and searches each lane's tree."""
+    ports = EnginePorts(io, formats, formats.core.folds)
+    equalised = ports.equalise()
+    search = tree(formats)
+    start = earliest(equalised.z, formats.core.folds)
 
-    def __init__(self, formats: Formats) -> None:
-        super().__init__(formats, ports(formats))
+    coefficients = {}
+    for name, first in [*((f"row{k}", _first_words(k)) for k in range(formats.tx)), ("order", {})]:
+        due = search.inputs[name]
+        coefficients[name] = ports.read(name, due.shape, start + due.stage, first=first)
 
-    def build(self) -> Module:
-        formats, done = self.formats, cycles(self.formats)
-        p = Stages(self.valid, formats.core.folds)
-        key = p.given("key", self.key, lasts=1)
-        front = self.equalised(p, key)
-        coefficients = {name: self.read(p, name, key) for name in Tree.coefficients(formats)}
-        decisions, flags = [], []
-        for lane in range(formats.core.lanes):
-            tree = p.call(f"tree{lane}", Tree(formats), y=front["z"][lane], **coefficients)
-            marks = Signal(formats.flags, name=f"flags{lane}")
-            for name in formats.saturations:
-                p.output(
-                    marks[name], tree["clipped"] if name == "distance" else front["flags"][lane][name], done
-                )
-            both = [
-                p.logic(f"decision{lane}_{n}", Cat, tree["labels"][n], tree["llrs"][n])
-                for n in range(formats.tx)
-            ]
-            decisions.append([both])
-            flags.append(p.given(f"flags{lane}", marks, done))
-        self.finish(p, done, p.pulse(done), decisions, flags)
-        return p.m
+    decisions, flags = [], []
+    for y, raised in zip(equalised.z, equalised.flags, strict=True):
+        found = search(y=y, **coefficients)
+        decisions.append([[cat(*each) for each in zip(found.labels, found.llrs, strict=True)]])
+        flags.append(
+            {name: found.saturated if name == "distance" else raised[name] for name in formats.saturations}
+        )
+    ports.finish(pulse(io.timeline, start + search.latency), decisions, flags)
+    return ports.reads

@@ -7,7 +7,9 @@ import numpy as np
 
 from thzdet_golden import Link
 from thzdet_golden.families import Loaded
-from thzdet_hw.formats import Formats
+from thzdet_golden.spec.kinds import DETECTORS
+from thzdet_hw.families import formats_of as formats_of
+from thzdet_hw.shell.family import CoreFormats
 
 from ..stimulus import Arrays
 from . import punctured, tree
@@ -17,36 +19,38 @@ class Family(Protocol):
     PLAIN: str
     """A detector whose coefficients serve every mode."""
 
-    def cases(self, formats: Formats, rng: np.random.Generator, count: int) -> Iterator[tuple[str, Arrays]]:
+    def cases(
+        self, formats: CoreFormats, rng: np.random.Generator, count: int
+    ) -> Iterator[tuple[str, Arrays]]:
         """`stimulus.cases` for its blocks."""
 
-    def model(self, formats: Formats, block: str, values: Arrays) -> tuple[Arrays, Arrays]:
+    def model(self, formats: CoreFormats, block: str, values: Arrays) -> tuple[Arrays, Arrays]:
         """A block's inputs and outputs by port name, as (V, …)."""
 
-    def can_tie(self, formats: Formats) -> list[str]:
+    def can_tie(self, formats: CoreFormats) -> list[str]:
         """The modes that choose among candidates."""
 
-    def tied(self, formats: Formats, values: Arrays) -> bool:
+    def tied(self, formats: CoreFormats, values: Arrays) -> bool:
         """Whether two candidates tie for best in a block."""
 
-    def has_tie(self, formats: Formats, link: Link, loaded: Any, y: np.ndarray) -> bool:
+    def has_tie(self, formats: CoreFormats, link: Link, loaded: Any, y: np.ndarray) -> bool:
         """Whether they do in the core, for one channel's input words."""
 
-    def other_link(self, formats: Formats, rng: np.random.Generator, streams: int) -> Link:
+    def other_link(self, formats: CoreFormats, rng: np.random.Generator, streams: int) -> Link:
         """Something that the core can be set to at run time."""
 
-    def hostile(self, formats: Formats, rng: np.random.Generator, loaded: Any) -> Loaded:
+    def hostile(self, formats: CoreFormats, rng: np.random.Generator, loaded: Any) -> Loaded:
         """Makes arbitrary the tables that only this family has, and the others legal."""
 
-    def in_mode(self, formats: Formats, rng: np.random.Generator, loaded: Any, detector: str) -> Loaded:
+    def in_mode(self, formats: CoreFormats, rng: np.random.Generator, loaded: Any, detector: str) -> Loaded:
         """The same factors under another detector."""
 
-    def reachable(self, formats: Formats) -> dict[str, bool]:
+    def reachable(self, formats: CoreFormats) -> dict[str, bool]:
         """Generous word lengths can put a saturation out of any input's reach."""
 
 
 _FAMILIES: dict[str, Family] = {"punctured": punctured, "tree": tree}
 
 
-def family_of(formats: Formats) -> Family:
-    return _FAMILIES[formats.family]
+def family_of(formats: CoreFormats) -> Family:
+    return _FAMILIES[DETECTORS[formats.core.detectors[-1]].family]

@@ -7,14 +7,17 @@ from functools import partial
 import numpy as np
 
 from thzdet_golden import Link
-from thzdet_golden.detectors.decomposition import Punctured
-from thzdet_golden.fixed import nulling, punctured, triangular
-from thzdet_golden.fixed.coefficients import Augmentation, Coefficients, quantise, stream_constants
+from thzdet_golden.common.fixed_model import equalise, quantise, stream_constants
+from thzdet_golden.families.punctured import fixed_model as punctured
+from thzdet_golden.families.punctured import fixed_triangular as triangular
+from thzdet_golden.families.punctured import nulling
+from thzdet_golden.families.punctured.coefficients import Augmentation, Coefficients
+from thzdet_golden.families.punctured.decomposition import Punctured
 from thzdet_golden.receiver.dispatch import Fixed, prepare
 from thzdet_golden.spec.link import rooted
 from thzdet_golden.spec.words import LLR_GAIN_BITS
 from thzdet_hw.export.bench import traffic
-from thzdet_hw.formats import Formats
+from thzdet_hw.shell.family import CoreFormats
 
 from .. import stimulus
 from ..stimulus import Arrays, Shapes, ties_in
@@ -22,7 +25,7 @@ from ..stimulus import Arrays, Shapes, ties_in
 PLAIN = "ssd"
 
 
-def _shapes(formats: Formats) -> Shapes:
+def _shapes(formats: CoreFormats) -> Shapes:
     words, n, roots = formats.words, formats.tx, formats.roots
     return {
         "z": (words.z_bits, (n, 2)),
@@ -37,7 +40,7 @@ def _shapes(formats: Formats) -> Shapes:
     }
 
 
-def _realistic(formats: Formats, rng: np.random.Generator, count: int) -> Arrays:
+def _realistic(formats: CoreFormats, rng: np.random.Generator, count: int) -> Arrays:
     """A noisy link whose channel changes every few vectors, as each block sees it for the strongest stream."""
     link, words, run = formats.design.link, formats.words, 8
     H, y, noise = traffic(link, rng, -(-count // run), run)
@@ -45,7 +48,7 @@ def _realistic(formats: Formats, rng: np.random.Generator, count: int) -> Arrays
     samples = quantise(words, loaded.y_gain, y).reshape(-1, 1, link.rx, 2)
     loaded = Coefficients(*(np.repeat(values, run, axis=0) for values in loaded))
     z = nulling.rescale(
-        nulling.equalise(samples, loaded.f, loaded.exponent, words)[0],
+        equalise(samples, loaded.f, loaded.exponent, words)[0],
         stream_constants(link, words)[0][-1],
         words,
     )[0]
@@ -68,14 +71,14 @@ def _realistic(formats: Formats, rng: np.random.Generator, count: int) -> Arrays
     }
 
 
-def cases(formats: Formats, rng: np.random.Generator, count: int) -> Iterator[tuple[str, Arrays]]:
+def cases(formats: CoreFormats, rng: np.random.Generator, count: int) -> Iterator[tuple[str, Arrays]]:
     def unbiased(ties: Arrays) -> None:
         ties["bias"][0], ties["prior"][0] = 0, 0
 
     return stimulus.cases(formats, rng, count, _shapes(formats), partial(_realistic, formats, rng), unbiased)
 
 
-def model(formats: Formats, block: str, values: Arrays) -> tuple[Arrays, Arrays]:
+def model(formats: CoreFormats, block: str, values: Arrays) -> tuple[Arrays, Arrays]:
     words, qam = formats.words, formats.qam
     bias = values["bias"][:, None] if formats.augmented else None
     prior = values["prior"][:, None] if formats.core.priors else None
@@ -94,7 +97,9 @@ def model(formats: Formats, block: str, values: Arrays) -> tuple[Arrays, Arrays]
         b = np.stack([np.roll(R.b, k, axis=0) for k in range(formats.tx)], axis=1)[
             :, later, earlier
         ]  # any values do
-        return last | {"b": b}, triangular.nc(y[:, 0], R.d, b, qam, words)._asdict()
+        columns = {f"column{n}": b[:, n * (n - 1) // 2 :][:, :n] for n in range(formats.tx)}
+        diagonal = {f"d{n}": R.d[:, n] for n in range(formats.tx)}
+        return {"y": y, **diagonal, **columns}, triangular.nc(y[:, 0], R.d, b, qam, words)._asdict()
     if block == "nulling":
         z = values["z"][:, None]
         nulled, over = nulling.null(z, R, words)
@@ -119,10 +124,10 @@ def model(formats: Formats, block: str, values: Arrays) -> tuple[Arrays, Arrays]
     sliced = punctured.pnc(runs[-1], qam, words)
     vector = np.where(mode[..., None], sliced.labels, winners[-1].labels)
     distance = np.where(mode, sliced.distance, winners[-1].distance)
-    clipped = [
+    saturated = [
         punctured.saturated(run, qam, words, won) for run, won in zip(runs[::-1], winners[::-1], strict=False)
     ]
-    outputs = {"clipped": np.any([clipped[0] & ~mode, *clipped[1:]], axis=0), **llrs}
+    outputs = {"saturated": np.any([saturated[0] & ~mode, *saturated[1:]], axis=0), **llrs}
     shared = {"sliced": mode, "llr_gain": values["llr_gain"]}
     if block == "pcd":
         return last | shared, {"labels": vector, "distance": distance, **outputs}
@@ -136,11 +141,11 @@ def model(formats: Formats, block: str, values: Arrays) -> tuple[Arrays, Arrays]
     }
 
 
-def can_tie(formats: Formats) -> list[str]:
+def can_tie(formats: CoreFormats) -> list[str]:
     return [name for name in formats.core.detectors if name != "pnc"]
 
 
-def tied(formats: Formats, values: Arrays) -> bool:
+def tied(formats: CoreFormats, values: Arrays) -> bool:
     """For the last root of the first few vectors."""
     y, d, b, bias, prior = (values[name][:64, -1] for name in ("y", "d", "b", "bias", "prior"))
     run = punctured.Run(
@@ -152,17 +157,17 @@ def tied(formats: Formats, values: Arrays) -> bool:
     return ties_in(punctured.pcd(run, formats.qam, formats.words).distances)
 
 
-def has_tie(formats: Formats, link: Link, loaded: Coefficients, y: np.ndarray) -> bool:
+def has_tie(formats: CoreFormats, link: Link, loaded: Coefficients, y: np.ndarray) -> bool:
     """For the strongest stream's last root."""
     words, layers = formats.words, list(link.antennas[-1])
-    total, _ = nulling.equalise(y[None], loaded.f, loaded.exponent, words)
+    total, _ = equalise(y[None], loaded.f, loaded.exponent, words)
     z, _ = nulling.rescale(total, stream_constants(link, words)[0][-1], words)
     R = nulling.coarsen(loaded.of(layers), loaded.shift[:, -1])
     run = punctured.Run(nulling.null(z[:, :, layers], R, words)[0], R)
     return ties_in(punctured.pcd(run, formats.qam, words).distances)
 
 
-def other_link(formats: Formats, rng: np.random.Generator, streams: int) -> Link:
+def other_link(formats: CoreFormats, rng: np.random.Generator, streams: int) -> Link:
     """Streams on random subsets of the antennas, with the design's powers brought closer together."""
     link = formats.design.link
     antennas = [
@@ -172,7 +177,7 @@ def other_link(formats: Formats, rng: np.random.Generator, streams: int) -> Link
     return replace(link, streams=(), antennas=antennas, powers=tuple(ratios ** rng.uniform(0.8, 1)))
 
 
-def hostile(formats: Formats, rng: np.random.Generator, loaded: Coefficients) -> Coefficients:
+def hostile(formats: CoreFormats, rng: np.random.Generator, loaded: Coefficients) -> Coefficients:
     loaded.b[0, range(formats.tx), range(formats.tx)], loaded.d[0, -1, -1] = 0, (1 << formats.d.width) - 1
     shift = rng.integers(formats.words.r_bits // 2, size=loaded.shift.shape) * (
         np.arange(formats.streams) % 2
@@ -180,7 +185,9 @@ def hostile(formats: Formats, rng: np.random.Generator, loaded: Coefficients) ->
     return loaded._replace(d=np.maximum(loaded.d, 1), shift=shift)
 
 
-def in_mode(formats: Formats, rng: np.random.Generator, loaded: Coefficients, detector: str) -> Coefficients:
+def in_mode(
+    formats: CoreFormats, rng: np.random.Generator, loaded: Coefficients, detector: str
+) -> Coefficients:
     """For `assd`, the tables that it adds are arbitrary."""
     if detector != "assd":
         return loaded
@@ -191,7 +198,7 @@ def in_mode(formats: Formats, rng: np.random.Generator, loaded: Coefficients, de
     return loaded._replace(own=loaded.d - (loaded.d >> 3), g=g, alpha=alpha)
 
 
-def reachable(formats: Formats) -> dict[str, bool]:
+def reachable(formats: CoreFormats) -> dict[str, bool]:
     words = formats.words
     z_reach = words.f_bits + words.max_exponent - 2
     return {

@@ -6,16 +6,15 @@ from functools import partial
 import numpy as np
 
 from thzdet_golden import Link
-from thzdet_golden.detectors import tree as search
-from thzdet_golden.fixed.arithmetic import square
-from thzdet_golden.fixed.coefficients import quantise
-from thzdet_golden.fixed.nulling import equalise
-from thzdet_golden.fixed.tree import tree
-from thzdet_golden.fixed.tree_host import TreeCoefficients
+from thzdet_golden.common.arithmetic import square
+from thzdet_golden.common.fixed_model import equalise, quantise
+from thzdet_golden.families.tree import float_model as search
+from thzdet_golden.families.tree.coefficients import TreeCoefficients
+from thzdet_golden.families.tree.fixed_model import tree
 from thzdet_golden.receiver.dispatch import Fixed, prepare
 from thzdet_golden.spec.words import LLR_BOOST_BITS
 from thzdet_hw.export.bench import traffic
-from thzdet_hw.formats import Formats
+from thzdet_hw.shell.family import CoreFormats
 
 from .. import stimulus
 from ..stimulus import Arrays, ties_in
@@ -23,7 +22,7 @@ from ..stimulus import Arrays, ties_in
 PLAIN = "tree4"
 
 
-def _realistic(formats: Formats, rng: np.random.Generator, count: int) -> Arrays:
+def _realistic(formats: CoreFormats, rng: np.random.Generator, count: int) -> Arrays:
     """A noisy link whose channel changes every few vectors. One channel in eight has a zero column."""
     link, words, run = formats.design.link, formats.words, 8
     H, y, noise = traffic(link, rng, -(-count // run), run)
@@ -41,7 +40,7 @@ def _realistic(formats: Formats, rng: np.random.Generator, count: int) -> Arrays
     }
 
 
-def cases(formats: Formats, rng: np.random.Generator, count: int) -> Iterator[tuple[str, Arrays]]:
+def cases(formats: CoreFormats, rng: np.random.Generator, count: int) -> Iterator[tuple[str, Arrays]]:
     words, n = formats.words, formats.tx
     shapes = {
         "y": (words.ybar_bits, (n, 2)),
@@ -56,14 +55,14 @@ def cases(formats: Formats, rng: np.random.Generator, count: int) -> Iterator[tu
         yield name, values | {"level": rng.random(skip.shape).argsort(axis=1), "skip": skip}
 
 
-def model(formats: Formats, block: str, values: Arrays) -> tuple[Arrays, Arrays]:
+def model(formats: CoreFormats, block: str, values: Arrays) -> tuple[Arrays, Arrays]:
     R, boost, level = (
         search.Triangle(values["d"], values["b"], values["skip"]),
         values["llr_boost"],
         values["level"],
     )
     found = tree(values["y"][:, None], R, boost, formats.core.survivors, formats.qam, formats.words)
-    labels, llrs, distance, clipped = (each[:, 0] for each in found)
+    labels, llrs, distance, saturated = (each[:, 0] for each in found)
     rows = {
         f"row{k}": np.column_stack([R.d[:, k], R.row(k).reshape(len(R.d), -1), values["skip"][:, k]])
         for k in range(formats.tx)
@@ -72,43 +71,43 @@ def model(formats: Formats, block: str, values: Arrays) -> tuple[Arrays, Arrays]
         "labels": np.take_along_axis(labels, level, 1),
         "llrs": np.take_along_axis(llrs, level[..., None], 1),
         "distance": distance,
-        "clipped": clipped,
+        "saturated": saturated,
     }
 
 
-def can_tie(formats: Formats) -> list[str]:
+def can_tie(formats: CoreFormats) -> list[str]:
     return [*formats.core.detectors] * (formats.core.survivors > 1)
 
 
-def _tied(formats: Formats, y: np.ndarray, R: search.Triangle) -> bool:
+def _tied(formats: CoreFormats, y: np.ndarray, R: search.Triangle) -> bool:
     squared = partial(square, shift=formats.words.residual_shift, bits=formats.words.residual_bits)
     return ties_in(search.tree(y, R, formats.core.survivors, formats.qam, squared).distances)
 
 
-def tied(formats: Formats, values: Arrays) -> bool:
+def tied(formats: CoreFormats, values: Arrays) -> bool:
     return _tied(formats, values["y"][:64, None], search.Triangle(values["d"][:64], values["b"][:64]))
 
 
-def has_tie(formats: Formats, link: Link, loaded: TreeCoefficients, y: np.ndarray) -> bool:
+def has_tie(formats: CoreFormats, link: Link, loaded: TreeCoefficients, y: np.ndarray) -> bool:
     nulled = equalise(y[None], loaded.f, loaded.exponent, formats.words, formats.words.ybar_bits)[0]
     return _tied(formats, nulled, loaded.triangle)
 
 
-def other_link(formats: Formats, rng: np.random.Generator, streams: int) -> Link:
+def other_link(formats: CoreFormats, rng: np.random.Generator, streams: int) -> Link:
     return formats.design.link
 
 
-def hostile(formats: Formats, rng: np.random.Generator, loaded: TreeCoefficients) -> TreeCoefficients:
+def hostile(formats: CoreFormats, rng: np.random.Generator, loaded: TreeCoefficients) -> TreeCoefficients:
     """With a dead level too."""
     loaded.d[0, -1] *= formats.tx == 1
     return loaded._replace(llr_boost=rng.integers(1 << LLR_BOOST_BITS, size=1))
 
 
 def in_mode(
-    formats: Formats, rng: np.random.Generator, loaded: TreeCoefficients, detector: str
+    formats: CoreFormats, rng: np.random.Generator, loaded: TreeCoefficients, detector: str
 ) -> TreeCoefficients:
     return loaded
 
 
-def reachable(formats: Formats) -> dict[str, bool]:
+def reachable(formats: CoreFormats) -> dict[str, bool]:
     return {"ybar": formats.words.f_bits + formats.words.max_exponent - 2 > formats.words.ybar_bits}

@@ -1,0 +1,92 @@
+"""Checks a user's channels and samples, and brings them to one layout."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..inputs.errors import ThzdetError, numeric
+from ..inputs.noise import Noise, as_noise
+from ..simd.lanes import WIDTH
+from ..spec.link import Link
+
+
+class Batch(NamedTuple):
+    H: np.ndarray  # (B, M, N)
+    y: np.ndarray  # (B, J, M)
+    noise: Noise
+    shape: tuple[int, ...]  # the axes of the user's y, without the last
+    axes: tuple[int, ...]  # those of the B channels
+
+
+def as_channels(H: ArrayLike) -> np.ndarray:
+    """H (…, M, N) as complex (B, M, N).
+
+    In single precision, a missing rank leaves singular values of rounding error. They are made zero, so that
+    such a channel is as singular as it would be in double.
+    """
+    array = numeric("H", H)
+    if array.ndim < 2:
+        raise ThzdetError(f"H has shape {array.shape}; give (M, N), after any number of leading axes")
+    channels = np.asarray(array, np.complex128).reshape(-1, *array.shape[-2:])
+    if array.dtype.kind in "fc" and (precision := np.finfo(array.dtype).eps) > np.finfo(float).eps:
+        s = np.linalg.svd(channels, compute_uv=False)
+        kept = s > precision * np.linalg.norm(s, axis=1, keepdims=True)
+        short = ~kept.all(axis=1)
+        U, s, V = np.linalg.svd(channels[short], full_matrices=False)
+        channels[short] = U * (s * kept[short])[:, None] @ V
+    return channels
+
+
+def as_batch(
+    H: ArrayLike, y: ArrayLike, noise_var: ArrayLike | None, noise_cov: ArrayLike | None = None
+) -> Batch:
+    """H (…, M, N) with y (…, M). y starts with H's leading axes, and any further ones list a channel's vectors.
+
+    Where H has an axis of length 1, that channel serves all of y's.
+    """
+    channels, samples = as_channels(H), numeric("y", y)
+    *given, rx, tx = np.shape(H)
+    outer = samples.shape[:-1][: len(given)]
+    if (
+        samples.shape[-1:] != (rx,)
+        or len(outer) < len(given)
+        or any(mine not in (1, theirs) for mine, theirs in zip(given, outer, strict=True))
+    ):
+        start = "".join(f"{extent}, " for extent in given)
+        wanted = f"({start}J, {rx})" + f" or ({start}{rx})" * bool(given)
+        raise ThzdetError(f"H has shape {np.shape(H)}, so y must be {wanted}, but it is {samples.shape}")
+    try:
+        noise, axes = as_noise(noise_var, noise_cov, tuple(given), rx), tuple(given)
+    except ThzdetError:  # the noise may vary where H does not
+        noise, axes = as_noise(noise_var, noise_cov, outer, rx), outer
+    shared = next((k for k in range(len(axes), 0, -1) if axes[k - 1] > 1), 0)
+    spread = (*outer[:shared], *axes[shared:])  # last axes of length 1 only make the blocks longer
+    if spread != tuple(given):
+        noise = noise.of(np.broadcast_to(np.arange(len(noise.variance)).reshape(axes), spread).ravel())
+        channels = np.broadcast_to(channels.reshape(np.shape(H)), (*spread, rx, tx)).reshape(-1, rx, tx)
+    vectors = np.asarray(samples, np.complex128).reshape(len(channels), -1, rx)
+    return Batch(channels, vectors, noise, samples.shape[:-1], spread or (1,))
+
+
+def as_prior(prior: ArrayLike | None, batch: Batch, link: Link) -> np.ndarray | None:
+    """A-priori LLRs, shaped like the bits, as (B, J, ΣS_i, bits)."""
+    if prior is None:
+        return None
+    array, wanted = numeric("prior", prior), (*batch.shape, link.symbols, link.constellation.bits)
+    if array.squeeze().shape != tuple(extent for extent in wanted if extent > 1) or np.iscomplexobj(array):
+        raise ThzdetError(f"prior has shape {array.shape}; give real LLRs shaped like the bits, {wanted}")
+    return array.astype(np.float64).reshape(*batch.y.shape[:2], *wanted[-2:])
+
+
+def pieces(blocks: int, length: int, rx: int, tx: int) -> Iterator[tuple[slice, slice]]:
+    """Slices of channels and of vectors that stay in cache, so that memory does not grow with a batch."""
+    budget = 1 << 16  # complex numbers
+    span = min(length, max(budget // rx, WIDTH))
+    count = max(budget // (rx * (span + 3 * tx)), 1)
+    if count > WIDTH or span < 4 * WIDTH:
+        count = max(count - count % WIDTH, WIDTH)
+    for block in range(0, blocks, count):
+        for start in range(0, length, span):
+            yield slice(block, block + count), slice(start, start + span)

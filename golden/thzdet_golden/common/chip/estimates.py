@@ -1,0 +1,74 @@
+"""Channels as a core with slots takes them, and what it keeps of each."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...inputs.noise import Noise
+from ...spec.design import Design
+from ...spec.link import Link
+from ...spec.words import WordLengths
+from ..fixed_model import quantise
+from ..host import CREST, input_of
+
+
+class Estimates(NamedTuple):
+    """Integers in steps of the input word. A channel's layers are on the last antennas, and the others are zero."""
+
+    H: np.ndarray  # (B, M, N, 2) for symbols of unit energy
+    noise: np.ndarray  # (B) the variance of a complex sample
+    layers: np.ndarray  # (B)
+    skip: np.ndarray  # (B, N) as in `orders`
+    y_gain: np.ndarray  # (B) the float that took H, and takes y, to those steps
+
+    @property
+    def used(self) -> np.ndarray:
+        """(B, N) Which antennas have a layer."""
+        return np.arange(self.skip.shape[1])[::-1] < self.layers[:, None]
+
+
+class Slot(NamedTuple):
+    """What a core with slots makes of B channels."""
+
+    coefficients: Any
+    """Of the family's own type, as its host's step would give them."""
+    singular: np.ndarray
+    """(B) The flag: the noise leaves a layer under 6 dB, once the others are nulled."""
+    scale: np.ndarray
+    """(B) The float by which the coefficients multiply a nulled sample."""
+
+
+def noise_bits(words: WordLengths) -> int:
+    """The width of the noise variance that comes with a channel, in squared steps of the input word."""
+    return 2 * words.y_bits
+
+
+def common_gain(link: Link, words: WordLengths, H: np.ndarray, noise: Noise) -> float:
+    """One `y_gain` for all these channels: that which the host would choose for the strongest."""
+    return float(shared_gains(link, words, H, noise, len(H))[0])
+
+
+def shared_gains(link: Link, words: WordLengths, H: np.ndarray, noise: Noise, band: int) -> np.ndarray:
+    """(B) The same for each run of `band` channels."""
+    unit, _, given = input_of(link, words, H, *noise, crest=CREST)
+    gains = (
+        np.where(H.any(axis=(1, 2)), unit / (given.step * link.amplitudes[0]), np.inf)
+        .reshape(-1, band)
+        .min(axis=1)
+    )
+    return np.repeat(np.where(np.isfinite(gains), gains, 1), band)
+
+
+def estimates_of(
+    design: Design, link: Link, H: np.ndarray, noise_var: np.ndarray, y_gain: np.ndarray
+) -> Estimates:
+    """For a link that has up to the design's layers and order, in white noise."""
+    words, unused = design.words, design.link.tx - link.tx
+    codes = np.pad(
+        quantise(words, y_gain * np.sqrt(link.powers[0]), H), [(0, 0), (0, 0), (unused, 0), (0, 0)]
+    )
+    noise = np.rint(np.minimum((np.sqrt(noise_var) * y_gain) ** 2, (1 << noise_bits(words)) - 1))
+    skip = np.pad(design.link.constellation.axis_bits - link.constellation.axis_bits + link.skip, (unused, 0))
+    return Estimates(
+        codes, noise.astype(np.int64), np.full(len(H), link.tx), np.tile(skip, (len(H), 1)), y_gain
+    )

@@ -1,0 +1,80 @@
+"""The start of the host's step in either family: the input word's full scale, and the noise that the core sees.
+
+Everything is in units of stream 1's grid, after the channel is scaled to a largest part of 1.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..matrices import hermitian, largest_part
+from ..spec.link import Link
+from ..spec.words import WordLengths
+
+TAIL = 4.5  # standard deviations of noise that y and z leave room for
+COLUMNS, DIAGONALS = 2, 3  # a residual's word spans this many column norms, or rms diagonals of R̊
+LEAST_STEPS = 8  # of a residual, between the two closest candidates and their midpoint
+
+
+class Input(NamedTuple):
+    """A channel as the core meets it, (B, …)."""
+
+    H: np.ndarray
+    whitening: np.ndarray | None  # T, with ‖T‖ = 1, which makes the noise white
+    step: np.ndarray  # of the input word
+    noise: np.ndarray  # σ², after whitening, with the rounding of y
+    energy: np.ndarray  # E‖y‖²
+    colour: np.ndarray | float  # the noise's covariance, less its white part
+
+    @property
+    def white(self) -> np.ndarray:
+        return self.H if self.whitening is None else self.whitening @ self.H
+
+
+def antenna_ranges(link: Link) -> tuple[np.ndarray, np.ndarray]:
+    """The largest part, and the mean energy, that each antenna sends."""
+    qam, used = link.constellation, np.array([np.isin(range(link.tx), each) for each in link.antennas])
+    ratios = link.amplitudes / link.amplitudes[0]
+    return ratios @ used * (qam.side - 1), ratios**2 @ used * qam.energy
+
+
+def code(values: np.ndarray, bits: int) -> np.ndarray:
+    """The nearest complex numbers with whole parts within ±(2^(bits−1) − 1)."""
+    top = 2.0 ** (bits - 1) - 1
+    return np.rint(values.real.clip(-top, top)) + 1j * np.rint(values.imag.clip(-top, top))
+
+
+def input_of(
+    link: Link,
+    words: WordLengths,
+    H: np.ndarray,
+    noise_var: np.ndarray,
+    whitening: np.ndarray | None,
+    y_gain: np.ndarray | None = None,
+    crest: float = np.inf,
+) -> tuple[np.ndarray, np.ndarray, Input]:
+    """(1) Full scale is the largest noiseless part of y, or `crest` deviations of it, and `TAIL` deviations of noise.
+
+    A given `y_gain` sets it instead. Also returns what H was scaled by, and the stated noise on that scale.
+    """
+    (reach, energy), peak = antenna_ranges(link), largest_part(H, (1, 2))
+    unit = 1 / np.where(peak > 0, peak, 1)
+    H, variance = (
+        H * unit[:, None, None],
+        np.minimum(np.sqrt(noise_var) * unit / link.amplitudes[0], 1e30) ** 2,
+    )
+    colour, each = 0.0, np.ones(link.rx) * variance[:, None]
+    if whitening is not None:
+        colour = variance[:, None, None] * (np.linalg.inv(hermitian(whitening) @ whitening) - np.eye(link.rx))
+        each = each + np.einsum("bmm->bm", colour).real
+    deviation = np.sqrt(abs(H) ** 2 @ energy / link.constellation.axes + 1e-30)
+    peak = np.maximum(
+        np.minimum((abs(H.real) + abs(H.imag)) @ reach, min(crest, words.crest) * deviation).max(axis=1), 1
+    )
+    step = (peak + TAIL * np.sqrt(each.max(axis=1) / 2)) / (2.0 ** (words.y_bits - 1) - 2)
+    step = step if y_gain is None else unit / (y_gain * link.amplitudes[0])
+    total = (abs(H) ** 2 @ energy + each + step[:, None] ** 2 / 6).sum(axis=1)
+    return unit, variance, Input(H, whitening, step, variance + step**2 / 6, total, colour)
+
+
+CREST = 5.5  # deviations of a sum of many symbols, where that is less than its peak

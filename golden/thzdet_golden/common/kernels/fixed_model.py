@@ -1,0 +1,62 @@
+"""What the fixed-point kernels of both families share: rounding, saturation, the input word and the equaliser."""
+
+import numpy as np
+
+from ...simd.compiling import inner, kernel, small
+from ...simd.lanes import Lanes, Pair, buffer, cast, larger, pair, reals, rint, smaller
+from .decomposition import multiply
+from .plan import Words
+
+
+@small
+def saturate(value: Pair, bits: int, over: Lanes) -> tuple[Pair, Lanes]:
+    """The clipped value, and `over` with some bit set in each lane that overflowed."""
+    top = 1 << bits - 1
+    real, imag = larger(smaller(value.real, top - 1), -top), larger(smaller(value.imag, top - 1), -top)
+    return pair(real, imag), over | (real ^ value.real) | (imag ^ value.imag)
+
+
+@small
+def round_shift(value: Pair, shift: Lanes | int) -> Pair:
+    half = (cast(1, value.real) << shift) >> 1
+    return pair((value.real + half) >> shift, (value.imag + half) >> shift)
+
+
+@small
+def convert(value: Pair, like: Lanes | type) -> Pair:
+    return pair(cast(value.real, like), cast(value.imag, like))
+
+
+@small
+def flag(over: Lanes) -> Lanes:
+    return 1 - cast(over == 0, np.uint8)
+
+
+@kernel
+def quantise(received: np.ndarray, y_gain: np.ndarray, y_bits: int) -> np.ndarray:
+    groups, steps, rx = received.shape[:3]
+    words = buffer((groups, steps, rx, 2), np.int64)
+    y, codes = reals(received).reshape(groups, -1), reals(words).reshape(groups, -1)
+    top = 2.0 ** (y_bits - 1)
+    for g in range(groups):
+        gain = reals(y_gain)[g]
+        for k in range(y.shape[1]):
+            codes[g, k] = cast(rint(larger(smaller(y[g, k] * gain, top - 1), -top)), np.int64)
+    return words
+
+
+@inner
+def equalise(
+    y: np.ndarray, f: np.ndarray, exponent: np.ndarray, words: Words, bits: int, z: np.ndarray
+) -> tuple[Lanes, Lanes]:
+    """As `common.fixed_model.equalise`. Returns the flag of a sample at full scale, and the lanes that saturated."""
+    over = peak = cast(0, np.int64)
+    for m in range(len(y)):
+        real, imag = y[m].real, y[m].imag
+        peak = larger(peak, larger(real ^ (real >> 63), imag ^ (imag >> 63)))
+    multiply(f, y, z)
+    for n in range(len(z)):
+        z[n], over = saturate(
+            round_shift(z[n], words.f_shift - smaller(exponent[n], words.max_exponent)), bits, over
+        )
+    return cast(peak == (1 << words.y_bits - 1) - 1, np.uint8), over

@@ -1,0 +1,304 @@
+"""The fast twin of `host`, for white noise. `equaliser` has steps 2 and 3."""
+
+import numpy as np
+
+from ....common.host import COLUMNS, DIAGONALS, LEAST_STEPS, TAIL
+from ....common.kernels.decomposition import largest
+from ....common.kernels.host import code, input_of, part
+from ....common.kernels.plan import Qam, Streams, Words
+from ....simd.compiling import inner, kernel, small
+from ....simd.lanes import (
+    Lanes,
+    anywhere,
+    buffer,
+    cast,
+    conj,
+    fabs,
+    larger,
+    pairs,
+    power,
+    reals,
+    rint,
+    smaller,
+    sqrt,
+    where,
+)
+from ....spec.words import ALPHA_EXTRA_BITS, LLR_GAIN_BITS, LLR_GAIN_FRAC
+from ..host import BIAS_ATTEMPTS, MAX_K, MAX_STREAM_SHIFT, MIDWAY
+from .equaliser import leak, regularise, round_equaliser
+
+
+@inner
+def _stream_noise(
+    d: np.ndarray,
+    b: np.ndarray,
+    noise: np.ndarray,
+    error: np.ndarray,
+    qam: Qam,
+    streams: Streams,
+    words: Words,
+    seen: np.ndarray,
+) -> None:
+    weaker = 0.0
+    for i in range(len(streams.sizes)):
+        size, ratio = streams.sizes[i], streams.ratios[i]
+        more = weaker + (ratio**2 * 4.0**-words.z_frac / 6 if i else 0.0)
+        seen[i] = (noise + leak(d, b, error, more, streams.layers[i, size - 1, :size])) * (1 / ratio**2)
+        weaker += qam.energy * ratio**2
+
+
+@small
+def _left(pushed: Lanes, reach: int) -> Lanes:
+    left = pushed - larger(smaller(rint(pushed), reach), -reach)
+    return left * left
+
+
+@inner
+def _least_deviation(
+    columns: np.ndarray,
+    d: np.ndarray,
+    b: np.ndarray,
+    cleanest: Lanes,
+    qam: Qam,
+    words: Words,
+    ratios: np.ndarray,
+    floor: np.ndarray,
+) -> Lanes:
+    """Leaves the `floor` of each root, wherever it is above the `cleanest` stream's noise. Returns the least d."""
+    reach, weakest = (1 << qam.axis_bits) - 1, d[0, 0]
+    per_step = 2.0**words.residual_frac / LEAST_STEPS
+    for t in range(len(d)):
+        diagonals = cast(0, cleanest)
+        for n in range(len(d)):
+            diagonals += d[t, n] * d[t, n]
+        span = smaller(columns[t] * COLUMNS, sqrt(diagonals * (1 / len(d))) * DIAGONALS)
+        most, weakest = span * 2.0 ** (words.residual_frac - words.residual_bits), smaller(weakest, d[t, t])
+        floor[t] = most
+        # No two candidates are closer than d[t, t], so the search is seldom needed.
+        if not anywhere((most * most > cleanest) & (most > d[t, t] * per_step)):
+            continue
+        for n in range(len(d)):
+            ratios[n] = b[t, n] * (1 / d[t, n])
+        closest = cast(np.inf, most)
+        for real in range(1, reach + 1):
+            for imag in range(reach * (qam.axes - 1) + 1):
+                total = d[t, t] * d[t, t] * (real * real + imag * imag)
+                for n in range(len(d) if anywhere(total < closest) else 0):
+                    pushed = ratios[n] * complex(real, imag)
+                    left = _left(pushed.real, reach) + _left(pushed.imag, reach * (qam.axes - 1))
+                    total += left * d[t, n] * d[t, n]
+                closest = smaller(closest, total)
+        floor[t] = smaller(most, sqrt(closest) * per_step)
+    return weakest
+
+
+@inner
+def _largest_scale(d: np.ndarray, b: np.ndarray, qam: Qam, words: Words) -> Lanes:
+    entry, row = cast(0, d[0, 0]), cast(0, d[0, 0])
+    for t in range(len(d)):
+        for n in range(len(d)):
+            entry = larger(entry, larger(d[t, n], part(b[t, n])))
+            row = larger(row, d[t, n] + fabs(b[t, n].real) + fabs(b[t, n].imag))
+    return smaller(
+        (2.0 ** (words.r_bits - 1) - 1) / entry, 2.0 ** (words.ybar_bits - 1 - qam.axis_bits) / row
+    )
+
+
+@inner
+def _scales(
+    seen: np.ndarray,
+    floor: np.ndarray,
+    fit: Lanes,
+    streams: Streams,
+    words: Words,
+    scales: np.ndarray,
+    shift: np.ndarray,
+    gain: np.ndarray,
+    rest: np.ndarray,
+) -> None:
+    unit, one, top = 2.0**words.r_frac, 2.0**LLR_GAIN_FRAC, 2.0**LLR_GAIN_BITS - 1
+    if len(seen) == 1:
+        ideal = unit / sqrt(seen[0])
+        shift[0], gain[0] = cast(0, np.int64), cast(one, np.int64)
+        for t in range(len(floor)):
+            scales[t] = smaller(smaller(fit, ideal), unit / larger(floor[t], 1e-100))
+        for k, t in enumerate(streams.layers[0, len(rest) - 1, : len(rest)]):
+            rest[k] = ideal * ideal / (scales[t] * scales[t])
+        return
+
+    least, cleanest = floor[0], seen[0]
+    for t in range(len(floor)):
+        least = smaller(least, floor[t])
+    for i in range(len(seen)):
+        cleanest = smaller(cleanest, seen[i])
+    scale = smaller(fit, unit / larger(sqrt(seen[0]), least))
+    most = smaller(fit, MIDWAY * unit / larger(sqrt(cleanest), least))
+    for _ in range(MAX_STREAM_SHIFT):
+        scale = where(scale * 2 > most, scale, scale * 2)
+    for t in range(len(floor)):
+        scales[t] = scale
+    for i in range(len(seen)):
+        shifted, count, limit = scale, cast(0, np.int64), MIDWAY * unit / larger(sqrt(seen[i]), least)
+        for _ in range(MAX_STREAM_SHIFT):
+            count += cast(shifted > limit, np.int64)
+            shifted = where(shifted > limit, shifted * 0.5, shifted)
+        wanted = one * unit * unit / (seen[i] * shifted * shifted)
+        shift[i], gain[i] = count, cast(rint(smaller(wanted, top)), np.int64)
+        for k in range(streams.sizes[i]):
+            rest[streams.starts[i] + k] = larger(wanted * (1 / top), 1)
+
+
+@inner
+def _round_factors(
+    d: np.ndarray,
+    b: np.ndarray,
+    scales: np.ndarray,
+    fit: Lanes,
+    words: Words,
+    d_code: np.ndarray,
+    b_code: np.ndarray,
+) -> None:
+    for t in range(len(d)):
+        for n in range(len(d)):
+            rounded = rint(d[t, n] * scales[t])
+            rounded = larger(where(rounded > d[t, n] * fit + 1e-6, rounded - 1, rounded), 1)
+            d_code[t, n] = cast(rounded, np.int64)
+            b_code[t, n] = code(b[t, n] * (rounded / d[t, n]), 2.0 ** (words.r_bits - 1) - 1)
+
+
+@inner
+def _complete_square(
+    d: np.ndarray, b: np.ndarray, ridge: Lanes, k: np.ndarray, g: np.ndarray, sums: np.ndarray
+) -> None:
+    """Scale each row above a root by √k, as in `float_model._complete_square`, and find the root's weights."""
+    for t in range(len(d)):
+        sums[t] = cast(0, ridge)
+        for n in range(len(d)):
+            share = ridge / (d[t, n] * d[t, n]) * int(n != t)
+            k[t, n] = 1 / larger(1 - share, 1 / MAX_K)
+            d[t, n], b[t, n] = d[t, n] * sqrt(k[t, n]), b[t, n] * sqrt(k[t, n])
+            g[t, n] = conj(b[t, n]) * (share * d[t, n])
+            sums[t] += power(b[t, n]) * share
+
+
+@inner
+def _round_bias(
+    k: np.ndarray,
+    g: np.ndarray,
+    sums: np.ndarray,
+    ridge: Lanes,
+    scales: np.ndarray,
+    words: Words,
+    codes: tuple[np.ndarray, ...],
+) -> Lanes:
+    """`d_code` has nulling's diagonal, which becomes `own`. Returns the lanes whose weights do not fit."""
+    d_code, own, g_code, alpha = codes
+    top, heaviest = 2.0 ** (words.bias_bits + ALPHA_EXTRA_BITS) - 1, cast(0, ridge)
+    for t in range(len(k)):
+        weight = scales[t] * scales[t] * 2.0 ** (words.bias_frac - 2 * words.r_frac)
+        for n in range(len(k)):
+            own[t, n] = d_code[t, n]
+            d_code[t, n] = cast(larger(rint(cast(own[t, n], ridge) / k[t, n]), 1), np.int64)
+            g_code[t, n] = code(g[t, n] * weight, 2.0 ** (words.bias_bits - 1) - 1)
+            heaviest = larger(heaviest, part(g[t, n]) * weight)
+        alpha[t, 0] = cast(rint(smaller((sums[t] + ridge) * weight, top)), np.int64)
+        alpha[t, 1] = cast(rint(smaller(sums[t] * weight, top)), np.int64)
+        heaviest = larger(heaviest, (sums[t] + ridge) * weight * 2.0 ** (-1 - ALPHA_EXTRA_BITS))
+    return heaviest > 2.0 ** (words.bias_bits - 1) - 1
+
+
+@kernel
+def prepare(
+    channels: np.ndarray,
+    sigma: np.ndarray,
+    given_gain: np.ndarray,
+    amplitude: float,
+    qam: Qam,
+    streams: Streams,
+    words: Words,
+    augmented: bool,
+) -> tuple[np.ndarray, ...]:
+    """The fields of `Coefficients`, tiled, for tiled channels and noise standard deviations."""
+    H = pairs(channels)
+    groups, rx, tx = H.shape
+    count, more = len(streams.sizes), tx if augmented else 0
+    Q, F = pairs(buffer((tx, rx + tx, 2), np.float64)), pairs(buffer((tx, rx, 2), np.float64))
+    R, b = pairs(buffer((2, tx, tx, 2), np.float64))
+    d, k = reals(buffer((2, tx, tx), np.float64))
+    rows, error, columns, floor, scales = reals(buffer((5, tx), np.float64))
+    gains, seen = pairs(buffer((rx, tx, 2), np.float64)), reals(buffer((count,), np.float64))
+    y_gain, llr_scale = buffer((groups,), np.float64), buffer((groups, streams.sizes.sum()), np.float64)
+    f, exponent = buffer((groups, tx, rx, 2), np.int64), buffer((groups, tx), np.int64)
+    d_code, b_code = buffer((groups, tx, tx), np.int64), buffer((groups, tx, tx, 2), np.int64)
+    shift, gain = buffer((groups, count), np.int64), buffer((groups, count), np.int64)
+    own, g_code = buffer((groups, more, more), np.int64), buffer((groups, more, more, 2), np.int64)
+    alpha = buffer((groups, more, 2), np.int64)
+    regularised, singular = buffer((groups,), np.uint8), buffer((groups,), np.uint8)
+    limited = buffer((groups,), np.uint8)
+    room, work = 2.0 ** (words.sum_bits - 1 - words.z_frac) - streams.reach.max(), (Q, R, rows, F, d, b)
+
+    for g in range(groups):
+        unit = 1 / largest(H[g])
+        deviation = smaller(reals(sigma)[g] * unit * (1 / amplitude), 1e30)
+        on_grid = reals(given_gain)[g] * amplitude
+        given = step, noise, _ = input_of(
+            H[g], unit, deviation, on_grid, qam, streams, words.y_bits, words.crest, columns
+        )
+        reals(y_gain)[g] = unit / (step * amplitude)
+        wanted, mine = noise * (augmented / qam.energy), reals(d_code)[g]
+        for _ in range(BIAS_ATTEMPTS):
+            ridge, presumed, bad = regularise(H[g], unit, given, columns, wanted, room, words, work)
+            round_equaliser(
+                H[g],
+                unit,
+                given,
+                presumed,
+                streams,
+                words,
+                work,
+                gains,
+                scales,
+                pairs(f)[g],
+                reals(exponent)[g],
+                error,
+            )
+            bias = ridge * (0 if augmented else streams.energy.max())
+            _stream_noise(d, b, noise + bias, error, qam, streams, words, seen)
+            cleanest = seen[0] if count == 1 else cast(0, unit)
+            weakest = _least_deviation(columns, d, b, cleanest, qam, words, Q[0], floor)
+            if augmented:
+                _complete_square(d, b, ridge, k, R, error)
+            fit = _largest_scale(d, b, qam, words)
+            _scales(
+                seen, floor, fit, streams, words, scales, reals(shift)[g], reals(gain)[g], reals(llr_scale)[g]
+            )
+            _round_factors(d, b, scales, fit, words, mine, pairs(b_code)[g])
+
+            total = seen[0] + 4.0**words.residual_shift / 6 / (fit * fit)
+            total += where(ridge > wanted, ridge * (augmented * qam.energy), 0)
+            doubtful = (total > deviation * deviation * 1.5) & (weakest * weakest < total * TAIL**2)
+            reals(regularised)[g], reals(singular)[g] = cast(ridge > wanted, np.uint8), cast(bad, np.uint8)
+            reals(limited)[g] = cast(doubtful, np.uint8)
+            if not augmented:
+                break
+            codes = mine, reals(own)[g], pairs(g_code)[g], reals(alpha)[g]
+            heavy = _round_bias(k, R, error, ridge, scales, words, codes)
+            if not anywhere(heavy):
+                break
+            wanted = where(heavy, wanted * 0.25, wanted)
+    return (
+        y_gain,
+        f,
+        exponent,
+        d_code,
+        b_code,
+        shift,
+        gain,
+        own,
+        g_code,
+        alpha,
+        regularised,
+        singular,
+        llr_scale,
+        limited,
+    )

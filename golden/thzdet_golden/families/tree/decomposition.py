@@ -1,0 +1,37 @@
+"""The sorted QR decomposition of the MMSE-augmented channel, in V-BLAST order."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...common.decomposition import SINGULAR_RIDGE, inverse_rows, is_singular
+from ...matrices import hermitian
+
+# Layers whose noise differs by less than this are sorted by antenna, whatever the rounding error.
+TIE = 1e-6
+
+
+class Sorted(NamedTuple):
+    W: np.ndarray  # (B, N, M) Row k nulls the antennas that are detected after level k
+    order: np.ndarray  # (B, N) The antenna of each level
+    ridge: np.ndarray  # (B) As given, unless that is too little for a singular channel
+
+
+def sort_layers(H: np.ndarray, ridge: np.ndarray) -> Sorted:
+    """The V-BLAST order of ``[H; √λ I]``, for channels (B, M, N) scaled to a largest part of 1.
+
+    This is puncturing, done N times: take the shortest row of the inverse, which is the layer with the least
+    noise, and take it out of all the others.
+    """
+    each = np.arange(len(H))
+    ridge = np.where(is_singular(H, ridge), SINGULAR_RIDGE, ridge)
+    rows, basis = inverse_rows(H, ridge)
+    taken, W, order = np.zeros(rows.shape[:2], bool), [], []
+    for _ in range(H.shape[-1]):
+        noise = np.where(taken, np.inf, np.linalg.norm(rows, axis=2) ** 2)
+        t = (noise <= noise.min(axis=1, keepdims=True) * (1 + TIE)).argmax(axis=1)
+        w = rows[each, t, None] / np.sqrt(noise[each, t, None, None])
+        rows, taken[each, t] = rows - rows @ hermitian(w) * w, True
+        W.append(w @ basis)
+        order.append(t)
+    return Sorted(np.concatenate(W, axis=1), np.stack(order, axis=1), ridge)

@@ -1,0 +1,219 @@
+"""The searches of the sorted, augmented channel: K-best, and exact maximum likelihood."""
+
+from collections.abc import Callable
+from typing import Any, cast
+
+import numpy as np
+
+from ...common.chip.estimates import Slot
+from ...common.decomposition import LEAST_VARIANCE, column_order, is_singular
+from ...common.fixed_model import Output
+from ...common.kernels.plan import plan, plan_words
+from ...common.piece import Found, Piece
+from ...inputs.noise import Noise
+from ...matrices import hermitian, largest_part, normalised, qrd
+from ...simd.tiling import Tiling
+from ...spec.kinds import Kind
+from ...spec.link import Link
+from ...spec.words import WordLengths
+from . import chip, host, sphere
+from . import float_model as tree
+from .coefficients import TreeCoefficients
+from .decomposition import sort_layers
+from .fixed_model import detect_integers
+from .kernels import sphere as sphere_kernel
+from .kernels.fixed_model import detect_fixed
+from .kernels.float_model import detect_float
+from .kernels.host import prepare as prepare_tiles
+from .kernels.plan import plan_tree
+
+UNUSED_WORDS: tuple[str, ...] = ("z_bits", "z_frac", "power_bits", "gain_bits", "bias_bits", "bias_frac")
+decompose = chip.decompose
+
+
+def float_model(piece: Piece) -> Found:
+    return _stream_by_stream(piece, _k_best, _depth_first)
+
+
+def float_kernel(piece: Piece) -> Found:
+    return _stream_by_stream(piece, _k_best_kernel, sphere_kernel.sphere)
+
+
+def _k_best(piece: Piece) -> Found:
+    link, kind, H, y, noise_var, soft, _ = piece
+    qam, variance = link.constellation, noise_var / link.amplitudes[0] ** 2
+    W, order, _ = sort_layers(H, variance / qam.energy)
+    rows, level = W @ np.take_along_axis(H * link.stretch, order[:, None], 2), np.argsort(order)[:, None]
+    below = np.ascontiguousarray(rows[:, *np.tril_indices(link.tx, -1), None])
+    R = tree.Triangle(np.maximum(np.einsum("bkk->bk", rows).real, 0), below.view(float), link.skip[order])
+    nulled = (y @ W.mT / link.amplitudes[0])[..., None].view(float)
+    paths = tree.tree(nulled, R, kind.survivors, qam)
+    twice = tree.reliability(paths, tree.residuals(nulled, R, paths, qam), 2 * R.d, qam)[
+        ..., : qam.bits * soft
+    ]
+    llr = twice / 2 / np.maximum(variance, LEAST_VARIANCE)[:, None, None, None]
+    labels = qam.label(paths.positions[:, :, 0])
+    return Found(
+        np.take_along_axis(labels, level, 2), np.take_along_axis(llr, level[..., None], 2), is_singular(H)
+    )
+
+
+def _k_best_kernel(piece: Piece) -> Found:
+    link, kind, H, y, noise_var, soft, _ = piece
+    tiling = Tiling(*y.shape[:2])
+    arrays = tiling.channels(H), tiling.vectors(y), tiling.channels(np.sqrt(noise_var))
+    labels, llr, singular = detect_float(
+        *arrays,
+        link.amplitudes[0],
+        link.stretch,
+        link.skip,
+        plan(link)[0],
+        plan_tree(link, kind.survivors),
+        link.constellation.bits * soft,
+    )
+    return Found(
+        tiling.restore_vectors(labels), tiling.restore_vectors(llr), tiling.restore_channels(singular)
+    )
+
+
+def _depth_first(
+    y: np.ndarray, R: np.ndarray, ridge: np.ndarray, points: np.ndarray, sides: np.ndarray, budget: int
+) -> np.ndarray:
+    """The readable twin of `kernels.sphere.sphere`."""
+    unfinished = np.zeros(y.shape[:2], bool)
+    for block, vector in np.ndindex(unfinished.shape):
+        points[block, vector], unfinished[block, vector] = sphere.sphere(
+            y[block, vector], R[block], ridge[block], points[block, vector].copy(), sides[block], budget
+        )
+    return unfinished
+
+
+def _exact(piece: Piece, start: Found, depth_first: Callable[..., np.ndarray]) -> Found:
+    """The sphere decoder, which sets out to beat what K-best found."""
+    link, qam, peak = piece.link, piece.link.constellation, largest_part(piece.H, (1, 2))
+    unit = 1 / np.where(peak > 0, peak, 1)
+    H, y = piece.H * link.stretch * unit[:, None, None], piece.y * (unit[:, None, None] / link.amplitudes[0])
+    ridge = sphere.RIDGE * np.minimum(np.sqrt(piece.noise_var) * unit, 1e3) ** 2 / link.powers[0]
+    W, order, ridge = sort_layers(H, ridge)
+    R = np.tril(W @ np.take_along_axis(H, order[:, None], 2))
+    d = np.einsum("bkk->bk", R).real  # W·H has r − λ/r where the Cholesky factor has r
+    R[:, *np.diag_indices(link.tx)] = d / 2 + np.sqrt(d**2 / 4 + ridge[:, None])
+    points = qam.grid[np.take_along_axis(start.labels, order[:, None], 2)]
+    sides = np.array(qam.sides) >> link.skip[order][..., None]
+    unfinished = depth_first(y @ W.mT, R, ridge, points, sides, sphere.most_nodes(link.tx * qam.bits))
+    labels = np.take_along_axis(qam.nearest(points), np.argsort(order)[:, None], 2)
+    return Found(labels, start.llr, start.singular, unfinished)
+
+
+def _alone(piece: Piece, stream: int) -> Piece:
+    """A stream as a link of its own. K-best counts the weaker streams as noise; `ml` nulls what antennas it can."""
+    link, kind, H, y, noise_var, *_ = piece
+    antennas = list(link.antennas[stream])
+    if kind.exact:
+        T = hermitian(qrd(H[..., column_order(link, antennas)])[0][..., -len(antennas) :])
+    else:
+        weaker = sum(
+            power * np.isin(range(link.tx), each)
+            for power, each in zip(link.powers[:stream], link.antennas, strict=False)
+        )
+        U, s, _ = np.linalg.svd(H * np.sqrt(weaker))
+        powers = np.pad(s**2, [(0, 0), (0, link.rx - link.tx)])
+        least = np.maximum(noise_var, 1e-18 * powers[:, 0] + 1e-300)
+        T, noise_var = hermitian(U) / np.sqrt(1 + powers / least[:, None])[..., None], least
+    single = Link(
+        rx=T.shape[1],
+        tx=len(antennas),
+        qam=link.qam,
+        orders=link.orders,
+        powers=link.powers[stream : stream + 1],
+    )
+    return piece._replace(link=single, H=T @ H[..., antennas], y=y @ T.mT, noise_var=noise_var)
+
+
+def _stream_by_stream(
+    piece: Piece, k_best: Callable[[Piece], Found], depth_first: Callable[..., np.ndarray]
+) -> Found:
+    link, found = piece.link, []
+    for i in reversed(range(len(link.streams))):
+        alone = piece if link.streams == (link.tx,) else _alone(piece, i)
+        found.append(_exact(alone, k_best(alone), depth_first) if piece.kind.exact else k_best(alone))
+        if i:
+            piece = piece._replace(
+                y=piece.y - alone.link.modulate(found[-1].labels) @ piece.H[..., link.antennas[i]].mT
+            )
+    whole = Found.of_streams(found[::-1])
+    # A stream's own channel has lost some antennas, and whitening has changed the rest.
+    return whole if link.streams == (link.tx,) else whole._replace(singular=is_singular(normalised(piece.H)))
+
+
+def host_model(
+    link: Link, words: WordLengths, kind: Kind, H: np.ndarray, noise: Noise, y_gain: np.ndarray | None
+) -> TreeCoefficients:
+    return host.prepare(link, words, kind.survivors, H, *noise, y_gain)
+
+
+def host_kernel(
+    link: Link, words: WordLengths, kind: Kind, H: np.ndarray, sigma: np.ndarray, y_gain: np.ndarray
+) -> TreeCoefficients:
+    exhaustive = host.exhaustive(kind.survivors, link.tx, link.constellation)
+    return TreeCoefficients(
+        *prepare_tiles(H, sigma, y_gain, link.amplitudes[0], *plan(link), plan_words(link, words), exhaustive)
+    )
+
+
+def limited(
+    link: Link, words: WordLengths, kind: Kind, H: np.ndarray, noise: Noise, prepare: Callable[[Kind], Any]
+) -> np.ndarray:
+    """The host's step leaves no doubt."""
+    return np.ones(len(H), bool)
+
+
+def limited_on_chip(
+    link: Link, words: WordLengths, kind: Kind, slot: Slot, H: np.ndarray, noise: Noise
+) -> np.ndarray:
+    """The integers say what each level holds besides its symbol: noise, rounding, and what is not cancelled."""
+    loaded, qam = cast(TreeCoefficients, slot.coefficients), link.constellation
+    W, gain = loaded.f @ [1, 1j] * 2.0 ** (loaded.exponent[..., None] - words.f_shift), loaded.y_gain
+    stretch = link.stretch[np.argsort(loaded.level)][:, None]
+    columns = np.take_along_axis(H, np.argsort(loaded.level)[:, None], 2) * stretch
+    R = W @ columns * (gain * link.amplitudes[0])[:, None, None]
+    R[:, *np.tril_indices(link.tx, -1)] -= loaded.b @ [1, 1j]
+    R[:, *np.diag_indices(link.tx)] -= loaded.d
+    variance = ((np.sqrt(noise.variance) * gain) ** 2)[:, None]
+    total = (variance + 1 / 6) * (abs(W) ** 2).sum(axis=2) + qam.energy * (abs(R / stretch) ** 2).sum(axis=2)
+    d = np.where(loaded.by_level(np.asarray(H.any(axis=1))), np.maximum(loaded.d, 0.5), np.inf)
+    return host.harmed(d, variance * slot.scale[:, None] ** 2, total + 4.0**words.residual_shift / 6)
+
+
+def fixed_model(
+    link: Link,
+    words: WordLengths,
+    kind: Kind,
+    loaded: TreeCoefficients,
+    y: np.ndarray,
+    soft: bool = False,
+    prior: np.ndarray | None = None,
+    skip: np.ndarray | None = None,
+) -> Output:
+    return detect_integers(loaded, y, kind.survivors, link.constellation, words, soft, skip)
+
+
+def fixed_kernel(
+    link: Link,
+    words: WordLengths,
+    kind: Kind,
+    loaded: TreeCoefficients,
+    y: np.ndarray,
+    soft: bool,
+    prior: np.ndarray,
+    skip: np.ndarray,
+) -> Output:
+    skip = (
+        np.take_along_axis(skip, np.argsort(loaded.level, axis=1), 1).astype(np.int32)
+        if skip.any()
+        else skip.astype(np.int32)
+    )
+    plans = plan(link)[0], plan_tree(link, kind.survivors), plan_words(link, words)
+    return Output(
+        *detect_fixed(loaded, y, np.ascontiguousarray(skip), *plans, link.constellation.bits * soft)
+    )

@@ -1,0 +1,97 @@
+"""The host's step for the `tree` detectors, in the units of `common.host`. docs/host.md has the equations."""
+
+import numpy as np
+
+from ...common.arithmetic import parts
+from ...common.decomposition import is_singular
+from ...common.host import COLUMNS, CREST, LEAST_STEPS, TAIL, code, input_of
+from ...matrices import largest_part
+from ...spec.constellation import Constellation
+from ...spec.link import Link
+from ...spec.words import LLR_BOOST_BITS, WordLengths
+from .coefficients import TreeCoefficients
+from .decomposition import sort_layers
+from .float_model import schedule
+
+SAFE = 11.5  # d²/σ², from which slicing a level errs less than once in a million
+
+
+def exhaustive(survivors: int, levels: int, qam: Constellation) -> int:
+    """How many of the first levels keep every path, so that their own d decides nothing. The last never counts."""
+    children = schedule(survivors, levels, qam)
+    return sum(len(children[k]) == qam.order and qam.order ** (k + 1) <= survivors for k in range(levels - 1))
+
+
+def harmed(d: np.ndarray, stated: np.ndarray, total: np.ndarray) -> np.ndarray:
+    """(B) Whether a level's `total` variance, in place of the `stated`, makes errors likely and twice as likely."""
+    doubled = d**2 * (total - stated) > np.log(2) * total * stated
+    return ((total > 1.5 * stated) & (d**2 < SAFE * total) & doubled).any(axis=1)
+
+
+def prepare(
+    link: Link,
+    words: WordLengths,
+    survivors: int,
+    H: np.ndarray,
+    noise_var: np.ndarray,
+    whitening: np.ndarray | None = None,
+    y_gain: np.ndarray | None = None,
+) -> TreeCoefficients:
+    qam, (earlier, later) = link.constellation, np.tril_indices(link.tx, -1)[::-1]
+    unit, variance, given = input_of(link, words, H, noise_var, whitening, y_gain, CREST)
+
+    # (2) λ counts the rounding of W as noise too. Its rows are about as long as 1.
+    noise = given.noise + given.energy * 4.0 ** (1 - words.f_bits) / (2 * link.rx)
+    W, order, _ = sort_layers(given.white, noise / qam.energy)
+    W = W if whitening is None else W @ whitening
+    columns = np.take_along_axis(given.H, order[:, None], 2)
+    R = np.tril(W @ columns)
+    d = np.maximum(np.einsum("bkk->bk", R).real, 1e-30)
+
+    # (3) All levels share a scale: the noise's, halved in variance until a residual's word spans the floor.
+    weakest = d[:, exhaustive(survivors, link.tx, qam) :].min(axis=1)
+    step = np.minimum(COLUMNS * d.max(axis=1) / 2**words.residual_bits, weakest / LEAST_STEPS)
+    boost = np.ceil(np.log2((step * 2**words.residual_frac) ** 2 / noise) - 0.5).clip(
+        0, (1 << LLR_BOOST_BITS) - 1
+    )
+    deviation = np.where(
+        boost < (1 << LLR_BOOST_BITS) - 1, np.sqrt(noise * 2**boost), step * 2**words.residual_frac
+    )
+
+    # (4) A level whose row would not fit its words gets less, and then as much as makes d a whole number.
+    reach = np.minimum(
+        (abs(R.real) + abs(R.imag)).sum(axis=2) * (qam.side - 1),
+        CREST * np.linalg.norm(R, axis=2) * np.sqrt(qam.energy / qam.axes),
+    )
+    top = 2.0 ** (words.f_bits - 1) - 1
+    fit = np.minimum(
+        (2.0 ** (words.r_bits - 1) - 1) / np.maximum(largest_part(R, 2), d),
+        2.0 ** (words.ybar_bits - 1) / (reach + TAIL * np.sqrt(noise / 2)[:, None]),
+    )
+    gain = given.step[:, None] * 2.0**words.f_shift
+    fit = np.minimum(fit, top * 2.0**words.max_exponent / (largest_part(W, 2) * gain + 1e-30))
+    scale = np.minimum(fit, 2.0**words.r_frac / deviation[:, None])
+    whole = np.minimum(np.rint(d * scale), np.floor(d * fit + 1e-6))
+    scale = np.where(whole >= LEAST_STEPS, whole / d, scale)
+
+    # (5) b comes from the rounded W, whose errors are thereby cancelled with the symbols.
+    exponent = np.minimum(
+        np.ceil(np.log2(np.maximum(largest_part(W, 2) * gain * scale / top, 1))), words.max_exponent
+    )
+    f = code(W * (gain * scale / 2**exponent)[..., None], words.f_bits)
+    R = f * (2**exponent / gain)[..., None] @ columns
+
+    total = noise[:, None] + (np.arange(link.tx) * qam.energy + 4.0**words.residual_shift) / (6 * scale**2)
+    return TreeCoefficients(
+        y_gain=unit / (given.step * link.amplitudes[0]),
+        f=parts(f),
+        exponent=exponent.astype(np.int64),
+        d=np.rint(np.einsum("bkk->bk", R).real.clip(0, 2.0 ** (words.r_bits - 1) - 1)).astype(np.int64),
+        b=parts(code(R[:, later, earlier], words.r_bits)),
+        level=np.argsort(order, axis=1),
+        llr_boost=boost.astype(np.int64),
+        regularised=np.zeros(len(H), np.uint8),
+        singular=is_singular(given.white).astype(np.uint8),
+        llr_scale=np.ones((len(H), link.tx)),
+        limited=harmed(d, variance[:, None], total).astype(np.uint8),
+    )

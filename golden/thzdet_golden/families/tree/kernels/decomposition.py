@@ -1,0 +1,87 @@
+"""The fast twin of `decomposition.sort_layers`, with one channel to a lane."""
+
+import numpy as np
+
+from ....common.decomposition import SINGULAR, SINGULAR_RIDGE
+from ....common.kernels.decomposition import invert, is_singular
+from ....simd.compiling import inner, small
+from ....simd.lanes import (
+    Lanes,
+    Pair,
+    anywhere,
+    cast,
+    conj,
+    minus,
+    pair,
+    plus,
+    power,
+    smaller,
+    sqrt,
+    where,
+    zero,
+)
+from ..decomposition import TIE
+
+
+@inner
+def sort_layers(
+    H: np.ndarray,
+    unit: Lanes,
+    ridge: Lanes,
+    Q: np.ndarray,
+    rows: np.ndarray,
+    energy: np.ndarray,
+    W: np.ndarray,
+    columns: np.ndarray,
+    level: np.ndarray,
+) -> Lanes:
+    """As `decomposition.sort_layers`. Leaves W, the scaled `columns` of H by level, and each antenna's `level`.
+
+    Returns the lanes that are singular.
+    """
+    rx, tx = H.shape
+    overflowed = invert(H, unit, ridge, Q, rows, energy) > SINGULAR**2
+    singular = is_singular(H, unit, ridge, energy, W, columns, level)
+    if anywhere(overflowed):
+        invert(H, unit, where(overflowed, SINGULAR_RIDGE, ridge), Q, rows, energy)
+    w = columns[tx - 1]  # free until the last level's column goes there
+    for n in range(tx):
+        level[n] = cast(-1, unit)
+    for k in range(tx):
+        least, waiting = cast(np.inf, unit), cast(1, unit)
+        for n in range(tx):
+            least = smaller(energy[n], least)
+        for n in range(tx):
+            chosen = (least * (1 + TIE) >= energy[n]) & (waiting > 0)
+            if not anywhere(chosen):
+                continue
+            scale = 1 / sqrt(energy[n])
+            level[n], energy[n], waiting = (
+                where(chosen, k, level[n]),
+                where(chosen, np.inf, energy[n]),
+                where(chosen, 0, waiting),
+            )
+            for i in range(tx):
+                w[i] = _either(chosen, rows[n, i] * scale, w[i])
+        for n in range(tx if k < tx - 1 else 0):
+            share, rest = zero(unit), cast(0, unit)
+            for i in range(tx):
+                share = plus(share, rows[n, i], conj(w[i]))
+            for i in range(tx):
+                rows[n, i] = minus(rows[n, i], share, w[i])
+                rest += power(rows[n, i])
+            energy[n] = where(level[n] < 0, rest, np.inf)
+        for m in range(rx):
+            total = zero(unit)
+            for i in range(tx):
+                total = plus(total, conj(Q[i, m]), w[i])
+            W[k, m] = total
+        for n in range(tx):
+            for m in range(rx if anywhere(level[n] == k) else 0):
+                columns[k, m] = _either(level[n] == k, H[m, n] * unit, columns[k, m])
+    return singular
+
+
+@small
+def _either(mask: Lanes, a: Pair, b: Pair) -> Pair:
+    return pair(where(mask, a.real, b.real), where(mask, a.imag, b.imag))

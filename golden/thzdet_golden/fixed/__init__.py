@@ -1,1 +1,0 @@
-"""The bit-accurate model. docs/formats.md describes its datapath."""

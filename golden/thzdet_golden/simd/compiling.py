@@ -1,0 +1,45 @@
+"""How kernels are compiled and cached."""
+
+import hashlib
+import re
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import TypeVar
+
+from numba import njit
+
+_F = TypeVar("_F", bound=Callable)
+_KERNEL_MODULE = re.compile(r"thzdet_golden\.(simd|[\w.]+\.kernels)\.")
+
+
+def _inlined(module: str, found: dict[str, bytes]) -> dict[str, bytes]:
+    """The source and the constants of a module, and of every module of kernels that it draws on."""
+    names = vars(sys.modules[module])
+    constants = [each for each in names.items() if isinstance(each[1], int | float)]
+    found[module] = Path(names["__file__"]).read_bytes() + repr(constants).encode()
+    for home in sorted({str(getattr(value, "__module__", "")) for value in names.values()}):
+        if _KERNEL_MODULE.match(home) and home not in found:
+            _inlined(home, found)
+    return found
+
+
+def kernel(function: _F) -> _F:
+    """Compiles on first use, and is cached if Numba finds a folder to write to.
+
+    Numba notices a change only in a kernel's own file, and would keep running what it inlined from the others.
+    It names the cache after the function, so that name carries a digest of them all.
+    """
+    sources = b"".join(_inlined(function.__module__, {}).values())
+    function.__qualname__ += f"_{hashlib.sha256(sources).hexdigest()[:12]}"
+    try:
+        return njit(nogil=True, error_model="numpy", cache=True)(function)
+    except RuntimeError:
+        return njit(nogil=True, error_model="numpy")(function)
+
+
+# For functions that kernels call and that allocate nothing: reference counts would outweigh their work.
+inner = njit(_nrt=False, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
+small = njit(
+    _nrt=False, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True
+)

@@ -1,0 +1,128 @@
+"""The MMSE inverse ``P = (HᴴH + λI)⁻¹``: the Gram matrix, its scale and its ridge, and what comes of the steps."""
+
+from dataclasses import dataclass
+
+from thzdet_golden.common.chip.inversion import SINGULAR_LOG, rounding_noise
+
+from ...formats import Formats
+from ...library import (
+    Complex,
+    Outputs,
+    Ports,
+    Staged,
+    fixed,
+    maximum,
+    mux,
+    pack,
+    pipeline,
+    reduce_tree,
+    register,
+    retime,
+    saturate,
+    saturate_symmetric,
+    ufixed,
+    wire,
+)
+from ...library.shapes import ComplexLayout
+from ...library.timeline import Timeline
+from .arithmetic import LOG, leading_zeros, log2, log_constant, split_sum
+from .multiply import fraction
+from .pivoting import lower_places, pivot_steps, positive_fraction, state_layout
+from .products import Dot, dot_products, dot_with_column, part_width
+
+
+@dataclass(frozen=True, eq=False)
+class Inverse:
+    """As the model's `Inverse`, with the outputs of every `pivot_step` in place of A."""
+
+    steps: list[Outputs]
+    gram_shift: Staged
+    ridge_shift: Staged
+    log_unit: Staged
+    log_peak: Staged
+    log_noise: Staged
+    log_ridge: Staged
+    singular: Staged
+    used: list[Staged]
+    """By antenna, whether it has a layer."""
+
+
+@pipeline
+def gram(io: Ports, formats: Formats, width: int) -> None:
+    """One entry of the Gram matrix H^H H: the conjugate of a vector, which is one column of H, times another column."""
+    io.output("entry", dot_with_column(io, formats, formats.y, width, conjugate=True))
+
+
+def gram_matrix(formats: Formats, columns: Staged) -> list[Complex]:
+    """``HᴴH``, exactly: its diagonal, and then its `lower_places`. The entries come one after another."""
+    assert columns.timeline
+    n = formats.tx
+    held = columns.at(columns.stage + 1, columns.timeline.interval)
+    places = [*((k, k) for k in range(n)), *lower_places(n)]
+    jobs = [Dot([*held[i]], j, {}) for i, j in places]
+    return dot_products(gram(formats, part_width(formats, len(jobs))), columns, jobs)
+
+
+@pipeline
+def normalise(io: Ports, formats: Formats, bits: int) -> None:
+    """fraction = entry / 2^shift, rounded down, for an entry of the Gram matrix."""
+    word = fraction(formats)
+    entry = io.input("entry", ComplexLayout(fixed(bits)))
+    shift = io.input("shift", range(bits + 1))
+    scaled = register(entry.floor(word.frac) >> shift, word)
+    io.output("fraction", register(saturate_symmetric(scaled, word.width), name="limited"))
+
+
+def _as_fractions(formats: Formats, entries: list[Complex], shift: Staged) -> list[Complex]:
+    """Entries of `gram_matrix` over ``2^shift``. All come on one signal, so one delay line and one block serve them."""
+    first, timeline = entries[0].re.stage, shift.timeline
+    assert timeline
+    every_cycle = Timeline(timeline.m)
+    held = shift.at(shift.stage, entries[-1].re.stage - first + 1)
+    found = normalise(formats, entries[0].re.width)(
+        **retime({"entry": entries[0], "shift": held}, every_cycle)
+    )
+    return [retime(found.fraction, timeline, each.re.stage - first) for each in entries]
+
+
+def _is_singular(
+    formats: Formats, diagonal: Staged, used: list[Staged], log_noise: Staged, log_unit: Staged
+) -> Staged:
+    """Whether any layer's mean square error, which is the noise times its P_tt, reaches `SINGULAR_LOG`."""
+    sizes = [mux(is_used & (each < 0), -each, 0) for each, is_used in zip(diagonal, used, strict=True)]
+    log_noisiest = log2(reduce_tree(maximum, register(sizes, positive_fraction(formats)), name="noisiest"))
+    return register(log_noise + log_noisiest - log_unit >= log_constant(SINGULAR_LOG), name="is_singular")
+
+
+def mmse_inverse(formats: Formats, channel: Staged, ridge_drop: Staged | int, *, sorts: bool) -> Inverse:
+    """Invert ``HᴴH + λI`` for a `Formats.channel`, where λ is its noise over ``2^ridge_drop``.
+
+    If it `sorts`, backward steps follow, which find the V-BLAST order.
+    """
+    n, word, positive = formats.tx, fraction(formats), positive_fraction(formats)
+    exact = gram_matrix(formats, channel.columns)
+    bits = exact[0].re.width
+    stated = split_sum(channel.noise, rounding_noise(n), ufixed(channel.noise.width + 1))
+    strongest = reduce_tree(maximum, [each.re for each in exact[:n]], name="strongest")
+    peak = split_sum(strongest, stated, ufixed(bits))
+    gram_shift = register(bits - leading_zeros(peak), range(bits + 1), held=True)
+    scaled = _as_fractions(formats, exact, gram_shift)
+
+    least_ridge = 4.0**-formats.words.ridge_bits
+    noise = register(
+        maximum(register(stated.floor(word.frac) >> gram_shift, positive, name="share"), least_ridge)
+    )
+    ridge = register(maximum(noise >> ridge_drop, least_ridge), positive, held=True)
+    layout = state_layout(formats, sorts)
+    ridge_shift = register((leading_zeros(ridge) >> 1) + 1, layout["ridge_shift"].shape, held=True)
+    loaded = [split_sum(each.re, ridge, ufixed(word.width, word.frac)) for each in scaled[:n]]
+    diagonal = register([saturate(each, positive.width) for each in loaded])
+    state = {"diagonal": diagonal, "lower": scaled[n:], "antennas": [*range(n)], "ridge_shift": ridge_shift}
+    steps = pivot_steps(formats, wire(pack(layout, state), name="fresh"), sorts)
+
+    used = wire([channel.layers >= n - k for k in range(n)])
+    log_unit = register(gram_shift - (ridge_shift << 1), LOG)
+    log_noise = register(log2(noise) + gram_shift, LOG)
+    log_ridge = register(log2(ridge) + gram_shift, LOG)
+    singular = _is_singular(formats, steps[n - 1].after.diagonal, used, log_noise, log_unit)
+    return Inverse(steps, gram_shift, ridge_shift, log_unit, log2(peak), log_noise, log_ridge, singular, used)

@@ -1,0 +1,84 @@
+"""What every family's *engine* has. An engine is the whole datapath, from a beat's samples to its decisions.
+
+It takes a fixed time and never stalls: the shell admits only what it can store. It is a `Pipeline` with these ports,
+whose `summary` is `EnginePorts.reads`.
+
+    In:   valid        a beat is accepted; only at multiples of the interval
+          key          names that beat's coefficients
+          y, priors    by lane, its samples and a-priori LLRs
+    Out:  NAME_key     for each `Port`: whose coefficients are wanted
+    In:   NAME         those coefficients, a cycle later
+    Out:  out_valid    a beat's results are ready
+          decisions    by lane, stream and antenna
+          saturated    for each of `Formats.saturations`, a bit for each lane
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeAlias
+
+from amaranth.hdl import unsigned
+from amaranth.lib import data
+
+from ..formats import Formats
+from ..library import Outputs, Pipeline, Ports, Staged, array, cat, mux, retime, wire
+from ..library.staging import given
+from .front import equaliser_layout, front, front_phases
+from .tables import Port
+
+Engine: TypeAlias = Pipeline[dict[str, Port]]
+_FIRST_READ = 2  # the stage of the first coefficients: a beat's key is registered, and then read with
+
+
+class EnginePorts:
+    """Declares an engine's ports on `io`, for beats that are at least `interval` cycles apart."""
+
+    def __init__(self, io: Ports, formats: Formats, interval: int) -> None:
+        io.name = "engine"
+        io.every(interval)
+        self._io = io
+        self._formats = formats
+        self.key = io.input("key", formats.key, lasts=1)
+        self.y = io.input("y", array(formats.y, formats.core.lanes, formats.rx), lasts=1)
+        self.priors = io.input("priors", array(formats.priors, formats.core.lanes), lasts=1)
+        self.reads: dict[str, Port] = {}
+        """By name, the coefficients that the engine reads, and when."""
+
+    def read(
+        self,
+        name: str,
+        layout: data.StructLayout,
+        stage: int,
+        *,
+        key: Staged | None = None,
+        first: Mapping[str, int] | None = None,
+    ) -> Staged:
+        """Coefficients, for a whole interval from `stage`. `first` is as in `Port`.
+
+        With a `key` from another timeline, they and their stage are on that one, and the caller mends `reads`.
+        """
+        key = self.key if key is None else key
+        timeline = key.timeline
+        assert timeline
+        wanted = key.at(stage - 1, timeline.interval)
+        self._io.output(f"{name}_key", retime(wanted, self._io.timeline), self._formats.key, aligned=False)
+        self._io.input(name, layout, stage=stage)
+        self.reads[name] = Port(layout, range(stage, stage + timeline.interval), first or {})
+        return given(timeline, name, self._io.signals[name], layout, stage, timeline.interval)
+
+    def equalise(self) -> Outputs:
+        """The outputs of `front`."""
+        layout = equaliser_layout(self._formats)
+        bank = self.read("equaliser", layout, _FIRST_READ)
+        self.reads["equaliser"] = Port(layout, range(_FIRST_READ, _FIRST_READ + front_phases(self._formats)))
+        return front(self._formats)(y=self.y, bank=bank)
+
+    def finish(self, done: Staged, decisions: Sequence[Any], flags: Sequence[Any]) -> None:
+        """Give the results, which are by lane. `done` is set as they are ready."""
+        formats = self._formats
+        lanes = formats.core.lanes
+        raised = wire([cat(each[name] for each in flags) for name in formats.saturations])
+        self._io.output("out_valid", done, 1)
+        self._io.output("decisions", decisions, array(formats.decision, lanes, formats.streams, formats.tx))
+        self._io.output(
+            "saturated", [mux(done, each, 0) for each in raised], array(unsigned(lanes), len(raised))
+        )

@@ -1,1 +1,0 @@
-"""The blocks as one processor, behind AXI."""

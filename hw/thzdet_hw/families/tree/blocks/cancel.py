@@ -1,0 +1,104 @@
+"""Cancellation: a level's sample, less its entries b times the symbols that one path has above it.
+
+A coordinate of a symbol is a sum of digits ±1 and ±3 in base four, and two bits of its position choose each. So a
+product is b or 3b, perhaps inverted, for each digit, and needs no multiplier.
+"""
+
+from ....formats import Formats
+from ....library import (
+    Complex,
+    Ports,
+    Staged,
+    array,
+    cat,
+    complex_of,
+    invert_if,
+    mux,
+    pipeline,
+    register,
+    saturate,
+    total_of,
+)
+from .shapes import cancelled, point, triples
+
+_TERMS = 6  # that one stage adds up
+_DIGIT_BITS = 2
+
+
+def _most_taps(formats: Formats) -> int:
+    """The entries b whose digits one stage can add."""
+    digits = formats.qam.axes * -(-formats.qam.axis_bits // _DIGIT_BITS)
+    return max(_TERMS // digits, 1)
+
+
+def _digit_terms(b: Staged, triple: Staged, position: Staged, subtract: bool) -> tuple[list[Staged], int]:
+    """Unsigned terms that add up to ``±b·coordinate`` in b's steps, and the constant by which they exceed it.
+
+    A term has its sign bit flipped, so that it needs no extension. A negative one is inverted, and gets a carry.
+    """
+    terms, excess = [], 0
+    for weight in range(0, position.width, _DIGIT_BITS):
+        digit = position[weight : weight + _DIGIT_BITS]
+        size = mux(digit[0] == digit[1], triple, b) if digit.width == _DIGIT_BITS else b
+        negative = digit[-1] if subtract else ~digit[-1]
+        sign_bit = 1 << size.width - 1
+        terms += [cat(negative.replicate(weight), invert_if(size[:] ^ sign_bit, negative)), negative]
+        excess += sign_bit << weight
+    return terms, excess
+
+
+@pipeline
+def taps(io: Ports, formats: Formats, count: int, first: bool) -> None:
+    """rest = y - sum(b x), for a few entries b of a level's row. Only the first such block of a row has a y.
+
+    In:   y        the level's sample
+          b        the entries
+          triples  three times each
+          points   the positions of the symbols x
+    Out:  rest     exact
+    """
+    io.name = f"taps_{count}" + ("_first" if first else "")
+    qam, words = formats.qam, formats.words
+    y = io.input("y", array(formats.ybar, int(first)))
+    b = io.input("b", array(formats.b, count))
+    thrice = io.input("triples", triples(formats, count))
+    points = io.input("points", array(point(formats), count))
+    reach = (count * qam.axes * (qam.side - 1) << words.r_bits - 1) + (first << words.ybar_bits - 1)
+    shape = complex_of(reach.bit_length() + 1, words.r_frac)
+
+    def rest(part: str, factors: list[tuple[str, bool]]) -> Staged:
+        """`factors` has, for each axis of x, the part of b that it multiplies, and whether that is subtracted."""
+        terms, excess = [getattr(each, part).raw for each in y], 0
+        for entry, triple, position in zip(b, thrice if thrice.width else b, points, strict=True):
+            for coordinate, (factor, subtract) in zip(position, factors, strict=False):
+                more, constant = _digit_terms(
+                    getattr(entry, factor), getattr(triple, factor), coordinate, subtract
+                )
+                terms += more
+                excess += constant
+        if formats.target == "fpga":  # which has flip-flops to spare, and slow wires
+            terms = register(terms)
+        return register(total_of([*terms, -excess]).with_frac(words.r_frac), shape, name=f"total_{part}")
+
+    io.output(
+        "rest", Complex(rest("re", [("re", True), ("im", False)]), rest("im", [("im", True), ("re", True)]))
+    )
+
+
+def cancel(formats: Formats, y: Complex, b: Staged, thrice: Staged, points: Staged) -> Complex:
+    """``y − Σ b·x`` for the symbols x at these `points`, saturated to `shapes.cancelled`."""
+    most = _most_taps(formats)
+    sums = []
+    for start in range(0, len(b), most):
+        some = slice(start, start + most)
+        block = taps(formats, len(b[some]), start == 0)
+        sums.append(
+            block(y=[y], b=b[some], triples=thrice[some] if thrice.width else [], points=points[some]).rest
+        )
+    sums = sums or [y]
+    while len(sums) > 1:
+        groups = [sums[start : start + _TERMS] for start in range(0, len(sums), _TERMS)]
+        sums = register(
+            [Complex(total_of(x.re for x in each), total_of(x.im for x in each)) for each in groups]
+        )
+    return saturate(sums[0], cancelled(formats).part.width)

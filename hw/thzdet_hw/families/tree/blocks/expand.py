@@ -1,0 +1,142 @@
+"""One path's children: cancel its symbols from a level's sample, and find the nearest points to what is left."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from thzdet_golden.families.tree.float_model import by_distance
+
+from ....common.slicing import fold_offset, residual, square
+from ....formats import Formats
+from ....library import (
+    Ports,
+    Staged,
+    array,
+    cat,
+    constant,
+    invert_if,
+    lookup,
+    pipeline,
+    plus_or_minus,
+    register,
+    wire,
+)
+from ....library.shapes import FixedPoint
+from .cancel import cancel
+from .shapes import Plan, cancelled, coefficients, less_multiple, path, point, signed_residuals, triples
+
+
+@dataclass(frozen=True, eq=False)
+class _Choice:
+    """One position on one axis."""
+
+    position: Staged
+    square: Staged
+    """What it adds to the distance."""
+    residual: Staged
+    """Signed, and as coarse as the squarer took it."""
+
+
+def _enumeration(formats: Formats, side: int) -> np.ndarray:
+    """An axis's positions, nearest first, which is the Schnorr–Euchner order.
+
+    The row is given by, from the lowest bit: whether the residual is positive, the slicer's bits, and the skip.
+    """
+    skip, place = np.divmod(np.arange(2 * side << formats.skip.width), 2 * side)
+    skip = np.minimum(skip, formats.qam.axis_bits - 1)
+    used = side >> skip
+    # With d = 2, each odd value lies between a point and a boundary.
+    return by_distance(place % (2 * used) * 2 + 1 - 2 * used, np.full(len(place), 2), side, skip)[0]
+
+
+def _nearest_first(
+    formats: Formats, value: Staged, d: Staged, skip: Staged, side: int, count: int
+) -> list[_Choice]:
+    """The `count` positions that are nearest to `value`, on an axis of `side` positions.
+
+    The slicer takes a multiple of d off toward zero once a bit, and the signs on the way are the nearest position.
+    """
+    qam = formats.qam
+    bits: list[Staged] = []
+    nearest = value
+    for depth in range(qam.axis_bits if side > 1 else 0):
+        upward = wire(nearest >= 0)
+        bits.insert(0, upward)
+        nearest = register(plus_or_minus(nearest, fold_offset(d, depth, skip, qam), upward), value.shape)
+    place = wire(cat(nearest >= 0, bits, skip))
+    order = _enumeration(formats, side)
+
+    choices = []
+    for rank in range(count):
+        left, far = nearest, constant(0)
+        if rank:  # a dead level has no second point, and a layer that skips bits has fewer
+            left = less_multiple(nearest, d << 1, place, (order[:, rank] - order[:, 0]).tolist())
+            far = wire((d == 0) | (skip > qam.axis_bits - rank.bit_length()))
+        position = register(lookup(place, order[:, rank]))
+        size = register(residual(left, formats, far))
+        negative = register((left < 0) & ~far)
+        signed = cat(invert_if(size, negative), negative).with_frac(size.frac)
+        choices.append(_Choice(position, wire(square(size, formats), name="energy"), signed))
+    return choices
+
+
+@pipeline
+def branch(
+    io: Ports, formats: Formats, children: tuple[tuple[int, int], ...], before: FixedPoint, after: FixedPoint
+) -> None:
+    """The children of one path, and their path metrics.
+
+    In:   value      the level's sample, without the path's symbols
+          d, skip    the level's diagonal entry, and the bits that its layer skips
+          distance   the path's metric
+    Out:  children   each one's decision on this level
+          distances  each one's metric: distance + |value - d x|^2
+    """
+    io.name = f"branch_{len(children)}_{before.width}_{after.width}"
+    qam = formats.qam
+    value = io.input("value", cancelled(formats))
+    d = io.input("d", formats.d)
+    skip = io.input("skip", formats.skip)
+    distance = io.input("distance", before)
+
+    by_axis = [
+        _nearest_first(formats, part, d, skip, side, 1 + max(ranks))
+        for part, side, ranks in zip(value, qam.sides, zip(*children, strict=True), strict=True)
+    ]
+    decisions, distances = [], []
+    for ranks in children:
+        choices = [axis[rank] for axis, rank in zip(by_axis, ranks, strict=True)]
+        own = choices[0].square + choices[1].square
+        distances.append(register(own + distance, after, name="total"))
+        decisions.append(
+            {
+                "points": [[each.position for each in choices[: qam.axes]]],
+                "residuals": [[each.residual for each in choices[: signed_residuals(formats).length]]],
+                "saturated": own >= formats.largest_square,
+            }
+        )
+    io.output("children", decisions, array(path(formats, 1), len(children)))
+    io.output("distances", distances, array(after, len(children)))
+
+
+@pipeline
+def expand(io: Ports, formats: Formats, plan: Plan) -> None:
+    """Cancels one path's symbols from a level's sample, and branches.
+
+    In:   y                    the level's sample
+          row, triples         its coefficients, and three times each b
+          points, distance     the path's symbols, and its metric
+    Out:  children, distances  as the branch block's
+    """
+    io.name = f"expand{plan.index}"
+    before = formats.distance(plan.index)
+    y = io.input("y", formats.ybar)
+    row = io.input("row", coefficients(formats, plan.index))
+    thrice = io.input("triples", triples(formats, plan.index))
+    points = io.input("points", array(point(formats), plan.index))
+    distance = io.input("distance", before)
+
+    value = cancel(formats, y, row.b, thrice, points)
+    block = branch(formats, plan.children, before, formats.distance(plan.index + 1))
+    for name, found in block(value=value, d=row.d, skip=row.skip, distance=distance).items():
+        io.output(name, found)

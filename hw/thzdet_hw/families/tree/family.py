@@ -1,0 +1,26 @@
+"""What the shell needs of the tree family. `shell.family.Family` explains each name."""
+
+from collections.abc import Callable
+
+from ...formats import Formats
+from ...library import Pipeline
+from .area import area, rough_latency
+from .blocks.search import tree
+from .decomposer import decompose
+from .engine import engine
+from .tables import registers, values
+
+__all__ = ["BLOCKS", "TERMS", "area", "blocks", "decompose", "engine", "registers", "rough_latency", "values"]
+
+BLOCKS: dict[str, Callable[[Formats], Pipeline]] = {"tree": tree}
+
+TERMS = {
+    "Tree": "The search takes the layers one by one, clearest first, and keeps the few best paths, its *survivors*.",
+    "Level": "A layer's place in that order. A level is *dead* if nothing of its layer arrives.",
+    "W": "The matrix that the equaliser multiplies y by. Its row k leaves only levels 0 to k in the result.",
+}
+
+
+def blocks(formats: Formats) -> list[str]:
+    """Those of `BLOCKS` that make up this design's search."""
+    return ["tree"]

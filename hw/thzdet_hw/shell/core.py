@@ -1,0 +1,169 @@
+"""The top level: the shell around a family's engine."""
+
+from amaranth.hdl import Cat, Module, Signal, Value
+from amaranth.lib import data, wiring
+from amaranth.lib.wiring import In, Out
+
+from ..library.block import Block
+from ..library.shapes import array
+from ..library.staging import given, signal_at
+from ..library.timeline import Timeline
+from ..library.wires import attach, flop, named, pulse_line, rows
+from . import axi
+from .decomposer import decomposer, slot_tables
+from .family import CoreFormats
+from .flow import Flow
+from .registers import BankRegisters, SlotRegisters
+from .regmap import Flag, address_bits
+from .relabel import relabel
+from .slots import Intake, Order, Store
+from .timing import Timing, slot_ports
+
+
+class Core(Block):
+    """The detector: samples in and labels out on AXI4-Stream.
+
+    Coefficients come from a host on AXI4-Lite; or, in a core with slots, from channels on a second stream.
+    """
+
+    clock_name = "aclk"
+    reset_name = "aresetn"
+
+    def __init__(self, formats: CoreFormats) -> None:
+        self.formats = formats
+        core = formats.core
+        slot_bits = formats.key.width if core.slots else 0
+        members = {
+            "s_axis": In(axi.stream(formats.input.size, core.user_bits, slot_bits)),
+            "m_axis": Out(axi.stream(formats.output.size, core.user_bits)),
+            "s_axil": In(axi.lite(address_bits(formats))),
+        }
+        if core.slots:
+            members["s_axis_h"] = In(axi.stream(formats.column.size, 0, slot_bits))
+        super().__init__("core", members)
+
+    def build(self) -> Module:
+        m, formats, core = Module(), self.formats, self.formats.core
+        timing = Timing(formats)
+        queued = data.StructLayout(
+            {
+                "decisions": array(formats.decision, core.lanes, formats.streams, formats.tx),
+                "flags": len(Flag) if core.slots else 0,
+            }
+        )
+        bridge = attach(m, "axi_lite", axi.LiteBridge(address_bits(formats)))
+        flow = attach(m, "flow", Flow(timing.interval, timing.depth, queued.size, core.user_bits, core.lanes))
+        self.engine = attach(m, "engine", formats.family.engine(formats))
+        accept = named(m, "accept", flow.tags.valid & flow.tags.ready)
+
+        y = self._unpack_input(m)
+        connect_coefficients = self._with_slots if core.slots else self._with_banks
+        admit = connect_coefficients(m, flow, accept, y)
+        self._pack_output(m, queued(flow.beats.payload.result))
+
+        wiring.connect(m, wiring.flipped(self.s_axil), bridge.axi)
+        wiring.connect(m, bridge.bus, self.registers.bus)
+        m.d.comb += [
+            self.registers.accept.eq(accept),
+            self.registers.saturated.eq(self.engine.saturated),
+            flow.tags.valid.eq(self.s_axis.tvalid & admit),
+            flow.tags.payload.last.eq(self.s_axis.tlast),
+            flow.tags.payload.user.eq(self.s_axis.tuser),
+            self.s_axis.tready.eq(flow.tags.ready & admit),
+            self.m_axis.tvalid.eq(flow.beats.valid),
+            self.m_axis.tlast.eq(flow.beats.payload.tag.last),
+            self.m_axis.tuser.eq(flow.beats.payload.tag.user),
+            flow.beats.ready.eq(self.m_axis.tready),
+        ]
+        return m
+
+    def _unpack_input(self, m: Module) -> Value:
+        """Give the engine a beat's a-priori LLRs, and return its samples. Both lose the padding of their bytes."""
+        words, beat = self.formats.words, self.formats.input(self.s_axis.tdata)
+        priors = (llr[: words.llr_bits] for lane in beat.priors for layer in lane for llr in layer)
+        m.d.comb += self.engine.priors.eq(Cat(priors))
+        samples = (sample for lane in rows(m, "lane", beat.y) for sample in lane)
+        return named(m, "y", Cat(Cat(each.re[: words.y_bits], each.im[: words.y_bits]) for each in samples))
+
+    def _pack_output(self, m: Module, queued: data.View) -> None:
+        """TDATA has all labels first, and then each LLR in whole bytes."""
+        formats, bits = self.formats, self.formats.qam.bits
+        result = formats.output(self.m_axis.tdata)
+        m.d.comb += result.flags.eq(queued.flags)
+        for lane, streams in enumerate(rows(m, "decisions", queued.decisions)):
+            decisions = [each for stream in streams for each in stream]
+            m.d.comb += result.labels[lane].eq(Cat(each[:bits] for each in decisions))
+            if formats.core.soft:
+                llrs = (llr for each in decisions for llr in formats.llrs(each[bits:]))
+                spaced = (each for stream in result.llrs[lane] for layer in stream for each in layer)
+                m.d.comb += [target.eq(llr) for target, llr in zip(spaced, llrs, strict=True)]
+
+    def _serve(self, m: Module, coefficients: Block) -> None:
+        """Connect each port at which the engine reads coefficients."""
+        for name in self.engine.summary:
+            m.d.comb += getattr(coefficients, f"{name}_key").eq(getattr(self.engine, f"{name}_key"))
+            m.d.comb += getattr(self.engine, name).eq(Value.cast(getattr(coefficients, name)))
+
+    def _with_banks(self, m: Module, flow: Flow, accept: Signal, y: Value) -> Value | int:
+        """Two banks that a host writes. Returns whether a beat may come in, which it always may."""
+        registers = BankRegisters(self.formats, Timing(self.formats).drain)
+        self.registers: Block = attach(m, "registers", registers, last=self.s_axis.tlast)
+        self._serve(m, registers)
+        m.d.comb += [
+            self.engine.valid.eq(accept),
+            self.engine.key.eq(registers.epoch),
+            self.engine.y.eq(y),
+            flow.results.valid.eq(self.engine.out_valid),
+            flow.results.payload.eq(self.engine.decisions),
+        ]
+        return 1
+
+    def _with_slots(self, m: Module, flow: Flow, accept: Signal, y: Value) -> Value:
+        """The decomposer, and the slots that it writes. Returns whether a beat may come in."""
+        formats, core, timing = self.formats, self.formats.core, Timing(self.formats)
+        intake = attach(m, "intake", Intake(formats))
+        channel = intake.channels.payload
+        order = Order(core.slots, core.channel_cycles, timing.decomposition, timing.interval)
+        attach(m, "order", order, waiting=intake.channels.valid, waiting_slot=channel.slot)
+        tables = attach(m, "decomposer", decomposer(formats), valid=order.tick, channel=channel.channel)
+        store = Store(core.slots, core.channel_cycles, slot_tables(formats), slot_ports(formats))
+        words = {f"new_{name}": getattr(tables, name) for name in tables.outputs}
+        attach(m, "store", store, write=order.write, address=order.address, issue=order.issue, **words)
+        wiring.connect(m, wiring.flipped(self.s_axis_h), intake.columns)
+        self._serve(m, store)
+        m.d.comb += [
+            intake.open.eq(~store.clearing),
+            intake.channels.ready.eq(order.tick),
+            order.accept.eq(accept),
+            order.slot.eq(self.s_axis.tdest),
+            self.engine.valid.eq(order.issue),
+            self.engine.key.eq(order.key),
+            self.engine.y.eq(flop(m, "held_y", y, enable=accept)),
+        ]
+
+        unwritten = self._relabel(m, flow, order, store)
+        events = Cat(order.write, order.write & tables.singular, unwritten)
+        status = Cat(store.clearing, order.busy)
+        self.registers = attach(m, "registers", SlotRegisters(formats), status=status, events=events)
+        return named(m, "admit", order.open & ~store.clearing)
+
+    def _relabel(self, m: Module, flow: Flow, order: Order, store: Store) -> Value:
+        """Queue the engine's decisions in their layers' own orders. Returns whether a beat's slot was never written."""
+        formats, timing = self.formats, Timing(self.formats)
+        beats = Timeline(m, order.issue, timing.interval)
+        key = given(beats, "slot", order.key, formats.key)
+        m.d.comb += store.format_key.eq(signal_at(formats.key, key, timing.engine - 1))
+
+        slot = store.format
+        own = [
+            attach(
+                m, f"relabel{lane}", relabel(formats), decisions=each, layers=slot.layers, orders=slot.orders
+            ).own
+            for lane, each in enumerate(self.engine.decisions)
+        ]
+        done = pulse_line(m, "relabelled", self.engine.out_valid, relabel(formats).latency)[-1]
+        flags = Cat(slot.layers == 0, slot.singular)  # in the order of `Flag`
+        for _ in range(relabel(formats).latency):
+            flags = flop(m, "flags", flags)
+        m.d.comb += [flow.results.valid.eq(done), flow.results.payload.eq(Cat(*own, flags))]
+        return done & flags[0]

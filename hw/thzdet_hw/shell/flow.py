@@ -1,0 +1,91 @@
+"""The FIFOs that let the datapath run without stalling."""
+
+from amaranth.hdl import Cat, Module, Mux, Signal
+from amaranth.lib import data, stream, wiring
+from amaranth.lib.fifo import SyncFIFOBuffered
+from amaranth.lib.wiring import In, Out
+
+from ..library.block import Block
+
+FIFO_LATENCY = 2
+"""The cycles from a word entering an empty `Fifo` to its being offered."""
+
+
+def depth_for(latency: int, interval: int) -> int:
+    """How many beats may be in the core: enough to keep it full."""
+    return latency // interval + 2
+
+
+class Fifo(Block):
+    """A FIFO of words, from the stream i to the stream o."""
+
+    def __init__(self, depth: int, bits: int) -> None:
+        self.depth = depth
+        super().__init__("fifo", {"i": In(stream.Signature(bits)), "o": Out(stream.Signature(bits))})
+
+    def build(self) -> Module:
+        m = Module()
+        m.submodules.words = words = SyncFIFOBuffered(width=len(self.i.payload), depth=self.depth)
+        wiring.connect(m, wiring.flipped(self.i), words.w_stream)
+        wiring.connect(m, words.r_stream, wiring.flipped(self.o))
+        return m
+
+
+class Flow(Block):
+    """Back-pressure by credit, so that the datapath needs no enable.
+
+    A beat's tag, which is its TLAST and TUSER, waits in one FIFO from the moment it is accepted. Its result joins it
+    in another of the same depth. A beat is accepted only if the first has room, so the second never overflows.
+
+    In:   tags     a stream of the beats that are offered; ready only once an interval
+          results  a stream of their results, in order, which is never held up
+    Out:  beats    a stream of each result with its tag
+    """
+
+    def __init__(self, interval: int, depth: int, result_bits: int, user_bits: int, lanes: int = 1) -> None:
+        self.interval = interval
+        self.depth = depth
+        self.lanes = lanes
+        tag = data.StructLayout({"last": 1, "user": user_bits})
+        members = {
+            "tags": In(stream.Signature(tag)),
+            "results": In(stream.Signature(result_bits)),
+            "beats": Out(stream.Signature(data.StructLayout({"result": result_bits, "tag": tag}))),
+        }
+        super().__init__("flow", members)
+
+    def build(self) -> Module:
+        m = Module()
+        turn = Signal(range(self.interval))
+        awake = Signal()
+        m.d.sync += turn.eq(Mux(turn == self.interval - 1, 0, turn + 1))
+        m.d.sync += awake.eq(1)
+
+        m.submodules.waiting_tags = tags = SyncFIFOBuffered(
+            width=self.tags.payload.shape().size, depth=self.depth
+        )
+        m.d.comb += [
+            self.tags.ready.eq(awake & tags.w_rdy & (turn == 0)),
+            tags.w_en.eq(self.tags.valid & self.tags.ready),
+            tags.w_data.eq(self.tags.payload),
+            tags.r_en.eq(self.beats.valid & self.beats.ready),
+        ]
+
+        bits = -(
+            -len(self.results.payload) // self.lanes
+        )  # a FIFO for each lane keeps its control's fan-out small
+        fifos = [Fifo(self.depth, bits) for _ in range(self.lanes)]
+        for lane, fifo in enumerate(fifos):
+            m.submodules[f"waiting_results{lane}"] = fifo
+            m.d.comb += [
+                fifo.i.valid.eq(self.results.valid),
+                fifo.i.payload.eq(self.results.payload[lane * bits :][:bits]),
+                fifo.o.ready.eq(self.beats.ready),
+            ]
+        m.d.comb += [
+            self.results.ready.eq(fifos[0].i.ready),
+            self.beats.valid.eq(fifos[0].o.valid),
+            self.beats.payload.result.eq(Cat(fifo.o.payload for fifo in fifos)),
+            self.beats.payload.tag.eq(tags.r_data),
+        ]
+        return m

@@ -1,0 +1,194 @@
+"""What a driver does: turns coefficients into register writes, samples into beats, and beats into labels."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from thzdet_golden import Link, ThzdetError
+from thzdet_golden.common.chip.estimates import Estimates
+from thzdet_golden.common.fixed_model import SATURATIONS, Output, at_full_scale
+from thzdet_golden.families import FAMILIES, Loaded
+from thzdet_golden.inputs.errors import one_of
+from thzdet_golden.receiver.dispatch import decompose
+from thzdet_golden.spec.kinds import DETECTORS, Kind
+from thzdet_golden.spec.orders import narrowed
+
+from ..formats import whole_bytes
+from ..library.bits import pack, unpack
+from .family import CoreFormats
+from .regmap import Commit, Flag, register_map
+
+
+def check_job(
+    formats: CoreFormats, link: Link, detector: str, *, soft: bool = False, priors: bool = False
+) -> None:
+    """Refuse what this core cannot be set to."""
+    one_of("detector for this core", detector, formats.core.detectors)
+    if len(link.streams) > formats.streams:
+        raise ThzdetError(
+            f"the core is built for {formats.streams} streams, not {len(link.streams)}; use a design with more"
+        )
+    for option, wanted in [("soft", soft), ("priors", priors)]:
+        if wanted and not getattr(formats.core, option):
+            raise ThzdetError(
+                f"the core is built without {option}; set {option} = true in the design's [core]"
+            )
+    if soft and detector == "pnc" and formats.core.every_root:
+        raise ThzdetError("this core has LLRs from ssd alone; for PNC's, build one with just that detector")
+    formats.words.check(link)
+
+
+def bank_values(
+    formats: CoreFormats, link: Link, detector: str, coefficients: Loaded
+) -> dict[str, np.ndarray]:
+    """The contents of each banked register, as (B, …)."""
+    check_job(formats, link, detector)
+    return formats.family.values(
+        formats, link, detector, coefficients, np.zeros(coefficients.f.shape[:2], np.int64)
+    )
+
+
+def register_writes(
+    formats: CoreFormats, link: Link, detector: str, coefficients: Loaded
+) -> tuple[np.ndarray, np.ndarray]:
+    """Addresses (W) and, for each channel, data (B, W). The last write commits the channel to the next beat."""
+    values, registers = bank_values(formats, link, detector, coefficients), register_map(formats)
+    values["commit"] = np.full(len(coefficients.f), Commit.NEXT_BEAT)
+    written = [registers[name] for name in values if name in registers]
+    addresses = np.array([address for register in written for address in register.addresses])
+    data = np.concatenate(
+        [values[register.name].reshape(len(coefficients.f), register.count) for register in written], axis=1
+    )
+    return addresses, data.astype(np.uint32)
+
+
+def mode_of(formats: CoreFormats, detector: str) -> int:
+    """Its value in the family's MODE, if there is one."""
+    modes = (each.values for each in formats.family.registers(formats) if each.name == "mode")
+    return next(modes, {}).get(detector.upper(), 0)
+
+
+def channel_beats(formats: CoreFormats, detector: str, given: Estimates) -> list[np.ndarray]:
+    """For a core with slots, each channel's packet as TDATA bytes (layers, …)."""
+    layout, (blocks, count) = formats.column, given.skip.shape
+    fields = [
+        (given.H.swapaxes(1, 2), whole_bytes(formats.words.y_bits)),
+        (np.repeat(given.noise, count), layout["noise"].width),
+        (formats.qam.bits - 2 * given.skip, 8),
+        (np.full(given.skip.shape, mode_of(formats, detector)), 8),
+    ]
+    beats = np.hstack([pack(values.reshape(blocks * count, -1), width) for values, width in fields])
+    return [
+        each[count - layers :]
+        for each, layers in zip(beats.reshape(blocks, count, -1), given.layers, strict=True)
+    ]
+
+
+def slot_values(formats: CoreFormats, detector: str, given: Estimates) -> dict[str, np.ndarray]:
+    """What the chip makes of one channel, by the readable model: the words of each table of its slot."""
+    slot = decompose(formats.design, DETECTORS[detector], given, compiled=False)
+    found = formats.family.values(formats, _link_of(formats, given), detector, slot.coefficients, given.skip)
+    return found | {"layers": given.layers, "singular": slot.singular, "orders": given.skip}
+
+
+def _link_of(formats: CoreFormats, given: Estimates) -> Link:
+    return replace(formats.design.link, streams=(), antennas=[np.flatnonzero(given.used[0]).tolist()])
+
+
+def slot_model(
+    formats: CoreFormats, detector: str, given: Estimates | None, y: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The output beats for input words (J, M, 2) in a slot with this channel or none; and what each saturated."""
+    built = formats.design.link
+    labels, llr = (
+        np.zeros((len(y), built.tx), np.uint8),
+        np.zeros((len(y), built.tx, formats.qam.bits * formats.core.soft), np.int64),
+    )
+    if given is None:
+        saturated = np.zeros((len(y), len(SATURATIONS)), bool)
+        saturated[:, 0] = at_full_scale(y[None], formats.words)[0]
+        return expected_beats(formats, built, labels, llr, Flag.UNWRITTEN), saturated
+    kind, count = DETECTORS[detector], given.layers[0]
+    slot, link = decompose(formats.design, kind, given, compiled=False), _link_of(formats, given)
+    found = FAMILIES[kind.family].fixed_model(
+        link, formats.words, kind, slot.coefficients, y[None], formats.core.soft, None, given.skip
+    )
+    found = _as_built(formats, kind, found)
+    own = narrowed(formats.qam, given.skip[:, -count:], found.labels[..., -count:], found.llr[:, :, -count:])
+    labels[:, :count], llr[:, :count] = (each[0] for each in own)
+    return expected_beats(
+        formats, built, labels, llr, Flag.SINGULAR * int(slot.singular[0])
+    ), found.saturated[0]
+
+
+def _places(link: Link) -> np.ndarray:
+    """Where each of a vector's symbols is, among the streams and antennas of the core."""
+    return np.array([i * link.tx + n for i, antennas in enumerate(link.antennas) for n in antennas])
+
+
+def _placed(link: Link, values: np.ndarray, size: int, lanes: int) -> np.ndarray:
+    placed = np.zeros((-(-len(values) // lanes) * lanes, size, *values.shape[2:]), np.int64)
+    placed[: len(values), _places(link)] = values
+    return placed.reshape(len(placed) // lanes, -1)
+
+
+def to_beats(formats: CoreFormats, link: Link, y: np.ndarray, prior: np.ndarray | None = None) -> np.ndarray:
+    """Input words (J, M, 2) and LLR words (J, S, bits) as TDATA bytes (⌈J/lanes⌉, …). Spare lanes are zero."""
+    lanes = formats.core.lanes
+    padded = np.pad(y, [(0, -len(y) % lanes), (0, 0), (0, 0)])
+    beats = pack(padded.reshape(len(padded) // lanes, -1), whole_bytes(formats.words.y_bits))
+    if prior is None:
+        return np.pad(beats, [(0, 0), (0, formats.input["priors"].width // 8)])
+    return np.hstack([beats, pack(_placed(link, prior, link.tx, lanes), whole_bytes(formats.words.llr_bits))])
+
+
+def from_beats(formats: CoreFormats, link: Link, beats: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Output TDATA bytes as labels (beats·lanes, ΣS_i) and LLR words (…, bits), of which there may be none."""
+    shape, bits = (
+        (len(beats) * formats.core.lanes, formats.streams * formats.tx),
+        formats.qam.bits * formats.core.soft,
+    )
+    count = formats.core.lanes * shape[1]
+    labels = unpack(beats, formats.qam.bits, count).reshape(shape)
+    llrs = unpack(
+        beats[:, formats.output["llrs"].offset // 8 :],
+        whole_bytes(formats.words.llr_bits),
+        count * bits,
+        signed=True,
+    )
+    return labels[:, _places(link)].astype(np.uint8), llrs.reshape(*shape, bits)[:, _places(link)]
+
+
+def expected_beats(
+    formats: CoreFormats, link: Link, labels: np.ndarray, llr: np.ndarray, flags: int = 0
+) -> np.ndarray:
+    """The inverse of `from_beats`."""
+    size, lanes = formats.streams * formats.tx, formats.core.lanes
+    fields = [pack(_placed(link, labels, size, lanes), formats.qam.bits)]
+    if formats.core.soft:
+        fields.append(pack(_placed(link, llr, size, lanes), whole_bytes(formats.words.llr_bits)))
+    return np.hstack(
+        [*fields, np.full((len(fields[0]), formats.output["flags"].width // 8), flags, np.uint8)]
+    )
+
+
+def model(
+    formats: CoreFormats,
+    link: Link,
+    detector: str,
+    coefficients: Loaded,
+    y: np.ndarray,
+    prior: np.ndarray | None,
+) -> Output:
+    """What the core makes of one channel's input words (J, M, 2), by the readable fixed-point model."""
+    kind = DETECTORS[detector]
+    used = prior[None] if prior is not None and kind.priors else None
+    found = FAMILIES[kind.family].fixed_model(
+        link, formats.words, kind, coefficients, y[None], formats.core.soft, used
+    )
+    return Output(*(values[0] for values in _as_built(formats, kind, found)))
+
+
+def _as_built(formats: CoreFormats, kind: Kind, found: Output) -> Output:
+    """Beside SSD, PNC has no LLRs."""
+    return found._replace(llr=0 * found.llr) if formats.core.every_root and not kind.every_root else found

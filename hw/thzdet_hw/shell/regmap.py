@@ -1,0 +1,120 @@
+"""The register map. The hardware, the C header, the datasheet and the host's writes all come from this."""
+
+import json
+import zlib
+from collections.abc import Iterator
+from dataclasses import fields
+from enum import IntEnum
+
+from ..common.tables import Register
+from .family import CoreFormats
+
+IDENTITY = int.from_bytes(b"THZD", "big")
+VERSION = 1
+
+
+class Commit(IntEnum):
+    CANCEL = 0
+    NEXT_BEAT = 1
+    AT_BEAT = 2
+    NEXT_PACKET = 3
+
+
+class Status(IntEnum):
+    PENDING = 1
+    DRAINING = 2
+    LATE = 4
+
+
+class SlotStatus(IntEnum):
+    CLEARING = 1
+    BUSY = 2
+
+
+class Flag(IntEnum):
+    """In the last byte of an output beat."""
+
+    UNWRITTEN = 1
+    SINGULAR = 2
+
+
+SLOT_EVENTS = {
+    "channels": "Channels written to a slot.",
+    "singular": "Those of them that were flagged singular.",
+    "unwritten": "Beats whose slot was never written.",
+}
+
+
+def design_id(formats: CoreFormats) -> int:
+    """A checksum of everything that shapes the hardware, for a driver to compare with its header's.
+
+    Options at their defaults are left out, so that a new option does not change the checksum of an old design.
+    """
+    options = {
+        each.name: getattr(part, each.name)
+        for part in (formats.words, formats.core)
+        for each in fields(part)
+        if getattr(part, each.name) != each.default
+    }
+    return zlib.crc32(
+        json.dumps(
+            [formats.rx, formats.tx, formats.qam.order, formats.streams, options], sort_keys=True
+        ).encode()
+    )
+
+
+def _names(kind: type[IntEnum]) -> dict[str, int]:
+    return {each.name: each.value for each in kind}
+
+
+def _control(formats: CoreFormats) -> Iterator[Register]:
+    shape = (
+        formats.rx
+        | formats.tx << 8
+        | formats.qam.bits << 16
+        | formats.streams << 20
+        | formats.core.lanes << 24
+    )
+    yield Register("id", 0x00, "r", "The letters THZD.", constant=IDENTITY)
+    yield Register("version", 0x04, "r", "The version of this register map.", constant=VERSION)
+    yield Register("design", 0x08, "r", "A checksum of the design.", constant=design_id(formats))
+    doc = "M in bits 7:0, N in 15:8, bits a symbol in 19:16, streams in 23:20 and lanes in 31:24."
+    yield Register("shape", 0x0C, "r", doc, constant=shape)
+    if not formats.core.slots:
+        doc = "Names the first beat to use the banked registers as they now stand."
+        yield Register("commit", 0x10, "w", doc, 2, values=_names(Commit))
+        yield Register("swap_at", 0x14, "rw", "The beat that AT_BEAT names, counted as in BEATS.")
+        doc = "PENDING: a commit awaits its beat. DRAINING: the old channel is in use. LATE: that beat had passed."
+        yield Register("status", 0x18, "r", doc, 3, values=_names(Status))
+    else:
+        doc = (
+            "CLEARING: the slots are being emptied after a reset. BUSY: a channel is on its way to its slot."
+        )
+        yield Register("status", 0x18, "r", doc, 2, values=_names(SlotStatus))
+    yield Register("beats", 0x1C, "r", "Input beats accepted since reset. It wraps.")
+    events = {
+        "y": "had a sample at full scale",
+        "z": "saturated z",
+        "ybar": "saturated the nulled samples",
+        "distance": "had a winner whose distance saturated",
+    }
+    for index, (name, event) in enumerate(events.items()):
+        if name in formats.saturations:
+            doc = f"Vectors that {event}. It stops at the top, and a write clears it."
+            yield Register(f"saturated_{name}", 0x20 + 4 * index, "rw", doc)
+
+
+def _of_slots(formats: CoreFormats) -> Iterator[Register]:
+    for index, (name, doc) in enumerate(SLOT_EVENTS.items()):
+        yield Register(name, 0x30 + 4 * index, "rw", f"{doc} It stops at the top, and a write clears it.")
+    yield Register("slots", 0x3C, "r", "How many there are.", constant=formats.core.slots)
+
+
+def register_map(formats: CoreFormats) -> dict[str, Register]:
+    rest = _of_slots(formats) if formats.core.slots else formats.family.registers(formats)
+    return {register.name: register for register in [*_control(formats), *rest]}
+
+
+def address_bits(formats: CoreFormats) -> int:
+    """At least a 4 kB page, as interconnects expect."""
+    return max(max(each.addresses.stop for each in register_map(formats).values()) - 1, 0xFFF).bit_length()

@@ -1,0 +1,74 @@
+"""When things happen in the core, in clock cycles."""
+
+from ..common.tables import Port, layout_of
+from .decomposer import decomposer, shell_tables
+from .family import CoreFormats
+from .flow import FIFO_LATENCY, depth_for
+from .regmap import register_map
+from .relabel import relabel
+
+_WRITE_CYCLES = 2  # of one word over AXI4-Lite
+
+
+def slot_ports(formats: CoreFormats) -> dict[str, Port]:
+    """The engine's, and the shell's own, which it reads as a beat's decisions come out."""
+    engine = formats.family.engine(formats)
+    return engine.summary | {"format": Port(layout_of(shell_tables(formats)), [engine.latency])}
+
+
+def bits_per_clock(formats: CoreFormats) -> float:
+    """At the full rate."""
+    bits = formats.core.lanes * formats.design.link.symbols * formats.qam.bits
+    return bits / (formats.core.folds * formats.streams)
+
+
+class Timing:
+    """A core's cycles, as its engine and its decomposer turn out when they are built."""
+
+    def __init__(self, formats: CoreFormats) -> None:
+        self._formats = formats
+        self._design = formats.design
+        engine = formats.family.engine(formats)
+        self.interval = formats.core.folds * formats.streams
+        """From one beat to the next."""
+        self.bits_per_clock = bits_per_clock(formats)
+        self.drain = max(max(port.cycles) for port in engine.summary.values())
+        """After this, a beat no longer reads coefficients."""
+        self.engine = engine.latency
+        self.latency = self.engine + FIFO_LATENCY
+        """From the cycle in which a beat is accepted to the first in which its result is offered."""
+        if formats.core.slots:  # a beat is held for a cycle, to see whether it must wait for its channel
+            self.latency += 1 + relabel(formats).latency
+        self.depth = depth_for(self.latency, self.interval)
+
+    @property
+    def decomposition(self) -> int:
+        """With slots: from a channel's turn in the decomposer until a vector can use it."""
+        return decomposer(self._formats).latency
+
+    @property
+    def cycles_per_channel(self) -> int:
+        """The least time between channels. A host writes every word and COMMIT, after the old bank has drained."""
+        if self._design.core.slots:
+            return self._design.core.channel_cycles
+        words = sum(each.count for each in register_map(self._formats).values() if each.banked)
+        return _WRITE_CYCLES * (words + 1) + self.drain + 1
+
+    def sustained(self, beats: int) -> float:
+        """The share of the full rate that is left with this many beats a channel."""
+        return min(beats * self.interval / self.cycles_per_channel, 1)
+
+    def sustained_in_turn(self, beats: int) -> float:
+        """With slots, the same if each channel is sent only after the beats of the one before, and then its own."""
+        cycles = self._design.core.channel_cycles
+        busy = self._design.link.tx + self.decomposition + (beats - 1) * self.interval
+        return beats * self.interval / (-(-busy // cycles) * cycles)
+
+    def sustained_in_frames(self, beats: int, tones: int, sets: int) -> float:
+        """With slots, the same for frames of `beats` OFDM symbols, sent symbol by symbol into `sets` slots a tone.
+
+        A set's channels follow the last symbol of its previous frame, and the next first symbol goes at their pace.
+        """
+        loading = self._design.link.tx + self.decomposition + tones * self._design.core.channel_cycles
+        in_use = loading + max(beats - 2, 0) * tones * self.interval  # one set, for one frame
+        return min(sets * beats * tones * self.interval / in_use, self.sustained(beats))
