@@ -6,7 +6,7 @@ FORM := $(if $(filter asic,$(TARGET)),--target asic)
 BOARD ?= ulx3s-85f
 THZDET := .venv/bin/thzdet
 
-.PHONY: help sim sim-all verilog ber tune paper compare wideband bench formal mutate synth bitstream doctor test lint clean
+.PHONY: help sim sim-all verilog ber tune paper compare wideband bench formal mutate synth bitstream figures doctor test lint clean
 
 help: ## List the targets. Most take PRESET=name-or-file, and all take ARGS="more flags"
 	@sed -n 's/^\([a-z-]*\):.*## /\1|/p' Makefile | awk -F'|' '{printf "make %-10s %s\n", $$1, $$2}'
@@ -50,6 +50,9 @@ synth: .venv/has-synth ## Measure area and clock; takes TARGET=ecp5 or TARGET=as
 
 bitstream: .venv/has-synth ## Build for BOARD=ulx3s-85f or BOARD=ulx3s-12f, and simulate what was routed
 	$(THZDET) bitstream $(BOARD) $(ARGS)
+
+figures: .venv/has-synth ## Measure the manual's stale hardware figures; ARGS=--check only lists them
+	$(THZDET) figures $(ARGS)
 
 doctor: .venv/has-base ## Say which tools were found, and how to get the rest
 	$(THZDET) doctor

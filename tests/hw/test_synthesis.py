@@ -7,6 +7,7 @@ import pytest
 
 from support import need
 from thzdet_golden import Design, ThzdetError
+from thzdet_golden.spec.design import presets
 from thzdet_hw.board.bitstream import BOARDS, route_board
 from thzdet_hw.families import formats_of
 from thzdet_hw.synthesis import asic, ecp5, tools
@@ -15,8 +16,8 @@ from thzdet_hw.synthesis.figures import synthesise
 from thzdet_hw.synthesis.gates import Gates
 from thzdet_hw.synthesis.liberty import Library
 from thzdet_hw.synthesis.netlist import Cell, Netlist, read_blif
+from thzdet_sim.figures import record
 from thzdet_sim.rtl.mutate import faults
-from thzdet_sim.studies.choice import cores
 
 
 def test_a_small_block_is_mapped_and_timed(tmp_path):
@@ -93,9 +94,10 @@ def test_the_gates_of_a_core_give_the_models_output_and_its_energy(tmp_path):
     assert (found["corner"], found["memory_bits"]) == ("typical, 1.8 V, 25 °C", 0)
 
 
-def test_the_gates_on_record_agree_with_the_estimate():
-    for design, gates in cores().values():
-        assert sum(estimate(formats_of(design)).values()) == pytest.approx(gates, rel=0.15)
+@pytest.mark.parametrize("name", [each for each in presets() if f"asic/{each}" in record.load()])
+def test_the_gates_on_record_agree_with_the_estimate(name):
+    gates = record.load()[f"asic/{name}"]["values"]["gate_equivalents"]
+    assert sum(estimate(formats_of(Design.load(name))).values()) == pytest.approx(gates, rel=0.15)
 
 
 def test_a_port_that_repeats_a_net_is_routed(tmp_path):

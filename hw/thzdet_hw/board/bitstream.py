@@ -96,6 +96,12 @@ def self_test_bench(board: str, design: Design) -> str:
     )
 
 
+def board_modules(board: str, design: Design) -> dict[str, str]:
+    """The Verilog of the bridge, with its core and its self-test, for a board's clock."""
+    formats = formats_of(design)
+    return modules(Bridge(formats, self_test_requests(formats), _divisor(board)))
+
+
 def route_board(
     board: str, design: Design | None, folder: Path, patience: tools.Patience | None = None
 ) -> Table:
@@ -103,12 +109,13 @@ def route_board(
     kind = BOARDS[one_of("board", board, BOARDS)]
     for tool in ("yosys", "nextpnr-ecp5"):
         tools.command(tool)
-    formats, platform = formats_of(design or Design.load(kind.preset)), kind.platform()
-    bridge = Bridge(formats, self_test_requests(formats), _divisor(board))
+    design = design or Design.load(kind.preset)
+    platform = kind.platform()
+    source = board_modules(board, design)
     platform.prepare(_Top()).extract(folder)  # for top.il, and the pins in top.lpf
     ecp5.map_cells(
         folder,
-        ["read_rtlil top.il", *tools.read_design(folder, modules(bridge), ecp5.KEPT, "top")],
+        ["read_rtlil top.il", *tools.read_design(folder, source, ecp5.KEPT, "top")],
         "top",
         flat=True,
     )
@@ -118,7 +125,7 @@ def route_board(
         raise ThzdetError(
             f"the design needs {used['luts']:,} LUTs, and the {board} has {kind.luts:,}; fold it more"
         )
-    return {**used, "clock_mhz": platform.default_clk_frequency / 1e6, "design": formats.design}
+    return {**used, "clock_mhz": platform.default_clk_frequency / 1e6, "design": design}
 
 
 def pack(folder: Path) -> None:

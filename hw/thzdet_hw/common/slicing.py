@@ -22,7 +22,7 @@ from ..library import (
     overflows,
     times_constant,
 )
-from ..library.values import Real, staged
+from ..library.values import staged
 
 
 def magnitude(value: Staged, bits: int | None = None) -> Staged:
@@ -33,7 +33,7 @@ def magnitude(value: Staged, bits: int | None = None) -> Staged:
     return invert_if(value[:-1][:bits], value < 0).with_frac(value.frac)
 
 
-def residual(value: Staged, formats: Formats, far: Real = 0) -> Staged:
+def residual(value: Staged, formats: Formats, far: Staged | int = 0) -> Staged:
     """A value's magnitude as it enters a squarer: rounded down, and saturated. It is the largest if `far` is set."""
     shape = formats.residual
     coarse = value.floor(shape.frac)

@@ -8,6 +8,9 @@
         total = register((product + b).round(4))    # b is delayed and aligned to meet the product
         io.output("total", total)                   # so the latency is 2
 
+``multiply_add()`` is then an Amaranth component, whose ports carry the integers of those formats. Within another
+pipeline, ``multiply_add()(a=x, b=y).total`` adds a copy of it, and gives its output.
+
 An *item* is what goes down a pipeline together, such as one vector. A value's *stage* is the cycles since its item
 started. The *interval* is the cycles from one item to the next.
 
@@ -34,7 +37,7 @@ from .arithmetic import (
 from .complex import Complex
 from .folding import chunks, count_phases, gather, running_best, running_sum
 from .pipeline import Outputs, Pipeline, Ports, pipeline
-from .selection import all_of, any_of, choose, lookup, mux, one_hot
+from .selection import any_of, choose, lookup, mux, one_hot
 from .shapes import array, complex_of, fixed, ufixed
 from .staging import Feedback, earliest, pack, register, retime, wire
 from .values import Staged, cat, constant, logic
@@ -47,7 +50,6 @@ __all__ = [
     "Ports",
     "Staged",
     "adder_tree",
-    "all_of",
     "any_of",
     "array",
     "cat",

@@ -26,6 +26,8 @@ def maximum(a: Staged, b: Real) -> Staged:
 
 def clamp(value: Staged, low: float, high: float | None = None) -> Staged:
     """`value` kept from `low` to `high`, neither of which is negative, as an unsigned number of the fewest bits."""
+    if not 0 <= low < (1 << value.width - value.signed) * value.lsb:
+        raise ValueError(f"{low} is negative, or beyond {value.shape!r}; use `minimum` and `maximum`")
     kept = mux(value < low, low, value if high is None else minimum(value, high))
     bits = value.width - value.signed if high is None else int(high / value.lsb).bit_length()
     return kept.wrap(ufixed(bits, value.frac))
@@ -83,12 +85,16 @@ def invert_if(value: Staged, flag: Staged) -> Staged:
 
 def plus_or_minus(value: Staged, size: Staged, minus: Staged) -> Staged:
     """``value − size`` if `minus` is set, and ``value + size`` if not, in one adder. `size` is unsigned."""
+    if size.signed:
+        raise ValueError(f"{size.name} is signed; give its magnitude")
     term = cat(invert_if(size, minus), minus).wrap(fixed(size.width + 1)).with_frac(size.frac)
     return value + term + minus.with_frac(size.frac)
 
 
 def times_constant(value: Staged, factor: int) -> Staged:
     """`value` times a small positive integer, by shifts and the fewest adders."""
+    if factor < 1:
+        raise ValueError(f"the factor is {factor}; give a positive one, and negate the result")
     if factor == 1:
         return value
     if factor % 2 == 0:

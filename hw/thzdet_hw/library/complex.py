@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from amaranth.hdl import ShapeLike
 
-from .shapes import ComplexLayout, as_fixed, part_of, width_of
+from .shapes import ComplexLayout, as_fixed, part_of
 
 if TYPE_CHECKING:  # a `Staged` array of complex numbers gives these as its elements
     from .values import Real, Staged
@@ -16,7 +16,7 @@ if TYPE_CHECKING:  # a `Staged` array of complex numbers gives these as its elem
 
 @dataclass(frozen=True, eq=False)
 class Complex:
-    """Two values. Each operator works on both. For a product of two complex numbers, see `common.products`."""
+    """Two values, with the commonest operators, and `each` for the rest. `common.products` multiplies two of these."""
 
     re: Staged
     im: Staged
@@ -37,7 +37,7 @@ class Complex:
     def __mul__(self, factor: Real) -> Complex:
         return self.each(lambda part: part * factor)
 
-    def __rshift__(self, count: Real) -> Complex:
+    def __rshift__(self, count: Staged | int) -> Complex:
         return self.each(lambda part: part >> count)
 
     def floor(self, frac: int = 0) -> Complex:
@@ -58,5 +58,17 @@ class Complex:
 
     @property
     def shape(self) -> ComplexLayout:
-        """A layout that holds it."""
-        return ComplexLayout(max((as_fixed(part.shape) for part in self), key=width_of))
+        """Its layout, for which its parts must have one shape."""
+        if self.re.shape != self.im.shape:
+            raise ValueError(
+                f"the parts are {self.re.shape!r} and {self.im.shape!r}; `wrap` them to one shape"
+            )
+        return ComplexLayout(as_fixed(self.re.shape))
+
+    def __eq__(self, other: object) -> bool:
+        raise TypeError("complex values cannot be compared; compare their parts")
+
+    def __bool__(self) -> bool:
+        raise TypeError("a complex value is two signals, which Python cannot test")
+
+    __hash__ = object.__hash__

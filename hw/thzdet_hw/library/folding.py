@@ -7,7 +7,7 @@ from amaranth.hdl import Cat, Module, Mux, ShapeLike, Signal, Value
 
 from .pipeline import Ports
 from .selection import mux
-from .staging import Feedback, earliest, given, leaves, map_leaves, register
+from .staging import Feedback, earliest, given, map_leaves, register, timeline_of
 from .values import Number, Staged
 from .wires import named
 
@@ -31,6 +31,10 @@ def count_phases(io: Ports, outer: int, inner: int) -> tuple[Staged, Staged]:
     The block's inputs then hold through all phases, and its outputs are those of the last.
     """
     timeline = io.timeline
+    if timeline.interval > 1 or io.inputs:
+        raise ValueError(
+            "count phases before any input, and without `every`: each phase goes through like an item"
+        )
     io.phases = outer * inner
     timeline.has_feedback |= io.phases > 1
     counts: Sequence[Value] = [Cat(), Cat()]
@@ -52,7 +56,7 @@ def _recur(update: Callable[[B], B], like: B, stage: int, name: str) -> tuple[B,
 
     Returns what they hold before the update of an item at `stage`, and what they hold after it.
     """
-    timeline = next(value.timeline for value in leaves(like) if value.timeline)
+    timeline = timeline_of(like)
     loops: dict[str, Feedback] = {}
 
     def opened(path: str, value: Staged) -> Staged:

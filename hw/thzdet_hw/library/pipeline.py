@@ -13,7 +13,7 @@ from amaranth.lib.wiring import In, Out
 
 from .block import Block
 from .shapes import width_of
-from .staging import earliest, given, leaves, signal_at, wire
+from .staging import earliest, given, leaves, signal_at, timeline_of, wire
 from .timeline import Timeline
 
 P = ParamSpec("P")
@@ -46,6 +46,7 @@ class Ports:
         self.valid = Signal(name="")
         """Set as an item starts. The block has it as a port, and a reset with it, only if its logic uses it."""
         self.timeline = Timeline(Module(), self.valid)
+        """That of its inputs. Its `m` is the module, for any logic in plain Amaranth."""
         self.phases = 1
         """The cycles over which one item goes in. `count_phases` sets it."""
         self.inputs: dict[str, Terminal] = {}
@@ -57,6 +58,8 @@ class Ports:
 
     def every(self, interval: int, *, periodic: bool = False) -> None:
         """Say, before any input, that items come at most every `interval` cycles; or exactly, if `periodic`."""
+        if self.inputs or self.phases > 1:
+            raise ValueError("call `every` before any input, and not in a block that counts phases")
         self.timeline = Timeline(self.timeline.m, self.valid, interval, periodic=periodic)
 
     def input(self, name: str, shape: ShapeLike, *, stage: int = 0, lasts: int | None = None) -> Any:
@@ -65,6 +68,7 @@ class Ports:
         One that is needed late can be due late, such as at ``stage=total.stage``. Its delay is then the parent's, who
         may have it for nothing.
         """
+        self._check_new(name)
         lasts = lasts or self.timeline.interval
         self.inputs[name] = Terminal(shape, stage, max(lasts, self.phases))
         self.signals[name] = Signal(Shape.cast(shape), name="")
@@ -76,10 +80,18 @@ class Ports:
         """An output of this `shape`, or of the value's own, which holds for `lasts` cycles.
 
         `aligned` outputs leave together, and the last of them to be ready sets the latency. Others leave when ready.
+        The latency is at least 1, so a block without a register gets one. A number that is too wide is wrapped.
         """
+        self._check_new(name)
+        if shape is None and not hasattr(bundle, "shape"):
+            raise TypeError(f"the output {name} is a {type(bundle).__name__}; give its shape too")
         shape = bundle.shape if shape is None else shape
         ready = wire(bundle, name=f"{name}_ready") if width_of(shape) else bundle
         self._results[name] = _Result(ready, shape, lasts, aligned)
+
+    def _check_new(self, name: str) -> None:
+        if name in self.inputs or name in self._results:
+            raise ValueError(f"{self.name} has two ports named {name}; rename one")
 
     def mark_results(self) -> None:
         """Give the block an `out_valid`, which is `valid` a latency later."""
@@ -138,7 +150,7 @@ class Pipeline(Block, Generic[S]):
     """A block that `pipeline` made. Calling it on values adds a copy to their pipeline, and gives its outputs.
 
     `inputs` and `outputs` have each port's timing, and `latency` is the stage of the aligned outputs.
-    `summary` is whatever its function returned.
+    Items must be `interval` cycles apart. `summary` is whatever its function returned.
     """
 
     def __init__(self, function: Callable[..., S], arguments: tuple, keywords: tuple) -> None:
@@ -149,6 +161,7 @@ class Pipeline(Block, Generic[S]):
         self.inputs = io.inputs
         self.outputs = io.outputs
         self.latency = io.latency
+        self.interval = max(io.timeline.interval, io.phases)
         self.summary: S = self._trace.summary
         self.has_reset = io.timeline.uses_start
         members = {"valid": In(1)} if self.has_reset else {}
@@ -175,10 +188,10 @@ class Pipeline(Block, Generic[S]):
     def connected(self, inputs: dict[str, Any]) -> dict[str, Any]:
         """Of these inputs, those whose ports have any bits. All such ports must be among them, and no stranger."""
         wanted = [name for name, port in self.inputs.items() if width_of(port.shape)]
-        if wrong := (inputs.keys() - self.inputs.keys()) | (set(wanted) - inputs.keys()):
-            raise TypeError(
-                f"{self.module} has the inputs {', '.join(wanted)}; mend {', '.join(sorted(wrong))}"
-            )
+        if unknown := inputs.keys() - self.inputs.keys():
+            raise TypeError(f"{self.module} has no input {min(unknown)}; it has {', '.join(wanted)}")
+        if missing := [name for name in wanted if name not in inputs]:
+            raise TypeError(f"{self.module} also needs {', '.join(missing)}")
         return {name: inputs[name] for name in wanted}
 
     def earliest_start(self, **inputs: Any) -> int:
@@ -187,13 +200,20 @@ class Pipeline(Block, Generic[S]):
         return max([0, *(earliest(x, port.lasts) - port.stage for port, x in ports if width_of(port.shape))])
 
     def __call__(self, **inputs: Any) -> Outputs:
-        """Add a copy that starts as soon as its inputs allow, and delay the earlier ones to meet it."""
+        """Add a copy that starts as soon as its inputs allow, and delay the earlier ones to meet it.
+
+        As at an output, a number that is too wide for its port is wrapped.
+        """
         return self.start_at(0, inputs)
 
     def start_at(self, stage: int, inputs: dict[str, Any]) -> Outputs:
         """The same, but the copy starts no sooner than this stage."""
-        timeline = next(value.timeline for value in leaves(inputs) if value.timeline)
+        timeline = timeline_of(inputs)
         inputs = self.connected(inputs)
+        if self.interval > timeline.interval:
+            raise ValueError(
+                f"{self.module} takes an item every {self.interval} cycles; say `every` in its parent"
+            )
         start = max(self.earliest_start(**inputs), stage)
         copy = Pipeline(*self.recipe[1]) if self._is_placed else self
         self._is_placed = True

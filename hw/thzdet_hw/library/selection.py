@@ -1,5 +1,6 @@
 """Multiplexers and tables. The options of a multiplexer are bundles of one structure."""
 
+import operator
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, TypeVar
 
@@ -7,12 +8,18 @@ from amaranth.hdl import Const, Mux, Shape, ShapeLike, Value
 from amaranth.hdl._ast import SwitchValue
 from amaranth.lib import data
 
-from .shapes import FixedPoint
+from .shapes import FixedPoint, as_fixed
 from .staging import map_leaves
 from .values import Real, Staged, aligned, cat, constant, logic, staged
 from .wires import by_index, by_one_hot
 
 B = TypeVar("B")
+
+
+def _check_alike(options: Sequence[Staged]) -> None:
+    for each in options:
+        if each.shape != options[0].shape:
+            raise ValueError(f"the options are {options[0].shape!r} and {each.shape!r}; give them one shape")
 
 
 def _select(
@@ -22,11 +29,17 @@ def _select(
 
     def selected(_: str, *values: Staged) -> Staged:
         layout: ShapeLike = values[0].shape if isinstance(values[0].shape, data.Layout) else None
+        if layout is not None:
+            _check_alike([each for each in values if each.known != 0])
         if layout is not None and not layout.size:
             return values[0]
         numbers = values if layout is not None else aligned(*values)
         return logic(
-            lambda by, *each: function(by, each), selector, *numbers, frac=numbers[0].frac, shape=layout
+            lambda by, *each: function(by, each),
+            selector,
+            *numbers,
+            frac=as_fixed(numbers[0].shape).frac,
+            shape=layout,
         )
 
     return map_leaves(selected, *options)
@@ -48,18 +61,19 @@ def choose(index: Staged, options: Iterable[B]) -> B:
 
 def one_hot(picks: Staged, options: Sequence[Staged]) -> Staged:
     """The option whose bit of `picks` is set. The options have one shape."""
+    _check_alike(options)
     if not options[0].width:
         return options[0]
     picked = logic(lambda by, *each: by_one_hot(by, [x.as_unsigned() for x in each]), picks, *options)
-    return picked.with_frac(options[0].frac).wrap(options[0].shape)
+    return picked.with_frac(as_fixed(options[0].shape).frac).wrap(options[0].shape)
 
 
 def lookup(index: Staged, table: Iterable[int], frac: int = 0) -> Staged:
-    """``table[index]``, or its last entry for an index beyond it. The entries have `frac` fraction bits.
+    """``table[index]``, or its last entry for an index beyond it.
 
-    The index is taken by its bits, wherever its binary point is.
+    The entries are integers, whose last `frac` bits then are fraction bits. The index is taken by its bits too.
     """
-    entries = [int(each) for each in table][: 1 << index.width]
+    entries = [operator.index(each) for each in table][: 1 << index.width]
     plain = Shape.cast(range(min(*entries, 0), max(*entries, 0) + 1))
     if len(set(entries)) == 1:
         return constant(entries[0]).with_frac(frac)
@@ -71,10 +85,5 @@ def lookup(index: Staged, table: Iterable[int], frac: int = 0) -> Staged:
 
 
 def any_of(flags: Iterable[Real]) -> Staged:
-    """Whether any of these is set."""
+    """Whether any of these one-bit flags is set."""
     return cat(flags).any()
-
-
-def all_of(flags: Iterable[Real]) -> Staged:
-    """Whether all of these are set."""
-    return cat(flags).all()

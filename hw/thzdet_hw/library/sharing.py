@@ -1,6 +1,12 @@
 """Sharing: where items are far apart, one copy of a block does several of an item's *jobs*, in successive *turns*.
 
 A job is a dict of inputs, and all jobs of a block have the same structure. The block takes new inputs in every cycle.
+With three jobs a, b and c, on a block of latency 2:
+
+    stage    start   +1     +2     +3     +4     +5
+    chosen   a       b      c
+    block's input    a      b      c
+    its output                     a      b      c
 """
 
 from collections.abc import Iterator, Mapping, Sequence
@@ -10,7 +16,7 @@ from typing import Any
 from .folding import phase_counters
 from .pipeline import Outputs, Pipeline
 from .selection import choose, lookup
-from .staging import earliest, given, leaves, map_leaves, register, retime
+from .staging import earliest, given, leaves, map_leaves, register, retime, timeline_of
 from .timeline import Timeline
 from .values import Staged
 
@@ -34,7 +40,11 @@ class Shared:
     def __init__(self, block: Pipeline, turns: int, jobs: Sequence[Job], **common: Any) -> None:
         self._block = block
         self._turns = min(turns, len(jobs))
-        self._timeline = next(value.timeline for value in leaves([*jobs, common]) if value.timeline)
+        self._timeline = timeline_of([*jobs, common])
+        if self._turns > self._timeline.interval:
+            raise ValueError(
+                f"{self._turns} turns do not fit an interval of {self._timeline.interval}; give fewer"
+            )
         wanted = block.connected({**jobs[0], **common}).keys()
         self._jobs = [{name: job[name] for name in wanted if name in job} for job in jobs]
         self._common = {name: common[name] for name in wanted if name in common}
@@ -51,8 +61,11 @@ class Shared:
 
     def _limits_on_start(self) -> Iterator[int]:
         """Job k is chosen at ``start + k``, and is in the register at the block's input a stage later."""
-        yield int(self._timeline.periodic)
-        for name, bundle in self._common.items():
+        yield int(self._timeline.periodic)  # so that `_Chooser` may count the turns from a stage before
+        for (
+            name,
+            bundle,
+        ) in self._common.items():  # these go straight to the block, and so are due a stage later
             yield earliest(bundle, self._turns) - 1 - self._block.inputs[name].stage
         for jobs in self._copies():
             for turns in zip(*map(leaves, jobs), strict=True):
@@ -105,7 +118,8 @@ class _Chooser:
             distinct[value] = retime(held, self._each_turn, -held.stage)
         if len(distinct) == 1:
             return register(distinct[turns[0]], name=name)
-        if len(distinct) > len(turns) // 2 or not self._start:
+        repeats = len(distinct) <= len(turns) // 2
+        if not repeats or self._start == 0:  # before stage 0 there is no pulse to count from
             return register(choose(self._counter(0), [distinct[value] for value in turns]), name=name)
         # Few values come often, so a table, which is read a cycle ahead, saves most of the multiplexer.
         places = {value: place for place, value in enumerate(distinct)}

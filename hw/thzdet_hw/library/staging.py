@@ -40,9 +40,21 @@ def leaves(bundle: Any) -> Iterator[Staged]:
             yield from leaves(each)
 
 
+def timeline_of(bundle: Any) -> Timeline:
+    """That of the signals in a bundle."""
+    for value in leaves(bundle):
+        if value.timeline:
+            return value.timeline
+    raise ValueError("these values are all constants, and so in no pipeline; one of them must be a signal")
+
+
 def map_leaves(function: Callable[..., Any], *bundles: Any, path: str = "") -> Any:
     """For bundles of one structure, a bundle of ``function(path, *values)``. A path is like ``_2_re``."""
     members = [_members(each) for each in bundles]
+    if len({each if each is None else tuple(each) for each in members}) > 1:
+        raise ValueError(
+            f"these bundles differ in structure{path.replace('_', ' at ', 1)}; give each the same parts"
+        )
     if members[0] is None:
         return function(path, *map(staged, bundles))
     mapped = {
@@ -115,6 +127,8 @@ def _fields(shape: ShapeLike, bundle: Any) -> Iterator[tuple[ShapeLike, Staged]]
     if members is None:
         yield shape, staged(bundle)
         return
+    if not isinstance(shape, data.Layout):
+        raise ValueError(f"{len(members)} values cannot fill one number, {shape!r}; give one, or `cat` them")
     if isinstance(shape, data.ArrayLayout) and len(members) != shape.length:
         raise ValueError(f"{len(members)} values cannot fill an array of {shape.length}")
     for key, field in shape:

@@ -3,9 +3,11 @@
 An operator makes logic, and no register. That logic lies in the stage of the last value that the whole expression
 reads, and the other values are delayed to meet it. Sums, differences, products and comparisons are exact: binary
 points are aligned, and the result is as wide as it must be. Bits are lost only to `floor`, `round`, `ceil`, `>>`
-and `wrap`. A Python number stands for its value, so ``x + 0.5`` adds a half, whatever x's format.
+and `wrap`. In those a Python number stands for its value, so ``x + 0.5`` adds a half, whatever x's format. Shifts,
+``& | ^ ~`` and indexing work on the bits.
 """
 
+import numbers
 import operator
 from collections.abc import Callable, Iterable, Iterator
 from fractions import Fraction
@@ -21,6 +23,7 @@ from .timeline import Timeline, Window
 from .wires import named, resized
 
 Real: TypeAlias = Union["Staged", int, float]
+_LONGEST_FRACTION = 48  # bits; a float with more is taken for a decimal like 0.1
 
 
 class Staged:
@@ -73,6 +76,10 @@ class Staged:
     @property
     def frac(self) -> int:
         """The bits below its binary point."""
+        if isinstance(self.shape, data.Layout):
+            raise TypeError(
+                f"{self.name} is an array or a struct; work on its elements, or on its bits with `cat`"
+            )
         return as_fixed(self.shape).frac
 
     @property
@@ -83,7 +90,7 @@ class Staged:
     @property
     def known(self) -> Fraction | None:
         """Its value, if it is a constant."""
-        signal = None if self.timeline else self.node.window(0).signal
+        signal = None if self.timeline or isinstance(self.shape, data.Layout) else self.node.window(0).signal
         return signal.value * Fraction(2) ** -self.frac if isinstance(signal, Const) else None
 
     def with_frac(self, frac: int) -> "Staged":
@@ -112,14 +119,24 @@ class Staged:
 
     def ceil(self, frac: int = 0) -> "Staged":
         """Rounded up to `frac` fraction bits."""
-        return self.floor(frac) if frac >= self.frac else (self + (2.0**-frac - self.lsb)).floor(frac)
+        return self.floor(frac) if frac >= self.frac else (self + self._under_one_step(frac)).floor(frac)
+
+    def _under_one_step(self, frac: int) -> "Staged":
+        return constant((1 << self.frac - frac) - 1).with_frac(self.frac)
 
     def wrap(self, shape: ShapeLike) -> "Staged":
-        """The same number in this shape, without the high bits that do not fit. As a layout, the same bits."""
-        if isinstance(shape, data.Layout):
-            return _expression(
-                lambda bits: resized(bits, shape.size).as_unsigned(), [self], shape=shape, wiring=True
-            )
+        """The same number in this shape, without the high bits that do not fit.
+
+        To or from a layout it is the same bits, of which there must be as many.
+        """
+        if isinstance(shape, data.Layout) or isinstance(self.shape, data.Layout):
+            both = isinstance(shape, data.Layout) and isinstance(self.shape, data.Layout)
+            fits = self.shape == shape if both else self.width == width_of(shape) and not self.signed
+            if not fits and not _is_zero(self):
+                raise ValueError(
+                    f"{self.name} is {self.shape!r}, not {shape!r}; convert it element by element"
+                )
+            return _expression(lambda bits: resized(bits, width_of(shape)), [self], shape=shape, wiring=True)
         target = as_fixed(shape)
         if self.frac > target.frac:
             raise ValueError(
@@ -142,10 +159,12 @@ class Staged:
         if not isinstance(self.shape, data.Layout):
             return _wiring(lambda bits: bits[key], self, 0)
         if isinstance(key, slice):
-            start, stop, _ = key.indices(len(self))
+            start, stop, step = key.indices(len(self))
+            if step != 1:
+                raise IndexError(f"a slice of {self.name} cannot have a step; make it a list first")
             element = self.shape.elem_shape
             return self._member(f"{start}to{stop}", start * width_of(element), array(element, stop - start))
-        key = key % len(self) if isinstance(key, int) and key < 0 else key
+        key = range(len(self))[key] if isinstance(key, int) else key
         return self._member(key, self.shape[key].offset, self.shape[key].shape)
 
     def __getattr__(self, name: str) -> Any:
@@ -195,34 +214,35 @@ class Staged:
     def __neg__(self) -> "Staged":
         return _expression(operator.neg, [self], frac=self.frac)
 
-    def __lshift__(self, count: Real) -> "Staged":
+    def __lshift__(self, count: "Staged | int") -> "Staged":
         """Its bits moved up, past a binary point that stays where it is."""
-        if isinstance(count, int):
-            return _wiring(lambda bits: bits.shift_left(count), self, self.frac)
-        return _expression(operator.lshift, [self, staged(count)], frac=self.frac)
+        if isinstance(places := _count(count), int):
+            return _wiring(lambda bits: bits.shift_left(places), self, self.frac)
+        return _expression(operator.lshift, [self, places], frac=self.frac)
 
-    def __rshift__(self, count: Real) -> "Staged":
+    def __rshift__(self, count: "Staged | int") -> "Staged":
         """Its bits moved down, and the lowest lost."""
-        if isinstance(count, int):
-            return _wiring(lambda bits: bits.shift_right(count), self, self.frac)
-        return _expression(operator.rshift, [self, staged(count)], frac=self.frac)
+        if isinstance(places := _count(count), int):
+            return _wiring(lambda bits: bits.shift_right(places), self, self.frac)
+        return _expression(operator.rshift, [self, places], frac=self.frac)
 
     # Logic, bit by bit. The result has the binary point of the left operand.
 
-    def __and__(self, other: Real) -> "Staged":
-        return _expression(operator.and_, [self, staged(other)], frac=self.frac)
+    def __and__(self, other: "Staged | int") -> "Staged":
+        return _bitwise(operator.and_, self, other)
 
-    def __or__(self, other: Real) -> "Staged":
-        return self if _is_zero(other) else _expression(operator.or_, [self, staged(other)], frac=self.frac)
+    def __or__(self, other: "Staged | int") -> "Staged":
+        return self if _is_zero(other) else _bitwise(operator.or_, self, other)
 
-    def __xor__(self, other: Real) -> "Staged":
-        return self if _is_zero(other) else _expression(operator.xor, [self, staged(other)], frac=self.frac)
+    def __xor__(self, other: "Staged | int") -> "Staged":
+        return self if _is_zero(other) else _bitwise(operator.xor, self, other)
 
     def __invert__(self) -> "Staged":
         return _expression(operator.invert, [self], frac=self.frac)
 
     __radd__ = __add__
     __rmul__ = __mul__
+    __array_ufunc__ = None  # so that a NumPy number on the left leaves the operation to us
 
     # Comparisons
 
@@ -263,12 +283,14 @@ def value_of(shape: ShapeLike, timeline: Timeline | None, window: Window) -> Any
 
 def constant(value: int | float | Fraction, shape: ShapeLike = None) -> Staged:
     """A number that is there at every stage. It is exact in this `shape`, or takes the fewest bits that it can."""
-    exact = Fraction(value)
+    exact = _exact(value)
     frac = exact.denominator.bit_length() - 1 if shape is None else as_fixed(shape).frac
     steps = exact * Fraction(2) ** frac
     if steps.denominator > 1:
         raise ValueError(f"{value} has no exact form with {frac} fraction bits")
     signal = Const(int(steps), None if shape is None else Shape.cast(shape))
+    if signal.value != steps:
+        raise ValueError(f"{value} does not fit {shape!r}; give it more bits")
     fixed_point = FixedPoint(len(signal), signal.shape().signed, frac)
     return Staged(fixed_point, Net(None, Window("constant", signal, -ALWAYS, 2 * ALWAYS)))
 
@@ -279,14 +301,16 @@ def staged(value: Real) -> Staged:
 
 
 def aligned(*values: Real) -> list[Staged]:
-    """The same numbers with one binary point: the lowest that any signal has, or that any constant needs."""
-    numbers = [each.known if isinstance(each, Staged) else Fraction(each) for each in values]
-    frac = max((staged(x).frac for x, known in zip(values, numbers, strict=True) if known is None), default=0)
-    while any(known and (known * Fraction(2) ** frac).denominator > 1 for known in numbers):
+    """The same numbers with one binary point: the most fraction bits that any signal has, or any constant needs."""
+    known_values = [each.known if isinstance(each, Staged) else _exact(each) for each in values]
+    frac = max(
+        (staged(x).frac for x, known in zip(values, known_values, strict=True) if known is None), default=0
+    )
+    while any(known and (known * Fraction(2) ** frac).denominator > 1 for known in known_values):
         frac += 1
     return [
         staged(each).floor(frac) if known is None else constant(known * Fraction(2) ** frac).with_frac(frac)
-        for each, known in zip(values, numbers, strict=True)
+        for each, known in zip(values, known_values, strict=True)
     ]
 
 
@@ -326,7 +350,36 @@ def _wiring(function: Callable[[Value], Value], value: Staged, frac: int) -> Sta
 
 
 def _is_zero(value: Real) -> bool:
-    return (value.known if isinstance(value, Staged) else value) == 0
+    return (value.known if isinstance(value, Staged) else _exact(value)) == 0
+
+
+def _exact(number: object) -> Fraction:
+    """A Python or NumPy number, which must be a short one in binary."""
+    if not isinstance(number, numbers.Real):
+        raise TypeError(
+            f"a {type(number).__name__} cannot be used here; give a real number, or a `Staged` one"
+        )
+    exact = Fraction(int(number)) if isinstance(number, numbers.Integral) else Fraction(float(number))
+    if exact.denominator > 1 and exact.numerator.bit_length() > _LONGEST_FRACTION:
+        raise ValueError(f"{number} has no short binary form; round it to the steps that you mean")
+    return exact
+
+
+def _count(count: "Staged | int") -> "Staged | int":
+    """The places of a shift."""
+    if isinstance(count, Staged) and not count.frac and not count.signed:
+        return count
+    if isinstance(count, numbers.Integral) and count >= 0:
+        return int(count)
+    raise ValueError(
+        "a shift is by a whole number that is not negative; `scaled` moves a binary point either way"
+    )
+
+
+def _bitwise(function: Callable[[Value, Value], Value], a: Staged, b: "Staged | int") -> Staged:
+    return _expression(
+        function, [a, b if isinstance(b, Staged) else constant(operator.index(b))], frac=a.frac
+    )
 
 
 def _sum(function: Callable[[Value, Value], Value], a: Real, b: Real) -> Staged:

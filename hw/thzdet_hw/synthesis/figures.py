@@ -1,8 +1,10 @@
 """A design's area, clock and throughput on one target."""
 
+from functools import lru_cache
 from importlib.metadata import version
 from pathlib import Path
 
+from thzdet_golden import Design
 from thzdet_golden.inputs.errors import ThzdetError, one_of
 from thzdet_golden.inputs.textfile import Table
 
@@ -22,10 +24,16 @@ _BLOCKS = ecp5.KEPT + r"|weights|relay_\d+|fifo"
 _SMALL_BLOCKS = "|".join(
     [
         _BLOCKS,
-        r"pnc_turn\w+|page_\w+|front|pass|taps_\w+|branch_\w+|tree|lane|equaliser",
+        r"pnc_rotation\w+|page_\w+|front|pass|taps_\w+|branch_\w+|tree|lane|equaliser",
         r"pivot_step|inverse_root|update_\w+|weigh|puncture|factor|gram|triangle|decomposer|store|relabel",
     ]
 )
+
+
+@lru_cache(maxsize=4)
+def block_modules(design: Design, target: str, block: str) -> dict[str, str]:
+    """The Verilog of one of the `BLOCKS`, in its form for "fpga" or "asic". A large one takes minutes to make."""
+    return modules(BLOCKS[block](formats_of(design, target)))
 
 
 def synthesise(
@@ -55,8 +63,7 @@ def synthesise(
     command("yosys")
     if target == "asic":
         asic.check_tools(liberty)
-    top = BLOCKS[block](formats)
-    source = modules(top)
+    source = block_modules(formats.design, formats.target, block)
     by_block |= block in ("core", "ssd") and sum(estimate(formats).values()) > _LARGE
     kept = r"tap|layer_\w+" if block in ("nc", "pnc") else _SMALL_BLOCKS if by_block else _BLOCKS
     if target == "asic":
@@ -68,6 +75,7 @@ def synthesise(
             source, folder, kept=kept, route=not by_block, patience=patience or Patience()
         )
     timing = Timing(formats)
+    top = BLOCKS[block](formats)
     bits = (
         timing.bits_per_clock
         if block == "core"

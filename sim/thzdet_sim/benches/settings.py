@@ -95,7 +95,7 @@ def flat(setting: Setting) -> Setting:
 
 
 def overdriven(setting: Setting) -> Setting:
-    """The same samples on a constellation a quarter as wide as the words allow, so that large ones saturate a distance."""
+    """The same samples on a constellation a quarter as wide as the words allow, so that large ones lie far out."""
     loaded = setting.coefficients
     d = np.full_like(loaded.d, max(1 << setting.formats.d.width >> 2, 1))
     return replace(setting, coefficients=loaded._replace(d=d))

@@ -44,7 +44,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         print(f"error: {error}; check the path, its permissions and the free space", file=sys.stderr)
     except KeyboardInterrupt:
         print(
-            "\ninterrupted" + "; the same command resumes" * (options.command in ("ber", "paper")),
+            "\ninterrupted" + "; the same command resumes" * (options.command in ("ber", "paper", "figures")),
             file=sys.stderr,
         )
         return 130

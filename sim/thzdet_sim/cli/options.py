@@ -353,6 +353,15 @@ def _hardware(commands: argparse._SubParsersAction) -> None:
     _time_limit(command)
     _output(command, "a folder", "build/bitstream")
 
+    command = commands.add_parser(
+        "figures", help="in a checkout: measure the manual's stale hardware figures"
+    )
+    command.add_argument(
+        "names", nargs="*", metavar="NAME", help="like asic/4x4-tree or 'ecp5/*' (default: all)"
+    )
+    command.add_argument("--check", action="store_true", help="only say which are stale")
+    _time_limit(command)
+
 
 def parser() -> argparse.ArgumentParser:
     top = _Parser(prog="thzdet", description="MIMO detectors: golden model, fixed point and hardware.")

@@ -9,7 +9,7 @@ import shutil
 import subprocess
 import tempfile
 import traceback
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
@@ -174,23 +174,25 @@ def check(formats: CoreFormats, files: dict[str, str], seed: int) -> str | None:
     return failure or bench(formats, "core", simulators.find()).failure
 
 
-def try_design(seed: int, index: int) -> Outcome:
+def _try_design(seed: int, index: int) -> tuple[str | None, str | None]:
+    """The `refusal` and the `failure` of one design."""
     formats = draw(seed, index)
     try:
         try:
             files = core_files(formats.design, target=formats.target)
         except ThzdetError as error:
-            return Outcome(index, formats, refusal=str(error))
-        return Outcome(index, formats, failure=check(formats, files, seed))
+            return str(error), None
+        return None, check(formats, files, seed)
     except Exception:  # whatever it is, the sweep is there to find it
-        return Outcome(index, formats, failure=traceback.format_exc(limit=-2))
+        return None, traceback.format_exc(limit=-2)
 
 
-def sweep(seed: int, indices: Iterable[int], workers: int) -> Iterator[Outcome]:
+def sweep(seed: int, indices: range, workers: int) -> Iterator[Outcome]:
     """The outcome of each of these designs, in order."""
     simulators.verilator()  # for lint
     with ProcessPoolExecutor(workers) as pool:
         try:
-            yield from pool.map(partial(try_design, seed), indices)
+            for index, verdict in zip(indices, pool.map(partial(_try_design, seed), indices), strict=True):
+                yield Outcome(index, draw(seed, index), *verdict)
         finally:
             pool.shutdown(cancel_futures=True)

@@ -1,10 +1,9 @@
 """What each detector needs in SNR, and what it costs, on three 16×16 channels."""
 
 import importlib.util
-import tomllib
+import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
-from pathlib import Path
 
 from matplotlib.figure import Figure
 
@@ -25,20 +24,30 @@ CHANNELS = {
     "untuned": {"kind": "los", "spacing": "0.7 opt"},
 }
 _PLOTTED = {"Rayleigh": "Rayleigh fading", "untuned": "Line of sight, at 0.7 of the best spacing"}
-
+_CORES = {
+    "pcd": "16x16-ssd",
+    "ssd": "16x16-ssd",
+    "assd": "16x16-assd",
+    "tree1": "16x16-tree",
+    "tree4": "16x16-tree",
+}
+"""The preset whose word lengths each plotted core has. All take a vector a clock, and have hard output."""
 
 Needed = dict[str, float] | None
 
 
-def cores() -> dict[str, tuple[Design, int]]:
-    """For each detector that has a core here, its design and the gates that it was synthesised to."""
+def cores() -> dict[str, tuple[str, Design]]:
+    """For each detector that has a core here: the name under which that core's figures are kept, and its design."""
     found = {}
-    for name, entry in tomllib.loads(
-        Path(__file__).with_name("cores.toml").read_text(encoding="utf-8")
-    ).items():
-        design = Design.load(entry["preset"])
-        core = replace(design.core, detectors=entry.get("detectors", design.core.detectors))
-        found[name] = replace(design, core=core), entry["gates"]
+    for detector, preset in _CORES.items():
+        design = Design.load(preset)
+        if design.core.detectors[-1] == detector:
+            found[detector] = preset, design
+        else:
+            found[detector] = (
+                f"{preset}+{detector}",
+                replace(design, core=replace(design.core, detectors=[detector])),
+            )
     return found
 
 
@@ -56,16 +65,22 @@ def _needed(detector: str, channel: str, speed: float, workers: int, design: Des
     return needed(scenario, vectors, workers, "tree64" if detector == "ml" else None)
 
 
+def plotted_snrs(detector: str, design: Design | None, workers: int) -> Table:
+    """The SNR that a core needs on each plotted channel; or without a design, that `ml` does."""
+    speed = math.inf if design else 0
+    return {channel: _needed(detector, channel, speed, workers, design) for channel in _PLOTTED}
+
+
 def available() -> list[str]:
     return [*DETECTORS, *(PEERS if importlib.util.find_spec("sionna") else ())]
 
 
 def compare(
-    detectors: Iterable[str], workers: int, gates_of: Callable[[Design], int] | None
+    detectors: Iterable[str], workers: int, gates_of: Callable[[str, Design], int]
 ) -> Iterator[Table]:
     """A row for each detector. Speed is with 1,024 vectors a channel, and with one, on one thread.
 
-    A core's SNR is that of its own word lengths. Its gates are those on record, unless `gates_of` measures them.
+    A core's SNR is that of its own word lengths. `gates_of` is given its name and design, as in `cores`.
     """
     for detector in detectors:
         count, jobs = 1024 if detector in PEERS else 8192, {}
@@ -78,9 +93,11 @@ def compare(
         snrs = {channel: _needed(detector, channel, pace, workers) for channel in CHANNELS}
         row = {"detector": detector, "vectors_per_second": speed, "needed_snr": snrs}
         if detector in cores():
-            design, gates = cores()[detector]
-            snrs = {channel: _needed(detector, channel, pace, workers, design) for channel in _PLOTTED}
-            row["core"] = {"gates": gates_of(design) if gates_of else gates, "needed_snr": snrs}
+            name, design = cores()[detector]
+            row["core"] = {
+                "gates": gates_of(name, design),
+                "needed_snr": plotted_snrs(detector, design, workers),
+            }
         yield row
 
 

@@ -129,8 +129,9 @@ def log2(power: Staged) -> Staged:
 
 def mantissa(log: Staged) -> Staged:
     """The mantissa, in [1, 2), of the amplitude that has this log. Its exponent is half the log, rounded down."""
-    half = log.floor(LOG_FRAC).scaled(-1)
-    return register(lookup(half[: half.frac], MANTISSA_TABLE, MANTISSA_FRAC))
+    half = log.scaled(-1)
+    table = MANTISSA_TABLE[:: 1 << LOG_FRAC - log.frac]  # a coarser log reaches only some entries
+    return register(lookup(half[: half.frac], table, MANTISSA_FRAC))
 
 
 def amplitude(log: Staged, shape: FixedPoint) -> Staged:

@@ -1,7 +1,8 @@
-"""One `pivot_step` block, through which each channel's matrix goes round.
+"""Inverts ``HᴴH + λI``, and finds the order of detection, in one block through which each matrix goes round.
 
-A step is the rank-one update ``A ← A ∓ u uᴴ``, where u is the pivot's column over the root of the pivot.
-`thzdet_golden.common.chip.inversion` explains what forward and backward steps do.
+λ, the *ridge*, is the noise. N *forward* steps leave ``A = −s²P``, where P is the inverse, and s² is the power of four
+just under λ. Each *backward* step then takes the antenna with the least mean square error out of P. Either step is the
+rank-one update ``A ← A ∓ u uᴴ``, where u is the pivot's column over the square root of the pivot.
 """
 
 import itertools
@@ -35,6 +36,7 @@ from ...library import (
     register,
     retime,
     saturate_symmetric,
+    times_constant,
     ufixed,
     wire,
 )
@@ -47,6 +49,7 @@ from .arithmetic import divide_by_sqrt, reciprocal_sqrt
 from .multiply import fraction, fraction_product
 
 _MOST_TURNS = 8  # of a multiplier for u; with more, the longer loop needs more delays than they save
+_FEW_RUNS = 3  # up to which a chain of comparisons is smaller than a whole multiplexer
 Place = tuple[int, int]
 """A row and a column."""
 
@@ -64,7 +67,7 @@ def positive_fraction(formats: Formats) -> FixedPoint:
 def ridge_root(formats: Formats, ridge_shift: Staged, power: int = 1) -> Staged:
     """``s^power``, where ``s = 2^−ridge_shift`` and s² is just under λ."""
     frac = fraction(formats).frac
-    return constant(1, ufixed(frac + 1, frac)) >> (ridge_shift << power - 1)
+    return constant(1, ufixed(frac + 1, frac)) >> times_constant(ridge_shift, power)
 
 
 def state_layout(formats: Formats, sorts: bool) -> data.StructLayout:
@@ -115,7 +118,7 @@ class _Entrant:
 def _choose_pivot(diagonal: Staged, eligible: Staged) -> _Entrant:
     """The greatest eligible entry of −P, which has the least mean square error; the earliest, if they tie.
 
-    The eligible entries are the first few. If there are none, it is the first entry.
+    The eligible entries are the first few, so a pair has one if its first is. Without any, it is entry 0.
     """
 
     def winner(first: _Entrant, second: _Entrant) -> _Entrant:
@@ -137,7 +140,7 @@ def _by_pivot(place: Staged, options: Sequence[Any]) -> Any:
     runs = [
         (start, each) for start, each in enumerate(options) if not start or each is not options[start - 1]
     ]
-    if len(runs) > 3:
+    if len(runs) > _FEW_RUNS:
         return choose(place, options)
     chosen = options[0]
     for start, each in runs[1:]:
@@ -145,10 +148,17 @@ def _by_pivot(place: Staged, options: Sequence[Any]) -> Any:
     return chosen
 
 
+def _old_index(index: int, pivot: int) -> int:
+    """Where the row or column of this index was, before the `pivot`'s was taken out."""
+    return index if index < pivot else index + 1
+
+
 def _without_pivot(matrix: dict[Place, Any], place: Staged, size: int) -> dict[Place, Any]:
     """The lower triangle that is left without the pivot's row and column."""
     return {
-        (i, j): wire(_by_pivot(place, [matrix[i + (i >= t), j + (j >= t)] for t in range(size)]), name="rest")
+        (i, j): wire(
+            _by_pivot(place, [matrix[_old_index(i, t), _old_index(j, t)] for t in range(size)]), name="rest"
+        )
         for i in range(size - 1)
         for j in range(i + 1)
     }
@@ -185,14 +195,15 @@ def update(io: Ports, formats: Formats, signs: tuple[int, ...]) -> None:
     old = io.input("old", word)
     backward = io.input("backward", 1)
 
-    # Inverting x − lsb gives −x, so one adder rounds the sum for either direction.
+    # A forward step needs −S, rounded. Since ~v is −v less a step, that is S less a half and a guard step, rounded
+    # down and inverted. So one adder serves both directions.
     frac = word.frac + GUARD_BITS
     half = 2.0 ** -(word.frac + 1)
     total = mux(backward, half, -half - 2.0**-frac)
     for sign, x, y in zip(signs, a, b, strict=True):
         term = fraction_product(formats)(a=x, b=y).product
         total = total + term if sign > 0 else total - term
-    change = register(total.floor(word.frac), fixed(word.width + 2, word.frac))
+    change = register(total.floor(word.frac), fixed(word.width + 2, word.frac))  # two products, each under 2
     delta = register(invert_if(change, ~backward))
     io.output("new", register(saturate_symmetric(old + delta, word.width), name="updated"))
 
@@ -224,7 +235,7 @@ def _updated(
 ) -> dict[str, Any]:
     """The new `diagonal` and `lower` triangle, ready just as the loop can take them round.
 
-    Any wait for that is spent here, where u waits. At the end it would take another copy of the matrix.
+    The loop is padded before the update, since delaying u costs less than delaying the new matrix.
     """
     jobs = _update_jobs(u, rest)
     turns = _step_cycles(formats, sorts)
@@ -262,6 +273,7 @@ def pivot_step(io: Ports, formats: Formats, sorts: bool) -> None:
     matrix |= {(k, k): each for k, each in enumerate(state.diagonal)}
 
     chosen = _choose_pivot(state.diagonal, eligible)
+    # Rounding could leave the pivot at 0, so it is kept to s². Its own place in its column has −s, or −|p| backward.
     size = register(mux(backward, -chosen.value, chosen.value), word)
     least = register(ridge_root(formats, state.ridge_shift, 2))
     pivot = register(maximum(size, least), positive_fraction(formats))
@@ -273,7 +285,7 @@ def pivot_step(io: Ports, formats: Formats, sorts: bool) -> None:
     u = [Complex(re, im) for re, im in zip(parts[::2], [*parts[1::2], constant(0)], strict=True)]
 
     antennas = [*state.antennas]
-    order = [[antennas[i + (i >= t)] for t in range(n)] for i in range(n - 1)] + [antennas]
+    order = [[antennas[_old_index(i, t)] for t in range(n)] for i in range(n - 1)] + [antennas]
     moved = register([_by_pivot(chosen.place, each) for each in order], name="antenna")
     after = _updated(formats, sorts, u, _without_pivot(matrix, chosen.place, n), backward)
     io.output("after", after | {"antennas": moved, "ridge_shift": state.ridge_shift}, state.shape)
@@ -289,7 +301,7 @@ def pivot_steps(formats: Formats, state: Staged, sorts: bool) -> list[Outputs]:
     n, timeline = formats.tx, state.timeline
     assert timeline
     block = pivot_step(formats, sorts)
-    loop = block.latency + 1
+    loop = block.latency + 1  # which `_updated` has padded to `loop_cycles`
     eligible = [0] * n + [(1 << left) - 1 for left in range(n, 1, -1) if sorts]
     starts = [state.stage + step * loop for step in range(len(eligible))]
 

@@ -1,4 +1,8 @@
-"""The punctured engine: a beat is equalised once, and then makes one pass for each stream, the strongest first."""
+"""The punctured engine: a beat is equalised once, and then makes one pass for each stream, the strongest first.
+
+A *beat* is a vector for each lane. A *stream* is one of several signals that are superposed at different powers; most
+links have one. A *pass* is nulling and search for one stream.
+"""
 
 import itertools
 import math
@@ -20,6 +24,7 @@ from ...library import (
     Staged,
     any_of,
     array,
+    cat,
     choose,
     constant,
     earliest,
@@ -41,7 +46,11 @@ from .tables import search_layout
 
 
 def _job_layout(formats: Formats) -> data.StructLayout:
-    """What a beat takes into a pass. `found` has the decisions on the stronger streams, the newest first."""
+    """What a beat takes into a pass.
+
+    `key` names its coefficients. `total` is its equalised samples, less the stronger streams, and `found` has the
+    decisions on those, the newest first. A core with several streams has no `priors`.
+    """
     lanes = formats.core.lanes
     return data.StructLayout(
         {
@@ -99,7 +108,8 @@ def _next_job(formats: Formats, job: Staged, bank: Staged, decisions: Staged, fl
 def _loop_cycles(formats: Formats, least: int) -> int:
     """From the start of a pass to that of the beat's next, if that takes at `least` so many cycles.
 
-    Passes take turns in the search. They never collide if the turns between them are coprime to the streams.
+    Passes take turns in the search. A beat arrives every S turns, for S streams, and its pass k starts k·L turns
+    later. Those all differ modulo S, and so never collide, if L is coprime to S.
     """
     folds = formats.core.folds
     return folds * next(
@@ -133,13 +143,14 @@ def engine(io: Ports, formats: Formats) -> dict[str, Port]:
     if streams > 1:
         again = Feedback(passes, "again", layout)
         job = mux(given(passes, "returns", returns, 1), again.value, job)
-    if streams * formats.core.folds > 1:
+    if streams * formats.core.folds > 1:  # the choice needs a cycle, and a folded pass needs its job to hold
         job = register(job, held=True)
 
+    # Coefficients come a cycle after their key.
     bank = ports.read("search", search_layout(formats), job.stage + 1, key=job.key)
     found = stream_pass(formats)(bank=bank, stream=job.stream, total=job.total, priors=job.priors)
     decisions = register(found.decisions, name="decided")
-    flags = register((job.flags | found.flags).wrap(found.flags.shape))
+    flags = register((cat(job.flags) | cat(found.flags)).wrap(found.flags.shape))
     done = pulse(passes, decisions.stage)
     is_last = job.stream == 0
 
@@ -148,6 +159,7 @@ def engine(io: Ports, formats: Formats) -> dict[str, Port]:
         loop = _go_round(
             formats, again, returns, _next_job(formats, job, bank, decisions, flags), done & ~is_last
         )
+    # Seen from the beat, the coefficients are read in each pass, and the results are those of the last.
     starts = [first_job.stage + k * loop for k in range(streams)]
     search = ports.reads["search"]
     ports.reads["search"] = replace(

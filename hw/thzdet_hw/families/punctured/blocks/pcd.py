@@ -39,7 +39,7 @@ class Candidate:
 
 
 def nearer(first: Candidate, second: Candidate) -> Candidate:
-    """The one with the lesser distance; the first, if they tie."""
+    """The one with the lesser distance; the first, if they tie. `passed_over` counts as a distance's top bit."""
     return mux(
         cat(second.distance, second.passed_over) < cat(first.distance, first.passed_over), second, first
     )
@@ -57,11 +57,13 @@ def _products(formats: Formats, d: Staged, b: Staged, labels: list[Staged]) -> l
 
     if formats.core.candidate_folds > 1:
         return [(product(label), 0) for label in labels]
-    turns = range(4) if qam.axes == 2 else (0, 2)
+    rotations = range(4) if qam.axes == 2 else (0, 2)
     found: dict[int, tuple[Staged, int]] = {}
-    for label in range(qam.order // len(turns)):
+    for label in range(qam.order // len(rotations)):
         shared = product(label)
-        found |= {int(qam.nearest(qam.grid[label] * 1j**turn)): (shared, turn) for turn in turns}
+        found |= {
+            int(qam.nearest(qam.grid[label] * 1j**rotation)): (shared, rotation) for rotation in rotations
+        }
     return [found[label] for label in range(qam.order)]
 
 
@@ -84,13 +86,13 @@ def _offsets(formats: Formats, tables: list[Staged], labels: list[Staged]) -> li
 def pcd(io: Ports, formats: Formats, whole: bool = True) -> None:
     """Tries every value of the root, and keeps the nearest vector; that of the lowest label, if they tie.
 
-    With candidate folds, the inputs stay for that many cycles while phase counts up from 0, and the outputs of the
-    last count. Unless it is whole, it gives the root's label alone, which is all that SSD needs.
+    With candidate folds, the inputs stay for that many cycles while phase counts up from 0, and only the last
+    phase's outputs are valid. Unless it is whole, it gives the root's label alone, as SSD needs.
 
     In:   y, d, skip  by layer: the nulled sample, the diagonal of R, and the bits that it skips
           b           the last column of R, above the root
           sliced      makes the sliced root win, which is PNC
-          bias        what assd adds for each level of the root's axes
+          bias        what the MMSE form, assd, adds for each level of the root's axes
           prior       by layer, the a-priori LLRs
           llr_gain    what the LLRs are multiplied by
     Out:  labels      of the winner, by layer
@@ -117,8 +119,11 @@ def pcd(io: Ports, formats: Formats, whole: bool = True) -> None:
     common = {"y": y, "d": d[:-1], "skip": skip[:-1], "costs": level_costs[:-1]}
 
     candidates = []
-    for root, offset, (product, turn) in zip(roots, offsets, _products(formats, d, b, roots), strict=True):
-        found = candidate_pnc(formats, turn, whole)(product=product, offset=offset, **common)
+    for root, offset, (product, rotation) in zip(
+        roots, offsets, _products(formats, d, b, roots), strict=True
+    ):
+        found = candidate_pnc(formats, rotation, whole)(product=product, offset=offset, **common)
+        # A point that the root's own order lacks gets the greatest distance.
         distance = found.distance | is_outer(root, skip[-1], qam).replicate(found.distance.width)
         passed_over = sliced & (nearest != root) if sliced.width else sliced
         saturated = found.saturated & ~sliced if sliced.width and core.count_distance else found.saturated

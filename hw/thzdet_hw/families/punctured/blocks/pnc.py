@@ -2,6 +2,8 @@
 
 The punctured factor R̊ has only a diagonal d and a last column b. So once the root's symbol c is known, layer n is
 left with ``y_n − b_n·c = d_n·x_n`` and noise, and no layer waits for another.
+
+A layer whose QAM order is below the core's uses only the inner points of the grid. It then *skips* some bits.
 """
 
 from typing import Any
@@ -29,20 +31,20 @@ from ....library import (
 _SUM_LEVELS = 2  # of adders in one stage, for the layers' distances
 
 
-def cancel(y: Complex, product: Complex, turn: int = 0) -> Complex:
-    """``y − j^turn · product``. A right angle is only a choice of parts and signs."""
-    if turn == 0:
+def cancel(y: Complex, product: Complex, rotation: int = 0) -> Complex:
+    """``y − j^rotation · product``. A rotation by right angles is only a choice of parts and signs."""
+    if rotation == 0:
         return y - product
-    if turn == 1:
+    if rotation == 1:
         return Complex(y.re + product.im, y.im - product.re)
-    if turn == 2:
+    if rotation == 2:
         return y + product
     return Complex(y.re - product.im, y.im + product.re)
 
 
 def energy(left: Complex, formats: Formats, far: Complex | None = None) -> Staged:
     """``|left|²`` as a distance, two stages later. A part whose flag in `far` is set counts as saturated."""
-    flags = far or Complex(constant(0), constant(0))
+    flags = Complex(constant(0), constant(0)) if far is None else far
     sizes = register([residual(part, formats, flag) for part, flag in zip(left, flags, strict=True)])
     return register(square(sizes[0], formats) + square(sizes[1], formats), formats.distance(1))
 
@@ -70,6 +72,7 @@ def _fold_axis(
         value = register(value, name=f"{name}_fold{depth}")
         far = register(far, name=f"{name}_far{depth}")
         signs.append(wire((value < 0) & ~far, name=f"{name}_negative{depth}"))
+        # The offsets that are still to come off, at the largest d; and beyond them, the largest residual.
         outermost = ((1 << qam.axis_bits - depth) - 1) * ((1 << d.width) - 1)
         bits = (outermost + (1 << words.residual_bits + words.residual_shift)).bit_length()
         far = overflows(value, bits + 1) | far
@@ -101,7 +104,7 @@ def _cheapest(cancelled: Complex, d: Staged, costs: Staged, formats: Formats) ->
 
 
 @pipeline
-def layer(io: Ports, formats: Formats, turn: int, labelled: bool) -> None:
+def layer(io: Ports, formats: Formats, rotation: int, labelled: bool) -> None:
     """Cancels the root from one layer, slices it, and squares what is left.
 
     In:   y         the nulled sample
@@ -111,14 +114,14 @@ def layer(io: Ports, formats: Formats, turn: int, labelled: bool) -> None:
     Out:  label     of the nearest point x, unless nobody needs it
           distance  |y - b c - d x|^2; with costs, the least of that plus the cost of x
     """
-    io.name = f"layer_turn{turn}" + ("" if labelled else "_distance")
+    io.name = f"layer_rotation{rotation}" + ("" if labelled else "_distance")
     y = io.input("y", formats.ybar)
     product = io.input("product", formats.product)
     d = io.input("d", formats.d)
     skip = io.input("skip", formats.skip)
     costs = io.input("costs", formats.costs)
 
-    cancelled = cancel(y, product, turn)
+    cancelled = cancel(y, product, rotation)
     re, re_far, re_signs = _fold_axis("re", cancelled.re, d, skip, formats)
     if formats.qam.axes == 2:
         im, im_far, im_signs = _fold_axis("im", cancelled.im, d, skip, formats)
@@ -133,9 +136,9 @@ def layer(io: Ports, formats: Formats, turn: int, labelled: bool) -> None:
         io.output("distance", energy(Complex(re, im), formats, Complex(re_far, im_far)))
 
 
-def _above_the_root(formats: Formats, turn: int, labelled: bool, **by_layer: Any) -> list[Outputs]:
+def _above_the_root(formats: Formats, rotation: int, labelled: bool, **by_layer: Any) -> list[Outputs]:
     """A `layer` for each layer but the root."""
-    block = layer(formats, turn, labelled)
+    block = layer(formats, rotation, labelled)
     return [block(**{name: each[n] for name, each in by_layer.items()}) for n in range(formats.tx - 1)]
 
 
@@ -166,7 +169,7 @@ def pnc(io: Ports, formats: Formats) -> None:
 
 
 @pipeline
-def candidate_pnc(io: Ports, formats: Formats, turn: int, labelled: bool) -> None:
+def candidate_pnc(io: Ports, formats: Formats, rotation: int, labelled: bool) -> None:
     """PNC for one candidate c of the root, as part of a PCD.
 
     In:   y, d, skip  by layer: the nulled sample, the diagonal of R, and the bits that it skips
@@ -177,7 +180,7 @@ def candidate_pnc(io: Ports, formats: Formats, turn: int, labelled: bool) -> Non
           distance    |y - R x|^2 for the best x that has c as its root, plus the costs and the offset
           saturated   whether a layer added as much as a saturated residual does
     """
-    io.name = f"pnc_turn{turn}" + ("" if labelled else "_distance")
+    io.name = f"pnc_rotation{rotation}" + ("" if labelled else "_distance")
     n = formats.tx
     y = io.input("y", array(formats.ybar, n))
     d = io.input("d", array(formats.d, n - 1))
@@ -186,9 +189,9 @@ def candidate_pnc(io: Ports, formats: Formats, turn: int, labelled: bool) -> Non
     costs = io.input("costs", array(formats.costs, n - 1))
     offset = io.input("offset", formats.offset)
 
-    layers = _above_the_root(formats, turn, labelled, y=y, product=product, d=d, skip=skip, costs=costs)
+    layers = _above_the_root(formats, rotation, labelled, y=y, product=product, d=d, skip=skip, costs=costs)
     above = [each.distance for each in layers]
-    own = energy(cancel(y[-1], product[-1], turn), formats)
+    own = energy(cancel(y[-1], product[-1], rotation), formats)
     with_offset = wire(own + offset) if offset.width else own
     distance = adder_tree([*above, with_offset], levels=_SUM_LEVELS)
 

@@ -93,4 +93,4 @@ def less_multiple(value: Staged, size: Staged, index: Staged, factors: Sequence[
     """``value − size·factors[index]``, for an unsigned `size` and a table of small integers."""
     if any(abs(each) != 1 for each in factors):
         size = size * lookup(index, map(abs, factors))
-    return plus_or_minus(value, size, lookup(index, (each > 0 for each in factors)).wrap(1))
+    return plus_or_minus(value, size, lookup(index, (int(each > 0) for each in factors)).wrap(1))

@@ -1,0 +1,119 @@
+"""Writes the record's figures into the manual.
+
+A table is kept up if a comment like ``<!-- figures: asic -->`` stands before it. Each row names its subject in its
+first `code span`, and each column whose heading is known here gets that value. Other cells are the author's.
+"""
+
+import re
+from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
+
+from thzdet_golden import ThzdetError
+from thzdet_golden.inputs.textfile import Table
+
+from ..report.plots import render
+from ..studies import choice, puncturing
+from .record import Entry
+
+STALE, BY_BLOCK = "‡", "†"
+_TABLE = re.compile(r"(<!-- figures: (\w+) -->\n)((?:\|.*\n)+)")
+
+
+def _significant(value: float) -> str:
+    """To three digits, or a whole number if it has more."""
+    return f"{value:,.0f}" if value >= 1000 or value == int(value) else f"{value:#.3g}".rstrip(".")
+
+
+def _gates(count: float) -> str:
+    return f"{count / 1e6:#.3g} M" if count >= 999_500 else f"{count / 1e3:#.3g}".rstrip(".") + " k"
+
+
+def _count(name: str) -> Callable[[Table], str]:
+    return lambda values: f"{values[name]:,.0f}"
+
+
+def _chain(name: str) -> Callable[[Table], str]:
+    return lambda values: f"{_gates(values[name]['gate_equivalents'])}, {values[name]['latency']}"
+
+
+def _saving(name: str) -> Callable[[Table], str]:
+    return lambda values: f"{puncturing.saving(values, name):.0%}"
+
+
+_COLUMNS: dict[str, Callable[[Table], str]] = {
+    "Gates": lambda values: _gates(values["gate_equivalents"]),
+    "MHz": lambda values: _significant(values["fmax_mhz"]),
+    "Bits a clock": lambda values: _significant(values["bits_per_clock"]),
+    "Gb/s": lambda values: _significant(values["throughput_gbps"]),
+    "Latency": _count("latency"),
+    "Cycles a channel": _count("cycles_per_channel"),
+    "LUTs": _count("luts"),
+    "Flip-flops": _count("flip_flops"),
+    "DSPs": _count("dsps"),
+    "Block RAMs": _count("block_rams"),
+    "In all": _count("all"),
+    "Without glitches": _count("without_glitches"),
+    "Registers' clock pins alone": _count("clock_pins"),
+    "NC: gates, latency": _chain("NC"),
+    "PNC: gates, latency": _chain("PNC"),
+    "Fewer gates": _saving("PNC"),
+    "NC with nulling": _chain("NC + Qᴴy"),
+    "PNC with nulling": _chain("PNC + Wᴴy"),
+    "Fewer gates with nulling": _saving("PNC + Wᴴy"),
+}
+
+
+def _cells(line: str) -> list[str]:
+    return [cell.strip() for cell in line.strip().strip("|").split("|")]
+
+
+def _row(kind: str, headings: list[str], line: str, entries: Mapping[str, Entry]) -> str:
+    cells = _cells(line)
+    place, subject = next(((k, cell.split("`")[1]) for k, cell in enumerate(cells) if "`" in cell), (0, line))
+    entry = entries.get(f"{kind}/{subject}")
+    if entry is None:
+        raise ThzdetError(
+            f"the manual has a row for {kind}/{subject}, which is not on record; measure or remove it"
+        )
+    values = entry["values"]
+    cells = [
+        _COLUMNS[name](values) if name in _COLUMNS else cell
+        for name, cell in zip(headings, cells, strict=True)
+    ]
+    marks = BY_BLOCK * (values.get("by_block", False) and "MHz" in headings) + STALE * entry["stale"]
+    cells[place] = f"{cells[place].rstrip(f' {STALE}{BY_BLOCK}')} {marks}".rstrip()
+    return f"| {' | '.join(cells)} |\n"
+
+
+def filled(page: str, entries: Mapping[str, Entry]) -> str:
+    """A page's text, with the record's figures in its tables."""
+
+    def table(match: re.Match[str]) -> str:
+        heading, rule, *rows = match[3].splitlines(keepends=True)
+        return "".join(
+            [match[1], heading, rule, *(_row(match[2], _cells(heading), row, entries) for row in rows)]
+        )
+
+    return _TABLE.sub(table, page)
+
+
+def pages(root: Path) -> list[Path]:
+    """Those of the checkout at `root` that may have such tables."""
+    return [root / "README.md", *sorted((root / "docs").glob("*.md"))]
+
+
+def plots(root: Path, entries: Mapping[str, Entry]) -> Iterator[tuple[Path, bytes]]:
+    """The manual's plots of these figures."""
+    sizes = {n: entries[f"puncturing/{n}"]["values"] for n in puncturing.SIZES}
+    yield root / "docs/img/puncturing.png", render(puncturing.figure_of(sizes), "png")
+
+    rows: list[Table] = [{"detector": "ml", "needed_snr": entries["snr/ml"]["values"]}]
+    for detector, (subject, _) in choice.cores().items():
+        gates = entries[f"asic/{subject}"]["values"]["gate_equivalents"]
+        rows.append(
+            {
+                "detector": detector,
+                "core": {"gates": gates, "needed_snr": entries[f"snr/{detector}"]["values"]},
+            }
+        )
+    yield root / "docs/img/compare.png", render(choice.figure_of(rows), "png")

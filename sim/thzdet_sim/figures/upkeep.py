@@ -1,0 +1,59 @@
+"""Finds the figures that are stale, and measures them again."""
+
+from enum import Enum
+from pathlib import Path
+
+from thzdet_hw.synthesis.tools import Patience
+
+from ..files.atomic import workshop
+from . import digests, record
+from .catalogue import Figure
+from .record import Entry
+
+
+class State(Enum):
+    """Whether a figure describes today's hardware, as measured by today's flow."""
+
+    CURRENT = "current"
+    UNCHECKED = "unchecked"
+    """The code that makes Verilog has changed, and only making the Verilog can tell."""
+    STALE = "stale"
+
+
+def _generator(figure: Figure) -> str:
+    return digests.digest(digests.of_generator(), figure.design.to_toml())
+
+
+def state_of(figure: Figure, entry: Entry | None) -> State:
+    """As far as it can be told at once."""
+    if entry is None or entry["verilog"] is None or entry["flow"] != figure.flow:
+        return State.STALE
+    if entry["generator"] == _generator(figure):
+        return State.CURRENT
+    return State.STALE if entry["stale"] else State.UNCHECKED
+
+
+def settle(figure: Figure) -> State:
+    """Whether a figure is current or stale, for which its Verilog is made if need be. The record gets the answer."""
+    entry = record.load().get(figure.name)
+    state = state_of(figure, entry)
+    if entry is None:
+        return state
+    settled = entry.copy()
+    if state != State.CURRENT and entry["flow"] == figure.flow:
+        state = State.CURRENT if entry["verilog"] == figure.verilog() else State.STALE
+    if state == State.CURRENT:
+        settled["generator"] = _generator(figure)
+    settled["stale"] = state == State.STALE
+    if settled != entry:
+        record.store(figure.name, settled)
+    return state
+
+
+def measure(figure: Figure, parent: Path, patience: Patience) -> None:
+    """Measure a figure in a new folder under `parent`, and put it on record."""
+    verilog = figure.verilog()
+    with workshop(parent) as folder:
+        values = figure.measure(folder, patience)
+    entry = Entry(values=values, verilog=verilog, flow=figure.flow, generator=_generator(figure), stale=False)
+    record.store(figure.name, entry)
