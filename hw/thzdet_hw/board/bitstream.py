@@ -25,6 +25,8 @@ _REQUEST_CYCLES = 32  # more than the bridge spends on a request, apart from the
 
 
 class BoardKind(NamedTuple):
+    """A board that can be built for: its pins, its FPGA, and the preset that it gets by default."""
+
     platform: type[Platform]
     device: str  # nextpnr's flag
     luts: int

@@ -21,6 +21,8 @@ PASSED, FAILED = 1, 2
 
 
 class Operation(IntEnum):
+    """What a request asks of the board."""
+
     WRITE = 1
     READ = 2
     LOAD = 3  # a word of the next beat
@@ -30,11 +32,14 @@ class Operation(IntEnum):
 
 
 class Request(NamedTuple):
+    """One message from the host. The board answers each with a status and a word."""
+
     operation: Operation
     address: int = 0
     data: int = 0
 
     def encode(self) -> bytes:
+        """The bytes on the serial line: a sync byte, the three fields and a CRC."""
         return _frame(REQUEST_SYNC, struct.pack("<BHI", *self))
 
 
@@ -43,6 +48,7 @@ def _frame(sync: int, body: bytes) -> bytes:
 
 
 def encode_reply(status: int, data: int) -> bytes:
+    """The bytes of the board's answer, framed as a request is."""
     return _frame(REPLY_SYNC, struct.pack("<BI", status, data))
 
 
@@ -54,10 +60,12 @@ def decode_reply(frame: bytes) -> tuple[int, int]:
 
 
 def words_of(beat: np.ndarray) -> list[int]:
+    """A beat's bytes as the 32-bit words that requests carry, padded with zeros."""
     return np.pad(beat, (0, -len(beat) % 4)).view("<u4").tolist()
 
 
 def writes(addresses: np.ndarray, data: np.ndarray) -> Iterator[Request]:
+    """The requests that write these words to the core's registers, at these byte addresses."""
     return (
         Request(Operation.WRITE, address // 4, word)
         for address, word in zip(addresses.tolist(), data.tolist(), strict=True)
@@ -65,6 +73,7 @@ def writes(addresses: np.ndarray, data: np.ndarray) -> Iterator[Request]:
 
 
 def sending(beat: np.ndarray) -> list[Request]:
+    """The requests that load a beat's bytes, word by word, and send it through the core."""
     return [
         *(Request(Operation.LOAD, k, word) for k, word in enumerate(words_of(beat))),
         Request(Operation.SEND),

@@ -28,6 +28,7 @@ _CHANNEL_PORTS = """
 
 
 def bench_source(formats: CoreFormats, prefix: str) -> str:
+    """The Verilog of the self-checking bench that is exported with a core."""
     timing, slots = Timing(formats), formats.core.slots
     return Template(Path(__file__).with_name("bench.v").read_text(encoding="utf-8")).substitute(
         prefix=prefix,

@@ -16,6 +16,7 @@ from .tidy import tidy
 
 
 def check_prefix(prefix: str) -> str:
+    """The prefix of every module's name, if it is a Verilog name. It is refused otherwise."""
     if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,63}", prefix):
         raise ThzdetError(
             f"the prefix {prefix!r} is no Verilog name; use a letter, then letters, digits and _"

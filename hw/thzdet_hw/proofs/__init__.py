@@ -18,6 +18,8 @@ from .slots import SlotOrder
 
 
 class Outcome(NamedTuple):
+    """Whether one claim was proved."""
+
     claim: str
     holds: bool | None  # None if the prover gave up
 
@@ -36,6 +38,7 @@ SUBJECTS: dict[str, Callable[[], Checker]] = {
 
 
 def prove(subject: str, folder: Path, *, seconds: int = 300) -> Iterator[Outcome]:
+    """Try each claim about one of the `SUBJECTS`, for at most `seconds`, with the prover's files in `folder`."""
     checker = SUBJECTS[subject]()
     (folder / "checker.il").write_text(
         rtlil.convert(checker, ports=[*checker.free, *checker.bad.values()], emit_src=False), encoding="utf-8"

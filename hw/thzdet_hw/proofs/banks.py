@@ -20,6 +20,8 @@ _LINK = {"size": "1x1", "qam": 2}
 
 
 class Handshake(Checker):
+    """Checks that beats leave the shell whole, in order and on time, however its ports stall."""
+
     claims: ClassVar = {
         "stable": "a stalled output does not change",
         "count": "nothing comes out that did not go in",
@@ -68,6 +70,8 @@ class Handshake(Checker):
 
 
 class BankSwap(Checker):
+    """Checks that a commit changes the coefficients between two beats, and never within one."""
+
     claims: ClassVar = {
         "delay": "the engine finishes each beat, and nothing else, a fixed time after it is accepted",
         "swap": "a beat reads only the coefficients of the last commit that named it or an earlier beat",

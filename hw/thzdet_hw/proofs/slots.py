@@ -17,6 +17,8 @@ from .checker import WORDS, Checker
 
 
 class SlotOrder(Checker):
+    """Checks that a core with slots pairs each vector with the channel accepted last before it."""
+
     claims: ClassVar = {
         "seen": "a vector reads, at every port, the last channel accepted for its slot before it, or else zeros",
         "clash": "no RAM is read and written at one address in one cycle",

@@ -11,12 +11,14 @@ READ_CYCLES = 3
 
 
 def stream(data_bits: int, user_bits: int, slot_bits: int = 0) -> wiring.Signature:
+    """An AXI4-Stream port, as its source sees it. It has TUSER and TDEST only if they have bits."""
     members = {"tvalid": Out(1), "tready": In(1), "tdata": Out(data_bits), "tlast": Out(1)}
     optional = {"tuser": user_bits, "tdest": slot_bits}
     return wiring.Signature(members | {name: Out(bits) for name, bits in optional.items() if bits})
 
 
 def lite(address_bits: int) -> wiring.Signature:
+    """An AXI4-Lite port with 32-bit data, as its manager sees it."""
     members: dict[str, wiring.Member] = {}
     for channel, payload in [
         ("aw", {"addr": address_bits, "prot": 3}),

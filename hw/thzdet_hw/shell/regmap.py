@@ -14,6 +14,8 @@ VERSION = 1
 
 
 class Commit(IntEnum):
+    """What a write to COMMIT can ask: when the coefficients just written take effect."""
+
     CANCEL = 0
     NEXT_BEAT = 1
     AT_BEAT = 2
@@ -21,12 +23,16 @@ class Commit(IntEnum):
 
 
 class Status(IntEnum):
+    """The bits of STATUS in a core with banks, which follow a commit."""
+
     PENDING = 1
     DRAINING = 2
     LATE = 4
 
 
 class SlotStatus(IntEnum):
+    """The bits of STATUS in a core with slots."""
+
     CLEARING = 1
     BUSY = 2
 
@@ -111,6 +117,7 @@ def _of_slots(formats: CoreFormats) -> Iterator[Register]:
 
 
 def register_map(formats: CoreFormats) -> dict[str, Register]:
+    """Every register of a core, by name: the shell's own, then the slots' or the family's coefficients."""
     rest = _of_slots(formats) if formats.core.slots else formats.family.registers(formats)
     return {register.name: register for register in [*_control(formats), *rest]}
 

@@ -21,6 +21,7 @@ _ABC = ["strash", "dch", "amap -m", "topo", "buffer -p -N 8", "upsize -D 4000", 
 
 
 def check_tools(liberty: Path) -> None:
+    """Refuse, with the remedy, if the cell library or a tool of the flow is missing."""
     if not liberty.is_file():
         remedy = (
             "install it with `apt install qflow-tech-osu018`, or give --liberty"

@@ -179,4 +179,5 @@ class Gates:
         self._flip(np.concatenate([q[self.values[q] != self.values[d]], np.array(moved, int)]))
 
     def read(self, name: str) -> int:
+        """The value that the net of this name has now."""
         return int(self.values[self._net(name)])

@@ -15,12 +15,15 @@ _NAND = r"!\(\w+[ &*]\w+\)|\(?!\w+\)?[|+]\(?!\w+\)?|\(\w+[ &*]\w+\)'|\w+'[|+]\w+
 
 @dataclass
 class Group:
+    """A Liberty group, ``kind (name) { … }``, with its attributes and the groups inside it."""
+
     kind: str
     name: str
     values: dict[str, str] = field(default_factory=dict)
     groups: list["Group"] = field(default_factory=list)
 
     def each(self, *kinds: str) -> Iterator["Group"]:
+        """The groups directly inside this one that are of these kinds."""
         return (group for group in self.groups if group.kind in kinds)
 
 
@@ -55,6 +58,8 @@ class Kind:
 
 
 class Library:
+    """The standard cells of a Liberty file, with its smallest NAND2, the unit of area, and smallest buffer."""
+
     def __init__(self, text: str) -> None:
         self.group = _parse(text)
         self.cells = {each.name: Kind(each) for each in self.group.each("cell") if "area" in each.values}
@@ -75,6 +80,7 @@ class Library:
 
     @property
     def corner(self) -> str:
+        """The operating conditions in words: their name, voltage and temperature."""
         values = self.group.values
         named = values.get("default_operating_conditions", "nominal")
         return f"{named}, {values.get('nom_voltage', '?')} V, {values.get('nom_temperature', '?')} °C"

@@ -19,12 +19,16 @@ _CLOCKS = ("clk", "aclk")
 
 
 class Cell(NamedTuple):
+    """An instance of a standard cell or a module, with the net on each of its pins."""
+
     kind: str
     pins: dict[str, str]
 
 
 @dataclass
 class Module:
+    """One module of a mapped netlist."""
+
     inputs: list[str] = field(default_factory=list)
     outputs: list[str] = field(default_factory=list)
     cells: list[Cell] = field(default_factory=list)
@@ -50,6 +54,8 @@ def read_blif(text: str) -> dict[str, Module]:
 
 
 class Netlist:
+    """A hierarchy of mapped modules, in which every heavily loaded net is given a tree of `buffer` cells."""
+
     def __init__(self, modules: dict[str, Module], library: Mapping[str, Kind], buffer: str) -> None:
         self.modules, self.library, self.buffer = modules, library, buffer
         self._loads: dict[str, Counter[str]] = {}

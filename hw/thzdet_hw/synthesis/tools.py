@@ -24,6 +24,7 @@ _YOWASP = {
 
 
 def command(tool: str) -> list[str]:
+    """The command line that runs the bundled build of Yosys, nextpnr or ecppack."""
     package, function = _YOWASP[tool]
     if not importlib.util.find_spec(package):
         raise ThzdetError(f"{tool} is missing; {INSTALL}")

@@ -179,6 +179,7 @@ def _summary(formats: CoreFormats, timing: Timing) -> str:
 
 
 def datasheet(core: Core, prefix: str) -> str:
+    """A core's datasheet, in Markdown."""
     formats, design, timing = core.formats, core.formats.design, Timing(core.formats)
     ports = [(core.clock_name, "in", 1), (core.reset_name, "in", 1)]
     ports += [

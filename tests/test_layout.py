@@ -1,0 +1,120 @@
+"""The layers of the packages, and the files that every family has."""
+
+import ast
+
+import pytest
+
+from support import ROOT
+
+LAYERS = {
+    "golden/thzdet_golden": [
+        "matrices",
+        "inputs",
+        "simd spec",
+        "common",
+        "families channels complexity noma",
+        "receiver theory",
+        "__init__",
+    ],
+    "hw/thzdet_hw": [
+        "library",
+        "formats",
+        "common",
+        "shell",
+        "families",
+        "catalogue export",
+        "synthesis",
+        "board proofs __init__",
+    ],
+    "sim/thzdet_sim": [],
+}
+"""The packages from the bottom up, and in each its parts. A part may import only itself and the layers below."""
+FAMILY_FILES = {
+    "golden/thzdet_golden": "family float_model fixed_model host chip coefficients decomposition kernels",
+    "hw/thzdet_hw": "family blocks engine tables decomposer area",
+}
+PACKAGES = [each.split("/")[1] for each in LAYERS]
+
+
+def imports(module, text):
+    """The project's modules that one of them imports, at any depth of its code. A module is a tuple of names."""
+    for node in ast.walk(ast.parse(text)):
+        if isinstance(node, ast.Import):
+            found = [alias.name.split(".") for alias in node.names]
+        elif isinstance(node, ast.ImportFrom):
+            base = [
+                *(module[: -node.level] if node.level else ()),
+                *(node.module.split(".") if node.module else ()),
+            ]
+            found = [[*base, alias.name] for alias in node.names]
+        else:
+            continue
+        yield from (tuple(each) for each in found if each[0] in PACKAGES)
+
+
+def is_allowed(module, imported):
+    if module[0] != imported[0]:
+        return PACKAGES.index(imported[0]) < PACKAGES.index(module[0])
+    layers = next(layers for name, layers in LAYERS.items() if name.endswith(module[0]))
+    if not layers:
+        return True
+    if module[1] == imported[1] == "families":  # no family knows another, or their list
+        return module[2] in ("__init__", imported[2])
+    height = {part: k for k, layer in enumerate(layers) for part in layer.split()}
+    return module[1] == imported[1] or height.get(imported[1], len(layers)) < height[module[1]]
+
+
+@pytest.mark.parametrize("package", LAYERS)
+def test_no_import_runs_upward(package):
+    wrong = []
+    for path in (ROOT / package).rglob("*.py"):
+        module = path.relative_to((ROOT / package).parent).with_suffix("").parts
+        wrong += [
+            (module, each) for each in imports(module, path.read_text()) if not is_allowed(module, each)
+        ]
+    assert not wrong
+
+
+@pytest.mark.parametrize(
+    ("module", "text"),
+    [
+        ("thzdet_hw.shell.core", "from ..families import formats_of"),
+        ("thzdet_hw.families.tree.engine", "def f():\n    from ..punctured.tables import Mode"),
+        ("thzdet_golden.common.host", "from thzdet_golden import detect"),
+        ("thzdet_golden.spec.link", "import thzdet_hw"),
+    ],
+)
+def test_an_upward_import_is_seen(module, text):
+    module = tuple(module.split("."))
+    assert [is_allowed(module, each) for each in imports(module, text)] == [False]
+
+
+@pytest.mark.parametrize("package", FAMILY_FILES)
+@pytest.mark.parametrize("family", ["punctured", "tree"])
+def test_every_family_has_the_same_files(package, family):
+    assert set(FAMILY_FILES[package].split()) <= {
+        each.stem for each in (ROOT / package / "families" / family).iterdir()
+    }
+
+
+def test_every_public_definition_of_the_hardware_has_a_docstring():
+    """But for Amaranth's `elaborate` and our `build`, which the block's own docstring explains."""
+    missing = []
+    for path in (ROOT / "hw").rglob("*.py"):
+        top = ast.parse(path.read_text()).body
+        methods = [
+            each
+            for node in top
+            if isinstance(node, ast.ClassDef) and node.name[0] != "_"
+            for each in node.body
+        ]
+        definitions = [each for each in top + methods if isinstance(each, ast.FunctionDef | ast.ClassDef)]
+        public = [
+            each for each in definitions if each.name[0] != "_" and each.name not in ("build", "elaborate")
+        ]
+        missing += [
+            f"{path.relative_to(ROOT / 'hw/thzdet_hw')}: {each.name}"
+            for each in public
+            if not ast.get_docstring(each)
+        ]
+    assert not missing, "\n".join(missing)
