@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from numba import njit
 
-from thzdet_golden.simd.lanes import WIDTH, cast, larger, reals, smaller, where
+from thzdet_golden.simd.lanes import WIDTH, cast, larger, reals, rint_integer, smaller, where
 
 INTEGERS = [np.uint8, np.int32, np.int64]
 FLOATS = [np.float32, np.float64]
@@ -42,6 +42,22 @@ def test_every_conversion_is_defined(source, target):
         wanted = values.astype(target)
     np.testing.assert_array_equal(results[0], np.array(wanted, target))
     np.testing.assert_array_equal(results[1:, 0], results[0])
+
+
+@njit
+def rounded(values, results):
+    for k in range(len(values)):
+        reals(results)[k] = rint_integer(reals(values)[k])
+
+
+def test_the_quick_rounding_is_numpys_over_its_whole_range():
+    ties = np.arange(-16, 16) / 2
+    ends = np.concatenate([2.0**51 - np.arange(16) / 4, np.arange(16) / 4 - 2.0**51])
+    spread = np.random.default_rng(0).uniform(-1, 1, (52, WIDTH)) * 2.0 ** np.arange(52)[:, None]
+    values = np.concatenate([ties, ends, spread.ravel()]).reshape(-1, WIDTH)
+    results = np.zeros(values.shape, np.int64)
+    rounded(values, results)
+    np.testing.assert_array_equal(results, np.rint(values))
 
 
 @njit

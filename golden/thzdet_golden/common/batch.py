@@ -11,6 +11,11 @@ from ..inputs.noise import Noise, as_noise
 from ..simd.lanes import WIDTH
 from ..spec.link import Link
 
+_PIECE = 1 << 16
+"""About how many samples a piece has. Fewer leave Python's share of the time large; more leave the cache."""
+_KEPT_BYTES = 1 << 24
+"""More than all of a piece's temporary arrays."""
+
 
 class Batch(NamedTuple):
     H: np.ndarray  # (B, M, N)
@@ -82,9 +87,11 @@ def as_prior(prior: ArrayLike | None, batch: Batch, link: Link) -> np.ndarray | 
 
 def pieces(blocks: int, length: int, rx: int, tx: int) -> Iterator[tuple[slice, slice]]:
     """Slices of channels and of vectors that stay in cache, so that memory does not grow with a batch."""
-    budget = 1 << 16  # complex numbers
-    span = min(length, max(budget // rx, WIDTH))
-    count = max(budget // (rx * (span + 3 * tx)), 1)
+    # glibc returns free memory to the system beyond twice the largest block that it has seen freed. Without this
+    # block, which is never touched, each piece would fault its pages in anew, for a fifth of its time.
+    np.empty(_KEPT_BYTES, np.uint8)
+    span = min(length, max(_PIECE // rx, WIDTH))
+    count = max(_PIECE // (rx * (span + 3 * tx // 4)), 1)  # a channel counts as some vectors
     if count > WIDTH or span < 4 * WIDTH:
         count = max(count - count % WIDTH, WIDTH)
     for block in range(0, blocks, count):

@@ -256,6 +256,27 @@ fabs, sqrt, rint = map(_float_function, ["fabs", "sqrt", "rint"])
 
 
 @intrinsic
+def rint_integer(typing: Context, value: types.Type) -> _Intrinsic:
+    """The nearest int64 to doubles within ±2^51, as ``cast(rint(value), np.int64)`` but several times as fast.
+
+    Few processors convert doubles to int64 in SIMD. Adding 1.5·2^52 leaves the integer in the double's low bits.
+    Beyond that range the result means nothing, but it is the same on every processor.
+    """
+    assert value == Lanes(types.float64)
+    target = Lanes(types.int64)
+
+    def lower(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: list[ir.Value]
+    ) -> ir.Value:
+        offset = ir.Constant(args[0].type, 1.5 * 2**52)
+        integers = context.get_value_type(target)
+        total = builder.bitcast(builder.fadd(args[0], offset), integers)
+        return builder.sub(total, builder.bitcast(offset, integers))
+
+    return target(value), lower
+
+
+@intrinsic
 def where(typing: Context, mask: types.Type, a: types.Type, b: types.Type) -> _Intrinsic:
     """`a` where the mask is set and `b` elsewhere; one of them may be a scalar."""
     kind = _common(a, b)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...simd.compiling import inner, kernel, small
-from ...simd.lanes import Lanes, Pair, buffer, cast, larger, pair, reals, rint, smaller
+from ...simd.lanes import Lanes, Pair, buffer, cast, larger, pair, reals, rint_integer, smaller
 from .decomposition import multiply
 from .plan import Words
 
@@ -41,7 +41,7 @@ def quantise(received: np.ndarray, y_gain: np.ndarray, y_bits: int) -> np.ndarra
     for g in range(groups):
         gain = reals(y_gain)[g]
         for k in range(y.shape[1]):
-            codes[g, k] = cast(rint(larger(smaller(y[g, k] * gain, top - 1), -top)), np.int64)
+            codes[g, k] = rint_integer(larger(smaller(y[g, k] * gain, top - 1), -top))
     return words
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...simd.compiling import inner, small
-from ...simd.lanes import Lanes, Pair, cast, fabs, larger, pair, power, rint, smaller, sqrt, where
+from ...simd.lanes import Lanes, Pair, cast, fabs, larger, pair, power, rint_integer, smaller, sqrt, where
 from ..host import TAIL
 from .plan import Qam, Streams
 
@@ -12,7 +12,7 @@ from .plan import Qam, Streams
 def code(value: Pair, top: float) -> Pair:
     """The nearest complex integer with parts within ±top."""
     real, imag = larger(smaller(value.real, top), -top), larger(smaller(value.imag, top), -top)
-    return pair(cast(rint(real), np.int64), cast(rint(imag), np.int64))
+    return pair(rint_integer(real), rint_integer(imag))
 
 
 @small

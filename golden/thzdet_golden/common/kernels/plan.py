@@ -30,6 +30,8 @@ class Streams(NamedTuple):
     every: np.ndarray  # all antennas
     reach: np.ndarray  # the largest part that each antenna sends, on stream 1's grid
     energy: np.ndarray  # and its mean energy
+    most_reach: float  # of any antenna
+    most_energy: float
 
 
 class Words(NamedTuple):
@@ -80,6 +82,7 @@ def plan(link: Link) -> tuple[Qam, Streams]:
             layers,
             np.arange(link.tx),
             *antenna_ranges(link),
+            *(float(each.max()) for each in antenna_ranges(link)),
         ),
     )
 

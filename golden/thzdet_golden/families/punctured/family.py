@@ -95,9 +95,7 @@ def host_kernel(
     link: Link, words: WordLengths, kind: Kind, H: np.ndarray, sigma: np.ndarray, y_gain: np.ndarray
 ) -> Coefficients:
     plans = *plan(link), plan_words(link, words)
-    return _for(
-        kind, Coefficients(*prepare_tiles(H, sigma, y_gain, link.amplitudes[0], *plans, kind.augmented))
-    )
+    return _for(kind, prepare_tiles(H, sigma, y_gain, link.amplitudes[0], *plans, kind.augmented))
 
 
 def _for(kind: Kind, loaded: Coefficients) -> Coefficients:
@@ -150,4 +148,4 @@ def fixed_kernel(
     if skip.any() or (soft and not kind.search):
         return None
     bits = link.constellation.bits * soft
-    return Output(*fixed.detect(loaded, y, prior, *plan(link), plan_words(link, words), kind, bits))
+    return fixed.detect(loaded, y, prior, *plan(link), plan_words(link, words), kind, bits)

@@ -1,5 +1,7 @@
 """Steps 2 and 3 of the host's step, for white noise: the ridge, and the rounding of F."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ....common.decomposition import SINGULAR
@@ -27,19 +29,49 @@ from ..host import F_ERROR, LEAST_FEEDBACK, PRESUMED, RIDGE_ATTEMPTS, RIDGE_MARG
 from .decomposition import puncture
 
 
+class Work(NamedTuple):
+    """The arrays of lanes in which one group of channels is worked on."""
+
+    Q: np.ndarray
+    """(N, M + N) The orthogonal factor, a column to a row."""
+    R: np.ndarray
+    """(N, N) The inverse of the triangular factor."""
+    rows: np.ndarray
+    """(N) The energy of each of its rows."""
+    F: np.ndarray
+    """(N, M) With d and b, (N, N), as in `decomposition.Factors`."""
+    d: np.ndarray
+    b: np.ndarray
+    k: np.ndarray
+    """(N, N) The square of what `assd` scales each row by."""
+    columns: np.ndarray
+    """(N) The norm of each of H's columns."""
+    error: np.ndarray
+    """(N) The variance that rounding leaves in each z."""
+    floor: np.ndarray
+    """(N) The floor under σ for each root."""
+    scales: np.ndarray
+    """(N) The scale of each row of F, and then of each root."""
+    gains: np.ndarray
+    """(M, N) Those of error feedback."""
+    seen: np.ndarray
+    """(streams) The noise that each stream sees."""
+
+
 @inner
 def regularise(
     H: np.ndarray,
     unit: Lanes,
     given: tuple[Lanes, Lanes, Lanes],
-    columns: np.ndarray,
     wanted: Lanes,
     room: float,
     words: Words,
-    work: tuple[np.ndarray, ...],
+    work: Work,
 ) -> tuple[Lanes, Lanes, Lanes]:
     """Leaves the factors in `work`. Returns λ, the noise that was presumed, and which lanes are singular."""
-    (step, noise, energy), (Q, R, rows, F, d, b) = given, work
+    step, noise, energy = given
+    Q, R, rows, columns = work.Q, work.R, work.rows, work.columns
+    F, d, b = work.F, work.d, work.b
     largest_entry = smaller(
         2.0 ** (words.max_exponent - words.f_shift - words.z_frac) / step, F_ERROR * sqrt(6 / energy)
     ) * (2.0 ** (words.f_bits - 1) - 1)
@@ -124,16 +156,15 @@ def round_equaliser(
     presumed: Lanes,
     streams: Streams,
     words: Words,
-    work: tuple[np.ndarray, ...],
-    gains: np.ndarray,
-    scales: np.ndarray,
+    work: Work,
     f: np.ndarray,
     exponent: np.ndarray,
-    error: np.ndarray,
 ) -> None:
-    """Overwrites the Q and R of `work`."""
-    (step, noise, energy), (Q, P, _, F, d, b) = given, work
-    top, (tx, rx) = 2.0 ** (words.f_bits - 1) - 1, F.shape
+    """Leaves F's mantissas in `f`, its `exponent`s, and `work.error`. Overwrites the Q and R of `work`."""
+    step, noise, energy = given
+    F, scales, error, gains = work.F, work.scales, work.error, work.gains
+    tx, rx = F.shape
+    top = 2.0 ** (words.f_bits - 1) - 1
     for n in range(tx):
         peak = cast(0, step)
         for m in range(rx):
@@ -149,11 +180,12 @@ def round_equaliser(
             f[n, m] = code(F[n, m] * scale, top)
         error[n] = (energy / (scale * scale) + 4.0**-words.z_frac) * (1 / 6)
 
-    shows = leak(d, b, error, 0.0, streams.every) > noise * 0.25
+    shows = leak(work.d, work.b, error, 0.0, streams.every) > noise * 0.25
     if not anywhere(shows):
         return
-    pivots = _feedback_gains(H, unit, streams.energy, presumed + energy * LEAST_FEEDBACK, P, gains)
-    left, used = Q[0], cast(shows, step)
+    pivots = _feedback_gains(H, unit, streams.energy, presumed + energy * LEAST_FEEDBACK, work.R, gains)
+    left = work.Q[0]
+    used = cast(shows, step)
     for n in range(tx):
         for k in range(tx):
             left[k] = zero(step)

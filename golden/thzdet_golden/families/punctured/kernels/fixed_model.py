@@ -1,7 +1,10 @@
 """The fixed-point detectors: nulling in 64-bit lanes, and the search in 32-bit ones."""
 
+from typing import NamedTuple
+
 import numpy as np
 
+from ....common.fixed_model import SATURATIONS, Output
 from ....common.kernels.fixed_model import convert, equalise, flag, round_shift, saturate
 from ....common.kernels.metric import square
 from ....common.kernels.plan import Qam, Streams, Words
@@ -27,9 +30,31 @@ from ..coefficients import Coefficients
 from .search import chase, least, nearest, pnc, point_of, slice_layer
 from .soft import chase_with_costs, cost_of, decide, level_costs, max_log
 
+_FLAGS = len(SATURATIONS)
+
+
+class _Work(NamedTuple):
+    """The arrays of lanes in which one vector is worked on. From `ybar` on, they are in the order of a run's layers."""
+
+    total: np.ndarray
+    """The equaliser's output, less the streams that have been cancelled."""
+    z: np.ndarray
+    """That, on the grid of the stream in hand."""
+    ybar: np.ndarray
+    d: np.ndarray
+    b: np.ndarray
+    labels: np.ndarray
+    winners: np.ndarray
+    """The distance of each label's candidate."""
+    distances: np.ndarray
+    """That of each candidate of the root."""
+    costs: np.ndarray
+    """[layer, axis, level] The a-priori cost of each level. The last row has `assd`'s bias."""
+
 
 @small
 def _term(gamma: Lanes, alpha: Lanes, level: int, words: Words) -> Lanes:
+    """``2γx − αx²`` for the level x."""
     return (gamma * (2 * level) - alpha * (level * level << words.bias_z_frac)) >> words.bias_shift
 
 
@@ -43,8 +68,10 @@ def _bias(
     words: Words,
     terms: np.ndarray,
 ) -> None:
-    gamma, drop, top = zero(np.int64), words.z_frac - words.bias_z_frac, (1 << words.bias_range) - 1
-    coarse = gamma
+    """Leaves in `terms` what `assd` adds to a candidate's distance, for each axis and level of the root."""
+    drop = words.z_frac - words.bias_z_frac
+    top = (1 << words.bias_range) - 1
+    coarse = gamma = zero(np.int64)
     for n in layers:
         coarse, _ = saturate(
             pair(z[n].real >> drop, z[n].imag >> drop), qam.axis_bits + 2 + words.bias_z_frac, alpha[0]
@@ -63,6 +90,7 @@ def _bias(
 
 @small
 def _llr(difference: Lanes, shift: int, bits: int) -> Lanes:
+    """A difference of distances as an LLR word, rounded and saturated alike on both sides of zero."""
     size = smaller((larger(difference, difference * -1) + ((1 << shift) >> 1)) >> shift, (1 << bits - 1) - 1)
     return cast(where(difference < 0, size * -1, size), np.int32)
 
@@ -92,9 +120,163 @@ def _saturated(
     return cast(worst >= words.largest_square, np.int64)
 
 
+@small
+def _null(
+    tables: Coefficients, g: int, stream: int, layers: np.ndarray, words: Words, augmented: bool, work: _Work
+) -> Lanes:
+    """Leaves ``ȳ = R̊z``, d and b for the root, which is the last of the `layers`. Returns where ȳ overflowed."""
+    root = layers[len(layers) - 1]
+    shift = reals(tables.shift)[g, stream]
+    over = cast(0, np.int64)
+    for k in range(len(layers)):
+        n = layers[k]
+        diagonal, column = reals(tables.d)[g, root, n], pairs(tables.b)[g, root, n]
+        if len(words.gains) > 1:  # streams share one table, and each shifts it
+            diagonal = larger((diagonal + ((1 << shift) >> 1)) >> shift, 1)
+            column = round_shift(column, shift)
+        own = reals(tables.own)[g, root, n] if augmented else diagonal
+        exact = plus(work.z[n] * own, column, work.z[root])
+        ybar, over = saturate(
+            pair(exact.real >> words.z_frac, exact.imag >> words.z_frac), words.ybar_bits, over
+        )
+        work.ybar[k] = convert(ybar, np.int32)
+        work.d[k] = cast(diagonal, np.int32)
+        work.b[k] = convert(column, np.int32)
+    return over
+
+
+@small
+def _search(
+    tables: Coefficients,
+    g: int,
+    run: int,
+    layers: np.ndarray,
+    prior: np.ndarray,
+    qam: Qam,
+    words: Words,
+    augmented: bool,
+    soft: bool,
+    work: _Work,
+) -> Lanes:
+    """PCD on what `_null` left. Leaves the `run`'s label and winner, and returns where that distance saturated."""
+    ybar, d, b, distances, costs = work.ybar, work.d, work.b, work.distances, work.costs
+    size = len(layers)
+    drop = words.residual_shift
+    top = (1 << words.residual_bits) - 1
+    every_distance = soft or len(prior) > 0 or augmented
+    if len(prior):
+        for k in range(size):
+            level_costs(prior[(run + 1 + k) % size], cast(1 << words.llr_shift, np.int32), qam, costs[k])
+        chase_with_costs(ybar, d, b, size, costs, qam, drop, top, distances)
+    elif every_distance:
+        chase(ybar, d, b, size, qam, drop, top, distances)
+    if augmented:
+        root, bias = layers[size - 1], costs[len(costs) - 1]
+        _bias(work.z, pairs(tables.g)[g, root], reals(tables.alpha)[g, root], layers, qam, words, bias)
+        for label in range(len(distances)):
+            distances[label] += cost_of(bias, label, qam)
+    if every_distance:
+        work.labels[run], work.winners[run] = least(distances)
+    else:
+        work.labels[run], work.winners[run] = nearest(ybar, d, b, size, qam, drop, top, distances)
+    if not anywhere(work.winners[run] >= words.largest_square):
+        return cast(0, np.int64)
+    return _saturated(ybar, d, b, size, work.labels[run], costs[: size if len(prior) else 0], qam, words)
+
+
+@small
+def _llrs(
+    distances: np.ndarray, prior: np.ndarray, run: int, gain: Lanes, qam: Qam, words: Words, llr: np.ndarray
+) -> None:
+    """Leaves the extrinsic LLRs of the `run`'s root."""
+    for bit in range(len(llr)):
+        difference = cast(max_log(distances, bit, qam), np.int64)
+        if len(prior):
+            difference -= prior[run, bit] << words.llr_shift
+        llr[bit] = _llr(difference * gain, words.llr_shift + LLR_GAIN_FRAC, words.llr_bits)
+
+
+@small
+def _detect_stream(
+    tables: Coefficients,
+    g: int,
+    stream: int,
+    prior: np.ndarray,
+    qam: Qam,
+    streams: Streams,
+    words: Words,
+    kind: Kind,
+    work: _Work,
+    llr: np.ndarray,
+) -> tuple[Lanes, Lanes]:
+    """Leaves the stream's labels, winners and `llr`, from z. Returns where ȳ and where a distance overflowed."""
+    size = streams.sizes[stream]
+    ybar_over = distance_over = cast(0, np.int64)
+    for run in range(0 if kind.every_root else size - 1, size):
+        layers = streams.layers[stream, run, :size]
+        ybar_over |= _null(tables, g, stream, layers, words, kind.augmented, work)
+        if kind.search:
+            soft = llr.shape[1] > 0
+            distance_over |= _search(tables, g, run, layers, prior, qam, words, kind.augmented, soft, work)
+            _llrs(work.distances, prior, run, reals(tables.llr_gain)[g, stream], qam, words, llr[run])
+        else:
+            work.labels[run] = slice_layer(work.ybar[run], work.d[run], qam)[0]
+    if not kind.every_root:  # the one root's label decides the other layers
+        top = (1 << words.residual_bits) - 1
+        distance = pnc(work.ybar, work.d, work.b, size, qam, words.residual_shift, top, work.labels)
+        for k in range(size):
+            work.winners[k] = distance
+    return ybar_over, distance_over
+
+
+@inner
+def _detect_groups(
+    tables: Coefficients,
+    y: np.ndarray,
+    priors: np.ndarray,
+    qam: Qam,
+    streams: Streams,
+    words: Words,
+    kind: Kind,
+    work: _Work,
+    out: Output,
+) -> None:
+    """Equalises each vector, then detects and cancels its streams, the strongest first."""
+    total = work.total
+    for g in range(len(y)):
+        f, exponent = pairs(tables.f)[g], reals(tables.exponent)[g]
+        for j in range(y.shape[1]):
+            prior = priors[g, j]  # without priors it has no rows, and is never read
+            flags = reals(out.saturated)[g, j]
+            flags[0], z_over = equalise(y[g, j], f, exponent, words, words.sum_bits, total)
+            ybar_over = distance_over = cast(0, np.int64)
+            for i in range(len(streams.sizes) - 1, -1, -1):
+                size, start = streams.sizes[i], streams.starts[i]
+                for n in range(len(total)):
+                    scaled = round_shift(total[n] * words.gains[i], words.gain_bits) if i else total[n]
+                    work.z[n], z_over = saturate(scaled, words.z_bits, z_over)
+                llr = reals(out.llr)[g, j, start : start + size]
+                in_ybar, in_distance = _detect_stream(
+                    tables, g, i, prior, qam, streams, words, kind, work, llr
+                )
+                ybar_over |= in_ybar
+                distance_over |= in_distance
+                for k in range(size):
+                    reals(out.labels)[g, j, start + k] = cast(work.labels[k], np.uint8)
+                    reals(out.distances)[g, j, start + k] = work.winners[k]
+                for k in range(size if i else 0):
+                    n = streams.layers[i, size - 1, k]
+                    symbol = convert(point_of(work.labels[k], qam), np.int64) * words.steps[i]
+                    left = total[n] - round_shift(symbol, qam.axis_bits)
+                    total[n], z_over = saturate(left, words.sum_bits, z_over)
+            flags[1] = flag(z_over)
+            flags[2] = flag(ybar_over)
+            flags[3] = flag(distance_over)
+
+
 @kernel
 def detect(
-    coefficients: Coefficients,
+    tables: Coefficients,
     received: np.ndarray,
     priors: np.ndarray,
     qam: Qam,
@@ -102,111 +284,27 @@ def detect(
     words: Words,
     kind: Kind,
     bits: int,
-) -> tuple[np.ndarray, ...]:
-    """The fields of `Output`, tiled, with LLRs of this many `bits`. `priors` may be empty."""
-    y, prior, f, exponent = (
-        pairs(received),
-        reals(priors),
-        pairs(coefficients.f),
-        reals(coefficients.exponent),
+) -> Output:
+    """The output, tiled, with LLRs of this many `bits`. `priors` may be empty."""
+    groups, tx = tables.f.shape[:2]
+    vectors = groups, received.shape[1]
+    symbols = streams.sizes.sum()
+    work = _Work(
+        total=pairs(buffer((tx, 2), np.int64)),
+        z=pairs(buffer((tx, 2), np.int64)),
+        ybar=pairs(buffer((tx, 2), np.int32)),
+        d=reals(buffer((tx,), np.int32)),
+        b=pairs(buffer((tx, 2), np.int32)),
+        labels=reals(buffer((tx,), np.int32)),
+        winners=reals(buffer((tx,), np.int32)),
+        distances=reals(buffer((len(qam.grid),), np.int32)),
+        costs=reals(buffer((tx + 1, 2, len(qam.levels)), np.int32)),
     )
-    all_d, all_b, shifts = reals(coefficients.d), pairs(coefficients.b), reals(coefficients.shift)
-    own, all_g, alpha = reals(coefficients.own), pairs(coefficients.g), reals(coefficients.alpha)
-    groups, tx, _ = f.shape
-    shape, superposed = (groups, y.shape[1], streams.sizes.sum()), len(streams.sizes) > 1
-    total, z = pairs(buffer((2, tx, 2), np.int64))
-    ybar, b = pairs(buffer((2, tx, 2), np.int32))
-    d, labels, winners = reals(buffer((3, tx), np.int32))
-    distances = reals(buffer((len(qam.grid),), np.int32))
-    costs = reals(buffer((tx + 1, 2, len(qam.levels)), np.int32))
-    found, found_distances, llrs = (
-        buffer(shape, np.uint8),
-        buffer(shape, np.int32),
-        buffer((*shape, bits), np.int32),
+    out = Output(
+        labels=buffer((*vectors, symbols), np.uint8),
+        distances=buffer((*vectors, symbols), np.int32),
+        saturated=buffer((*vectors, _FLAGS), np.uint8),
+        llr=buffer((*vectors, symbols, bits), np.int32),
     )
-    saturated = buffer((groups, y.shape[1], 4), np.uint8)
-    output, output_distances, flags, llr = reals(found), reals(found_distances), reals(saturated), reals(llrs)
-    drop, top = words.residual_shift, (1 << words.residual_bits) - 1
-    every_distance = bits > 0 or len(prior) > 0 or kind.augmented
-
-    for g in range(groups):
-        for j in range(y.shape[1]):
-            ybar_over = distance_over = cast(0, np.int64)
-            flags[g, j, 0], z_over = equalise(y[g, j], f[g], exponent[g], words, words.sum_bits, total)
-            for i in range(len(streams.sizes) - 1, -1, -1):
-                size, start, shift = streams.sizes[i], streams.starts[i], shifts[g, i]
-                for n in range(tx):
-                    scaled = round_shift(total[n] * words.gains[i], words.gain_bits) if i else total[n]
-                    z[n], z_over = saturate(scaled, words.z_bits, z_over)
-                for run in range(0 if kind.every_root else size - 1, size):
-                    layers = streams.layers[i, run, :size]
-                    t = layers[size - 1]
-                    for k in range(size):
-                        n = layers[k]
-                        diagonal, column = all_d[g, t, n], all_b[g, t, n]
-                        if superposed:
-                            diagonal, column = (
-                                larger((diagonal + ((1 << shift) >> 1)) >> shift, 1),
-                                round_shift(column, shift),
-                            )
-                        exact = plus(z[n] * (own[g, t, n] if kind.augmented else diagonal), column, z[t])
-                        exact = pair(exact.real >> words.z_frac, exact.imag >> words.z_frac)
-                        exact, ybar_over = saturate(exact, words.ybar_bits, ybar_over)
-                        ybar[k], d[k], b[k] = (
-                            convert(exact, np.int32),
-                            cast(diagonal, np.int32),
-                            convert(column, np.int32),
-                        )
-                    if not kind.search:
-                        labels[run] = slice_layer(ybar[run], d[run], qam)[0]
-                        continue
-                    if len(prior):
-                        for k in range(size):
-                            level_costs(
-                                prior[g, j, (run + 1 + k) % size],
-                                cast(1 << words.llr_shift, np.int32),
-                                qam,
-                                costs[k],
-                            )
-                        chase_with_costs(ybar, d, b, size, costs, qam, drop, top, distances)
-                    elif every_distance:
-                        chase(ybar, d, b, size, qam, drop, top, distances)
-                    if kind.augmented:
-                        _bias(z, all_g[g, t], alpha[g, t], layers, qam, words, costs[tx])
-                        for label in range(len(distances)):
-                            distances[label] += cost_of(costs[tx], label, qam)
-                    labels[run], winners[run] = (
-                        least(distances)
-                        if every_distance
-                        else nearest(ybar, d, b, size, qam, drop, top, distances)
-                    )
-                    if anywhere(winners[run] >= words.largest_square):
-                        used = costs[: size if len(prior) else 0]
-                        distance_over |= _saturated(ybar, d, b, size, labels[run], used, qam, words)
-                    for bit in range(bits):
-                        difference = cast(max_log(distances, bit, qam), np.int64)
-                        if len(prior):
-                            difference -= prior[g, j, run, bit] << words.llr_shift
-                        difference *= reals(coefficients.llr_gain)[g, i]
-                        llr[g, j, start + run, bit] = _llr(
-                            difference, words.llr_shift + LLR_GAIN_FRAC, words.llr_bits
-                        )
-                if not kind.every_root:
-                    distance = pnc(ybar, d, b, size, qam, drop, top, labels)
-                    for k in range(size):
-                        winners[k] = distance
-                for k in range(size):
-                    output[g, j, start + k] = cast(labels[k], np.uint8)
-                    output_distances[g, j, start + k] = winners[k]
-                    if i:
-                        n = streams.layers[i, size - 1, k]
-                        symbol = convert(point_of(labels[k], qam), np.int64) * words.steps[i]
-                        total[n], z_over = saturate(
-                            total[n] - round_shift(symbol, qam.axis_bits), words.sum_bits, z_over
-                        )
-            flags[g, j, 1], flags[g, j, 2], flags[g, j, 3] = (
-                flag(z_over),
-                flag(ybar_over),
-                flag(distance_over),
-            )
-    return found, found_distances, saturated, llrs
+    _detect_groups(tables, pairs(received), reals(priors), qam, streams, words, kind, work, out)
+    return out

@@ -19,13 +19,15 @@ from ....simd.lanes import (
     power,
     reals,
     rint,
+    rint_integer,
     smaller,
     sqrt,
     where,
 )
 from ....spec.words import ALPHA_EXTRA_BITS, LLR_GAIN_BITS, LLR_GAIN_FRAC
+from ..coefficients import Coefficients
 from ..host import BIAS_ATTEMPTS, MAX_K, MAX_STREAM_SHIFT, MIDWAY
-from .equaliser import leak, regularise, round_equaliser
+from .equaliser import Work, leak, regularise, round_equaliser
 
 
 @inner
@@ -75,11 +77,13 @@ def _least_deviation(
         most, weakest = span * 2.0 ** (words.residual_frac - words.residual_bits), smaller(weakest, d[t, t])
         floor[t] = most
         # No two candidates are closer than d[t, t], so the search is seldom needed.
-        if not anywhere((most * most > cleanest) & (most > d[t, t] * per_step)):
+        needed = (most * most > cleanest) & (most > d[t, t] * per_step)
+        if not anywhere(needed):
             continue
         for n in range(len(d)):
             ratios[n] = b[t, n] * (1 / d[t, n])
-        closest = cast(np.inf, most)
+        # Only a pair that is closer than this lowers the floor, so most need no sum over the layers.
+        closest = harmless = where(needed, most * most * (1 / per_step**2), 0)
         for real in range(1, reach + 1):
             for imag in range(reach * (qam.axes - 1) + 1):
                 total = d[t, t] * d[t, t] * (real * real + imag * imag)
@@ -88,7 +92,7 @@ def _least_deviation(
                     left = _left(pushed.real, reach) + _left(pushed.imag, reach * (qam.axes - 1))
                     total += left * d[t, n] * d[t, n]
                 closest = smaller(closest, total)
-        floor[t] = smaller(most, sqrt(closest) * per_step)
+        floor[t] = where(closest < harmless, sqrt(closest) * per_step, most)
     return weakest
 
 
@@ -162,7 +166,7 @@ def _round_factors(
         for n in range(len(d)):
             rounded = rint(d[t, n] * scales[t])
             rounded = larger(where(rounded > d[t, n] * fit + 1e-6, rounded - 1, rounded), 1)
-            d_code[t, n] = cast(rounded, np.int64)
+            d_code[t, n] = rint_integer(rounded)
             b_code[t, n] = code(b[t, n] * (rounded / d[t, n]), 2.0 ** (words.r_bits - 1) - 1)
 
 
@@ -189,10 +193,12 @@ def _round_bias(
     ridge: Lanes,
     scales: np.ndarray,
     words: Words,
-    codes: tuple[np.ndarray, ...],
+    out: Coefficients,
+    group: int,
 ) -> Lanes:
-    """`d_code` has nulling's diagonal, which becomes `own`. Returns the lanes whose weights do not fit."""
-    d_code, own, g_code, alpha = codes
+    """`out.d` has nulling's diagonal, which becomes `own`. Returns the lanes whose weights do not fit."""
+    d_code, own = reals(out.d)[group], reals(out.own)[group]
+    g_code, alpha = pairs(out.g)[group], reals(out.alpha)[group]
     top, heaviest = 2.0 ** (words.bias_bits + ALPHA_EXTRA_BITS) - 1, cast(0, ridge)
     for t in range(len(k)):
         weight = scales[t] * scales[t] * 2.0 ** (words.bias_frac - 2 * words.r_frac)
@@ -207,6 +213,61 @@ def _round_bias(
     return heaviest > 2.0 ** (words.bias_bits - 1) - 1
 
 
+@inner
+def _prepare_groups(
+    channels: np.ndarray,
+    sigma: np.ndarray,
+    given_gain: np.ndarray,
+    amplitude: float,
+    qam: Qam,
+    streams: Streams,
+    words: Words,
+    augmented: bool,
+    work: Work,
+    out: Coefficients,
+) -> None:
+    """`host.prepare`, step for step, for one group of lanes after another."""
+    d, b, seen, scales = work.d, work.b, work.seen, work.scales
+    room = 2.0 ** (words.sum_bits - 1 - words.z_frac) - streams.most_reach
+    bias_of_ridge = 0 if augmented else streams.most_energy
+    for g in range(len(channels)):
+        H = pairs(channels)[g]
+        unit = 1 / largest(H)
+        deviation = smaller(reals(sigma)[g] * unit * (1 / amplitude), 1e30)
+        gain = reals(given_gain)[g] * amplitude
+        given = input_of(H, unit, deviation, gain, qam, streams, words.y_bits, words.crest, work.columns)
+        step, noise, _ = given
+        reals(out.y_gain)[g] = unit / (step * amplitude)
+        wanted = noise * (augmented / qam.energy)
+        for _ in range(BIAS_ATTEMPTS):
+            ridge, presumed, singular = regularise(H, unit, given, wanted, room, words, work)
+            f, exponent = pairs(out.f)[g], reals(out.exponent)[g]
+            round_equaliser(H, unit, given, presumed, streams, words, work, f, exponent)
+            _stream_noise(d, b, noise + ridge * bias_of_ridge, work.error, qam, streams, words, seen)
+            cleanest = seen[0] if len(seen) == 1 else cast(0, unit)
+            weakest = _least_deviation(work.columns, d, b, cleanest, qam, words, work.Q[0], work.floor)
+            weights, sums = work.R, work.error  # neither is needed any longer
+            if augmented:
+                _complete_square(d, b, ridge, work.k, weights, sums)
+            fit = _largest_scale(d, b, qam, words)
+            shift, llr_gain, llr_scale = reals(out.shift)[g], reals(out.llr_gain)[g], reals(out.llr_scale)[g]
+            _scales(seen, work.floor, fit, streams, words, scales, shift, llr_gain, llr_scale)
+            _round_factors(d, b, scales, fit, words, reals(out.d)[g], pairs(out.b)[g])
+
+            total = seen[0] + 4.0**words.residual_shift / 6 / (fit * fit)
+            total += where(ridge > wanted, ridge * (augmented * qam.energy), 0)
+            doubtful = (total > deviation * deviation * 1.5) & (weakest * weakest < total * TAIL**2)
+            reals(out.regularised)[g] = cast(ridge > wanted, np.uint8)
+            reals(out.singular)[g] = cast(singular, np.uint8)
+            reals(out.limited)[g] = cast(doubtful, np.uint8)
+            if not augmented:
+                break
+            heavy = _round_bias(work.k, weights, sums, ridge, scales, words, out, g)
+            if not anywhere(heavy):
+                break
+            wanted = where(heavy, wanted * 0.25, wanted)
+
+
 @kernel
 def prepare(
     channels: np.ndarray,
@@ -217,88 +278,44 @@ def prepare(
     streams: Streams,
     words: Words,
     augmented: bool,
-) -> tuple[np.ndarray, ...]:
-    """The fields of `Coefficients`, tiled, for tiled channels and noise standard deviations."""
-    H = pairs(channels)
-    groups, rx, tx = H.shape
-    count, more = len(streams.sizes), tx if augmented else 0
-    Q, F = pairs(buffer((tx, rx + tx, 2), np.float64)), pairs(buffer((tx, rx, 2), np.float64))
-    R, b = pairs(buffer((2, tx, tx, 2), np.float64))
-    d, k = reals(buffer((2, tx, tx), np.float64))
-    rows, error, columns, floor, scales = reals(buffer((5, tx), np.float64))
-    gains, seen = pairs(buffer((rx, tx, 2), np.float64)), reals(buffer((count,), np.float64))
-    y_gain, llr_scale = buffer((groups,), np.float64), buffer((groups, streams.sizes.sum()), np.float64)
-    f, exponent = buffer((groups, tx, rx, 2), np.int64), buffer((groups, tx), np.int64)
-    d_code, b_code = buffer((groups, tx, tx), np.int64), buffer((groups, tx, tx, 2), np.int64)
-    shift, gain = buffer((groups, count), np.int64), buffer((groups, count), np.int64)
-    own, g_code = buffer((groups, more, more), np.int64), buffer((groups, more, more, 2), np.int64)
-    alpha = buffer((groups, more, 2), np.int64)
-    regularised, singular = buffer((groups,), np.uint8), buffer((groups,), np.uint8)
-    limited = buffer((groups,), np.uint8)
-    room, work = 2.0 ** (words.sum_bits - 1 - words.z_frac) - streams.reach.max(), (Q, R, rows, F, d, b)
+) -> Coefficients:
+    """The coefficients, tiled, for tiled channels and noise standard deviations. A gain of 0 is left to the host.
 
-    for g in range(groups):
-        unit = 1 / largest(H[g])
-        deviation = smaller(reals(sigma)[g] * unit * (1 / amplitude), 1e30)
-        on_grid = reals(given_gain)[g] * amplitude
-        given = step, noise, _ = input_of(
-            H[g], unit, deviation, on_grid, qam, streams, words.y_bits, words.crest, columns
-        )
-        reals(y_gain)[g] = unit / (step * amplitude)
-        wanted, mine = noise * (augmented / qam.energy), reals(d_code)[g]
-        for _ in range(BIAS_ATTEMPTS):
-            ridge, presumed, bad = regularise(H[g], unit, given, columns, wanted, room, words, work)
-            round_equaliser(
-                H[g],
-                unit,
-                given,
-                presumed,
-                streams,
-                words,
-                work,
-                gains,
-                scales,
-                pairs(f)[g],
-                reals(exponent)[g],
-                error,
-            )
-            bias = ridge * (0 if augmented else streams.energy.max())
-            _stream_noise(d, b, noise + bias, error, qam, streams, words, seen)
-            cleanest = seen[0] if count == 1 else cast(0, unit)
-            weakest = _least_deviation(columns, d, b, cleanest, qam, words, Q[0], floor)
-            if augmented:
-                _complete_square(d, b, ridge, k, R, error)
-            fit = _largest_scale(d, b, qam, words)
-            _scales(
-                seen, floor, fit, streams, words, scales, reals(shift)[g], reals(gain)[g], reals(llr_scale)[g]
-            )
-            _round_factors(d, b, scales, fit, words, mine, pairs(b_code)[g])
-
-            total = seen[0] + 4.0**words.residual_shift / 6 / (fit * fit)
-            total += where(ridge > wanted, ridge * (augmented * qam.energy), 0)
-            doubtful = (total > deviation * deviation * 1.5) & (weakest * weakest < total * TAIL**2)
-            reals(regularised)[g], reals(singular)[g] = cast(ridge > wanted, np.uint8), cast(bad, np.uint8)
-            reals(limited)[g] = cast(doubtful, np.uint8)
-            if not augmented:
-                break
-            codes = mine, reals(own)[g], pairs(g_code)[g], reals(alpha)[g]
-            heavy = _round_bias(k, R, error, ridge, scales, words, codes)
-            if not anywhere(heavy):
-                break
-            wanted = where(heavy, wanted * 0.25, wanted)
-    return (
-        y_gain,
-        f,
-        exponent,
-        d_code,
-        b_code,
-        shift,
-        gain,
-        own,
-        g_code,
-        alpha,
-        regularised,
-        singular,
-        llr_scale,
-        limited,
+    It only allocates: Numba counts references in such a function, which takes longer than a small channel does.
+    """
+    groups, rx, tx = pairs(channels).shape
+    count = len(streams.sizes)
+    biased = tx if augmented else 0
+    work = Work(
+        Q=pairs(buffer((tx, rx + tx, 2), np.float64)),
+        R=pairs(buffer((tx, tx, 2), np.float64)),
+        rows=reals(buffer((tx,), np.float64)),
+        F=pairs(buffer((tx, rx, 2), np.float64)),
+        d=reals(buffer((tx, tx), np.float64)),
+        b=pairs(buffer((tx, tx, 2), np.float64)),
+        k=reals(buffer((tx, tx), np.float64)),
+        columns=reals(buffer((tx,), np.float64)),
+        error=reals(buffer((tx,), np.float64)),
+        floor=reals(buffer((tx,), np.float64)),
+        scales=reals(buffer((tx,), np.float64)),
+        gains=pairs(buffer((rx, tx, 2), np.float64)),
+        seen=reals(buffer((count,), np.float64)),
     )
+    out = Coefficients(
+        y_gain=buffer((groups,), np.float64),
+        f=buffer((groups, tx, rx, 2), np.int64),
+        exponent=buffer((groups, tx), np.int64),
+        d=buffer((groups, tx, tx), np.int64),
+        b=buffer((groups, tx, tx, 2), np.int64),
+        shift=buffer((groups, count), np.int64),
+        llr_gain=buffer((groups, count), np.int64),
+        own=buffer((groups, biased, biased), np.int64),
+        g=buffer((groups, biased, biased, 2), np.int64),
+        alpha=buffer((groups, biased, 2), np.int64),
+        regularised=buffer((groups,), np.uint8),
+        singular=buffer((groups,), np.uint8),
+        llr_scale=buffer((groups, streams.sizes.sum()), np.float64),
+        limited=buffer((groups,), np.uint8),
+    )
+    _prepare_groups(channels, sigma, given_gain, amplitude, qam, streams, words, augmented, work, out)
+    return out
