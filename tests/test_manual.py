@@ -29,6 +29,7 @@ def test_the_tutorial_runs(tmp_path):
         text=True,
     )
     assert ran.returncode == 0 and "found all 256" in ran.stdout, ran.stdout[-2000:] + ran.stderr[-2000:]
+    assert "warning" not in (ran.stdout + ran.stderr).lower()
     needs = dict(re.findall(r"(\w+) float needs ([\d.]+)", ran.stdout))
     assert float(needs["tree4"]) - float(needs["ml"]) < 1 < float(needs["pnc"]) - float(needs["ml"])
 
@@ -44,6 +45,13 @@ def test_the_apis_examples_run():
     for block in blocks("api.md", "python")[:2]:
         exec(block, names)
     assert names["signals"]["root3.ybar"].val.shape == (4, 2)
+
+
+def test_the_worked_example_runs():
+    names = {}
+    exec("\n".join(blocks("../CONTRIBUTING.md", "python")), names)
+    names["test_the_hardware_equals_the_model"]()
+    names["test_the_model_follows_the_equation"]()
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
