@@ -1,11 +1,13 @@
 """The floating-point detectors that start from one inverse, from channel to labels."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ....common.decomposition import LEAST_VARIANCE, SINGULAR, SINGULAR_RIDGE
 from ....common.kernels.decomposition import invert, is_singular, largest, multiply
 from ....common.kernels.plan import Qam, Streams
-from ....simd.compiling import inner, kernel
+from ....simd.compiling import inner, kernel, small
 from ....simd.lanes import (
     Lanes,
     Pair,
@@ -28,6 +30,53 @@ from .search import chase, least, nearest, pnc, point, point_of, slice_layer
 from .soft import chase_with_costs, keep_nearest, level_costs, max_log
 
 
+class _Factors(NamedTuple):
+    """The decomposition of one group of channels, in arrays of lanes."""
+
+    Q: np.ndarray
+    R: np.ndarray
+    energy: np.ndarray
+    """With Q and R, as `invert` leaves them."""
+    F: np.ndarray
+    """With d and b, as in `decomposition.Factors`."""
+    d: np.ndarray
+    b: np.ndarray
+
+
+class _Work(NamedTuple):
+    """The arrays of lanes in which one vector is worked on. `ybar`, d and b are in the order of a run's layers."""
+
+    z: np.ndarray
+    """The equaliser's output, less the streams that have been cancelled."""
+    ybar: np.ndarray
+    d: np.ndarray
+    b: np.ndarray
+    labels: np.ndarray
+    distances: np.ndarray
+    """That of each candidate of the root."""
+    costs: np.ndarray
+    """[layer, axis, level] The a-priori cost of each level."""
+    whole: np.ndarray
+    """For a joint detector, all the labels of one run."""
+    points: np.ndarray
+    """Their points."""
+    kept: np.ndarray
+    """The labels of the nearest run so far, by antenna."""
+
+
+class _Levels(NamedTuple):
+    """One group's scale and noise."""
+
+    amplitude: float
+    """Of stream 1's grid."""
+    unit: Lanes
+    """Scales H to a largest part of 1."""
+    noise: Lanes
+    """The variance on that scale, in squared steps of that grid."""
+    ridge: Lanes
+    """λ."""
+
+
 @inner
 def _complete_square(
     y: np.ndarray, d: np.ndarray, b: np.ndarray, size: int, ridge: Lanes
@@ -46,6 +95,138 @@ def _complete_square(
     return alpha, gamma
 
 
+@small
+def _decompose(H: np.ndarray, unit: Lanes, ridge: Lanes, factors: _Factors, spare: np.ndarray) -> Lanes:
+    """Leaves the `factors`, with a larger ridge where the inverse overflows. Returns the singular lanes."""
+    Q, R, energy, F, d, b = factors
+    overflowed = invert(H, unit, ridge, Q, R, energy) > SINGULAR**2
+    singular = is_singular(H, unit, ridge, energy, F, b, spare)
+    if anywhere(overflowed):
+        invert(H, unit, where(overflowed, larger(ridge, SINGULAR_RIDGE), ridge), Q, R, energy)
+    puncture(Q, R, energy, F, d, b)
+    return singular
+
+
+@small
+def _variance(size: int, noise: Lanes, weaker: float, work: _Work) -> Lanes:
+    """What the LLRs are divided by: the noise, and the `weaker` streams through the root's column."""
+    column = work.d[size - 1] * work.d[size - 1]
+    for k in range(size - 1):
+        column += power(work.b[k])
+    return larger(noise + column * weaker, LEAST_VARIANCE)
+
+
+@small
+def _search(
+    size: int, ridge: Lanes, qam: Qam, augmented: bool, priors: bool, soft: bool, work: _Work
+) -> Lanes:
+    """PCD on the `work`'s ȳ, d and b, and with `priors` its costs. Returns the root's label."""
+    ybar, d, b, distances = work.ybar, work.d, work.b, work.distances
+    if not (augmented or priors or soft):
+        return nearest(ybar, d, b, size, qam, 0, 0, distances)[0]
+    alpha, gamma = _complete_square(ybar, d, b, size if augmented else 0, ridge)
+    if priors:
+        chase_with_costs(ybar, d, b, size, work.costs, qam, 0, 0, distances)
+    else:
+        chase(ybar, d, b, size, qam, 0, 0, distances)
+    for label in range(len(distances) if augmented else 0):
+        c = point(qam, label, ridge)
+        distances[label] += (conj(c) * gamma).real * 2 - alpha * power(c)
+    return least(distances)[0]
+
+
+@small
+def _detect_stream(
+    H: np.ndarray,
+    y: np.ndarray,
+    prior: np.ndarray,
+    stream: int,
+    levels: _Levels,
+    qam: Qam,
+    streams: Streams,
+    kind: Kind,
+    factors: _Factors,
+    work: _Work,
+    llr: np.ndarray,
+) -> None:
+    """Leaves the stream's `llr` and labels, from z: those of a joint detector in `work.kept`."""
+    ybar, d, b, labels, points, kept = work.ybar, work.d, work.b, work.labels, work.points, work.kept
+    amplitude, unit, noise, ridge = levels
+    count, ratio = streams.sizes[stream], streams.ratios[stream]
+    size = 1 if kind.linear else count
+    bits = llr.shape[1]
+    best = cast(np.inf, unit)
+    for run in range(0 if kind.every_root else count - 1, count):
+        layers = streams.layers[stream, run, count - size : count]
+        root = layers[size - 1]
+        for k in range(size):
+            d[k], b[k] = factors.d[root, layers[k]], factors.b[root, layers[k]]
+            ybar[k] = plus(work.z[layers[k]] * d[k], b[k], work.z[root]) * (1 / ratio)
+        if not kind.search:
+            labels[run] = slice_layer(ybar[run], d[run], qam)[0]
+            continue
+        variance = d[size - 1] * d[size - 1]
+        if bits:
+            variance = _variance(size, noise * (1 / ratio**2), streams.weaker[stream], work)
+        for k in range(size if len(prior) else 0):
+            level_costs(prior[(run + count - size + 1 + k) % count], variance, qam, work.costs[k])
+        labels[run] = _search(size, ridge, qam, kind.augmented, len(prior) > 0, bits > 0, work)
+        for bit in range(bits):
+            llr[run, bit] = max_log(work.distances, bit, qam) / variance
+        if kind.joint:
+            work.whole[size - 1] = labels[run]
+            pnc(ybar, d, b, size, qam, 0, 0, work.whole)
+            best = keep_nearest(H, y, amplitude, unit, layers, work.whole, qam, points, best, kept)
+    if kind.joint:
+        antennas = streams.layers[stream, count - 1, :count]
+        keep_nearest(H, y, amplitude, unit, antennas, labels, qam, points, best, kept)
+    elif not kind.every_root:
+        pnc(ybar, d, b, size, qam, 0, 0, labels)
+
+
+@inner
+def _detect_groups(
+    H: np.ndarray,
+    y: np.ndarray,
+    sigma: np.ndarray,
+    priors: np.ndarray,
+    amplitude: float,
+    qam: Qam,
+    streams: Streams,
+    kind: Kind,
+    factors: _Factors,
+    work: _Work,
+    labels: np.ndarray,
+    llrs: np.ndarray,
+    singular: np.ndarray,
+) -> None:
+    """Decomposes each group of channels. Then detects and cancels the streams of each vector, strongest first."""
+    for g in range(len(H)):
+        unit = 1 / largest(H[g])
+        deviation = sigma[g] * unit * (1 / amplitude)
+        noise = deviation * deviation
+        levels = _Levels(amplitude, unit, noise, noise * (kind.augmented / qam.energy))
+        singular[g] = cast(_decompose(H[g], unit, levels.ridge, factors, work.d), np.uint8)
+        for j in range(y.shape[1]):
+            multiply(factors.F, y[g, j], work.z)
+            for n in range(len(work.z)):
+                work.z[n] *= unit * (1 / amplitude)
+            for i in range(len(streams.sizes) - 1, -1, -1):
+                count, start = streams.sizes[i], streams.starts[i]
+                prior = priors[
+                    g, j, start : start + count
+                ]  # without priors it has no rows, and is never read
+                llr = llrs[g, j, start : start + count]
+                _detect_stream(H[g], y[g, j], prior, i, levels, qam, streams, kind, factors, work, llr)
+                for k in range(count):
+                    antenna = streams.layers[i, count - 1, k]
+                    labels[g, j, start + k] = cast(
+                        work.kept[antenna] if kind.joint else work.labels[k], np.uint8
+                    )
+                    if i:
+                        work.z[antenna] -= point_of(work.labels[k], qam) * streams.ratios[i]
+
+
 @kernel
 def detect(
     channels: np.ndarray,
@@ -62,89 +243,38 @@ def detect(
 
     An augmented or a joint detector takes one stream at a time.
     """
-    H, y, prior = pairs(channels), pairs(received), reals(priors)
+    H, y = pairs(channels), pairs(received)
     groups, rx, tx = H.shape
-    Q, R = pairs(buffer((tx, rx + tx, 2), np.float64)), pairs(buffer((tx, tx, 2), np.float64))
-    F, all_b = pairs(buffer((tx, rx, 2), np.float64)), pairs(buffer((tx, tx, 2), np.float64))
-    all_d = reals(buffer((tx, tx), np.float64))
+    factors = _Factors(
+        Q=pairs(buffer((tx, rx + tx, 2), np.float64)),
+        R=pairs(buffer((tx, tx, 2), np.float64)),
+        energy=reals(buffer((tx,), np.float64)),
+        F=pairs(buffer((tx, rx, 2), np.float64)),
+        d=reals(buffer((tx, tx), np.float64)),
+        b=pairs(buffer((tx, tx, 2), np.float64)),
+    )
     z, ybar, b, points = pairs(buffer((4, tx, 2), np.float64))
-    energy, d, labels, whole, kept = reals(buffer((5, tx), np.float64))
+    d, labels, whole, kept = reals(buffer((4, tx), np.float64))
     distances = reals(buffer((len(qam.grid),), np.float64))
     costs = reals(buffer((tx, 2, len(qam.levels)), np.float64))
+    work = _Work(z, ybar, d, b, labels, distances, costs, whole, points, kept)
+
     found = buffer((groups, y.shape[1], streams.sizes.sum()), np.uint8)
     llrs = buffer((groups, y.shape[1], streams.sizes.sum(), bits), np.float64)
     singular = buffer((groups,), np.uint8)
-    output, llr = reals(found), reals(llrs)
-    every_distance = bits > 0 or len(prior) > 0 or kind.augmented
-
-    for g in range(groups):
-        unit = 1 / largest(H[g])
-        deviation = reals(sigma)[g] * unit * (1 / amplitude)
-        noise = deviation * deviation
-        ridge = noise * (kind.augmented / qam.energy)
-        bad = invert(H[g], unit, ridge, Q, R, energy) > SINGULAR**2
-        reals(singular)[g] = cast(is_singular(H[g], unit, ridge, energy, F, all_b, d), np.uint8)
-        if anywhere(bad):
-            invert(H[g], unit, where(bad, larger(ridge, SINGULAR_RIDGE), ridge), Q, R, energy)
-        puncture(Q, R, energy, F, all_d, all_b)
-        for j in range(y.shape[1]):
-            multiply(F, y[g, j], z)
-            for n in range(tx):
-                z[n] *= unit * (1 / amplitude)
-            for i in range(len(streams.sizes) - 1, -1, -1):
-                count, ratio, start = streams.sizes[i], streams.ratios[i], streams.starts[i]
-                size, best = 1 if kind.linear else count, cast(np.inf, unit)
-                for run in range(0 if kind.every_root else count - 1, count):
-                    layers = streams.layers[i, run, count - size : count]
-                    t = layers[size - 1]
-                    for k in range(size):
-                        d[k], b[k] = all_d[t, layers[k]], all_b[t, layers[k]]
-                        ybar[k] = plus(z[layers[k]] * d[k], b[k], z[t]) * (1 / ratio)
-                    if not kind.search:
-                        labels[run] = slice_layer(ybar[run], d[run], qam)[0]
-                        continue
-                    variance = d[size - 1] * d[size - 1]
-                    if bits:
-                        for k in range(size - 1):
-                            variance += power(b[k])
-                        variance = larger(
-                            noise * (1 / ratio**2) + variance * streams.weaker[i], LEAST_VARIANCE
-                        )
-                    alpha, gamma = _complete_square(ybar, d, b, size if kind.augmented else 0, ridge)
-                    if len(prior):
-                        for k in range(size):
-                            level_costs(
-                                prior[g, j, start + (run + count - size + 1 + k) % count],
-                                variance,
-                                qam,
-                                costs[k],
-                            )
-                        chase_with_costs(ybar, d, b, size, costs, qam, 0, 0, distances)
-                    elif every_distance:
-                        chase(ybar, d, b, size, qam, 0, 0, distances)
-                    for label in range(len(distances) if kind.augmented else 0):
-                        c = point(qam, label, unit)
-                        distances[label] += (conj(c) * gamma).real * 2 - alpha * power(c)
-                    labels[run], _ = (
-                        least(distances)
-                        if every_distance
-                        else nearest(ybar, d, b, size, qam, 0, 0, distances)
-                    )
-                    for bit in range(bits):
-                        llr[g, j, start + run, bit] = max_log(distances, bit, qam) / variance
-                    if kind.joint:
-                        whole[size - 1] = labels[run]
-                        pnc(ybar, d, b, size, qam, 0, 0, whole)
-                        best = keep_nearest(
-                            H[g], y[g, j], amplitude, unit, layers, whole, qam, points, best, kept
-                        )
-                antennas = streams.layers[i, count - 1, :count]
-                if kind.joint:
-                    keep_nearest(H[g], y[g, j], amplitude, unit, antennas, labels, qam, points, best, kept)
-                elif not kind.every_root:
-                    pnc(ybar, d, b, size, qam, 0, 0, labels)
-                for k in range(count):
-                    output[g, j, start + k] = cast(kept[antennas[k]] if kind.joint else labels[k], np.uint8)
-                    if i:
-                        z[antennas[k]] -= point_of(labels[k], qam) * ratio
+    _detect_groups(
+        H,
+        y,
+        reals(sigma),
+        reals(priors),
+        amplitude,
+        qam,
+        streams,
+        kind,
+        factors,
+        work,
+        reals(found),
+        reals(llrs),
+        reals(singular),
+    )
     return found, llrs, singular
