@@ -12,15 +12,15 @@ from thzdet_hw.library.shapes import ComplexLayout, as_fixed, width_of
 
 def encode(shape, value):
     """The bits of a number, a (real, imaginary) pair, or a list or dict of those."""
+    if isinstance(value, complex):
+        value = value.real, value.imag
     if isinstance(shape, data.Layout):
         values = dict(zip(["re", "im"], value, strict=True)) if isinstance(shape, ComplexLayout) else value
         return sum(encode(field.shape, values[key]) << field.offset for key, field in shape)
     word = as_fixed(shape)
     steps = Fraction(value) * Fraction(2) ** word.frac
-    assert steps.denominator == 1 and 0 <= steps + (word.signed << word.width >> 1) < 1 << word.width, (
-        value,
-        word,
-    )
+    if steps.denominator > 1 or not 0 <= steps + (word.signed << word.width >> 1) < 1 << word.width:
+        raise ValueError(f"{value} is not a value of {word}")
     return int(steps) % (1 << word.width)
 
 
@@ -56,7 +56,8 @@ def block_of(function, interval=1, **inputs):
 def run(block, items, gaps=(0,)):
     """The outputs for each item. An input is right only in the cycles that its port asks for, and inverted otherwise.
 
-    Items are an interval apart, and then each of the `gaps` in turn.
+    An item is a dict with a number for each input, like ``{"x": 0.75, "h": 1 - 0.5j}``. So is each result, in which
+    numbers are Fractions and complex ones [real, imaginary]. Items are an interval apart, and then each of the `gaps` in turn.
     """
     starts = [0]
     for index in range(len(items) - 1):
@@ -64,7 +65,11 @@ def run(block, items, gaps=(0,)):
     driven = {}
     for start, item in zip(starts, items, strict=True):
         for name, (shape, stage, lasts) in block.inputs.items():
-            driven |= {(name, start + stage + k): encode(shape, item[name]) for k in range(lasts)}
+            try:
+                bits = encode(shape, item[name])
+            except ValueError as error:
+                raise ValueError(f"input {name}: {error}") from None
+            driven |= {(name, start + stage + k): bits for k in range(lasts)}
     seen = []
 
     async def bench(ctx):

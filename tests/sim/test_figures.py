@@ -76,7 +76,8 @@ def test_only_a_change_of_the_verilog_or_the_flow_is_measured_again(project, cap
     assert project.run() == (0, ["large"])
     project.flow = "newer"
     assert project.run("--check") == (0, [])
-    assert "0 current, 0 unchecked, 2 stale" in capsys.readouterr().out
+    said = capsys.readouterr().out
+    assert "asic/small: its flow has changed" in said and "0 current, 0 unchecked, 2 stale" in said
     assert project.run("asic/s*") == (0, ["small"])
 
 
@@ -94,6 +95,7 @@ def test_a_hash_of_code_sees_only_what_runs(tmp_path):
         return digests.of_code([tmp_path / "flow.py"])
 
     assert hashed('"""Old."""\nx = 1') == hashed('"""New."""\n\nx=1  # one') != hashed('"""Old."""\nx = 2')
+    assert hashed("def f():\n    return 1") == hashed('def f():\n    """One."""\n    return 1')
 
 
 def test_a_figures_hash_follows_its_design():

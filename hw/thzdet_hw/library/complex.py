@@ -16,7 +16,11 @@ if TYPE_CHECKING:  # a `Staged` array of complex numbers gives these as its elem
 
 @dataclass(frozen=True, eq=False)
 class Complex:
-    """Two values, with the commonest operators, and `each` for the rest. `common.products` multiplies two of these."""
+    """Two values, with the commonest operators, and `each` for the rest. A port of shape `complex_of(8, 4)` gives one.
+
+    `*` takes a real factor. ``common.products.sum_of_products([a], [b])`` is the product of two complex values, in
+    three multipliers, and ``a.re * a.re + a.im * a.im`` is |a|².
+    """
 
     re: Staged
     im: Staged
@@ -35,6 +39,8 @@ class Complex:
         return Complex(self.re - other.re, self.im - other.im)
 
     def __mul__(self, factor: Real) -> Complex:
+        if isinstance(factor, Complex):
+            raise TypeError("two complex values are multiplied by `common.products.sum_of_products`")
         return self.each(lambda part: part * factor)
 
     def __rshift__(self, count: Staged | int) -> Complex:

@@ -23,8 +23,10 @@ def _chosen(patterns: list[str]) -> list[catalogue.Figure]:
 def _report(figures: list[catalogue.Figure]) -> None:
     entries = record.load()
     states = {figure.name: upkeep.state_of(figure, entries.get(figure.name)) for figure in figures}
-    for name, state in sorted(states.items()):
-        print(f"{state.value:<10} {name}")
+    for figure in sorted(figures, key=lambda each: each.name):
+        state = states[figure.name]
+        reason = f": {upkeep.why_stale(figure, entries.get(figure.name))}" if state == State.STALE else ""
+        print(f"{state.value:<10} {figure.name}{reason}")
     counts = Counter(states.values())
     print(", ".join(f"{counts[state]} {state.value}" for state in State))
     if counts[State.CURRENT] < len(states):

@@ -25,15 +25,17 @@ def of_verilog(modules: Iterable[str]) -> str:
     return digest(*(re.sub(r"^//.*\n", "", text, flags=re.MULTILINE) for text in modules))
 
 
+class _DropDocstrings(ast.NodeTransformer):
+    def visit_Expr(self, node: ast.Expr) -> ast.Expr | None:
+        return None if isinstance(node.value, ast.Constant) else node
+
+
 def of_code(paths: Iterable[Path]) -> str:
     """Of Python files, without their comments, docstrings and layout."""
     texts = []
     for path in paths:
         tree = ast.parse(path.read_text(encoding="utf-8"))
-        for node in ast.walk(tree):
-            if isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant):
-                node.value = ast.Constant("")
-        texts.append(ast.unparse(tree))
+        texts.append(ast.unparse(_DropDocstrings().visit(tree)))
     return digest(*texts)
 
 

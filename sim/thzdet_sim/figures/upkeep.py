@@ -33,6 +33,15 @@ def state_of(figure: Figure, entry: Entry | None) -> State:
     return State.STALE if entry["stale"] else State.UNCHECKED
 
 
+def why_stale(figure: Figure, entry: Entry | None) -> str:
+    """The reason, for a figure that is stale."""
+    if entry is None:
+        return "it was never measured"
+    if entry["verilog"] is None:
+        return "it has no hashes"
+    return "its flow has changed" if entry["flow"] != figure.flow else "its Verilog has changed"
+
+
 def settle(figure: Figure) -> State:
     """Whether a figure is current or stale, for which its Verilog is made if need be. The record gets the answer."""
     entry = record.load().get(figure.name)
