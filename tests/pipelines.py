@@ -57,7 +57,8 @@ def run(block, items, gaps=(0,)):
     """The outputs for each item. An input is right only in the cycles that its port asks for, and inverted otherwise.
 
     An item is a dict with a number for each input, like ``{"x": 0.75, "h": 1 - 0.5j}``. So is each result, in which
-    numbers are Fractions and complex ones [real, imaginary]. Items are an interval apart, and then each of the `gaps` in turn.
+    numbers are Fractions and complex ones [real, imaginary].
+    Items are an interval apart, and then each of the `gaps` in turn.
     """
     starts = [0]
     for index in range(len(items) - 1):
