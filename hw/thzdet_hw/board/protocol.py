@@ -16,6 +16,8 @@ import numpy as np
 BAUD = 1_000_000
 REQUEST_SYNC, REPLY_SYNC = 0xA5, 0x5A
 REQUEST_BYTES, REPLY_BYTES = 10, 8
+WORD_BYTES = 4
+WORD_BITS = 8 * WORD_BYTES
 DAMAGED = 0x80  # the status of a request that was not carried out; others are AXI's responses
 PASSED, FAILED = 1, 2
 
@@ -61,13 +63,13 @@ def decode_reply(frame: bytes) -> tuple[int, int]:
 
 def words_of(beat: np.ndarray) -> list[int]:
     """A beat's bytes as the 32-bit words that requests carry, padded with zeros."""
-    return np.pad(beat, (0, -len(beat) % 4)).view("<u4").tolist()
+    return np.pad(beat, (0, -len(beat) % WORD_BYTES)).view("<u4").tolist()
 
 
 def writes(addresses: np.ndarray, data: np.ndarray) -> Iterator[Request]:
     """The requests that write these words to the core's registers, at these byte addresses."""
     return (
-        Request(Operation.WRITE, address // 4, word)
+        Request(Operation.WRITE, address // WORD_BYTES, word)
         for address, word in zip(addresses.tolist(), data.tolist(), strict=True)
     )
 

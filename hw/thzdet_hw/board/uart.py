@@ -9,6 +9,8 @@ from amaranth.lib.wiring import In, Out
 from ..library.block import Block
 from .protocol import REPLY_BYTES, REPLY_SYNC, REQUEST_BYTES, REQUEST_SYNC
 
+BYTE_TIME = 10
+"""The bits on the line for each byte: a start bit, eight of data and a stop bit."""
 REQUEST = data.StructLayout({"operation": 8, "address": 16, "data": 32})
 REPLY = data.StructLayout({"status": 8, "data": 32})
 
@@ -17,7 +19,8 @@ class Receiver(Block):
     """Assembles requests. One is `valid` until `ready`, or the next one; `gap` idle bits drop a part of one."""
 
     def __init__(self, divisor: int, gap: int) -> None:
-        self.divisor, self.gap = divisor, gap
+        self.divisor = divisor
+        self.gap = gap
         super().__init__(
             "receiver",
             {"rx": In(1), "ready": In(1), "valid": Out(1), "intact": Out(1), "request": Out(REQUEST)},
@@ -29,7 +32,7 @@ class Receiver(Block):
         m.submodules.synchroniser = FFSynchronizer(self.rx, line, init=1)
         m.submodules.crc = crc = CRC16_IBM_3740(8).create()
         timer = Signal(range(self.divisor))
-        bit = Signal(range(11))
+        bit = Signal(range(BYTE_TIME + 1))
         byte = Signal(8)
         arrived = Signal()
         m.d.sync += [arrived.eq(0), timer.eq(timer - 1)]
@@ -37,8 +40,10 @@ class Receiver(Block):
             m.d.sync += [timer.eq(self.divisor // 2 - 1), bit.eq(~line)]
         with m.Elif(timer == 0):
             m.d.sync += [timer.eq(self.divisor - 1), bit.eq(bit + 1)]
-            with m.If((bit == 10) | (bit == 1) & line):  # the stop bit, or a start bit that was a glitch
-                m.d.sync += [bit.eq(0), arrived.eq(bit == 10)]
+            with m.If(
+                (bit == BYTE_TIME) | (bit == 1) & line
+            ):  # the stop bit, or a start bit that was a glitch
+                m.d.sync += [bit.eq(0), arrived.eq(bit == BYTE_TIME)]
             with m.Else():
                 m.d.sync += byte.eq(Cat(byte[1:], line))
 
@@ -80,8 +85,8 @@ class Transmitter(Block):
         m = Module()
         m.submodules.crc = crc = CRC16_IBM_3740(8).create()
         timer = Signal(range(self.divisor))
-        bits = Signal(range(11))
-        shifter = Signal(10, init=0x3FF)
+        bits = Signal(range(BYTE_TIME + 1))
+        shifter = Signal(BYTE_TIME, init=(1 << BYTE_TIME) - 1)
         left = Signal(range(REPLY_BYTES + 1))
         rest = Signal(8 + REPLY.size)
         m.d.comb += [self.tx.eq(shifter[0]), self.replies.ready.eq(left == 0), crc.data.eq(rest[:8])]
@@ -92,7 +97,12 @@ class Transmitter(Block):
             m.d.sync += [shifter.eq(Cat(shifter[1:], 1)), bits.eq(bits - 1)]
         with m.Elif((timer == 0) & (left != 0)):
             byte = Mux(left > 2, rest[:8], Mux(left == 2, crc.crc[8:], crc.crc[:8]))
-            m.d.sync += [shifter.eq(Cat(0, byte, 1)), bits.eq(9), rest.eq(rest[8:]), left.eq(left - 1)]
+            m.d.sync += [
+                shifter.eq(Cat(0, byte, 1)),
+                bits.eq(BYTE_TIME - 1),
+                rest.eq(rest[8:]),
+                left.eq(left - 1),
+            ]
             m.d.comb += [
                 crc.valid.eq((left > 2) & (left < REPLY_BYTES)),
                 crc.start.eq(left == REPLY_BYTES - 1),

@@ -21,6 +21,7 @@ from thzdet_golden.receiver.dispatch import Fixed
 from thzdet_golden.receiver.notices import warn_of_overlap
 from thzdet_golden.spec.design import (
     FORMAT,
+    Architecture,
     check_orders,
     detector_for,
     link_table,
@@ -31,7 +32,7 @@ from thzdet_golden.spec.design import (
 from thzdet_golden.spec.kinds import FIXED_DETECTORS
 from thzdet_golden.spec.words import WordLengths, for_slots, longest_on_chip
 
-from .channels import KINDS, PATHS, describe, parse_channel, parse_impairments
+from .channels import KINDS, PATHS, Channel, describe, parse_channel, parse_impairments
 from .coding import parse_code
 from .settings import Run, parse_run
 from .sources import NomaCell, SingleUser
@@ -173,23 +174,22 @@ def _check_core(design: Design, run: Run) -> None:
         )
 
 
-def _build(tables: Table) -> Scenario:
-    base = tables.get("design")
-    design = base if base is None or isinstance(base, Design) else Design.load(str(base))
-    stated = design.to_tables()["link"] if design else {}
-    if design and design.link.streams == (design.link.tx,):  # which follows any other size that is given
+def _link_and_channel(tables: Table, given: Design | None) -> tuple[Link, Channel]:
+    """Either may give the size of the other."""
+    stated = given.to_tables()["link"] if given else {}
+    if given and given.link.streams == (given.link.tx,):  # which follows any other size that is given
         del stated["streams"]
     stated |= tables.get("link", {})
-    channel_table = tables.get("channel", {})
     link = parse_link(stated) if {"size", "rx", "tx"} & set(stated) else None
-    channel = parse_channel(channel_table, (link.rx, link.tx) if link else None)
-    link = link or parse_link({"rx": channel.rx, "tx": channel.tx, **stated})
-    run = parse_run({"detectors": detector_for(design, None), **tables.get("run", {})}, link)
+    channel = parse_channel(tables.get("channel", {}), (link.rx, link.tx) if link else None)
+    return link or parse_link({"rx": channel.rx, "tx": channel.tx, **stated}), channel
+
+
+def _source(tables: Table, link: Link, channel: Channel, run: Run) -> SingleUser | NomaCell:
+    """What makes the signals, once it is known to suit the run."""
     if not channel.mean_energy > 0:
         raise ThzdetError("the channel is zero; check the pointing error and the gains")
-
     source: SingleUser | NomaCell
-    defaults = design.words if design else None
     if "noma" in tables:
         source = _parse_noma(tables["noma"], link, channel)
         if "impairments" in tables or source.channel.bandwidth:
@@ -203,8 +203,6 @@ def _build(tables: Table) -> Scenario:
             link, channel, run.snr_axis == "transmit", parse_impairments(tables.get("impairments", {}))
         )
         warn_of_overlap(link)
-        if run.models != ("float",) and not defaults and not link.orders:
-            defaults = WordLengths.for_channels(link, source.sample, source.noise_var(run.snr[-1]))
     if run.tone_group and not source.frequencies.size:
         raise ThzdetError("tone_group needs tones; give a bandwidth")
     if run.theory and "impairments" in tables:
@@ -213,38 +211,63 @@ def _build(tables: Table) -> Scenario:
         if isinstance(source, NomaCell) or run.soft or run.theory:
             raise ThzdetError("a code runs on a single-user link, without soft or theory; remove those")
         parse_code(run.code, link, run.block_length)
+    return source
+
+
+def _core(tables: Table, given: Design | None, link: Link, run: Run) -> Architecture:
+    """The given design's core, or one with just what the run needs, under the scenario's own [core]."""
     needs = {
         "detectors": [each for each in run.detectors if each in FIXED_DETECTORS] or ["ssd"],
         "soft": run.soft or bool(run.code),
         "priors": run.iterations > 1,
     }
-    core = parse_core((asdict(design.core) if design else needs) | tables.get("core", {}))
+    core = parse_core((asdict(given.core) if given else needs) | tables.get("core", {}))
     if link.orders and run.models != ("float",):
-        core = core if design else core.with_slots(link.tx)
+        core = core if given else core.with_slots(link.tx)
         check_orders(link, core)
-    # A core that chooses its order and its layers at run time stays as it was built.
-    kept = (
-        design
-        and core.slots
-        and link.rx == design.link.rx
-        and link.tx <= design.link.tx
-        and 2 < link.qam <= design.link.qam
-    )
-    built = design.link if design and kept else link.uniform
-    if core.slots and not design and defaults:
-        defaults = for_slots(defaults)
-    if link.orders and not defaults:
-        defaults = longest_on_chip(link)
-    words = tables.get("words", {})
-    design = (
-        None
-        if run.models == ("float",)
-        else Design(built, parse_words(built, words, defaults, on_chip=core.slots > 0), core)
-    )
+    return core
 
-    if design and "rtl" in run.models:
-        _check_core(design, run)
 
+def _built_link(given: Design | None, link: Link, core: Architecture) -> Link:
+    """The link that the hardware is for. A core that chooses its order and layers at run time stays as it was built."""
+    if given and core.slots:
+        built = given.link
+        if link.rx == built.rx and link.tx <= built.tx and 2 < link.qam <= built.qam:
+            return built
+    return link.uniform
+
+
+def _default_words(
+    given: Design | None, source: SingleUser | NomaCell, core: Architecture, run: Run
+) -> WordLengths | None:
+    """The word lengths that the scenario's own [words] change, or None for those that follow from the link alone."""
+    if given:
+        return given.words
+    if source.link.orders:
+        return longest_on_chip(source.link)
+    if isinstance(source, NomaCell):
+        return None
+    words = WordLengths.for_channels(source.link, source.sample, source.noise_var(run.snr[-1]))
+    return for_slots(words) if core.slots else words
+
+
+def _build(tables: Table) -> Scenario:
+    base = tables.get("design")
+    given = base if base is None or isinstance(base, Design) else Design.load(str(base))
+    link, channel = _link_and_channel(tables, given)
+    run = parse_run({"detectors": detector_for(given, None), **tables.get("run", {})}, link)
+    source = _source(tables, link, channel, run)
+    core = _core(tables, given, link, run)
+    built = _built_link(given, link, core)
+    design = None
+    if run.models != ("float",):
+        defaults = _default_words(given, source, core, run)
+        words = parse_words(built, tables.get("words", {}), defaults, on_chip=core.slots > 0)
+        design = Design(built, words, core)
+        if "rtl" in run.models:
+            _check_core(design, run)
+
+    channel_table = tables.get("channel", {})
     derived = base is None and "words" not in tables
     plain: Table = {
         "title": str(tables.get("title", f"{link.rx}x{link.tx} {link.modulation}")),

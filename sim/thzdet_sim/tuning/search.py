@@ -165,6 +165,27 @@ def _confirm(
     )
 
 
+def _nearby_widths(search: _Search, design: Design, knob: str) -> list[Table]:
+    """The loss and the area with one word a little shorter or longer."""
+    return [
+        {"bits": getattr(other.words, KNOBS[knob][0]), "loss_db": search.loss(other), "area": area_of(other)}
+        for steps in (-2, -1, 0, 1)
+        if (other := turned(design, knob, steps))
+    ]
+
+
+def _mistakes(snr_db: float) -> dict[str, dict[str, float]]:
+    """The wrong estimates that a design for this SNR is tried with, by their names in the report."""
+    mistakes = {
+        "noise estimate 3 dB high": {"noise_error_db": 3.0},
+        "noise estimate 3 dB low": {"noise_error_db": -3.0},
+    }
+    for margin in (10, 20):
+        level = -round(snr_db + margin)
+        mistakes[f"channel estimate with an error of {level} dB"] = {"channel_error_db": float(level)}
+    return mistakes
+
+
 def tune(
     scenario: Scenario | Sequence[Scenario],
     *,
@@ -197,28 +218,9 @@ def tune(
         confirmed = max(losses, key=lambda each: each["high"])
 
         first = trials[0]
-        widths = {
-            knob: [
-                {
-                    "bits": getattr(other.words, KNOBS[knob][0]),
-                    "loss_db": search.loss(other),
-                    "area": area_of(other),
-                }
-                for steps in (-2, -1, 0, 1)
-                if (other := turned(design, knob, steps))
-            ]
-            for knob in knobs
-        }
-        mistakes = {
-            "noise estimate 3 dB high": {"noise_error_db": 3.0},
-            "noise estimate 3 dB low": {"noise_error_db": -3.0},
-        }
-        for margin in (10, 20):
-            level = -round(max(first.crossings) + margin)
-            mistakes[f"channel estimate with an error of {level} dB"] = {"channel_error_db": float(level)}
-        robust = {
-            name: first.confirm(design, attempt, **errors) for name, errors in mistakes.items() if robustness
-        }
+        widths = {knob: _nearby_widths(search, design, knob) for knob in knobs}
+        mistakes = _mistakes(max(first.crossings)) if robustness else {}
+        robust = {name: first.confirm(design, attempt, **errors) for name, errors in mistakes.items()}
     return design, {
         "format": FORMAT,
         "kind": "tune",

@@ -5,8 +5,8 @@ import numpy as np
 from ....common.decomposition import LEAST_VARIANCE, SINGULAR
 from ....common.kernels.decomposition import invert, largest, orthogonalise
 from ....common.kernels.plan import Qam, Streams
-from ....simd.compiling import inner, kernel
-from ....simd.lanes import Lanes, buffer, cast, conj, larger, minus, pairs, plus, power, reals, zero
+from ....simd.compiling import inner, kernel, small
+from ....simd.lanes import Lanes, Pair, buffer, cast, conj, larger, minus, pairs, plus, power, reals, zero
 from ....spec.kinds import Kind
 from .search import least, point, point_of, slice_layer
 from .soft import cost_of, decide, keep_nearest, level_costs, max_log
@@ -69,6 +69,36 @@ def _factor(H: np.ndarray, unit: Lanes, layers: np.ndarray, Q: np.ndarray, R: np
     orthogonalise(Q, R, rx, cast(1, unit))
 
 
+@small
+def _last_triangle(full: np.ndarray, size: int, unit: Lanes, R: np.ndarray) -> Lanes:
+    """Copies the last `size` rows and columns of a triangle to R. Returns the energy of the last column, the root's."""
+    skip = len(full) - size
+    energy = cast(0, unit)
+    for n in range(size):
+        for k in range(n, size):
+            R[n, k] = full[skip + n, skip + k]
+        energy += power(R[n, size - 1])
+    return energy
+
+
+@small
+def _rotate(Q: np.ndarray, y: np.ndarray, size: int, gain: Lanes, rotated: np.ndarray) -> None:
+    """The last `size` entries of ``gain · Qᴴy``. Q's columns are stored as rows."""
+    skip = len(Q) - size
+    for n in range(size):
+        total = zero(gain)
+        for m in range(len(y)):
+            total = plus(total, conj(Q[skip + n, m]), y[m])
+        rotated[n] = total * gain
+
+
+@small
+def _cancel(H: np.ndarray, antenna: int, sent: Pair, y: np.ndarray) -> None:
+    """Takes what one antenna sent off y."""
+    for m in range(len(y)):
+        y[m] = minus(y[m], H[m, antenna], sent)
+
+
 @inner
 def _chase_with_costs(
     y: np.ndarray,
@@ -126,24 +156,17 @@ def detect(
         reals(singular)[g] = cast(invert(H[g], unit, cast(0, unit), Q, full, partial) > SINGULAR**2, np.uint8)
         for i in range(len(streams.sizes) - 1, -1, -1):
             size, start, scale = streams.sizes[i], streams.starts[i], amplitude * streams.ratios[i]
-            root, skip = size - 1, tx - size
+            root = size - 1
             for j in range(steps):
                 best[j] = cast(np.inf, unit)
             for run in range(0 if kind.every_root else root, size):
                 layers = streams.layers[i, run, :size]
                 _factor(H[g], unit, layers, Q, full)
-                deviation, column = reals(sigma)[g] * unit * (1 / scale), cast(0, unit)
-                for n in range(size):
-                    for k in range(n, size):
-                        R[n, k] = full[skip + n, skip + k]
-                    column += power(R[n, root])
+                deviation = reals(sigma)[g] * unit * (1 / scale)
+                column = _last_triangle(full, size, unit, R)
                 variance = larger(deviation * deviation + column * streams.weaker[i], LEAST_VARIANCE)
                 for j in range(steps):
-                    for n in range(size):
-                        total = zero(unit)
-                        for m in range(rx):
-                            total = plus(total, conj(Q[skip + n, m]), y[g, j, m])
-                        rotated[n] = total * (unit * (1 / scale))
+                    _rotate(Q, y[g, j], size, unit * (1 / scale), rotated)
                     if len(prior):
                         for k in range(size):
                             level_costs(prior[g, j, start + (run + 1 + k) % size], variance, qam, costs[k])
@@ -173,7 +196,5 @@ def detect(
                     label = kept[j, antennas[k]] if kind.joint else decided[j, k]
                     output[g, j, start + k] = cast(label, np.uint8)
                     if i:
-                        sent = point_of(label, qam) * scale
-                        for m in range(rx):
-                            y[g, j, m] = minus(y[g, j, m], H[g, m, antennas[k]], sent)
+                        _cancel(H[g], antennas[k], point_of(label, qam) * scale, y[g, j])
     return found, llrs, singular

@@ -1,0 +1,144 @@
+"""The options that several commands share. Like `options`, this imports nothing heavy."""
+
+import argparse
+from pathlib import Path
+
+DESIGN = "a design file, a preset, or any size and order like 8x4-64qam"
+FORM = (
+    "fpga (the default), whose equaliser has multipliers for DSP blocks; or asic, which is smaller in cells"
+)
+DETECTORS = "pnc, pcd, ssd, assd, tree4, ml, … (default: ssd, or a tree design's own)"
+
+
+def add_output(
+    command: argparse.ArgumentParser, what: str, default: str | None = None, required: bool = False
+) -> None:
+    shown = f" (default: {default})" if default else ""
+    command.add_argument(
+        "-o", "--output", type=Path, default=default, required=required, metavar="PATH", help=what + shown
+    )
+
+
+def add_design(command: argparse.ArgumentParser) -> None:
+    command.add_argument("design", nargs="?", default="4x4-16qam", help=f"{DESIGN} (default: 4x4-16qam)")
+
+
+def add_workers(command: argparse.ArgumentParser) -> None:
+    command.add_argument("--workers", type=int, metavar="N", help="processes (default: one a core)")
+
+
+def add_signal(command: argparse.ArgumentParser, order: str = "the design's, or 16 without one") -> None:
+    command.add_argument(
+        "--qam", help=f"2 (BPSK), 4, 16, 64 or 256; or one for each layer, like 16,16,64,4 (default: {order})"
+    )
+    command.add_argument("--streams", metavar="S1,S2,…", help="stream sizes, largest and weakest first")
+    command.add_argument("--powers", metavar="P1,P2,…", help="stream powers, rising")
+    command.add_argument(
+        "--antennas", metavar="0-7/1,5,7", help="each stream's antennas, from 0, in place of --streams"
+    )
+
+
+def add_time_limit(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "--time-limit", type=float, default=60, metavar="MINUTES", help="of place and route (default: 60)"
+    )
+
+
+def add_gain(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "--y-gain",
+        type=float,
+        metavar="G",
+        help="the receiver's gain from y to the input word (default: the best)",
+    )
+
+
+def add_layout(command: argparse.ArgumentParser, *, noise: bool = False, samples: bool = False) -> None:
+    group = command.add_argument_group("reading the file (.npz, .npy, .mat or HDF5)")
+    group.add_argument("--h-name", metavar="NAME", help="the variable with the channels (default: H)")
+    group.add_argument(
+        "--h-axes", metavar="ORDER", help="its axes: B channels, M receive, N transmit; like MNB or BBMN"
+    )
+    if samples:
+        group.add_argument("--y-name", metavar="NAME", help="the variable with the samples (default: y)")
+        group.add_argument(
+            "--y-axes", metavar="ORDER", help="its axes: B channels, J vectors, M receive; like MJB"
+        )
+    if noise:
+        group.add_argument(
+            "--noise-name", metavar="NAME", help="the variable with the noise (default: noise_var)"
+        )
+        group.add_argument(
+            "--noise-var", metavar="V", help="the variance of a complex sample, in place of the file's"
+        )
+        group.add_argument(
+            "--noise-cov", metavar="NAME", help="the variable with its covariance (default: noise_cov)"
+        )
+        group.add_argument(
+            "--noise-axes", metavar="ORDER", help="its axes, like M for a variance an antenna, or MMB"
+        )
+
+
+def add_geometry(command: argparse.ArgumentParser) -> None:
+    group = command.add_argument_group("terahertz channels")
+    for flag, example, text in [
+        ("array", "4x4", "rows and columns of subarrays"),
+        ("rx-array", "4x4", "those of the receiver, if they differ"),
+        ("frequency", "300GHz", "the carrier (default: 300 GHz)"),
+        ("bandwidth", "2.16GHz", "about the carrier (default: one tone)"),
+        ("distance", "5m", "between the arrays (default: 5 m)"),
+        ("spacing", "20mm", "between subarrays: a length, optimal (the default), or like 0.7opt"),
+        ("elements", "Q", "a subarray has Q x Q elements (default: 1)"),
+        ("gain", "0dBi", "of one element"),
+        ("pointing-error", "0deg", "by which both ends miss"),
+        ("temperature", "288.15K", "of the air"),
+        ("pressure", "1013.25hPa", "of dry air"),
+        ("humidity", "7.5g/m3", "water vapour density"),
+        ("absorption", "FILE", "a table of K(f), in place of the model of the air"),
+    ]:
+        group.add_argument(f"--{flag}", metavar=example, help=text)
+    group.add_argument("--subcarriers", type=int, metavar="K", help="tones in the band (default: 64)")
+    group.add_argument(
+        "--true-time-delay", action="store_true", help="steer with delays, so that the beam does not split"
+    )
+    command.add_argument(
+        "--set", action="append", default=[], metavar="TABLE.KEY=VALUE", help="any other scenario key"
+    )
+
+
+def add_scenario(command: argparse.ArgumentParser) -> None:
+    command.add_argument("--design", help=f"{DESIGN} (default: word lengths derived from the link)")
+    command.add_argument("--size", metavar="MxN", help="receive by transmit antennas (default: 4x4)")
+    add_signal(command)
+    command.add_argument(
+        "--channel", help="rayleigh (the default), kronecker, awgn, los, multipath, or a file"
+    )
+    command.add_argument(
+        "--normalise", "--normalize", action="store_true", help="give a file's channels equal power"
+    )
+    command.add_argument("--correlation", type=float, metavar="RHO", help="between neighbours, for kronecker")
+    command.add_argument("--detector", metavar="A,B,…", help=DETECTORS)
+    command.add_argument("--snr", metavar="DB", help="like 26, 20,25,30 or 10:2:30")
+    command.add_argument("--snr-axis", help="receive (the default) or transmit")
+    command.add_argument("--block-length", type=int, metavar="J", help="vectors a channel (default: 16)")
+    command.add_argument("--at-ber", type=float, metavar="BER", help="where loss is measured (default: 1e-3)")
+    command.add_argument(
+        "--at-rate", type=float, metavar="R", help="or where the LLRs' achievable rate is R bits a bit"
+    )
+    command.add_argument("--seed", type=int, help="(default: 1)")
+    add_workers(command)
+    add_geometry(command)
+    group = command.add_argument_group("impairments")
+    group.add_argument("--adc-bits", type=int, metavar="N", help="of each part of a sample")
+    group.add_argument("--phase-noise", metavar="2deg", help="white, rms, at each antenna of both ends")
+    group.add_argument(
+        "--tx-distortion", metavar="-30dB", help="the transmitter's error power over its signal's"
+    )
+    group.add_argument(
+        "--doppler", metavar="5kHz", help="with --estimate-age, what ages a channel's estimate"
+    )
+    group.add_argument("--estimate-age", metavar="10us", help="from the estimate to its use")
+    group.add_argument(
+        "--tone-group", type=int, metavar="G", help="tones that share one estimate (default: 1)"
+    )
+    add_layout(command)
