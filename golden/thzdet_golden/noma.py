@@ -101,7 +101,8 @@ def reference_powers(
         raise ThzdetError(
             f"the far user's capacity is {full:.3g} bits even with all the power; ask for a lower rate"
         )
-    low, high = np.log(total) - 100, np.log(total)
+    low = np.log(total) - 100
+    high = np.log(total)
     while high - low > 1e-9:
         middle = (low + high) / 2
         low, high = (middle, high) if full - capacity(np.exp(middle)) >= wanted else (low, middle)

@@ -58,7 +58,8 @@ def conditional_ber(link: Link, detector: str, H: ArrayLike, noise_var: float) -
 
     The mean over a stream's layers is its BER a bit. The paper's formula for PCD is their sum.
     """
-    channels, detector = as_channels(H), one_of("detector with a theory", detector, DETECTORS)
+    channels = as_channels(H)
+    detector = one_of("detector with a theory", detector, DETECTORS)
     if channels.shape[1:] != (link.rx, link.tx):
         raise ThzdetError(f"H is {channels.shape[1]}x{channels.shape[2]}; the link needs {link.rx}x{link.tx}")
     if detector.startswith("p"):

@@ -29,7 +29,8 @@ def whole_bytes(bits: int) -> int:
 
 
 def _check_size(design: Design) -> None:
-    link, core = design.link, design.core
+    link = design.link
+    core = design.core
     for what, count, most in [
         ("transmit antennas", link.tx, MAX_TX),
         ("receive antennas", link.rx, MAX_RX),
@@ -67,7 +68,9 @@ class Formats:
         self._ports()
 
     def _datapath(self) -> None:
-        words, core, axis_bits = self.words, self.core, self.qam.axis_bits
+        words = self.words
+        core = self.core
+        axis_bits = self.qam.axis_bits
         self.y = complex_of(words.y_bits)
         """A received sample, in steps of the input word."""
         self.z = complex_of(words.z_bits, words.z_frac)
@@ -104,7 +107,9 @@ class Formats:
 
     def _options(self) -> None:
         """What the options add. Each array or integer is empty in a core without its option."""
-        words, core, qam = self.words, self.core, self.qam
+        words = self.words
+        core = self.core
+        qam = self.qam
         self.skip = Shape.cast(range(qam.axis_bits if core.slots else 1))
         """The bits of an axis that a layer leaves out, as in `thzdet_golden.spec.orders`."""
 
@@ -139,7 +144,9 @@ class Formats:
         """What a vector saturated, of the things that the core counts."""
 
     def _ports(self) -> None:
-        words, core, bits = self.words, self.core, self.qam.bits
+        words = self.words
+        core = self.core
+        bits = self.qam.bits
         sample = complex_of(whole_bytes(words.y_bits))
         llr = signed(whole_bytes(words.llr_bits))
         self.input = data.StructLayout(

@@ -53,7 +53,8 @@ class Atmosphere:
                 f"ITU-R P.676 covers 1 GHz to 1 THz and am goes on to 10 THz, not {f:g} GHz; check the unit, or "
                 "give a table of K(f) as the absorption"
             )
-        p, theta = self.pressure, 300 / self.temperature
+        p = self.pressure
+        theta = 300 / self.temperature
         e = self.vapour_pressure
 
         def shape(centre: np.ndarray, width: np.ndarray, mixing: np.ndarray | float) -> np.ndarray:

@@ -65,5 +65,6 @@ class Impairments:
         """``ρH + √(1 − ρ²)·E``, where E is Gaussian, with the mean power of that channel's entries."""
         if not self.doppler:
             return H
-        rho, power = self.correlation, np.mean(abs(H) ** 2, axis=(-2, -1), keepdims=True)
+        rho = self.correlation
+        power = np.mean(abs(H) ** 2, axis=(-2, -1), keepdims=True)
         return rho * H + np.sqrt((1 - rho**2) * power) * complex_normal(rng, H.shape)

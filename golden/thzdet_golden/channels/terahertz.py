@@ -255,7 +255,8 @@ class Terahertz:
 
     @cached_property
     def _direct(self) -> np.ndarray:
-        (lengths, directions), (near, far) = self._paths, self._ends
+        lengths, directions = self._paths
+        near, far = self._ends
         if self.multipath and not self.multipath.line_of_sight:
             return np.zeros(self._attenuation.shape, complex)
         steering = near.gain(directions @ near.frame, self._ratios) * far.gain(
@@ -276,18 +277,16 @@ class Terahertz:
         direct = float(np.vdot(self._direct, self._direct).real) / tones
         if not self.multipath:
             return direct
-        scattered, ratios = (
+        scattered = (
             self.multipath.mean_power
             * self.multipath.decay_over(self.delay)
-            * (self._attenuation**2).sum(axis=(1, 2)),
-            self._ratios.ravel(),
+            * (self._attenuation**2).sum(axis=(1, 2))
         )
+        ratios = self._ratios.ravel()
         if self.elements > 1 or self.gain_dbi > 0:
-            rng, one_ray, nodes = (
-                np.random.default_rng(0),
-                Multipath(clusters=1, rays=1),
-                np.linspace(ratios[0], ratios[-1], min(tones, 5)),
-            )
+            rng = np.random.default_rng(0)
+            one_ray = Multipath(clusters=1, rays=1)
+            nodes = np.linspace(ratios[0], ratios[-1], min(tones, 5))
             for end, departing in zip(self._ends, [True, False], strict=True):
                 directions = one_ray.directions(rng, 1 << 20, departing)
                 gains = [np.mean(self._ray_gain(end, directions, np.array(each)) ** 2) for each in nodes]

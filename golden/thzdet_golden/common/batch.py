@@ -51,7 +51,8 @@ def as_batch(
 
     Where H has an axis of length 1, that channel serves all of y's.
     """
-    channels, samples = as_channels(H), numeric("y", y)
+    channels = as_channels(H)
+    samples = numeric("y", y)
     *given, rx, tx = np.shape(H)
     outer = samples.shape[:-1][: len(given)]
     if (
@@ -63,9 +64,11 @@ def as_batch(
         wanted = f"({start}J, {rx})" + f" or ({start}{rx})" * bool(given)
         raise ThzdetError(f"H has shape {np.shape(H)}, so y must be {wanted}, but it is {samples.shape}")
     try:
-        noise, axes = as_noise(noise_var, noise_cov, tuple(given), rx), tuple(given)
+        noise = as_noise(noise_var, noise_cov, tuple(given), rx)
+        axes = tuple(given)
     except ThzdetError:  # the noise may vary where H does not
-        noise, axes = as_noise(noise_var, noise_cov, outer, rx), outer
+        noise = as_noise(noise_var, noise_cov, outer, rx)
+        axes = outer
     shared = next((k for k in range(len(axes), 0, -1) if axes[k - 1] > 1), 0)
     spread = (*outer[:shared], *axes[shared:])  # last axes of length 1 only make the blocks longer
     if spread != tuple(given):
@@ -79,7 +82,8 @@ def as_prior(prior: ArrayLike | None, batch: Batch, link: Link) -> np.ndarray | 
     """A-priori LLRs, shaped like the bits, as (B, J, ΣS_i, bits)."""
     if prior is None:
         return None
-    array, wanted = numeric("prior", prior), (*batch.shape, link.symbols, link.constellation.bits)
+    array = numeric("prior", prior)
+    wanted = (*batch.shape, link.symbols, link.constellation.bits)
     if array.squeeze().shape != tuple(extent for extent in wanted if extent > 1) or np.iscomplexobj(array):
         raise ThzdetError(f"prior has shape {array.shape}; give real LLRs shaped like the bits, {wanted}")
     return array.astype(np.float64).reshape(*batch.y.shape[:2], *wanted[-2:])

@@ -68,7 +68,8 @@ def equalise(
 
     An exponent above `max_exponent` counts as `max_exponent`. The result has these `bits`, or `sum_bits`.
     """
-    (yr, yi), (fr, fi) = np.moveaxis(y, -1, 0), np.moveaxis(f, -1, 0).mT
+    yr, yi = np.moveaxis(y, -1, 0)
+    fr, fi = np.moveaxis(f, -1, 0).mT
     total = np.stack([yr @ fr - yi @ fi, yr @ fi + yi @ fr], axis=-1)
     shift = words.f_shift - np.minimum(exponent, words.max_exponent)
     return saturate(round_shift(total, shift[:, None, :, None]), bits or words.sum_bits)

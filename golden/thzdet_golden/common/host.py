@@ -33,7 +33,8 @@ class Input(NamedTuple):
 
 def antenna_ranges(link: Link) -> tuple[np.ndarray, np.ndarray]:
     """The largest part, and the mean energy, that each antenna sends."""
-    qam, used = link.constellation, np.array([np.isin(range(link.tx), each) for each in link.antennas])
+    qam = link.constellation
+    used = np.array([np.isin(range(link.tx), each) for each in link.antennas])
     ratios = link.amplitudes / link.amplitudes[0]
     return ratios @ used * (qam.side - 1), ratios**2 @ used * qam.energy
 
@@ -57,13 +58,13 @@ def input_of(
 
     A given `y_gain` sets it instead. Also returns what H was scaled by, and the stated noise on that scale.
     """
-    (reach, energy), peak = antenna_ranges(link), largest_part(H, (1, 2))
+    reach, energy = antenna_ranges(link)
+    peak = largest_part(H, (1, 2))
     unit = 1 / np.where(peak > 0, peak, 1)
-    H, variance = (
-        H * unit[:, None, None],
-        np.minimum(np.sqrt(noise_var) * unit / link.amplitudes[0], 1e30) ** 2,
-    )
-    colour, each = 0.0, np.ones(link.rx) * variance[:, None]
+    H = H * unit[:, None, None]
+    variance = np.minimum(np.sqrt(noise_var) * unit / link.amplitudes[0], 1e30) ** 2
+    colour = 0.0
+    each = np.ones(link.rx) * variance[:, None]
     if whitening is not None:
         colour = variance[:, None, None] * (np.linalg.inv(hermitian(whitening) @ whitening) - np.eye(link.rx))
         each = each + np.einsum("bmm->bm", colour).real

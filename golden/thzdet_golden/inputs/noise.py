@@ -55,7 +55,8 @@ def as_noise(
     array = numeric("noise_var", noise_var)
     if np.any(array.imag) or np.any(array.real < 0):
         raise ThzdetError("noise_var is negative or complex; give the variance of a complex sample, not dB")
-    array, blocks = array.real.astype(np.float64), math.prod(axes)
+    array = array.real.astype(np.float64)
+    blocks = math.prod(axes)
     listed = array.squeeze().ndim == 1  # MATLAB makes a row or a column of a list
     by_antenna = array.ravel() if listed and array.size == rx else array
     fits_antennas = by_antenna.shape[-1:] == (rx,) and _broadcasts(by_antenna.shape[:-1], axes)
@@ -107,7 +108,8 @@ def _covariance(array: np.ndarray, axes: tuple[int, ...], rx: int) -> np.ndarray
 
 def _whitened(covariance: np.ndarray, axes: tuple[int, ...]) -> Noise:
     powers, directions = np.linalg.eigh(covariance)
-    least, most = powers[..., :1], powers[..., -1:]
+    least = powers[..., :1]
+    most = powers[..., -1:]
     if ((least <= 1e-14 * most) & powers.any(axis=-1, keepdims=True)).any():
         raise ThzdetError(_NOT_DEFINITE)
     variance = _spread(least[..., 0], axes, 0)

@@ -92,11 +92,13 @@ def detect(
     batch = as_batch(H, y, noise_var, noise_cov)
     link = link_for(batch.H, design, qam=qam, streams=streams, powers=powers, antennas=antennas)
     fixed_point = callable(model) or one_of("model", model, ["float", "fixed"]) == "fixed"
-    soft, priors = soft or prior is not None, as_prior(prior, batch, link)
+    soft = soft or prior is not None
+    priors = as_prior(prior, batch, link)
     detector = check_detector(
         link, detector_for(design, detector), fixed_point, soft=soft, priors=prior is not None
     )
-    gains, fixed = _gains(y_gain, batch.axes), None
+    gains = _gains(y_gain, batch.axes)
+    fixed = None
     if fixed_point:
         if link.orders and not design:
             core = Architecture(detectors=[detector], soft=soft, priors=prior is not None).with_slots(link.tx)
@@ -128,13 +130,12 @@ def prepare(
     with slots, they are what the core works out itself. The other arguments are as for `detect`, and a host folds
     the noise's whitening into the equaliser. Each field starts with H's leading axes, or with one of length 1.
     """
-    channels, axes = as_channels(H), np.shape(H)[:-2]
+    channels = as_channels(H)
+    axes = np.shape(H)[:-2]
     link = link_for(channels, design, **signal)
     check_orders(link, design.core)
-    detector, noise = (
-        check_detector(link, detector_for(design, detector), True),
-        as_noise(noise_var, noise_cov, axes, link.rx),
-    )
+    detector = check_detector(link, detector_for(design, detector), True)
+    noise = as_noise(noise_var, noise_cov, axes, link.rx)
     fixed = Fixed.of(design, _gains(y_gain, axes)).with_gain(link, channels, noise)
     loaded = dispatch.prepare(link, fixed, detector, channels, noise)
     loaded = type(loaded)(*(each.reshape(*(axes or (1,)), *each.shape[1:]) for each in loaded))
@@ -193,7 +194,8 @@ def _gains(y_gain: ArrayLike | None, axes: tuple[int, ...]) -> np.ndarray | None
 
 def _detection(job: Job, result: Result) -> Detection:
     """The result in the user's shapes, after every warning that it calls for."""
-    link, batch = job.link, job.batch
+    link = job.link
+    batch = job.batch
     singular, regularised, limited = (
         each.reshape(batch.axes) for each in (result.singular, result.regularised, result.limited)
     )

@@ -93,8 +93,10 @@ def receive(
     compiled: bool = True,
 ) -> Result:
     """Detect y (B, J, M) over H (B, M, N), in floating point unless it is `fixed`."""
-    kind, (blocks, length) = DETECTORS[detector], y.shape[:2]
-    labels, unfinished = np.empty((blocks, length, link.symbols), np.uint8), np.zeros((blocks, length), bool)
+    kind = DETECTORS[detector]
+    blocks, length = y.shape[:2]
+    labels = np.empty((blocks, length, link.symbols), np.uint8)
+    unfinished = np.zeros((blocks, length), bool)
     llr = np.empty((*labels.shape, link.constellation.bits * soft))
     singular, regularised, limited = np.zeros((3, blocks), bool)
     saturations = np.zeros(len(SATURATIONS), np.int64)
@@ -102,11 +104,13 @@ def receive(
         fixed.words.check_options(soft=soft, bias=kind.augmented and kind.punctured)
         fixed = fixed.with_gain(link, H, noise)
     for some, span in pieces(blocks, length, link.rx, link.tx):
-        known, mine = None if prior is None else prior[some, span], noise.of(some)
+        known = None if prior is None else prior[some, span]
+        mine = noise.of(some)
         piece = Piece(link, kind, H[some], y[some, span], mine.variance, soft, known)
         if not fixed or fixed.chip:
             white = mine.whiten(piece.H, piece.y)
-            piece, mine = piece._replace(H=white[0], y=white[1]), Noise(mine.variance)
+            piece = piece._replace(H=white[0], y=white[1])
+            mine = Noise(mine.variance)
         if not fixed:
             found = _floating(piece, compiled)
             labels[some, span], llr[some, span], singular[some], unfinished[some, span] = found
@@ -123,7 +127,8 @@ def receive(
 
 def _floating(piece: Piece, compiled: bool) -> Found:
     """LLRs go in, and labels and LLRs come out, in each layer's own order."""
-    link, family = piece.link, FAMILIES[piece.kind.family]
+    link = piece.link
+    family = FAMILIES[piece.kind.family]
     if link.orders and piece.prior is not None:
         piece = piece._replace(prior=widened_llr(link.constellation, link.skip, piece.prior))
     found = family.float_kernel(piece) if compiled else family.float_model(piece.scaled())
@@ -133,9 +138,13 @@ def _floating(piece: Piece, compiled: bool) -> Found:
 
 def prepare(link: Link, fixed: Fixed, detector: str, H: np.ndarray, noise: Noise) -> Loaded:
     """The coefficients of the whole core, whether the host makes them or the chip."""
-    kind, fixed, found = DETECTORS[detector], fixed.with_gain(link, H, noise), []
+    kind = DETECTORS[detector]
+    fixed = fixed.with_gain(link, H, noise)
+    found = []
     for some, _ in pieces(len(H), 1, link.rx, link.tx):
-        mine, channels, heard = fixed.for_channels(some), H[some], noise.of(some)
+        mine = fixed.for_channels(some)
+        channels = H[some]
+        heard = noise.of(some)
         if fixed.chip:
             white = heard.whiten(channels, channels.mT)[0]
             found.append(_on_chip(link, mine, kind, white, Noise(heard.variance), True)[0])
@@ -156,8 +165,10 @@ def _on_chip(
 ) -> tuple[Loaded, np.ndarray]:
     """Also returns each layer's skip."""
     assert fixed.design and fixed.y_gain is not None
-    given, family = estimates_of(fixed.design, link, H, noise.variance, fixed.y_gain), FAMILIES[kind.family]
-    slot, tx = decompose(fixed.design, kind, given, compiled), fixed.design.link.tx
+    given = estimates_of(fixed.design, link, H, noise.variance, fixed.y_gain)
+    family = FAMILIES[kind.family]
+    slot = decompose(fixed.design, kind, given, compiled)
+    tx = fixed.design.link.tx
     padded = np.pad(H, [(0, 0), (0, 0), (tx - link.tx, 0)])
     limited = family.limited_on_chip(link.widened(tx), fixed.words, kind, slot, padded, noise)
     return slot.coefficients._replace(
@@ -184,9 +195,11 @@ def _hosted(link: Link, fixed: Fixed, kind: Kind, H: np.ndarray, noise: Noise) -
 
 def _judged(link: Link, fixed: Fixed, kind: Kind, loaded: Loaded, H: np.ndarray, noise: Noise) -> Loaded:
     """Settles the channels that the host's step left in doubt."""
-    marks, doubtful = np.zeros_like(loaded.limited), np.flatnonzero(loaded.limited > loaded.singular)
+    marks = np.zeros_like(loaded.limited)
+    doubtful = np.flatnonzero(loaded.limited > loaded.singular)
     if len(doubtful):
-        arrays, mine = (H[doubtful], noise.of(doubtful)), fixed.for_channels(doubtful)
+        arrays = (H[doubtful], noise.of(doubtful))
+        mine = fixed.for_channels(doubtful)
         marks[doubtful] = FAMILIES[kind.family].limited(
             link, fixed.words, kind, *arrays, lambda kind: _hosted(link, mine, kind, *arrays)
         )
@@ -196,8 +209,13 @@ def _judged(link: Link, fixed: Fixed, kind: Kind, loaded: Loaded, H: np.ndarray,
 def _fixed(piece: Piece, fixed: Fixed, noise: Noise, compiled: bool) -> tuple[Output, Loaded]:
     """Of the coefficients, only the marks and `llr_scale` are sure to be by channel. The output has no distances."""
     link, kind, H, y, _, soft, prior = piece
-    family, words, built, tiling = FAMILIES[kind.family], fixed.words, fixed.built(link), Tiling(*y.shape[:2])
-    skip, tiles, found = np.zeros((len(H), built.tx), np.int64), None, None
+    family = FAMILIES[kind.family]
+    words = fixed.words
+    built = fixed.built(link)
+    tiling = Tiling(*y.shape[:2])
+    skip = np.zeros((len(H), built.tx), np.int64)
+    tiles = None
+    found = None
     if fixed.chip:
         loaded, skip = _on_chip(link, fixed, kind, H, noise, compiled)
     elif compiled and built == link:  # the tables need never leave their tiles

@@ -39,7 +39,8 @@ class _Trial(NamedTuple):
 
     def signal(self) -> np.ndarray:
         """(B, 1) The power an antenna that H promises, after whitening."""
-        H, link = self.noise.whiten(self.H, self.y)[0], self.link
+        H = self.noise.whiten(self.H, self.y)[0]
+        link = self.link
         powers = (
             power * (abs(H[..., each]) ** 2).sum(axis=(1, 2))
             for power, each in zip(link.powers, link.antennas, strict=True)
@@ -53,7 +54,8 @@ class _Trial(NamedTuple):
 
     def share(self) -> float:
         """The residual, over what points of the constellation leave of samples that lie anywhere among them."""
-        qam, columns = self.link.constellation, self.noise.whiten(self.H, self.y)[0]
+        qam = self.link.constellation
+        columns = self.noise.whiten(self.H, self.y)[0]
         cell = np.exp(np.log(abs(qrd(columns)[1].diagonal(0, 1, 2)) ** 2 + 1e-300).mean(axis=1))
         by_chance = cell * self.link.amplitudes[0] ** 2 * qam.axes / 3 * self.link.tx / self.link.rx
         return float(np.median(self.left() / by_chance[:, None]))
@@ -61,7 +63,8 @@ class _Trial(NamedTuple):
 
 def _mistakes(given: _Trial) -> Iterator[tuple[str, _Trial]]:
     """Each likely mistake with its remedy, and the input without it."""
-    link, H = given.link, given.H
+    link = given.link
+    H = given.H
     if link.rx == link.tx > 1:
         remedy = "swap its last two axes, or give their order with --h-axes"
         yield f"H is transposed: {remedy}", given._replace(H=H.mT)

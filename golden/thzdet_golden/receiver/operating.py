@@ -86,7 +86,9 @@ def advice(link: Link, fixed: Fixed, detector: str, H: np.ndarray, noise: Noise)
     if fixed.chip:
         return "raise the gain, or widen y_bits, r_bits, p_bits and ridge_bits with `thzdet tune`"
     sample = np.unique(np.linspace(0, len(H) - 1, 64).astype(int))
-    H, noise, fixed = H[sample], noise.of(sample), fixed.for_channels(sample)
+    H = H[sample]
+    noise = noise.of(sample)
+    fixed = fixed.for_channels(sample)
     if (
         fixed.y_gain is not None
         and not prepare(link, Fixed(fixed.words), detector, H, noise).limited.any()

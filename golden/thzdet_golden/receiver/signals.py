@@ -38,8 +38,10 @@ _ROUNDING = {
 
 def used_words(design: Design) -> dict[str, str]:
     """The meaning of each word length that this core has a use for."""
-    core, several = design.core, len(design.link.streams) > 1
-    squares, augmented = core.detectors != ("pnc",) or core.soft, "assd" in core.detectors
+    core = design.core
+    several = len(design.link.streams) > 1
+    squares = core.detectors != ("pnc",) or core.soft
+    augmented = "assd" in core.detectors
     rows = [
         ("y_bits", "A sample.", True),
         ("crest_db", "Full scale of y over its rms, at most, in dB.", design.words.crest_db),
@@ -112,13 +114,17 @@ def signal_formats(design: Design) -> dict[str, "Fxp"]:
 
 
 def _punctured(design: Design, kind: Kind, loaded: Coefficients, y: np.ndarray) -> Signals:
-    link, words, qam = design.link, design.words, design.link.constellation
+    link = design.link
+    words = design.words
+    qam = design.link.constellation
     total = equalise(y, loaded.f, loaded.exponent, words)[0]
-    z, antennas = nulling.rescale(total, stream_constants(link, words)[0][-1], words)[0], link.antennas[-1]
+    z = nulling.rescale(total, stream_constants(link, words)[0][-1], words)[0]
+    antennas = link.antennas[-1]
     found: Signals = {"total": ("total", total[0, 0]), "z": ("z", z[0, 0])}
     for root in antennas if kind.every_root else antennas[-1:]:
         layers = rooted(antennas, root)
-        R, extra = nulling.coarsen(loaded.of(layers), loaded.shift[:, -1]), loaded.augmentation(layers)
+        R = nulling.coarsen(loaded.of(layers), loaded.shift[:, -1])
+        extra = loaded.augmentation(layers)
         ybar = nulling.null(z[:, :, layers], R._replace(d=extra.own) if extra else R, words)[0]
         run = punctured.Run(ybar, R, nulling.bias(z[:, :, layers], extra, qam, words) if extra else None)
         distances = (
@@ -132,7 +138,8 @@ def _punctured(design: Design, kind: Kind, loaded: Coefficients, y: np.ndarray) 
 
 
 def _tree(design: Design, kind: Kind, loaded: TreeCoefficients, y: np.ndarray) -> Signals:
-    words, qam = design.words, design.link.constellation
+    words = design.words
+    qam = design.link.constellation
     ybar = equalise(y, loaded.f, loaded.exponent, words, words.ybar_bits)[0]
     found: Signals = {"d": ("d", loaded.d[0]), "b": ("b", loaded.b[0]), "ybar": ("ybar", ybar[0, 0])}
     squared = partial(square, shift=words.residual_shift, bits=words.residual_bits)
@@ -151,13 +158,16 @@ def trace(
     and `level1.distance` belong to one root's search or one level of a tree.
     Of several streams, it follows the strongest.
     """
-    batch, name = as_batch(H, y, noise_var), detector_for(design, detector)
+    batch = as_batch(H, y, noise_var)
+    name = detector_for(design, detector)
     if batch.y.shape[:2] != (1, 1) or link_for(batch.H, design) != design.link:
         raise ThzdetError(
             f"a trace takes one channel {design.link.rx, design.link.tx} and one vector; pick one of each"
         )
-    loaded, words = prepare(design, batch.H, noise_var, detector=name), design.words
-    kind, codes = DETECTORS[name], quantise(words, loaded.y_gain, batch.y)
+    loaded = prepare(design, batch.H, noise_var, detector=name)
+    words = design.words
+    kind = DETECTORS[name]
+    codes = quantise(words, loaded.y_gain, batch.y)
     found: Signals = {
         "y": ("y", codes[0, 0]),
         "f": ("f", loaded.f[0]),

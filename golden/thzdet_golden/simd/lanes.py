@@ -99,7 +99,8 @@ def _saturated(
     builder: ir.IRBuilder, value: ir.Value, source: types.Float, target: types.Integer
 ) -> ir.Value:
     """Float lanes, kept to the range in which their conversion to the integer type is defined."""
-    limits, real = np.iinfo(str(target)), np.dtype(str(source)).type
+    limits = np.iinfo(str(target))
+    real = np.dtype(str(source)).type
     highest = real(limits.max)
     if int(highest) > limits.max:
         highest = np.nextafter(highest, real(0))
@@ -112,7 +113,8 @@ def _saturated(
 def _converted(
     context: BaseContext, builder: ir.IRBuilder, value: ir.Value, kind: Lanes, target: Lanes
 ) -> ir.Value:
-    source, wanted = kind.dtype, target.dtype
+    source = kind.dtype
+    wanted = target.dtype
     if isinstance(source, types.Float) and isinstance(wanted, types.Float):
         convert = builder.fpext if source.bitwidth < wanted.bitwidth else builder.fptrunc
     elif isinstance(source, types.Float):
@@ -132,7 +134,8 @@ def _spread(
 ) -> ir.Value:
     """A scalar in every lane, or lanes, as the type `target`."""
     if not isinstance(kind, Lanes):
-        index, kind = ir.IntType(32), Lanes(types.unliteral(kind))
+        index = ir.IntType(32)
+        kind = Lanes(types.unliteral(kind))
         zeros = ir.Constant(context.get_value_type(kind), None)
         first = builder.insert_element(zeros, value, index(0))
         value = builder.shuffle_vector(first, zeros, ir.Constant(ir.VectorType(index, WIDTH), None))

@@ -86,7 +86,8 @@ class Constellation:
     @cached_property
     def level_of(self) -> np.ndarray:
         """(order, 2) A label's real and imaginary *level*: the bits of that axis, read as a number."""
-        bits, weights = self.to_bits(np.arange(self.order)), 1 << np.arange(self.axis_bits)[::-1]
+        bits = self.to_bits(np.arange(self.order))
+        weights = 1 << np.arange(self.axis_bits)[::-1]
         return np.stack(
             [bits[:, axis :: self.axes] @ weights if axis < self.axes else 0 * bits[:, 0] for axis in (0, 1)],
             axis=-1,

@@ -161,7 +161,8 @@ class Design:
     @classmethod
     def from_tables(cls, tables: Table) -> "Design":
         tables = keys("the design", tables, ["link", "words", "core"])
-        link, core = parse_link(tables.get("link", {})), parse_core(tables.get("core", {}))
+        link = parse_link(tables.get("link", {}))
+        core = parse_core(tables.get("core", {}))
         return cls(link, parse_words(link, tables.get("words", {}), on_chip=core.slots > 0), core)
 
     def to_tables(self) -> Table:

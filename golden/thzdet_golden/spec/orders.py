@@ -41,9 +41,12 @@ def narrowed(
     """Labels (B, J, N) and LLRs (…, bits) in each layer's own order, for skips (B, N). Spare LLRs come last, as 0."""
     if not skip.any():
         return labels, llr
-    bits, labels, own = qam.to_bits(labels), np.zeros_like(labels), np.zeros_like(llr)
+    bits = qam.to_bits(labels)
+    labels = np.zeros_like(labels)
+    own = np.zeros_like(llr)
     for each in np.unique(skip).tolist():
-        mine, (places, inverted) = (skip == each)[:, None], np.array(sources(qam, each)).T
+        mine = (skip == each)[:, None]
+        places, inverted = np.array(sources(qam, each)).T
         labels = np.where(mine, (bits[..., places] ^ inverted) @ (1 << np.arange(len(places))[::-1]), labels)
         if llr.size:
             own[..., : len(places)] += mine[..., None] * llr[..., places] * (1 - 2 * inverted)

@@ -250,7 +250,8 @@ def for_slots(words: WordLengths) -> WordLengths:
 
 def longest_on_chip(link: Link) -> WordLengths:
     """The longest words that a core with slots can have, for a model of one that no design describes."""
-    axis_bits, z_frac = link.constellation.axis_bits, 12
+    axis_bits = link.constellation.axis_bits
+    z_frac = 12
     return replace(
         WordLengths.derive(link),
         **_MOST_ON_CHIP,
@@ -271,7 +272,8 @@ def demands(link: Link, H: np.ndarray, noise: Noise) -> tuple[float, float]:
     picked = picked[H[picked].any(axis=(1, 2))]
     if not len(picked):
         return default_snr_db(link), 1
-    peak, (variance, whitening) = np.abs(H[picked]).max(axis=(1, 2)), noise.of(picked)
+    peak = np.abs(H[picked]).max(axis=(1, 2))
+    variance, whitening = noise.of(picked)
     heard = H[picked] / peak[:, None, None]
     singular_values = np.linalg.svd(heard if whitening is None else whitening @ heard, compute_uv=False)
     weakest = np.maximum(singular_values[:, -1], 1e-15)

@@ -83,8 +83,10 @@ def _on_the_line(frame: bytes) -> str:
 
 def self_test_bench(board: str, design: Design) -> str:
     """The Verilog module `self_test`, which watches a board's top module through its pins."""
-    formats, divisor = formats_of(design), _divisor(board)
-    timing, requests = Timing(formats), self_test_requests(formats)
+    formats = formats_of(design)
+    divisor = _divisor(board)
+    timing = Timing(formats)
+    requests = self_test_requests(formats)
     request, reply = _on_the_line(Request(Operation.VERDICT).encode()), _on_the_line(encode_reply(0, PASSED))
     beats = sum(each.operation == Operation.SEND for each in requests)
     testing = _REQUEST_CYCLES * len(requests) + beats * (timing.latency + timing.interval)

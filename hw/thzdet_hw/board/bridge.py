@@ -77,7 +77,8 @@ class _Executor:
 
     def start(self, verdict: Value) -> None:
         """Offer the request to the core, and go to "wait"; or answer it at once, and go to "finish"."""
-        m, request = self.m, self.request
+        m = self.m
+        request = self.request
         m.next = "finish"
         with m.Switch(request.operation):
             for operation, handshakes in self.handshakes.items():
@@ -97,7 +98,9 @@ class _Executor:
 
     def wait(self) -> None:
         """Keep the core's answer when it comes, and go to "finish"."""
-        m, axil, results = self.m, self.core.s_axil, self.core.m_axis
+        m = self.m
+        axil = self.core.s_axil
+        results = self.core.m_axis
         with m.If(axil.bvalid):
             m.d.sync += self.reply.status.eq(axil.bresp)
         with m.Elif(axil.rvalid):

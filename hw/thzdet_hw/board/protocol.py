@@ -19,7 +19,8 @@ REQUEST_BYTES, REPLY_BYTES = 10, 8
 WORD_BYTES = 4
 WORD_BITS = 8 * WORD_BYTES
 DAMAGED = 0x80  # the status of a request that was not carried out; others are AXI's responses
-PASSED, FAILED = 1, 2
+PASSED = 1
+FAILED = 2
 
 
 class Operation(IntEnum):

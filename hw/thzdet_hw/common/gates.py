@@ -3,7 +3,11 @@
 They are fitted to `thzdet synth --target asic` in the OSU 180 nm library; docs/hardware.md has the error.
 """
 
-PRODUCT, ADDER, REGISTER, MUX, TABLE = 7.5, 7.0, 4.0, 2.0, 1.0
+PRODUCT = 7.5
+ADDER = 7.0
+REGISTER = 4.0
+MUX = 2.0
+TABLE = 1.0
 PICK = 10.5
 """For a bit of a recoded product's term: its sign, its adder and its share of the registers."""
 

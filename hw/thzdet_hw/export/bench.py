@@ -29,7 +29,8 @@ _CHANNEL_PORTS = """
 
 def bench_source(formats: CoreFormats, prefix: str) -> str:
     """The Verilog of the self-checking bench that is exported with a core."""
-    timing, slots = Timing(formats), formats.core.slots
+    timing = Timing(formats)
+    slots = formats.core.slots
     return Template(Path(__file__).with_name("bench.v").read_text(encoding="utf-8")).substitute(
         prefix=prefix,
         in_bits=formats.input.size,
@@ -47,7 +48,8 @@ def bench_source(formats: CoreFormats, prefix: str) -> str:
 
 
 def _packet(operation: int, slot: int, beats: np.ndarray) -> str:
-    (*body, last), start = to_hex(beats), f"{operation} {2 * slot:x} "
+    *body, last = to_hex(beats)
+    start = f"{operation} {2 * slot:x} "
     return "".join(
         [start + f"\n{start}".join(body) + "\n" if body else "", f"{operation} {2 * slot + 1:x} {last}\n"]
     )
@@ -58,7 +60,8 @@ def script(
 ) -> Iterator[str]:
     """For each channel, its writes and then its beats as one packet. Slots are filled first, and then used."""
     if isinstance(channels, Estimates):
-        packets, slots = channel_beats(formats, detector, channels), formats.core.slots
+        packets = channel_beats(formats, detector, channels)
+        slots = formats.core.slots
         for first in range(0, len(beats), slots):
             for operation, each in [(3, packets), (2, beats)]:
                 yield from (_packet(operation, *pair) for pair in enumerate(each[first : first + slots]))
@@ -89,7 +92,8 @@ def random_priors(
     formats: CoreFormats, link: Link, rng: np.random.Generator, count: int
 ) -> np.ndarray | None:
     """LLR words of every size, for a core that takes them."""
-    top, shape = 1 << formats.words.llr_bits - 1, (count, link.symbols, formats.qam.bits)
+    top = 1 << formats.words.llr_bits - 1
+    shape = (count, link.symbols, formats.qam.bits)
     return (
         rng.integers(-top, top, shape) >> rng.integers(formats.words.llr_bits, size=shape)
         if formats.core.priors
@@ -99,14 +103,14 @@ def random_priors(
 
 def self_test(formats: CoreFormats, beats: int) -> Iterator[tuple[str, Loaded, np.ndarray, np.ndarray]]:
     """For each mode: its name, a channel, that many beats to send, and the beats that must come out."""
-    link, words, rng = formats.design.link, formats.words, np.random.default_rng(0)
+    link = formats.design.link
+    words = formats.words
+    rng = np.random.default_rng(0)
     for detector in formats.core.detectors:
         H, y, noise = traffic(link, rng, 1, beats * formats.core.lanes)
         coefficients = prepare(link, Fixed(words), detector, H, noise)
-        codes, prior = (
-            quantise(words, coefficients.y_gain, y)[0],
-            random_priors(formats, link, rng, y.shape[1]),
-        )
+        codes = quantise(words, coefficients.y_gain, y)[0]
+        prior = random_priors(formats, link, rng, y.shape[1])
         found = model(formats, link, detector, coefficients, codes, prior)
         yield (
             detector,
@@ -118,20 +122,21 @@ def self_test(formats: CoreFormats, beats: int) -> Iterator[tuple[str, Loaded, n
 
 def _slot_test(formats: CoreFormats, beats: int) -> Iterator[tuple[str, np.ndarray]]:
     """Lines of the script, and what they bring out: an empty slot; then each mode and order, at two ranks."""
-    built, rng, slots = formats.design.link, np.random.default_rng(0), formats.core.slots
+    built = formats.design.link
+    rng = np.random.default_rng(0)
+    slots = formats.core.slots
     y = np.zeros((formats.core.lanes, formats.rx, 2), np.int64)
     yield _packet(2, 1, to_beats(formats, built, y)), slot_model(formats, "", None, y)[0]
     cases = itertools.product(
         formats.core.detectors, range(formats.qam.axis_bits), [built.tx, max(built.tx - 1, 1)]
     )
     for index, (detector, skip, layers) in enumerate(cases):
-        link, slot = Link(rx=built.rx, tx=layers, qam=built.qam >> 2 * skip), index * 5 % slots
+        link = Link(rx=built.rx, tx=layers, qam=built.qam >> 2 * skip)
+        slot = index * 5 % slots
         H, y, noise = traffic(link, rng, 1, beats * formats.core.lanes)
         gain = np.full(1, common_gain(link, formats.words, H, noise))
-        given, codes = (
-            estimates_of(formats.design, link, H, noise.variance, gain),
-            quantise(formats.words, gain, y)[0],
-        )
+        given = estimates_of(formats.design, link, H, noise.variance, gain)
+        codes = quantise(formats.words, gain, y)[0]
         lines = _packet(3, slot, channel_beats(formats, detector, given)[0]) + _packet(
             2, slot, to_beats(formats, link, codes)
         )

@@ -67,7 +67,8 @@ def core_files(
     Module names start with `prefix`, and `clock`, in Hz, goes into the constraint. For the `target` "asic",
     the equaliser is made of adders, which is smaller in standard cells than multipliers are.
     """
-    formats, clock = formats_of(design, target), number("the clock in Hz", clock, 1e3, 1e11)
+    formats = formats_of(design, target)
+    clock = number("the clock in Hz", clock, 1e3, 1e11)
     check_prefix(prefix)
     core = Core(formats)
     script, expected = vectors(formats)

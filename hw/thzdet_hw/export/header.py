@@ -28,7 +28,8 @@ def _macros(name: str, register: Register) -> list[str]:
 
 def header(formats: CoreFormats, prefix: str) -> str:
     """The C header of a core: its sizes, its timing, and its registers' addresses and fields."""
-    upper, timing = prefix.upper(), Timing(formats)
+    upper = prefix.upper()
+    timing = Timing(formats)
     facts = {
         "RX": formats.rx,
         "TX": formats.tx,

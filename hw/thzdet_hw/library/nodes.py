@@ -67,7 +67,8 @@ class Expression:
     def window(self, stage: int, lasts: int = 1) -> Window:
         """The logic, built on operands that hold for `lasts` cycles from `stage`."""
         if not self.timeline:
-            stage, lasts = -ALWAYS, 1
+            stage = -ALWAYS
+            lasts = 1
         if (stage, lasts) not in self._built:
             operands = [each.window(stage, lasts) for each in self._operands]
             signal = self._function(*(each.signal for each in operands))

@@ -178,7 +178,8 @@ class Pipeline(Block, Generic[S]):
     def build(self) -> Module:
         trace = _trace(*self.recipe[1]) if self._trace.used else self._trace
         trace.used = True
-        io, m = trace.io, trace.io.timeline.m
+        io = trace.io
+        m = trace.io.timeline.m
         if self.has_reset:
             m.d.comb += io.valid.eq(self.valid)
         m.d.comb += [io.signals[name].eq(getattr(self, name)) for name in io.inputs]
@@ -227,7 +228,8 @@ class Pipeline(Block, Generic[S]):
         steady = timeline.interval  # for how long all inputs hold, and so the outputs of a feed-forward block
         for name, bundle in inputs.items():
             shape, stage, lasts = self.inputs[name]
-            signal, holds = signal_at(shape, bundle, start + stage, lasts), 1
+            signal = signal_at(shape, bundle, start + stage, lasts)
+            holds = 1
             timeline.m.d.comb += Value.cast(getattr(copy, name)).eq(signal)
             if timeline.interval > 1 and self.is_feed_forward:
                 holds = min(x.at(start + stage).lasts for x in leaves(bundle))

@@ -37,7 +37,9 @@ class Handshake(Checker):
         super().__init__(self.flow, "results_valid")
 
     def elaborate(self, platform: object) -> Module:
-        m, flow, bad = Module(), self.flow, self.bad
+        m = Module()
+        flow = self.flow
+        bad = self.bad
         attach(m, "flow", flow)
         beats = flow.beats
         accept = flow.tags.valid & flow.tags.ready
@@ -84,7 +86,9 @@ class BankSwap(Checker):
         super().__init__(self.core)
 
     def elaborate(self, platform: object) -> Module:
-        m, core, timing = Module(), self.core, Timing(self.formats)
+        m = Module()
+        core = self.core
+        timing = Timing(self.formats)
         m.submodules.core = Fragment.get(core, None)  # now, so that its parts exist to be watched
         accept = core.s_axis.tvalid & core.s_axis.tready
         m.d.comb += self.bad["delay"].eq(
@@ -97,7 +101,8 @@ class BankSwap(Checker):
     def _swap(self, m: Module, accept: Value, picked: Value, age: Value) -> None:
         """The datasheet's rules, for the low bit of one word of F and one of D, against what the datapath is given."""
         core = self.core
-        registers, bus = register_map(self.formats), core.registers.bus
+        registers = register_map(self.formats)
+        bus = core.registers.bus
 
         def written(name: str) -> Value:
             return (
@@ -109,7 +114,8 @@ class BankSwap(Checker):
 
         armed, between = Signal(Commit), Signal(init=1)
         # The core's own count and SWAP_AT stand for the host's: the bench checks those, and they would only slow this.
-        beats, swap_at = core.registers.swap.beats, core.registers.swap.swap_at
+        beats = core.registers.swap.beats
+        swap_at = core.registers.swap.swap_at
         named = (
             (armed == Commit.NEXT_BEAT)
             | (armed == Commit.NEXT_PACKET) & between

@@ -41,7 +41,8 @@ class SlotOrder(Checker):
 
     def _subject(self, m: Module) -> tuple[Store, Value]:
         """Connect the intake, the order and a store of two ports. Also returns when a vector is accepted."""
-        intake, order = self.intake, self.order
+        intake = self.intake
+        order = self.order
         cycles = order.channel_cycles
         layout = data.StructLayout({"bit": 1})
         ports = {f"port{k}": Port(layout, [stage], {"bit": k}) for k, stage in enumerate([2, 3 + cycles])}
@@ -76,7 +77,9 @@ class SlotOrder(Checker):
 
     def elaborate(self, platform: object) -> Module:
         """What the datasheet promises, from the two handshakes alone."""
-        m, order, stream = Module(), self.order, self.intake.columns
+        m = Module()
+        order = self.order
+        stream = self.intake.columns
         store, accept = self._subject(m)
         stored = stream.tvalid & stream.tready & stream.tlast
         longest = order.latency + order.channel_cycles + order.interval + 1

@@ -6,7 +6,9 @@ from amaranth.lib.wiring import In, Out
 
 from ..library.block import Block
 
-OKAY, SLVERR, DECERR = 0, 2, 3
+OKAY = 0
+SLVERR = 2
+DECERR = 3
 READ_CYCLES = 3
 
 
@@ -62,7 +64,9 @@ class LiteBridge(Block):
         super().__init__("axi_lite", {"axi": In(lite(address_bits)), "bus": Out(word_bus(address_bits))})
 
     def build(self) -> Module:
-        m, axi, bus = Module(), self.axi, self.bus
+        m = Module()
+        axi = self.axi
+        bus = self.bus
         have_address = Signal()
         have_data = Signal()
         whole = Signal()

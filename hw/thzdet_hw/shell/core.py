@@ -43,7 +43,9 @@ class Core(Block):
         super().__init__("core", members)
 
     def build(self) -> Module:
-        m, formats, core = Module(), self.formats, self.formats.core
+        m = Module()
+        formats = self.formats
+        core = self.formats.core
         timing = Timing(formats)
         queued = data.StructLayout(
             {
@@ -79,7 +81,8 @@ class Core(Block):
 
     def _unpack_input(self, m: Module) -> Value:
         """Give the engine a beat's a-priori LLRs, and return its samples. Both lose the padding of their bytes."""
-        words, beat = self.formats.words, self.formats.input(self.s_axis.tdata)
+        words = self.formats.words
+        beat = self.formats.input(self.s_axis.tdata)
         priors = (llr[: words.llr_bits] for lane in beat.priors for layer in lane for llr in layer)
         m.d.comb += self.engine.priors.eq(Cat(priors))
         samples = (sample for lane in rows(m, "lane", beat.y) for sample in lane)
@@ -87,7 +90,8 @@ class Core(Block):
 
     def _pack_output(self, m: Module, queued: data.View) -> None:
         """TDATA has all labels first, and then each LLR in whole bytes."""
-        formats, bits = self.formats, self.formats.qam.bits
+        formats = self.formats
+        bits = self.formats.qam.bits
         result = formats.output(self.m_axis.tdata)
         m.d.comb += result.flags.eq(queued.flags)
         for lane, streams in enumerate(rows(m, "decisions", queued.decisions)):
@@ -120,7 +124,9 @@ class Core(Block):
 
     def _with_slots(self, m: Module, flow: Flow, accept: Signal, y: Value) -> Value:
         """The decomposer, and the slots that it writes. Returns whether a beat may come in."""
-        formats, core, timing = self.formats, self.formats.core, Timing(self.formats)
+        formats = self.formats
+        core = self.formats.core
+        timing = Timing(self.formats)
         intake = attach(m, "intake", Intake(formats))
         channel = intake.channels.payload
         order = Order(core.slots, core.channel_cycles, timing.decomposition, timing.interval)
@@ -149,7 +155,8 @@ class Core(Block):
 
     def _relabel(self, m: Module, flow: Flow, order: Order, store: Store) -> Value:
         """Queue the engine's decisions in their layers' own orders. Returns whether a beat's slot was never written."""
-        formats, timing = self.formats, Timing(self.formats)
+        formats = self.formats
+        timing = Timing(self.formats)
         beats = Timeline(m, order.issue, timing.interval)
         key = given(beats, "slot", order.key, formats.key)
         m.d.comb += store.format_key.eq(signal_at(formats.key, key, timing.engine - 1))

@@ -52,7 +52,8 @@ def register_writes(
     formats: CoreFormats, link: Link, detector: str, coefficients: Loaded
 ) -> tuple[np.ndarray, np.ndarray]:
     """Addresses (W) and, for each channel, data (B, W). The last write commits the channel to the next beat."""
-    values, registers = bank_values(formats, link, detector, coefficients), register_map(formats)
+    values = bank_values(formats, link, detector, coefficients)
+    registers = register_map(formats)
     values["commit"] = np.full(len(coefficients.f), Commit.NEXT_BEAT)
     written = [registers[name] for name in values if name in registers]
     addresses = np.array([address for register in written for address in register.addresses])
@@ -70,7 +71,8 @@ def mode_of(formats: CoreFormats, detector: str) -> int:
 
 def channel_beats(formats: CoreFormats, detector: str, given: Estimates) -> list[np.ndarray]:
     """For a core with slots, each channel's packet as TDATA bytes (layers, …)."""
-    layout, (blocks, count) = formats.column, given.skip.shape
+    layout = formats.column
+    blocks, count = given.skip.shape
     fields = [
         (given.H.swapaxes(1, 2), whole_bytes(formats.words.y_bits)),
         (np.repeat(given.noise, count), layout["noise"].width),
@@ -109,7 +111,8 @@ def slot_model(
         saturated[:, 0] = at_full_scale(y[None], formats.words)[0]
         return expected_beats(formats, built, labels, llr, Flag.UNWRITTEN), saturated
     kind, count = DETECTORS[detector], given.layers[0]
-    slot, link = decompose(formats.design, kind, given, compiled=False), _link_of(formats, given)
+    slot = decompose(formats.design, kind, given, compiled=False)
+    link = _link_of(formats, given)
     found = FAMILIES[kind.family].fixed_model(
         link, formats.words, kind, slot.coefficients, y[None], formats.core.soft, None, given.skip
     )
@@ -144,10 +147,8 @@ def to_beats(formats: CoreFormats, link: Link, y: np.ndarray, prior: np.ndarray 
 
 def from_beats(formats: CoreFormats, link: Link, beats: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Output TDATA bytes as labels (beats·lanes, ΣS_i) and LLR words (…, bits), of which there may be none."""
-    shape, bits = (
-        (len(beats) * formats.core.lanes, formats.streams * formats.tx),
-        formats.qam.bits * formats.core.soft,
-    )
+    shape = (len(beats) * formats.core.lanes, formats.streams * formats.tx)
+    bits = formats.qam.bits * formats.core.soft
     count = formats.core.lanes * shape[1]
     labels = unpack(beats, formats.qam.bits, count).reshape(shape)
     llrs = unpack(
@@ -163,7 +164,8 @@ def expected_beats(
     formats: CoreFormats, link: Link, labels: np.ndarray, llr: np.ndarray, flags: int = 0
 ) -> np.ndarray:
     """The inverse of `from_beats`."""
-    size, lanes = formats.streams * formats.tx, formats.core.lanes
+    size = formats.streams * formats.tx
+    lanes = formats.core.lanes
     fields = [pack(_placed(link, labels, size, lanes), formats.qam.bits)]
     if formats.core.soft:
         fields.append(pack(_placed(link, llr, size, lanes), whole_bytes(formats.words.llr_bits)))

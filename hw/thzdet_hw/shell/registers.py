@@ -107,7 +107,9 @@ class BankRegisters(Registers):
         super().__init__(formats, members)
 
     def build(self) -> Module:
-        m, bus, writing = Module(), self.bus, self._writing
+        m = Module()
+        bus = self.bus
+        writing = self._writing
         swap_at = Signal(WORD_BITS)
         self.swap = swap = attach(
             m, "swap", Swap(self.drain), accept=self.accept, last=self.last, swap_at=swap_at

@@ -77,7 +77,10 @@ class Intake(Block):
         super().__init__("intake", members)
 
     def build(self) -> Module:
-        m, formats, columns, channels = Module(), self.formats, self.columns, self.channels
+        m = Module()
+        formats = self.formats
+        columns = self.columns
+        channels = self.channels
         beat = formats.column(columns.tdata)
         bits = formats.words.y_bits
         column = Cat(Cat(each.re[:bits], each.im[:bits]) for each in beat.samples)

@@ -16,13 +16,12 @@ _EQUALISER_STAGES = 10  # about, from a beat's acceptance
 
 
 def _decomposer(formats: CoreFormats) -> float:
-    words, n, cycles, tree = (
-        formats.words,
-        formats.tx,
-        formats.core.channel_cycles,
-        formats.core.survivors > 0,
-    )
-    steps, dots = 2 * n - 1 if tree else n, n * (n + 1) // 2
+    words = formats.words
+    n = formats.tx
+    cycles = formats.core.channel_cycles
+    tree = formats.core.survivors > 0
+    steps = 2 * n - 1 if tree else n
+    dots = n * (n + 1) // 2
     phases, held = cycles // steps, REGISTER + MUX
     times = words.p_bits**2 * 0.8 * PRODUCT + words.p_bits * (3 * ADDER + 5 * REGISTER)
     units = math.ceil((2 * n * n - 2 * n + 1) / phases) + math.ceil((2 * n - 1) / phases) + 10 * (not tree)
@@ -47,11 +46,15 @@ def _decomposer(formats: CoreFormats) -> float:
 def estimate(formats: CoreFormats) -> dict[str, float]:
     """By part of the core, in its form for standard cells."""
     formats = formats if formats.recoded else formats_of(formats.design, "asic")
-    words, core, n = formats.words, formats.core, formats.tx
+    words = formats.words
+    core = formats.core
+    n = formats.tx
     shifter = (
         2 * (words.y_bits + words.f_bits) * (MUX * words.max_exponent.bit_length() + 2 * REGISTER + ADDER)
     )
-    columns, rows, digits = formats.rx / column_folds(formats), n / core.root_folds, terms(formats)
+    columns = formats.rx / column_folds(formats)
+    rows = n / core.root_folds
+    digits = terms(formats)
     tap = sum(each.width * (PICK + MUX * each.size * 0.7) for each in digits)
     samples = columns * words.y_bits * (4 * ADDER + 11 * REGISTER)
     weights = columns * (

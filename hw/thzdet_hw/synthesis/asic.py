@@ -37,7 +37,8 @@ def period_of(folder: Path, netlist: Netlist, module: str, whole: bool) -> tuple
     """The least period in ns, and the path that sets it. Inputs arrive with the clock edge."""
     text, nets = netlist.verilog(module, whole)
     (folder / "netlist.v").write_text(text, encoding="utf-8")
-    clock, driver = f"n{nets.index('aclk' if 'aclk' in nets else 'clk')}", netlist.buffer
+    clock = f"n{nets.index('aclk' if 'aclk' in nets else 'clk')}"
+    driver = netlist.buffer
     script = [
         "read_liberty cells.lib",
         "read_verilog netlist.v",
@@ -102,7 +103,9 @@ def synthesise(
     """
     check_tools(liberty)
     cell_library = Library(liberty.read_text(errors="replace", encoding="utf-8"))
-    library, nand, buffer = cell_library.cells, cell_library.nand, cell_library.buffer
+    library = cell_library.cells
+    nand = cell_library.nand
+    buffer = cell_library.buffer
     modules = {name: _stand_in(text) if name.startswith(_RAM) else text for name, text in modules.items()}
     shutil.copyfile(liberty, folder / "cells.lib")
     (folder / "map.abc").write_text("\n".join(_ABC) + "\n", encoding="utf-8")
@@ -120,10 +123,8 @@ def synthesise(
             "write_blif -conn netlist.blif",
         ],
     )
-    netlist, blocks = (
-        Netlist(read_blif((folder / "netlist.blif").read_text(encoding="utf-8")), library, buffer),
-        {},
-    )
+    netlist = Netlist(read_blif((folder / "netlist.blif").read_text(encoding="utf-8")), library, buffer)
+    blocks = {}
     counted = netlist.counted(top)
     for name, (instances, cells) in counted.items():
         if unmapped := cells.keys() - library.keys() - {"$scopeinfo"}:

@@ -22,7 +22,9 @@ _CHANNELS, _CYCLES = 4, 48  # that are measured, and for each of them
 
 class _Pins:
     def __init__(self, gates: Gates, inputs: list[str], outputs: dict[str, str]) -> None:
-        self.gates, self.inputs, self.outputs = gates, inputs, outputs
+        self.gates = gates
+        self.inputs = inputs
+        self.outputs = outputs
 
     @staticmethod
     def _split(net: str) -> tuple[str, int]:
@@ -47,12 +49,10 @@ class _Pins:
 
 def _run(pins: _Pins, formats: CoreFormats, rng: np.random.Generator) -> np.ndarray:
     """One channel. Returns each net's toggles with and without glitches, over `_CYCLES` intervals of a full core."""
-    link, detector, timing, gates = (
-        formats.design.link,
-        formats.core.detectors[-1],
-        Timing(formats),
-        pins.gates,
-    )
+    link = formats.design.link
+    detector = formats.core.detectors[-1]
+    timing = Timing(formats)
+    gates = pins.gates
     H, y, noise = traffic(link, rng, 1, (timing.depth + _CYCLES) * formats.core.lanes)
     if detector == "pnc":  # which is for tuned links
         H = np.linalg.qr(H)[0] * np.sqrt(link.rx)
@@ -69,7 +69,8 @@ def _run(pins: _Pins, formats: CoreFormats, rng: np.random.Generator) -> np.ndar
         [int.from_bytes(row.tobytes(), "little") for row in each]
         for each in (to_beats(formats, link, codes), expected_beats(formats, link, found.labels, found.llr))
     )
-    got, counts = list[int](), []
+    got = list[int]()
+    counts = []
     for _ in range((len(beats) + 2) * timing.interval + timing.latency):
         pins.cycle(s_axis_tvalid=int(bool(beats)), s_axis_tdata=beats[0] if beats else 0)
         if beats and pins.read("s_axis_tready"):
@@ -86,7 +87,8 @@ def _run(pins: _Pins, formats: CoreFormats, rng: np.random.Generator) -> np.ndar
 def energy(netlist: Netlist, library: Library, top: str, formats: CoreFormats) -> dict[str, object]:
     """In pJ a bit: in all, without glitches, of the registers' clock pins alone, and by the block that drives a net."""
     cells, outputs = netlist.flat(top, True)
-    gates, rng = Gates(cells, library), np.random.default_rng(0)
+    gates = Gates(cells, library)
+    rng = np.random.default_rng(0)
     pins = _Pins(gates, netlist.modules[top].inputs, outputs)
     for _ in range(2):
         pins.cycle(aresetn=0)

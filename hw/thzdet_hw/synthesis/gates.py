@@ -12,7 +12,9 @@ from .liberty import Kind, Library
 from .netlist import Cell
 
 SLEW_NS = 0.12  # at every input, where a table asks
-_TICK_NS, _TICKS, _PINS = 0.01, 2048, 6
+_TICK_NS = 0.01
+_TICKS = 2048
+_PINS = 6
 
 
 def truth_table(kind: Kind) -> int:
@@ -60,7 +62,8 @@ def _settle(
 ) -> None:
     """Flips these nets and all that follows. A pulse shorter than a cell's delay does not pass it."""
     due, first = np.full(len(values), -1, np.int32), np.full(_TICKS, -1, np.int32)
-    events, count = np.empty((16 * len(values), 2), np.int32), 0
+    events = np.empty((16 * len(values), 2), np.int32)
+    count = 0
     for net in changed:
         due[net], events[count, 0], events[count, 1], first[0] = 0, net, first[0], count
         count += 1
@@ -103,16 +106,19 @@ class Gates:
             }
             for name, mine in by_kind.items()
         }
-        size, volts = len(self.names), float(library.group.values["nom_voltage"])
+        size = len(self.names)
+        volts = float(library.group.values["nom_voltage"])
         load, self.per_toggle, self.per_cycle = np.zeros((3, size))
         self.inputs, self.truth = np.zeros((size, _PINS), np.int32), np.zeros(size, np.uint64)
-        self.delay, stored = np.ones(size, np.int32), [np.zeros((0, 2), int)]
+        self.delay = np.ones(size, np.int32)
+        stored = [np.zeros((0, 2), int)]
         for name, pins in nets.items():
             for pin in library.cells[name].inputs:
                 np.add.at(load, pins[pin], float(library.cells[name].pins[pin].values["capacitance"]))
         for name, pins in nets.items():
             kind = library.cells[name]
-            out, clock = pins[kind.outputs[0]], kind.register.values["clocked_on"] if kind.register else None
+            out = pins[kind.outputs[0]]
+            clock = kind.register.values["clocked_on"] if kind.register else None
 
             def mean(
                 pin: str, group: str, *tables: str, kind: Kind = kind, out: np.ndarray = out
@@ -142,10 +148,8 @@ class Gates:
         self.stored = np.concatenate(stored)
         outs, places = np.nonzero(self.inputs)
         order = np.argsort(self.inputs[outs, places])
-        self.readers, self.starts = (
-            outs[order].astype(np.int32),
-            np.searchsorted(self.inputs[outs, places][order], np.arange(size + 1)),
-        )
+        self.readers = outs[order].astype(np.int32)
+        self.starts = np.searchsorted(self.inputs[outs, places][order], np.arange(size + 1))
         self.values, self.toggles, self.settled = (
             np.zeros(size, np.int64),
             np.zeros(size, np.int64),

@@ -46,13 +46,15 @@ class Kind:
     """A kind of cell."""
 
     def __init__(self, group: Group) -> None:
-        self.area, self.pins = float(group.values["area"]), {pin.name: pin for pin in group.each("pin")}
+        self.area = float(group.values["area"])
+        self.pins = {pin.name: pin for pin in group.each("pin")}
         self.inputs, self.outputs = (
             tuple(name for name, pin in self.pins.items() if pin.values.get("direction") == side)
             for side in ("input", "output")
         )
         self.register = next(group.each("ff", "latch", "statetable"), None)
-        self.stores, self.function = self.register is not None, ""
+        self.stores = self.register is not None
+        self.function = ""
         if len(self.outputs) == 1 and "three_state" not in (output := self.pins[self.outputs[0]].values):
             self.function = re.sub(r"\s*([&*|+!()'^])\s*", r"\1", output.get("function", "").strip())
 

@@ -57,7 +57,9 @@ class Netlist:
     """A hierarchy of mapped modules, in which every heavily loaded net is given a tree of `buffer` cells."""
 
     def __init__(self, modules: dict[str, Module], library: Mapping[str, Kind], buffer: str) -> None:
-        self.modules, self.library, self.buffer = modules, library, buffer
+        self.modules = modules
+        self.library = library
+        self.buffer = buffer
         self._loads: dict[str, Counter[str]] = {}
         self._interfaces: dict[str, tuple[list[Cell], dict[str, str]]] = {}
         for name in modules:
@@ -67,11 +69,9 @@ class Netlist:
         """Puts trees of buffers before the instances in a module. Returns the pins that each of its inputs drives."""
         if name in self._loads:
             return self._loads[name]
-        module, load, sinks = (
-            self.modules[name],
-            Counter[str](),
-            defaultdict[str, list[tuple[int, Cell, str]]](list),
-        )
+        module = self.modules[name]
+        load = Counter[str]()
+        sinks = defaultdict[str, list[tuple[int, Cell, str]]](list)
         for cell in module.cells:
             if cell.kind in self.modules:
                 for pin, count in self._buffer(cell.kind).items():
@@ -100,10 +100,8 @@ class Netlist:
 
     def counted(self, top: str) -> dict[str, tuple[int, Counter[str]]]:
         """For each module, its instances in the design, and its own cells."""
-        cells, instances = (
-            {name: Counter(each.kind for each in module.cells) for name, module in self.modules.items()},
-            Counter[str](),
-        )
+        cells = {name: Counter(each.kind for each in module.cells) for name, module in self.modules.items()}
+        instances = Counter[str]()
 
         def visit(name: str, count: int) -> None:
             instances[name] += count
@@ -118,7 +116,9 @@ class Netlist:
 
     def flat(self, name: str, whole: bool) -> tuple[list[Cell], dict[str, str]]:
         """A module's cells and its children's, `whole` or as interface logic; and the net of each output."""
-        module, cells, same = self.modules[name], [], dict(self.modules[name].drivers)
+        module = self.modules[name]
+        cells = []
+        same = dict(self.modules[name].drivers)
         inner = {
             kind: self.flat(kind, True) if whole else self._interface(kind)
             for kind in {each.kind for each in module.cells} & self.modules.keys()
@@ -174,7 +174,8 @@ class Netlist:
 
     def _near_ports(self, cells: list[Cell], inputs: list[str], outputs: list[str]) -> list[Cell]:
         """The cells between the ports and the registers, and those that load them."""
-        readers, writers = defaultdict[str, list[int]](list), dict[str, int]()
+        readers = defaultdict[str, list[int]](list)
+        writers = dict[str, int]()
         for index, cell in enumerate(cells):
             for pin, net in cell.pins.items():
                 if pin in self.library[cell.kind].outputs:
@@ -191,7 +192,8 @@ class Netlist:
                     set(readers.get(net, ()) if forward else [writers[net]] if net in writers else ()) - seen
                 ):
                     seen.add(index)
-                    kind, pins = self.library[cells[index].kind], cells[index].pins
+                    kind = self.library[cells[index].kind]
+                    pins = cells[index].pins
                     nets += (
                         []
                         if kind.stores
@@ -202,7 +204,8 @@ class Netlist:
 
     def verilog(self, name: str, whole: bool) -> tuple[str, list[str]]:
         """One flat module, `timed`, whose net n<k> is the k-th name of the list."""
-        (cells, outputs), inputs = self.flat(name, whole), self.modules[name].inputs
+        cells, outputs = self.flat(name, whole)
+        inputs = self.modules[name].inputs
         nets: dict[str, int] = {net: k for k, net in enumerate(dict.fromkeys([*inputs, *outputs.values()]))}
         ports = len(nets)
         body = []

@@ -26,7 +26,8 @@ _PARTNER = dict(zip("ABCD", "BADC", strict=True))
 _Input = tuple[str, int, str]  # a tile, the number of a LUT, and one of `_INPUTS`
 _INTO_A_LUT = re.compile(r"(X\d+/Y\d+)/0_0_([A-D])\d->0_0_([A-D])(\d)_SLICE")
 """The last step of a route: in a tile, from a LUT's physical input to its logical one."""
-_LOW, _HIGH = "1'b0", "1'b1"
+_LOW = "1'b0"
+_HIGH = "1'b1"
 _SLICES = "ABCD"  # of a logic tile, with two LUTs each
 _RAM_ADDRESS_LUT, _RAM_DATA_LUT = 4, 5  # the LUTs of a tile whose inputs serve its LUT RAM's write port
 _RAM_DATA_INPUTS = "CADB"  # of `_RAM_DATA_LUT`: the data for LUTs 0 to 3, as nextpnr packs a LUT RAM
@@ -128,7 +129,8 @@ class _Fabric:
         if self.tables:
             return self.tables[site]
         physical = [_INPUTS.index(self.moved_to[*site, pin]) for pin in _INPUTS]
-        logical_table, table = int(_setting(cell, "INITVAL"), 2), 0
+        logical_table = int(_setting(cell, "INITVAL"), 2)
+        table = 0
         for index in range(16):
             logical_index = sum((index >> source & 1) << k for k, source in enumerate(physical))
             table |= (logical_table >> logical_index & 1) << index
@@ -141,12 +143,14 @@ def _lut(cell: Cell, name: str, fabric: _Fabric) -> Iterator[str]:
     In a carry cell the table says whether to pass the carry on. If not, its first four entries give a new one, from
     inputs A and B. The sum is the table's output xor the carry. With INJECT1, both of those last two terms are 0.
     """
-    mode, (tile, lut) = _setting(cell, "MODE", "LOGIC"), _site(cell)
+    mode = _setting(cell, "MODE", "LOGIC")
+    tile, lut = _site(cell)
     if mode == "RAMW_BLOCK":
         return
     if _net(cell, "OFX"):  # the output of a multiplexer between two LUTs
         raise _unmodelled("a wide LUT")
-    table, inputs = f"16'b{fabric.table(cell)}", fabric.inputs(tile, lut)
+    table = f"16'b{fabric.table(cell)}"
+    inputs = fabric.inputs(tile, lut)
     if mode == "DPRAM":
         address = _joined(fabric.inputs(tile, _RAM_ADDRESS_LUT))
         data = fabric.inputs(tile, _RAM_DATA_LUT)[_INPUTS.index(_RAM_DATA_INPUTS[lut])]
@@ -157,9 +161,11 @@ def _lut(cell: Cell, name: str, fabric: _Fabric) -> Iterator[str]:
     yield f"wire {name} = {table} >> {_joined(inputs)};"
     output = name
     if mode == "CCU2":
-        carry, generate = _net(cell, "FCI") or _LOW, _LOW
+        carry = _net(cell, "FCI") or _LOW
+        generate = _LOW
         if _setting(cell, "CCU2_INJECT1") == "NO":
-            output, generate = f"{name} ^ {carry}", f"{name}_generate"
+            output = f"{name} ^ {carry}"
+            generate = f"{name}_generate"
             yield f"wire {generate} = {table} >> {_joined(inputs[:2])};"
         if carry_out := _net(cell, "FCO"):
             yield f"assign {carry_out} = {name} ? {carry} : {generate};"
@@ -172,7 +178,8 @@ def _control(cell: Cell, pin: str, unset: str = _LOW) -> str:
 
     A multiplexer that passes or inverts an open pin sees 1. An open pin with no setting reads `unset`.
     """
-    choice, net = _setting(cell, f"{pin}MUX"), _net(cell, pin)
+    choice = _setting(cell, f"{pin}MUX")
+    net = _net(cell, pin)
     if choice in ("0", "1"):
         return f"1'b{choice}"
     if not choice:
@@ -214,7 +221,8 @@ def _multiplier(cell: Cell, name: str) -> Iterator[str]:
         raise _unmodelled("an asynchronous reset")
     for operand in "AB":
         sign = f"{_control(cell, f'SIGNED{operand}')} & {_control(cell, f'{operand}{_OPERAND_BITS - 1}')}"
-        value, word = f"{{{sign}, {_bus(cell, operand, _OPERAND_BITS)}}}", f"{name}_{operand}"
+        value = f"{{{sign}, {_bus(cell, operand, _OPERAND_BITS)}}}"
+        word = f"{name}_{operand}"
         clock = _setting(cell, f"REG_INPUT{operand}_CLK", "NONE")
         if clock == "NONE":
             yield f"wire signed [{_OPERAND_BITS}:0] {word} = {value};"

@@ -33,7 +33,8 @@ def _leaves(name: str, shape: ShapeLike) -> Iterator[tuple[str, Shape]]:
 
 class Bench:
     def __init__(self, dut: HierarchyObject, job: Job) -> None:
-        self.dut, self.job = dut, job
+        self.dut = dut
+        self.job = job
         block = BLOCKS[job.block](job.formats)
         assert isinstance(block, Pipeline)
         job.latency = block.latency
@@ -56,10 +57,8 @@ class Bench:
         for width, run in itertools.groupby(shape.width for _, shape in self.fields[port]):
             mine, values = np.split(values, [len(list(run))], axis=1)
             rows = (int.from_bytes(row.tobytes(), "little") for row in pack(mine, width))
-            words, offset = (
-                [word | row << offset for word, row in zip(words, rows, strict=True)],
-                offset + width * mine.shape[1],
-            )
+            words = [word | row << offset for word, row in zip(words, rows, strict=True)]
+            offset = offset + width * mine.shape[1]
         return words
 
     def phases(self, inputs: stimulus.Arrays) -> list[list[Words]]:
@@ -124,7 +123,9 @@ class Bench:
 @cocotb.test()
 async def against_the_model(dut: HierarchyObject) -> None:
     job = Job()
-    bench, formats, sent = Bench(dut, job), job.formats, 0
+    bench = Bench(dut, job)
+    formats = job.formats
+    sent = 0
     groups = list(job.family.cases(formats, job.rng, job.wanted))
     searches = job.block in ("pcd", "ssd", "tree") and bool(job.family.can_tie(formats))
     job.require(
@@ -143,7 +144,8 @@ async def against_the_model(dut: HierarchyObject) -> None:
                 if job.block == "equaliser"
                 else job.family.model(formats, job.block, values)
             )
-            phases, results = bench.phases(inputs), bench.words(outputs)
+            phases = bench.phases(inputs)
+            results = bench.words(outputs)
             counted = max(k for k, phase in enumerate(phases) if phase[0]["valid"])
             # A few vectors are sent twice: a reset must make the first copies vanish.
             middle = len(results) // 2

@@ -35,7 +35,9 @@ class Channel(NamedTuple):
 
 def channel(formats: CoreFormats, rng: np.random.Generator, kind: str, beats: int) -> Channel:
     """With a random mode, rank and order for each layer."""
-    words, shape, qam = formats.words, (1, formats.rx, formats.tx), formats.qam
+    words = formats.words
+    shape = (1, formats.rx, formats.tx)
+    qam = formats.qam
     layers = formats.tx if rng.random() < 0.5 else int(rng.integers(1, formats.tx + 1))
     used = np.arange(formats.tx)[::-1] < layers
     skip = rng.integers(qam.axis_bits, size=formats.tx) * used * (rng.random() < 0.7)
@@ -45,23 +47,21 @@ def channel(formats: CoreFormats, rng: np.random.Generator, kind: str, beats: in
     level = 2.0 ** (words.y_bits - 3 - 4 * (kind == "weak")) / np.sqrt(formats.tx)
     H = H * used * level * (kind != "zero")
     snr_db = {"clean": 90, "drowned": -10, "correlated": 50}.get(kind, 3 * qam.bits + rng.uniform(0, 15))
-    noise, count = level**2 * layers * 10 ** (-snr_db / 10), beats * formats.core.lanes
+    noise = level**2 * layers * 10 ** (-snr_db / 10)
+    count = beats * formats.core.lanes
     x = np.stack(
         [rng.choice(Constellation(qam.order >> 2 * each).points, count) for each in skip.tolist()], axis=-1
     )
     y = x @ H.mT + np.sqrt(noise) * complex_normal(rng, (1, count, formats.rx))
-    one, top = np.ones(1), (1 << noise_bits(words)) - 1
-    codes, samples, stated = (
-        quantise(words, one, H),
-        quantise(words, one, y)[0],
-        min(int(noise) * (kind != "understated"), top),
-    )
+    one = np.ones(1)
+    top = (1 << noise_bits(words)) - 1
+    codes = quantise(words, one, H)
+    samples = quantise(words, one, y)[0]
+    stated = min(int(noise) * (kind != "understated"), top)
     if kind in ("full scale", "arbitrary"):
         draw = stimulus.extremes if kind == "full scale" else stimulus.any_size
         codes = draw(rng, words.y_bits, (3, *shape[1:], 2))[rng.integers(3), None] * used[:, None]
-        samples, stated = (
-            draw(rng, words.y_bits, samples.shape),
-            top >> int(rng.integers(2) * rng.integers(noise_bits(words) + 1)),
-        )
+        samples = draw(rng, words.y_bits, samples.shape)
+        stated = top >> int(rng.integers(2) * rng.integers(noise_bits(words) + 1))
     given = Estimates(codes, np.array([stated]), np.array([layers]), skip[None], one)
     return Channel(kind, str(rng.choice(formats.core.detectors)), given, samples)

@@ -114,7 +114,8 @@ class Bench(Harness):
 
     async def check(self) -> None:
         await self.drain()
-        formats, lanes = self.job.formats, self.job.formats.core.lanes
+        formats = self.job.formats
+        lanes = self.job.formats.core.lanes
         y = np.concatenate(self.samples)
         for (start, setting), (stop, _) in itertools.pairwise([*self.epochs, (len(self.sent), None)]):
             start = max(start, self.checked)
@@ -144,7 +145,8 @@ class Bench(Harness):
             expect(f"SATURATED_{name.upper()}", await self.get(f"saturated_{name}"), count)
 
     def _compare(self, beat: int, setting: Setting, wanted: np.ndarray) -> None:
-        formats, got = self.job.formats, self.received[beat]
+        formats = self.job.formats
+        got = self.received[beat]
         expect(f"beat {beat}: (TLAST, TUSER)", got[1:], self.sent[beat][1:])
         if got.data == wanted.tobytes():
             return
@@ -181,11 +183,13 @@ async def _registers(bench: Bench) -> None:
 
 async def _full_speed(bench: Bench, setting: Setting) -> None:
     """With no stalls, beats go in at the interval and come out at the latency, right through a swap."""
-    timing, start = bench.timing, len(bench.sent)
+    timing = bench.timing
+    start = len(bench.sent)
     bench.stall(0, 0)
     await bench.change(setting, Commit.AT_BEAT, lead=timing.depth + 2)
     # The old bank is still in use, so these writes must wait, and then reach only the shadow bank.
-    swapped, answered = bench.accepted_at[bench.epochs[-1][0]], []
+    swapped = bench.accepted_at[bench.epochs[-1][0]]
+    answered = []
     for name in ("d", "exponent"):
         await bench.set(name, ~int(bench.loaded.pop(name).flat[0]) & 1)
         answered.append(bench.responded_at)
@@ -201,7 +205,8 @@ async def _full_speed(bench: Bench, setting: Setting) -> None:
 
 async def _back_pressure(bench: Bench, setting: Setting) -> None:
     """Stop the output, swap channel while it is stopped, and fill the core."""
-    timing, start = bench.timing, len(bench.sent)
+    timing = bench.timing
+    start = len(bench.sent)
     bench.stall(0, 1)
     await bench.load(setting)
     bench.feed(setting.samples[: bench.job.formats.core.lanes])
@@ -231,8 +236,11 @@ def _require(job: Job) -> None:
 @cocotb.test()
 async def through_axi(dut: HierarchyObject) -> None:
     job = Job()
-    formats, rng, link = job.formats, job.rng, job.formats.design.link
-    modes, bench = formats.core.detectors, Bench(dut, job)
+    formats = job.formats
+    rng = job.rng
+    link = job.formats.design.link
+    modes = formats.core.detectors
+    bench = Bench(dut, job)
     burst = bench.timing.depth + 4
     _require(job)
     with job.reporting():

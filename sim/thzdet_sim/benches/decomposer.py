@@ -19,7 +19,8 @@ from .job import Job, Mismatch, read
 
 
 def _word(formats: CoreFormats, sent: Channel) -> int:
-    given, layout = sent.given, formats.channel
+    given = sent.given
+    layout = formats.channel
     tables = {
         "columns": (given.H.swapaxes(1, 2), formats.words.y_bits),
         "skip": (given.skip, formats.skip.width),
@@ -50,20 +51,24 @@ def _check(dut: HierarchyObject, formats: CoreFormats, index: int, sent: Channel
 @cocotb.test()
 async def against_the_model(dut: HierarchyObject) -> None:
     job = Job()
-    formats, cycles = job.formats, job.formats.core.channel_cycles
+    formats = job.formats
+    cycles = job.formats.core.channel_cycles
     job.latency, count = Timing(formats).decomposition, max(job.wanted // cycles, 3 * len(KINDS))
     job.require("stimulus", KINDS)
     with job.reporting():
         dut.rst.value, dut.valid.value, dut.channel.value = 1, 0, 0
         Clock(dut.clk, 10, "ns").start()
         await ClockCycles(dut.clk, 2, FallingEdge)
-        dut.rst.value, due, whole = 0, deque[Channel](), (1 << formats.channel.size) - 1
+        dut.rst.value = 0
+        due = deque[Channel]()
+        whole = (1 << formats.channel.size) - 1
         for cycle in range(count * cycles + job.latency):
             index, phase = divmod(cycle, cycles)
             if phase == 0:
                 due.append(channel(formats, job.rng, KINDS[index % len(KINDS)], 1))
             if phase < 2:  # a channel holds for one cycle alone
-                dut.valid.value, dut.channel.value = int(phase == 0), _word(formats, due[-1]) ^ whole * phase
+                dut.valid.value = int(phase == 0)
+                dut.channel.value = _word(formats, due[-1]) ^ whole * phase
             if cycle >= job.latency and (cycle - job.latency) % cycles == 0:
                 job.cover("stimulus", due[0].kind)
                 _check(dut, formats, job.vectors, due.popleft())

@@ -38,8 +38,11 @@ class Beat(NamedTuple):
 
 class Harness:
     def __init__(self, dut: HierarchyObject, job: Job) -> None:
-        self.dut, self.job, self.rng = dut, job, job.rng
-        self.timing, self.registers = Timing(job.formats), register_map(job.formats)
+        self.dut = dut
+        self.job = job
+        self.rng = job.rng
+        self.timing = Timing(job.formats)
+        self.registers = register_map(job.formats)
         logging.getLogger(f"cocotb.{dut._name}").setLevel(logging.ERROR)
         dut.aresetn.value = 0
         Clock(dut.aclk, PERIOD_NS, "ns").start(start_high=False)
@@ -66,7 +69,9 @@ class Harness:
         """Called at each edge, for a bench that has more to watch."""
 
     async def _watch(self) -> None:
-        dut, held, responding = self.dut, None, False
+        dut = self.dut
+        held = None
+        responding = False
         try:
             while True:
                 await RisingEdge(dut.aclk)
@@ -122,7 +127,8 @@ class Harness:
                     bool(self.rng.random() < share), int(self.rng.integers(1, run + 1))
                 )
 
-        write, reads = self.lite.write_if, self.lite.read_if
+        write = self.lite.write_if
+        reads = self.lite.read_if
         channels = [write.aw_channel, write.w_channel, write.b_channel, reads.ar_channel, reads.r_channel]
         run = 4 * self.timing.interval
         for port, share, longest in [
@@ -152,7 +158,8 @@ class Harness:
 
     async def probe_registers(self) -> None:
         """Those that cannot be written, and addresses that have none."""
-        registers, formats = self.registers, self.job.formats
+        registers = self.registers
+        formats = self.job.formats
         for name, register in registers.items():
             if register.access == "r":
                 await self.set(name, 0x5A5A5A5A, SLVERR)

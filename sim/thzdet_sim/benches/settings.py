@@ -40,7 +40,8 @@ def noisy(formats: CoreFormats, rng: np.random.Generator, link: Link, detector: 
 
 def every_symbol(formats: CoreFormats, rng: np.random.Generator, detector: str) -> Setting:
     """A clean, orthogonal channel, with each stream on every antenna and every symbol on every layer."""
-    built, lanes = formats.design.link, formats.core.lanes
+    built = formats.design.link
+    lanes = formats.core.lanes
     link = replace(built, antennas=(), streams=[built.tx] * formats.streams)
     H = np.linalg.qr(traffic(link, rng, 1, 1)[0])[0]
     count = -(-2 * link.qam // lanes) * lanes
@@ -65,9 +66,11 @@ def _beneath_corners(link: Link, labels: np.ndarray, stream: int) -> np.ndarray:
 
 def hostile(formats: CoreFormats, rng: np.random.Generator, beats: int) -> Setting:
     """Coefficients and samples that no channel would give: full scale, arbitrary and zero."""
-    family, words = family_of(formats), formats.words
+    family = family_of(formats)
+    words = formats.words
     setting = noisy(formats, rng, formats.design.link, family.PLAIN, 1)
-    loaded, count = setting.coefficients, beats * formats.core.lanes
+    loaded = setting.coefficients
+    count = beats * formats.core.lanes
     b = rng.integers(-(1 << words.r_bits - 1), 1 << words.r_bits - 1, loaded.b.shape) >> rng.integers(
         4, size=loaded.b.shape
     )

@@ -41,7 +41,8 @@ class Bench(Harness):
 
     def __init__(self, dut: HierarchyObject, job: Job) -> None:
         super().__init__(dut, job)
-        self.formats, core = job.formats, job.formats.core
+        self.formats = job.formats
+        core = job.formats.core
         self.estimates = AxiStreamSource(
             AxiStreamBus.from_prefix(dut, "s_axis_h"), dut.aclk, dut.aresetn, False
         )
@@ -54,7 +55,9 @@ class Bench(Harness):
         self.channels: list[tuple[int, Channel]] = []  # with their slots
         self.stored_at: list[int] = []  # when the last beat of each was accepted
         self.beats: list[tuple[int, np.ndarray]] = []  # slot and samples
-        self.checked, self.unwritten, self.saturations = 0, 0, np.zeros(len(SATURATIONS), int)
+        self.checked = 0
+        self.unwritten = 0
+        self.saturations = np.zeros(len(SATURATIONS), int)
 
     def observe(self) -> None:
         if all(read(getattr(self.dut, f"s_axis_h_{name}")) for name in ("tready", "tvalid", "tlast")):
@@ -62,7 +65,9 @@ class Bench(Harness):
 
     def load(self, slot: int, kind: str = "ordinary", beats: int = 4) -> Channel:
         """Queue a channel. What the datasheet calls ignored or clamped is made arbitrary."""
-        sent, rng, layout = channel(self.formats, self.rng, kind, beats), self.rng, self.formats.column
+        sent = channel(self.formats, self.rng, kind, beats)
+        rng = self.rng
+        layout = self.formats.column
         packet = channel_beats(self.formats, sent.detector, sent.given)[0].copy()
         noise, bits, mode = (layout[name].offset // 8 for name in ("noise", "bits", "mode"))
         packet[:-1, noise:bits], packet[:-1, mode] = 0xFF, 0xFF
@@ -82,7 +87,9 @@ class Bench(Harness):
 
     def feed(self, slots: list[int]) -> None:
         """A beat for each, with samples from the last channel that was queued for it."""
-        lanes, latest, start = self.formats.core.lanes, dict(self.channels), len(self.beats)
+        lanes = self.formats.core.lanes
+        latest = dict(self.channels)
+        start = len(self.beats)
         for slot in slots:
             samples = (
                 latest[slot].samples
@@ -107,8 +114,10 @@ class Bench(Harness):
 
     def _seen(self, beat: int, indices: list[int]) -> int | None:
         """Which of its slot's channels a beat must see."""
-        times, at = [self.stored_at[k] for k in indices], self.accepted_at[beat]
-        before, waited = bisect.bisect_left(times, at), self.offered_at[beat] - at > self.timing.latency
+        times = [self.stored_at[k] for k in indices]
+        at = self.accepted_at[beat]
+        before = bisect.bisect_left(times, at)
+        waited = self.offered_at[beat] - at > self.timing.latency
         behind = times[before] - at if before < len(times) else np.inf
         flying = sum(at - time < self.timing.decomposition for time in times[:before])
         cases = [
@@ -125,7 +134,9 @@ class Bench(Harness):
     async def check(self) -> None:
         await self.until_stored()
         await self.drain()
-        by_slot, groups, formats = defaultdict(list), defaultdict[int | None, list[int]](list), self.formats
+        by_slot = defaultdict(list)
+        groups = defaultdict[int | None, list[int]](list)
+        formats = self.formats
         for k, (target, _) in enumerate(self.channels):
             by_slot[target].append(k)
         for beat in range(self.checked, len(self.sent)):
@@ -178,9 +189,12 @@ class Bench(Harness):
 
 async def _full_rate(bench: Bench) -> None:
     """Channels go to every slot at their own rate. Meanwhile beats name any that are ready, with no bubble."""
-    core, timing, rng = bench.formats.core, bench.timing, bench.rng
+    core = bench.formats.core
+    timing = bench.timing
+    rng = bench.rng
     bench.stall(0, 0)
-    order, ready = rng.permutation(core.slots).tolist(), min(core.slots // 2, 8)
+    order = rng.permutation(core.slots).tolist()
+    ready = min(core.slots // 2, 8)
     for slot in order[:ready]:
         bench.load(slot)
     await bench.check()
@@ -232,7 +246,8 @@ async def _orders(bench: Bench) -> None:
 
 async def _traffic(bench: Bench, count: int, beats: int) -> None:
     """Both streams at random, over a few slots."""
-    rng, slots = bench.rng, bench.rng.choice(bench.formats.core.slots, 3).tolist()
+    rng = bench.rng
+    slots = bench.rng.choice(bench.formats.core.slots, 3).tolist()
     bench.stall(*rng.choice([0, 0.2, 0.5], 2))
     for k in range(count):
         slot = int(rng.choice(slots))
@@ -246,7 +261,8 @@ async def _traffic(bench: Bench, count: int, beats: int) -> None:
 @cocotb.test()
 async def through_axi(dut: HierarchyObject) -> None:
     job = Job()
-    formats, bench = job.formats, Bench(dut, job)
+    formats = job.formats
+    bench = Bench(dut, job)
     for group, bins in {
         "slots": range(formats.core.slots),
         "channels": KINDS,

@@ -23,7 +23,8 @@ def extremes(rng: np.random.Generator, bits: int, shape: tuple[int, ...]) -> np.
     """Signed words at full scale. The first two vectors are all most negative, and all most positive."""
     top = 1 << bits - 1
     values = rng.choice([-top, -top, 1 - top, top - 1, top - 1, -1, 0, 1], shape)
-    values[0], values[1:2] = -top, top - 1
+    values[0] = -top
+    values[1:2] = top - 1
     return values
 
 
@@ -36,7 +37,9 @@ def cases(
     on_boundaries: Callable[[Arrays], None],
 ) -> Iterator[tuple[str, Arrays]]:
     """Named groups of vectors, `count` or more in all, each with coefficients of its own."""
-    few, words, n = max(count // 16, 8), formats.words, formats.tx
+    few = max(count // 16, 8)
+    words = formats.words
+    n = formats.tx
     shapes = {
         "samples": (words.y_bits, (formats.rx, 2)),
         "f": (words.f_bits, (n, formats.rx, 2)),
@@ -67,7 +70,8 @@ def cases(
     ties["d"][0], ties["y"][0] = 0, 0
     on_boundaries(ties)
     ties["samples"][:], ties["f"][:] = 0, 0
-    ties["samples"][:, 0, 0], ties["exponent"][:] = 1 << words.y_bits - 2, min(2, words.max_exponent)
+    ties["samples"][:, 0, 0] = 1 << words.y_bits - 2
+    ties["exponent"][:] = min(2, words.max_exponent)
     ties["f"][:, :, 0] = rng.choice([-3, -1, 1, 3], ties["f"][:, :, 0].shape) << 2 - min(
         2, words.max_exponent
     )

@@ -64,7 +64,8 @@ def parse_channel(table: Table, size: tuple[int, int] | None) -> Channel:
     if kind == "file":
         if "path" not in values:
             raise ThzdetError("a channel of kind file needs a path; add one")
-        path, normalise = Path(str(values.pop("path"))), flag("normalise", values.pop("normalise", False))
+        path = Path(str(values.pop("path")))
+        normalise = flag("normalise", values.pop("normalise", False))
         names: Table = {name: str(value) for name, value in values.items()}
         return Stored(read_channels(path, Layout(**names), size)["H"], normalise=normalise)
     if kind in ("los", "multipath"):

@@ -35,7 +35,8 @@ def _is_stale(version: int, scenario: Scenario, model: str) -> bool:
 def resume(scenario: Scenario, path: Path | None) -> tuple[Progress, np.ndarray]:
     """What was saved, if anything; and for each (SNR, curve), how many of the first chunks must be counted again."""
     shape = len(scenario.run.snr), len(scenario.curves)
-    tally, stale = empty_tally(scenario), np.zeros(shape, int)
+    tally = empty_tally(scenario)
+    stale = np.zeros(shape, int)
     if path is None or not path.exists():
         return Progress(0, np.ones(shape, bool), tally), stale
     try:

@@ -37,9 +37,12 @@ class Plan:
 
     @classmethod
     def of(cls, scenario: Scenario) -> "Plan":
-        run, link, constant = scenario.run, scenario.source.link, scenario.source.constant
+        run = scenario.run
+        link = scenario.source.link
+        constant = scenario.source.constant
         vectors = run.vectors or run.max_vectors or 1
-        tones, room = max(len(scenario.source.frequencies), 1), (1 << 20) // (link.rx * link.tx)
+        tones = max(len(scenario.source.frequencies), 1)
+        room = (1 << 20) // (link.rx * link.tx)
         if run.code:  # a block is a codeword, however many channels it crosses
             length = parse_code(run.code, link, run.block_length).vectors
             batch = max(min((1 << 12) // length, (1 << 20) // (length * link.rx * link.tx)), 1)
@@ -47,7 +50,8 @@ class Plan:
             return cls(-(-vectors // length), length, length, batch, batch, length)
         at_once = max(min((1 << 16) // link.rx, (1 << 25) // (link.symbols * link.tx * link.qam)), 64)
         if scenario.source.frequencies.size:  # a block is a whole band
-            length, span = run.block_length, min(run.block_length, max(16 * at_once // tones, 1))
+            length = run.block_length
+            span = min(run.block_length, max(16 * at_once // tones, 1))
             batch = max(min(at_once // (tones * length), room // (16 * tones)), 1)
             chunk = batch * (_BATCHES if tones * length <= at_once else 1)
             return cls(-(-vectors // (tones * length)), length, span, batch, chunk, tones * length, tones)
@@ -87,7 +91,8 @@ def _detect(
     prior: np.ndarray | None = None,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Labels, LLRs, and how often each of `EVENTS` happened."""
-    run, (detector, model) = scenario.run, scenario.curves[curve]
+    run = scenario.run
+    detector, model = scenario.curves[curve]
     noise_var = heard.noise_var * 10 ** (run.noise_error_db / 10)
     soft = run.soft or bool(run.code)
     if detector in PEERS:
@@ -95,7 +100,9 @@ def _detect(
     fixed = scenario.fixed(H, heard.noise_var, band) if model != "float" else None
     arrays = H, heard.y, Noise(np.full(len(H), noise_var))
     result = receive(heard.link, fixed, detector, *arrays, soft=soft, prior=prior)
-    labels, llr, mismatches = result.labels, result.llr, 0
+    labels = result.labels
+    llr = result.llr
+    mismatches = 0
     if model == "rtl":
         assert fixed
         labels, llr = on_device(player(scenario.design), heard.link, fixed, detector, *arrays, prior)
@@ -123,7 +130,8 @@ def _detect(
 
 def _estimate(scenario: Scenario, H: np.ndarray, seed: list[int]) -> np.ndarray:
     """H as the receiver believes it to be. The errors are the same for every SNR and curve."""
-    error_db, rng = scenario.run.channel_error_db, np.random.default_rng(seed)
+    error_db = scenario.run.channel_error_db
+    rng = np.random.default_rng(seed)
     H = scenario.source.impairments.aged(rng, H)
     if error_db is not None:
         deviation = np.sqrt(np.mean(abs(H) ** 2, axis=(1, 2), keepdims=True) * 10 ** (error_db / 10))
@@ -137,14 +145,16 @@ def _estimate(scenario: Scenario, H: np.ndarray, seed: list[int]) -> np.ndarray:
 
 
 def empty_tally(scenario: Scenario) -> Tally:
-    run, source = scenario.run, scenario.source
+    run = scenario.run
+    source = scenario.source
     tones = 0 if run.code else len(source.frequencies)
     return Tally.empty(len(run.snr), len(scenario.curves), len(source.slots), run.soft, tones)
 
 
 def simulate(scenario: Scenario, index: int, wanted: np.ndarray) -> Tally:
     """Chunk `index`, for the (SNR, curve) pairs that are `wanted`. What is left out changes no other count."""
-    run, plan = scenario.run, Plan.of(scenario)
+    run = scenario.run
+    plan = Plan.of(scenario)
     rng = np.random.Generator(np.random.SFC64([run.seed, index]))
     tally = empty_tally(scenario)
     snrs = {point: snr for point, snr in enumerate(run.snr) if wanted[point].any()}
@@ -165,8 +175,11 @@ def _uncoded(
     wanted: np.ndarray,
     tally: Tally,
 ) -> None:
-    run, source, plan = scenario.run, scenario.source, Plan.of(scenario)
-    link, band = source.link, plan.tones
+    run = scenario.run
+    source = scenario.source
+    plan = Plan.of(scenario)
+    link = source.link
+    band = plan.tones
     per_block = band * plan.length // plan.vectors_a_draw
 
     def record(at: tuple[int, int], counts: np.ndarray) -> None:
@@ -228,7 +241,9 @@ def _coded(
     wanted: np.ndarray,
     tally: Tally,
 ) -> None:
-    run, source, link = scenario.run, scenario.source, scenario.source.link
+    run = scenario.run
+    source = scenario.source
+    link = scenario.source.link
     code = parse_code(run.code, link, run.block_length)
     coder = codec(code, 0 if link.orders else link.constellation.bits)
 
@@ -244,7 +259,9 @@ def _coded(
 
     message = rng.integers(2, size=(blocks, code.k), dtype=np.uint8)
     labels = link.to_labels(by_vector(coder.encode(message)))
-    tones, band, used = len(source.frequencies), 1, np.arange(len(labels))
+    tones = len(source.frequencies)
+    band = 1
+    used = np.arange(len(labels))
     drawn: Any = source.draw(rng, blocks if tones else len(labels))
     believed = _estimate(scenario, drawn, [run.seed, first, 0, 0, 1])
     if tones:  # a codeword has one draw, and is spread evenly over its band

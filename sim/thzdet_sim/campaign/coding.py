@@ -29,7 +29,9 @@ def parse_code(text: object, link: Link, block_length: int) -> Code:
         raise ThzdetError(
             "a code runs on one stream; drop the others, or measure their achievable rate with --soft"
         )
-    k, n, a_vector = int(match[1]), int(match[2]), link.bits_of(0)
+    k = int(match[1])
+    n = int(match[2])
+    a_vector = link.bits_of(0)
     if n % (a_vector * block_length):
         raise ThzdetError(
             f"a codeword of {n} bits does not fill whole blocks of {block_length} vectors of {a_vector} bits; "

@@ -30,10 +30,12 @@ _CODED = {0: ("bit", "ber"), 2: ("block", "bler")}
 
 def _trials(scenario: Scenario, slot: int) -> list[int]:
     """How many of each of the tally's kinds there are in one draw."""
-    run, link = scenario.run, scenario.source.link
+    run = scenario.run
+    link = scenario.source.link
     if run.code:
         return [parse_code(run.code, link, run.block_length).k, 0, 1]
-    vectors, symbols = Plan.of(scenario).vectors_a_draw, scenario.source.slots[slot][1]
+    vectors = Plan.of(scenario).vectors_a_draw
+    symbols = scenario.source.slots[slot][1]
     return [vectors * scenario.source.bits[slot], vectors * symbols, vectors]
 
 
@@ -111,7 +113,8 @@ def loss(reference: np.ndarray | str, other: np.ndarray | str) -> Table:
 
 
 def _theory(scenario: Scenario, source: SingleUser) -> Iterator[Table]:
-    link, channel = source.link, source.channel
+    link = source.link
+    channel = source.channel
     independent = channel == Rayleigh(rx=link.rx, tx=link.tx)
     rng = np.random.default_rng([scenario.run.seed, 0, 2])
     H = source.draw(rng, 1 if source.constant else max(4096 // max(len(source.frequencies), 1), 1))
@@ -134,12 +137,14 @@ def _theory(scenario: Scenario, source: SingleUser) -> Iterator[Table]:
 
 def _notes(scenario: Scenario, tally: Tally) -> Iterator[str]:
     """What would make the curves mislead. The operating range is held against a sample, at the highest SNR."""
-    source, design = scenario.source, scenario.design
+    source = scenario.source
+    design = scenario.design
     if note := power_note(source.channel):
         yield note
     if not design or not isinstance(source, SingleUser):
         return
-    link, H = source.link, source.sample
+    link = source.link
+    H = source.sample
     if design.core.detectors == ("pnc",) and not scenario.derived and isinstance(source.channel, Rayleigh):
         yield (
             "This design is meant for spatially tuned line of sight, and these channels are Rayleigh's. "
@@ -166,7 +171,9 @@ def _notes(scenario: Scenario, tally: Tally) -> Iterator[str]:
 
 
 def summarise(scenario: Scenario, tally: Tally) -> Table:
-    source, curves, losses = scenario.source, [], []
+    source = scenario.source
+    curves = []
+    losses = []
     for slot, (stream, _) in enumerate(source.slots):
         needed = {
             pair: needed_snr(scenario, tally, curve, slot) for curve, pair in enumerate(scenario.curves)

@@ -28,7 +28,8 @@ tqdm.monitor_interval = 0  # its thread would rule out forking
 
 def _still_wanted(scenario: Scenario, progress: Progress) -> np.ndarray:
     """Close the points that have met the stopping rule. The models of a detector stop together, to stay paired."""
-    run, tally = scenario.run, progress.tally
+    run = scenario.run
+    tally = progress.tally
     if run.vectors:
         return progress.wanted
     wanted = progress.wanted.copy()
@@ -60,7 +61,8 @@ def measure(
     progress: bool = False,
 ) -> Tally:
     """The counts of a whole campaign. A `checkpoint` file is resumed from and kept up to date."""
-    plan, (state, stale) = Plan.of(scenario), resume(scenario, checkpoint)
+    plan = Plan.of(scenario)
+    state, stale = resume(scenario, checkpoint)
     workers = min(whole("workers", workers, 1, 4096), max(plan.chunks - state.done - 1, 1))
     if "rtl" in scenario.run.models and not scheduler:
         player(scenario.design)

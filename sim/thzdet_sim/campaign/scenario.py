@@ -90,7 +90,8 @@ class Scenario:
     def fixed(self, H: np.ndarray, noise_var: float, band: int = 1) -> Fixed:
         """A core with slots has one gain for the whole campaign. Any other has one for each band, or channel."""
         assert self.design
-        link, words = self.source.link, self.design.words
+        link = self.source.link
+        words = self.design.words
         if self.design.core.slots and isinstance(self.source, SingleUser):
             noise = Noise(np.full(len(self.source.sample), noise_var))
             return Fixed.of(self.design, np.full(len(H), common_gain(link, words, self.source.sample, noise)))

@@ -66,7 +66,8 @@ class SingleUser:
     @cached_property
     def sample(self) -> np.ndarray:
         """Up to 256 channels or tones, always the same, that stand for all."""
-        rng, tones = np.random.default_rng(0), len(self.frequencies)
+        rng = np.random.default_rng(0)
+        tones = len(self.frequencies)
         if not tones:
             return self.draw(rng, 256)
         kept = np.unique(np.linspace(0, tones - 1, 32).astype(int))
@@ -96,7 +97,8 @@ class SingleUser:
         band: int = 1,
     ) -> Iterator[Reception]:
         """Each run of `band` channels is the tones of one band, and shares its converters."""
-        link, impaired = self.link, self.impairments
+        link = self.link
+        impaired = self.impairments
         powers = np.array(link.powers) @ [np.isin(range(link.tx), each) for each in link.antennas]
         clean = impaired.turned(rng, impaired.sent(rng, link.superpose(labels), powers) @ H.mT)
         noise = complex_normal(rng, clean.shape)
@@ -132,7 +134,8 @@ class NomaCell:
 
     axis = "mean transmit SNR of a pair, (p1 + p2) / noise, path loss included (dB)"
     constant = False
-    frequencies, impairments = np.zeros(0), Impairments()
+    frequencies = np.zeros(0)
+    impairments = Impairments()
 
     @property
     def slots(self) -> list[tuple[str, int]]:

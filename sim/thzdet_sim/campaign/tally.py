@@ -84,7 +84,8 @@ class Tally:
     def merge(self, other: "Tally", wanted: np.ndarray) -> None:
         """Add the curves and points of `other` that are `wanted`."""
         for name in (each.name for each in fields(self)):
-            mine, theirs = getattr(self, name), getattr(other, name)[wanted]
+            mine = getattr(self, name)
+            theirs = getattr(other, name)[wanted]
             mine[wanted] = np.maximum(mine[wanted], theirs) if name == "worst" else mine[wanted] + theirs
 
 
@@ -101,7 +102,8 @@ def count_errors(
                 wrong = np.int64(sent[block, j, k] ^ found[block, j, k])
                 symbols += wrong != 0
                 while wrong:
-                    bits, wrong = bits + 1, wrong & wrong - 1
+                    bits = bits + 1
+                    wrong = wrong & wrong - 1
             if symbols:
                 draw = block * length + j if by_vector else block
                 counts[draw, 0] += bits

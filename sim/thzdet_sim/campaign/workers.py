@@ -83,7 +83,8 @@ def _on_cluster(scenario: list[Scenario], index: int, wanted: np.ndarray, releas
 @contextmanager
 def _silenced(name: str) -> Iterator[None]:
     logger = logging.getLogger(name)
-    before, logger.disabled = logger.disabled, True
+    before = logger.disabled
+    logger.disabled = True
     try:
         yield
     finally:

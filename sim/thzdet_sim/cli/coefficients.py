@@ -56,7 +56,8 @@ def run(options: Namespace) -> None:
         )
     check_writable(options.output, sparing=options.input)
     design = Design.load(options.design)
-    formats, core = formats_of(design), design.core
+    formats = formats_of(design)
+    core = design.core
     detector = one_of("detector for this core", options.detector or core.detectors[-1], core.detectors)
     given = read_channels(
         options.input, flags.layout(options), (formats.rx, formats.tx), noise=True, fewer=True
@@ -64,7 +65,8 @@ def run(options: Namespace) -> None:
     link = link_for(given["H"], design, **flags.signal(options))
     check_job(formats, link, detector)
     shaped = prepare(design, **given, detector=detector, y_gain=options.y_gain, **flags.signal(options))
-    axes, count = shaped.y_gain.shape, shaped.y_gain.size
+    axes = shaped.y_gain.shape
+    count = shaped.y_gain.size
     loaded = type(shaped)(*(each.reshape(count, *each.shape[len(axes) :]) for each in shaped))
     heading, rows, tables = (
         _stream(formats, link, detector, given, loaded.y_gain)

@@ -56,7 +56,8 @@ def patience(options: Namespace) -> Iterator["Patience"]:
 
     from thzdet_hw.synthesis.tools import Patience
 
-    minutes, bars = number("--time-limit", options.time_limit, 0.01, 1e5), list[tqdm]()
+    minutes = number("--time-limit", options.time_limit, 0.01, 1e5)
+    bars = list[tqdm]()
 
     def show(line: str) -> None:
         if not bars:

@@ -14,7 +14,8 @@ from . import flags
 def run(options: Namespace) -> None:
     if options.output.suffix.lower() != ".toml":
         raise ThzdetError(f"the output is {options.output}; end its name in .toml")
-    scenarios, run = [], {"models": "fixed", **flags.given(options, "vectors")}
+    scenarios = []
+    run = {"models": "fixed", **flags.given(options, "vectors")}
     for name in options.scenarios or [None]:
         check_writable(options.output, sparing=Path(name) if name else None)
         path, changes = flags.scenario_arguments(options, name, **run)

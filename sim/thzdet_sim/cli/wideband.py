@@ -12,7 +12,8 @@ _ROW = "{:<30}" + " {:>14}" * len(CORES)
 
 
 def run(options: Namespace) -> None:
-    output, rows = check_writable(options.output / "wideband.json"), []
+    output = check_writable(options.output / "wideband.json")
+    rows = []
     vectors = whole("--vectors", options.vectors, 1 << 13, 10**9)
     print("Received SNR per antenna for BER 1e-3 in fixed point, in dB")
     print(_ROW.format("", *CORES))

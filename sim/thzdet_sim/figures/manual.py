@@ -15,7 +15,8 @@ from ..report.plots import render
 from ..studies import choice, puncturing
 from .record import Entry
 
-STALE, BY_BLOCK = "‡", "†"
+STALE = "‡"
+BY_BLOCK = "†"
 _TABLE = re.compile(r"(<!-- figures: (\w+) -->\n)((?:\|.*\n)+)")
 
 

@@ -34,7 +34,8 @@ def open_arrays(path: Path) -> Iterator[ArrayFile]:
     try:
         with ExitStack() as stack:
             file = stack.enter_context(path.open("rb"))
-            head, matlab = file.read(_HEAD_BYTES), False
+            head = file.read(_HEAD_BYTES)
+            matlab = False
             if head.startswith(b"PK"):
                 archive = stack.enter_context(zipfile.ZipFile(file))
                 members = (member for member in archive.infolist() if member.filename.endswith(".npy"))
@@ -51,7 +52,8 @@ def open_arrays(path: Path) -> Iterator[ArrayFile]:
                 matlab = head.startswith(b"MATLAB")
                 found = read_hdf5(stack.enter_context(h5py.File(path, "r")), matlab)
             elif is_version_4(head) or head[126:128] in (b"IM", b"MI"):
-                found, matlab = read_matlab(file, is_version_4(head)), True
+                found = read_matlab(file, is_version_4(head))
+                matlab = True
             else:
                 raise ThzdetError(f"{path} is not an .npz, .npy, .mat or HDF5 file; save it as one of those")
             yield ArrayFile(path, found, matlab)

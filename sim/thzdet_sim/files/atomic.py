@@ -64,7 +64,8 @@ def write_json(path: Path, content: object) -> None:
 def workshop(parent: Path) -> Iterator[Path]:
     """A new folder for a tool's files. It stays only if the tool failed and left something to look at."""
     parent.mkdir(parents=True, exist_ok=True)
-    folder, keep = Path(tempfile.mkdtemp(prefix="work-", dir=parent)), False
+    folder = Path(tempfile.mkdtemp(prefix="work-", dir=parent))
+    keep = False
     try:
         yield folder
     except ThzdetError:

@@ -59,7 +59,8 @@ def read_hdf5(item: h5py.Group, matlab: bool, name: str = "", depth: int = 0) ->
     if isinstance(item, h5py.Dataset):
         return _dataset(name, item, matlab, depth)
     found: Variables = {}
-    groups, entered = deque([(name, item)]), Counter([item.id])
+    groups = deque([(name, item)])
+    entered = Counter([item.id])
     while groups:
         folder, group = groups.popleft()
         for key in group:

@@ -78,7 +78,8 @@ def _fault(reading: _Reading) -> ThzdetError | None:
 
 def _h_readings(file: ArrayFile, H: Variable, layout: Layout) -> list[_Reading]:
     """The stated order; or the batch first and, in a file from MATLAB, also the batch last."""
-    cells, batch = "B" * H.cells, "B" * (len(H.shape) - 2 - H.cells)
+    cells = "B" * H.cells
+    batch = "B" * (len(H.shape) - 2 - H.cells)
     orders = [cells + batch + "MN", cells + "MN" + batch][: 1 + file.matlab]
     orders = [_spelt("--h-axes", layout.h_axes, "MN", "B")] if layout.h_axes else orders
     readings = _readings(file, H, orders)
@@ -124,7 +125,8 @@ def _warn_of_readings(H: Variable, chosen: _Reading, other: _Reading, more_flags
 def _y_readings(file: ArrayFile, y: Variable, H: _Reading, layout: Layout) -> list[_Reading]:
     batch = "B" * H.axes.count("B")
     vectors = "J" * (len(y.shape) - 1 - len(batch))
-    first, last = [batch + vectors + "M", batch + "M"], ["M" + (vectors or "J") + batch, "M" + batch]
+    first = [batch + vectors + "M", batch + "M"]
+    last = ["M" + (vectors or "J") + batch, "M" + batch]
     orders = last if H.axes.endswith("B") else first
     if file.matlab and y.cells == len(batch):
         orders = [*first, batch + "M" + vectors]
@@ -237,7 +239,8 @@ def read_signal(path: Path, layout: Layout, prior: str | None = None) -> Table:
     """H, y, the noise and any `prior` of this name, by the keywords of `detect`."""
     with open_arrays(path) as file:
         name = file.locate(layout.h_name, "--h-name", file.named(layout.y_name))
-        H, y = file.variables[name], file.find(layout.y_name, "--y-name", [name])
+        H = file.variables[name]
+        y = file.find(layout.y_name, "--y-name", [name])
         fits = [(a, b) for a in _h_readings(file, H, layout) for b in _y_readings(file, y, a, layout)]
         found = f"H has shape {H.shape} and y has shape {y.shape}"
         if not fits:
@@ -248,7 +251,8 @@ def read_signal(path: Path, layout: Layout, prior: str | None = None) -> Table:
         if len(fits) > 1:
             choices = " or ".join(f"--h-axes {a.axes} --y-axes {b.axes}" for a, b in fits)
             raise ThzdetError(f"{found}, which can be read in more than one way; give {choices}")
-        (h_reading, y_reading), arrays = fits[0], dict[str, Any]()
+        h_reading, y_reading = fits[0]
+        arrays = dict[str, Any]()
         if (other := _second_reading(file, H, h_reading, layout)) and (
             also := _y_readings(file, y, other, layout)
         ):

@@ -27,7 +27,8 @@ Variables = dict[str, Variable]
 
 def stacked(name: str, shape: tuple[int, ...], elements: Sequence[Variables]) -> Variables:
     """A cell or struct array, whose `elements` are in C order, as arrays with its axes in front."""
-    axes, found = tuple(extent for extent in shape if extent != 1), {}
+    axes = tuple(extent for extent in shape if extent != 1)
+    found = {}
     for path in elements[0] if elements else [name]:
         members = [each.get(path, Variable((), fault=NOT_NUMBERS)) for each in elements]
         fault = next((each.fault for each in members if each.fault), None if members else NOT_NUMBERS)

@@ -36,7 +36,8 @@ class Board:
             raise ThzdetError(
                 f"cannot open {port} ({error}); check the cable, the name and your permissions"
             ) from None
-        self.port, self.retries = port, 0
+        self.port = port
+        self.retries = 0
         try:
             self.formats = self._identify(design)
         except BaseException:
@@ -64,7 +65,8 @@ class Board:
 
     def _exchange(self, requests: Sequence[Request]) -> list[tuple[int, int]]:
         """Replies, as far as they come before the line falls silent."""
-        size, received = protocol.REPLY_BYTES, b""
+        size = protocol.REPLY_BYTES
+        received = b""
         for start in range(0, len(requests), _WINDOW):
             window = requests[start : start + _WINDOW]
             self._line.write(b"".join(request.encode() for request in window))

@@ -42,17 +42,17 @@ def on_device(
     """Labels (B, J, ΣS_i) and LLRs, as the core gives them."""
     from thzdet_hw.shell.host import from_beats, to_beats
 
-    formats, words = device.formats, device.formats.words
+    formats = device.formats
+    words = device.formats.words
     channels: Any
     if fixed.chip:
         assert fixed.y_gain is not None
         H, y = noise.whiten(H, y)
-        channels, llr_scale = (
-            estimates_of(fixed.chip, link, H, noise.variance, fixed.y_gain),
-            np.ones((len(H), 1)),
-        )
+        channels = estimates_of(fixed.chip, link, H, noise.variance, fixed.y_gain)
+        llr_scale = np.ones((len(H), 1))
     else:
-        channels, link = prepare(link, fixed, detector, H, noise), fixed.built(link)
+        channels = prepare(link, fixed, detector, H, noise)
+        link = fixed.built(link)
         llr_scale = channels.llr_scale
     priors = [None] * len(H) if prior is None else prior_words(words, llr_scale, prior)
     beats = [

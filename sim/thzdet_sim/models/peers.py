@@ -26,7 +26,8 @@ def sionna() -> tuple[ModuleType, ModuleType]:
 def _detector(name: str, tx: int, bits: int, soft: bool) -> Callable:
     phy, torch = sionna()
     torch.set_num_threads(1)  # a campaign's parallelism is in its workers
-    output, options = "bit" if soft else "symbol", {"hard_out": not soft, "device": "cpu"}
+    output = "bit" if soft else "symbol"
+    options = {"hard_out": not soft, "device": "cpu"}
     if name == "ep":
         return phy.mimo.EPDetector(output, bits, **options)
     return phy.mimo.KBestDetector(output, tx, min(int(name[5:]), 1 << bits * tx), "qam", bits, **options)
@@ -36,14 +37,17 @@ def peer_detect(
     name: str, link: Link, H: np.ndarray, y: np.ndarray, noise_var: float, soft: bool
 ) -> tuple[np.ndarray, np.ndarray]:
     """Labels (B, J, N), and LLRs if `soft`, in single precision. Sionna takes a channel with every vector."""
-    detector, (_, torch) = _detector(name, link.tx, link.constellation.bits, soft), sionna()
+    detector = _detector(name, link.tx, link.constellation.bits, soft)
+    _, torch = sionna()
     gain = 1 / np.sqrt(noise_var)
     h, samples = (
         torch.from_numpy(each.astype(np.complex64))
         for each in (H * (gain * np.sqrt(link.powers[0])), y * gain)
     )
-    samples, block = samples.reshape(-1, link.rx), torch.arange(len(H)).repeat_interleave(y.shape[1])
-    white, step = torch.eye(link.rx, dtype=torch.complex64), max(_BATCH // (16 * link.qam * link.tx), 1)
+    samples = samples.reshape(-1, link.rx)
+    block = torch.arange(len(H)).repeat_interleave(y.shape[1])
+    white = torch.eye(link.rx, dtype=torch.complex64)
+    step = max(_BATCH // (16 * link.qam * link.tx), 1)
     with torch.inference_mode():
         found = [
             detector(part, h[which], white.expand(len(part), -1, -1))

@@ -80,14 +80,16 @@ class SionnaDetector(phy.Block):  # type: ignore[name-defined]
                 'name. For KBestDetector("bit", 4, 16, "qam", 6), write SionnaDetector("bit", 6, detector="tree16")'
             )
         super().__init__(precision=keywords.get("precision"), device=keywords.get("device"))
-        self._symbols, self._hard = one_of("output", output, ["bit", "symbol"]) == "symbol", hard_out
+        self._symbols = one_of("output", output, ["bit", "symbol"]) == "symbol"
+        self._hard = hard_out
         if self._symbols and not hard_out:
             raise ThzdetError('there are no soft symbols; use output "bit", or hard_out=True')
         self._qam = Constellation(1 << whole("num_bits_per_symbol", num_bits_per_symbol, 1, 8))
         self._options: Table = {"detector": detector, "model": model}
         self._design = design
         _check_keywords(keywords, self._qam)
-        self._streams, self._said = keywords.get("num_streams"), set[str]()
+        self._streams = keywords.get("num_streams")
+        self._said = set[str]()
 
     @torch.compiler.disable
     def call(
@@ -108,7 +110,8 @@ class SionnaDetector(phy.Block):  # type: ignore[name-defined]
     def _detect(
         self, y: torch.Tensor, h: torch.Tensor, s: torch.Tensor, prior: torch.Tensor | None
     ) -> torch.Tensor:
-        (rx, tx), bits = h.shape[-2:], self._qam.bits
+        rx, tx = h.shape[-2:]
+        bits = self._qam.bits
         if self._streams not in (None, tx):
             raise ThzdetError(f"num_streams is {self._streams}, but h has {tx} columns; make them agree")
         if prior is not None and prior.shape[-1] != bits:

@@ -139,10 +139,8 @@ def ber_figure(results: Mapping[str, Result]) -> Figure:
     )
     row = min(0.04, 0.25 / (len(empty) + 1))
     for key, (_, curve) in zip(keys, curves, strict=True):
-        colour, none = (
-            colours.setdefault(key, f"C{len(colours) % 10}"),
-            row * (empty.index(key) + 1 if key in empty else 0),
-        )
+        colour = colours.setdefault(key, f"C{len(colours) % 10}")
+        none = row * (empty.index(key) + 1 if key in empty else 0)
         _draw(panels[streams.index(curve["stream"])], curve, colour, name, none)
 
     for stream, axes in zip(streams, panels, strict=True):

@@ -99,7 +99,8 @@ def faults() -> list[Fault]:
 
 def catch(fault: Fault | None, design: str, block: str, simulator: Simulator) -> str | None:
     """What the bench says of the fault, or None if it passes."""
-    built, verilog = Design.from_tables(DESIGNS[design]), None
+    built = Design.from_tables(DESIGNS[design])
+    verilog = None
     target = "asic" if design == "recoded" else "fpga"
     if fault:
         with fault.injected() as folder:

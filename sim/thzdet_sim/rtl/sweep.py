@@ -58,7 +58,9 @@ def _search(rng: np.random.Generator, tx: int, qam: int) -> Table:
     """The detectors of one family, and how they are folded."""
     if _chance(rng, 0.4):
         survivors = _pick(rng, [each for each in SURVIVORS if each <= MAX_SURVIVORS])
-        detectors, roots, candidates = [f"tree{survivors}"], tx, survivors
+        detectors = [f"tree{survivors}"]
+        roots = tx
+        candidates = survivors
     else:
         detectors = [each for each in ("pnc", "pcd", "ssd", "assd") if _chance(rng, 0.5)]
         roots = tx if {"ssd", "assd"} & {*detectors} else 1
@@ -124,7 +126,8 @@ class Outcome(NamedTuple):
 
 def describe(formats: CoreFormats) -> str:
     """A design in a line."""
-    link, core = formats.design.link, formats.core
+    link = formats.design.link
+    core = formats.core
     options = {
         f"streams {','.join(map(str, link.streams))}": formats.streams > 1,
         f"folds {core.root_folds}x{core.candidate_folds}": core.folds > 1,

@@ -59,7 +59,8 @@ def verify(
     """Compare a block with the fixed-point model on at least this many vectors. `verilog` replaces its source."""
     of_core = "slots" if formats.core.slots else "core"
     bench = {"core": of_core, "decomposer": "decomposer"}.get(block, "blocks")
-    start, top = time.monotonic(), f"thzdet_{block}"
+    start = time.monotonic()
+    top = f"thzdet_{block}"
     brief = vectors <= _BRIEF and sum(estimate(formats).values()) <= _SMALL
     folder = build(simulator, verilog or source(formats, block), top, waves=waves is not None, brief=brief)
     with tempfile.TemporaryDirectory(prefix="thzdet-") as name, _plain_environment():

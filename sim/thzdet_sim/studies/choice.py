@@ -83,7 +83,8 @@ def compare(
     A core's SNR is that of its own word lengths. `gates_of` is given its name and design, as in `cores`.
     """
     for detector in detectors:
-        count, jobs = 1024 if detector in PEERS else 8192, {}
+        count = 1024 if detector in PEERS else 8192
+        jobs = {}
         for length in (1024, 1):
             probe = varied(_scenario(detector, "Rayleigh", length), snr=(24.0,), vectors=count)
             measure(probe)
@@ -126,7 +127,8 @@ def figure_of(rows: list[Table]) -> Figure:
                     ha="right",
                 )
             if "core" in row and (snr := row["core"]["needed_snr"][channel]):
-                point, tree = (row["core"]["gates"] / 1e6, snr["db"]), bool(DETECTORS[name].survivors)
+                point = (row["core"]["gates"] / 1e6, snr["db"])
+                tree = bool(DETECTORS[name].survivors)
                 axes.plot(*point, "s" if tree else "o", color=f"C{int(tree)}")
                 left = name in ("ssd", "pnc")  # of their neighbours
                 offset = -6 if left else 6, 0

@@ -33,7 +33,8 @@ def rates(jobs: Mapping[str, tuple[Callable[..., object], int]], seconds: float)
     best = dict.fromkeys(jobs, 0.0)
     for turn in range(3):
         for name, (job, vectors) in jobs.items():
-            end, index = time.perf_counter() + seconds / 3, turn << 10
+            end = time.perf_counter() + seconds / 3
+            index = turn << 10
             while (start := time.perf_counter()) < end:
                 job(index := index + 1)
                 best[name] = max(best[name], vectors / (time.perf_counter() - start))
@@ -80,7 +81,9 @@ def _loops(
     for detector, model, length in peer + ours:
         name = f"{size}x{size} at {snr:g} dB, {detector} {model}, {length:,} a channel"
         scenario = _scenario(size, snr, detector, model, length, 1 << 40)
-        plan, errors[name], bits[name] = Plan.of(scenario), 0, 0
+        plan = Plan.of(scenario)
+        errors[name] = 0
+        bits[name] = 0
 
         def job(index: int, name: str = name, scenario: Scenario = scenario, plan: Plan = plan) -> None:
             errors[name] += simulate(scenario, index, np.ones((1, 1), bool)).errors[0, 0, 0, 0].sum()

@@ -16,7 +16,9 @@ from ..report.plots import new_figure
 CORES = {"pnc": "16x16-terabit", "tree4": "16x16-tree", "ssd": "16x16-ssd"}
 """By detector, from the fewest gates for a bit to the most."""
 TOLERANCE_DB = 1.0
-_CARRIER, _DISTANCE, _BAND = 300e9, 5.0, 8.64
+_CARRIER = 300e9
+_DISTANCE = 5.0
+_BAND = 8.64
 
 
 class Sweep(NamedTuple):
@@ -53,7 +55,8 @@ def study(vectors: int, workers: int) -> Iterator[Row]:
     tuned |= {"distance": _DISTANCE, "bandwidth": _BAND * 1e9, "subcarriers": 32}
     for name, sweep in SWEEPS.items():
         for value in sweep.values:
-            tables, snrs = sweep.tables(value), {}
+            tables = sweep.tables(value)
+            snrs = {}
             tables["channel"] = tuned | tables.get("channel", {})
             for detector, preset in CORES.items():
                 scenario = Scenario.load(
@@ -70,7 +73,8 @@ def _decibels(row: Row, detector: str) -> float:
 def advice(rows: Sequence[Row]) -> Iterator[str]:
     """From the figures: the cheapest core that is near the best one, and what each sweep costs that best one."""
     for name, sweep in SWEEPS.items():
-        mine, runs = [row for row in rows if row["sweep"] == name], dict[str, list[float]]()
+        mine = [row for row in rows if row["sweep"] == name]
+        runs = dict[str, list[float]]()
         least = {row["value"]: min(_decibels(row, each) for each in CORES) for row in mine}
         for row in (row for row in mine if np.isfinite(least[row["value"]])):
             cheapest = next(

@@ -27,7 +27,8 @@ from .trial import Trial
 FORMAT = 1
 _AIM = 0.85  # of the allowed loss: the search keeps the rest for the confirmation's interval
 Result = Table
-_CANDIDATES, _TRADES = 40, 12
+_CANDIDATES = 40
+_TRADES = 12
 
 
 def area_of(design: Design) -> float:
@@ -203,12 +204,15 @@ def tune(
     """
     scenarios = [scenario] if isinstance(scenario, Scenario) else list(scenario)
     max_loss, headroom = number("max_loss", max_loss, 0.01, 3), number("headroom", headroom, 0, 100)
-    start, run = _start(scenarios), scenarios[0].run
+    start = _start(scenarios)
+    run = scenarios[0].run
     area_of(start)  # refuses what the hardware cannot be
     knobs = knobs_of(start, run.detectors[0], run.target_rate is not None)
     with tqdm(unit=" runs", desc="tuning", disable=not progress, leave=False) as bar:
         trials = [Trial(each, headroom, workers, bar.update) for each in scenarios]
-        search, budget, design = _Search(trials), _AIM * max_loss, start
+        search = _Search(trials)
+        budget = _AIM * max_loss
+        design = start
         for _ in range(3):
             if not search.allows(design, budget / 2):
                 for knob in knobs:

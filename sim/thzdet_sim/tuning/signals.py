@@ -30,7 +30,8 @@ def _punctured(
     layers = list(link.antennas[-1])
     total, _ = equalise(y, loaded.f, loaded.exponent, words)
     z, _ = nulling.rescale(total, stream_constants(link, words)[0][-1], words)
-    R, extra = nulling.coarsen(loaded.of(layers), loaded.shift[:, -1]), loaded.augmentation(layers)
+    R = nulling.coarsen(loaded.of(layers), loaded.shift[:, -1])
+    extra = loaded.augmentation(layers)
     ybar, _ = nulling.null(z[:, :, layers], R._replace(d=extra.own) if extra else R, words)
     root = parts(link.constellation.grid)[labels[:, :, -1:]]
     _, residual = fold(ybar[:, :, :-1] - multiply(R.b[:, None], root), R.d[:, None, :-1], link.constellation)
@@ -46,10 +47,8 @@ def _punctured(
 def _tree(
     link: Link, words: WordLengths, loaded: TreeCoefficients, y: np.ndarray, labels: np.ndarray
 ) -> Signals:
-    qam, (ybar, _) = (
-        link.constellation,
-        equalise(y, loaded.f, loaded.exponent, words, words.ybar_bits),
-    )
+    qam = link.constellation
+    ybar, _ = equalise(y, loaded.f, loaded.exponent, words, words.ybar_bits)
     sent = parts(qam.grid)[np.take_along_axis(labels, np.argsort(loaded.level)[:, None], 2)]
     path = tree.Survivors(((sent + qam.sides) // 2)[:, :, None], np.zeros(0))
     return [
@@ -68,7 +67,9 @@ _SIGNALS: dict[str, Callable[..., Signals]] = {"punctured": _punctured, "tree": 
 
 def signal_ranges(scenario: Scenario, design: Design, snr_db: float) -> list[Table]:
     """The residual is that of the symbols that were sent."""
-    source, words, rng = scenario.source, design.words, np.random.default_rng([scenario.run.seed, 3])
+    source = scenario.source
+    words = design.words
+    rng = np.random.default_rng([scenario.run.seed, 3])
     blocks = max((1 << 18) // (design.link.rx * design.link.tx), 16) if not hasattr(source, "cell") else 1
     tones = max(len(source.frequencies), 1)
     drawn: Any = source.draw(rng, max(blocks // tones, 1))
@@ -77,7 +78,8 @@ def signal_ranges(scenario: Scenario, design: Design, snr_db: float) -> list[Tab
         source.link.qam, size=(blocks, max(4096 // blocks, 4), source.link.symbols), dtype=np.uint8
     )
     heard = next(source.hear(rng, drawn, labels, {0: snr_db}))
-    fixed, detector = Fixed(words, replace(design, link=heard.link)), scenario.run.detectors[0]
+    fixed = Fixed(words, replace(design, link=heard.link))
+    detector = scenario.run.detectors[0]
     link = heard.link
     loaded = prepare(link, fixed, detector, heard.H, Noise(np.full(blocks, heard.noise_var)))
     y = quantise(words, loaded.y_gain, heard.y)
@@ -85,7 +87,8 @@ def signal_ranges(scenario: Scenario, design: Design, snr_db: float) -> list[Tab
     signals += _SIGNALS[DETECTORS[detector].family](link, words, loaded, y, labels)
     found = []
     for name, values, bits in signals:
-        sizes, top = np.minimum(magnitude(values), (1 << bits) - 1), (1 << bits) - 1
+        sizes = np.minimum(magnitude(values), (1 << bits) - 1)
+        top = (1 << bits) - 1
         rms = float(np.sqrt(np.mean(np.square(sizes, dtype=float))))
         found.append(
             {

@@ -25,8 +25,11 @@ _FLOOR_RATIO = 1.5  # where float has errors too, fixed point may have this many
 
 class Trial:
     def __init__(self, scenario: Scenario, headroom: float, workers: int, tick: Callable[[], object]) -> None:
-        self.scenario, self.workers, self.tick = scenario, workers, tick
-        link, self.slots = scenario.source.link, range(len(scenario.source.slots))
+        self.scenario = scenario
+        self.workers = workers
+        self.tick = tick
+        link = scenario.source.link
+        self.slots = range(len(scenario.source.slots))
         self.vectors = scenario.run.vectors or min(
             max((1 << 29) // (link.symbols * link.tx * link.qam), 1 << 13), 1 << 20
         )
@@ -83,7 +86,8 @@ class Trial:
             run: Table = {"soft": False, "target_rate": None, "seed": seed, "snr": (snr,)}
             if not source.constant and not source.frequencies.size:
                 run["block_length"] = min(self.scenario.run.block_length, source.link.tx)
-            errors, vectors = _ENOUGH * effort, int(effort * _AT_FLOOR / FLOOR / bits.max())
+            errors = _ENOUGH * effort
+            vectors = int(effort * _AT_FLOOR / FLOOR / bits.max())
             if design:
                 exact, vectors = self._sample(None, snr, seed, effort)
                 errors = int(((_FLOOR_RATIO * exact + FLOOR) * bits).max() * vectors) + 1
@@ -105,7 +109,8 @@ class Trial:
 
     def floor(self, design: Design, attempt: int) -> list[Table]:
         """The worst stream's BER at each of the higher SNRs, on fresh draws, which are kept if they show a floor."""
-        sample, points = (self.scenario.run.seed + 1 + attempt, 4), []
+        sample = (self.scenario.run.seed + 1 + attempt, 4)
+        points = []
         for snr in self.higher:
             exact, fixed = self._rates(design, snr, *sample)
             holds = bool(fixed <= _FLOOR_RATIO * exact + FLOOR)
@@ -117,7 +122,8 @@ class Trial:
     def confirm(self, design: Design, attempt: int, **errors: float) -> Table:
         """The worst stream's loss on draws that the search has not seen. Only fixed point suffers `errors`."""
         snr = self._around((-1, 0, 1, 2, 4) if errors else (-0.9, 0.1, 1.1))
-        seed, vectors = self.scenario.run.seed + 1 + attempt, self.vectors * (1 if errors else 6)
+        seed = self.scenario.run.seed + 1 + attempt
+        vectors = self.vectors * (1 if errors else 6)
         needed = []
         for each, settings in [(None, {}), (design, errors)]:
             probe, tally = self._measure(each, snr=snr, vectors=vectors, seed=seed, **settings)

@@ -63,7 +63,8 @@ def estimates_of(
     design: Design, link: Link, H: np.ndarray, noise_var: np.ndarray, y_gain: np.ndarray
 ) -> Estimates:
     """For a link that has up to the design's layers and order, in white noise."""
-    words, unused = design.words, design.link.tx - link.tx
+    words = design.words
+    unused = design.link.tx - link.tx
     codes = np.pad(
         quantise(words, y_gain * np.sqrt(link.powers[0]), H), [(0, 0), (0, 0), (unused, 0), (0, 0)]
     )

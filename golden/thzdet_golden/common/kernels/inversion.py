@@ -69,7 +69,8 @@ def _update(
             real = _saturate(old_real + _round_shift(sign * real, GUARD_BITS), bits)
             imag = _saturate(old_imag + _round_shift(sign * imag, GUARD_BITS), bits) * (i != j)
             out[i, j, 0] = out[j, i, 0] = real
-            out[i, j, 1], out[j, i, 1] = imag, -imag
+            out[i, j, 1] = imag
+            out[j, i, 1] = -imag
 
 
 @kernel

@@ -50,7 +50,8 @@ class Coefficients(NamedTuple):
 
     def widened(self, tx: int) -> "Coefficients":
         """For a core with more antennas. Those before ours get zeros."""
-        more, antenna_axes = tx - self.f.shape[1], {"f": 1, "exponent": 1, "d": 2, "b": 2}
+        more = tx - self.f.shape[1]
+        antenna_axes = {"f": 1, "exponent": 1, "d": 2, "b": 2}
         antenna_axes |= {"own": 2, "g": 2, "alpha": 1} if self.own.size else {}
         padded: Table = {}
         for name, count in antenna_axes.items():

@@ -27,7 +27,8 @@ from .kernels import float_triangular as triangular
 from .kernels.host import prepare as prepare_tiles
 
 UNUSED_WORDS: tuple[str, ...] = ()
-fixed_model, decompose = detect_integers, chip.decompose
+fixed_model = detect_integers
+decompose = chip.decompose
 
 
 def float_model(piece: Piece) -> Found:
@@ -44,7 +45,8 @@ def float_kernel(piece: Piece, weaker: float = 0.0) -> Found:
         return _with_orders(piece)
     if len(link.streams) > 1 and kind.punctured and (kind.augmented or kind.joint):
         return _stream_by_stream(piece)
-    tiling, (qam, streams) = Tiling(*y.shape[:2]), plan(link)
+    tiling = Tiling(*y.shape[:2])
+    qam, streams = plan(link)
     arrays = (
         tiling.channels(H),
         tiling.vectors(y),
@@ -76,7 +78,9 @@ def _with_orders(piece: Piece) -> Found:
 
 def _stream_by_stream(piece: Piece) -> Found:
     """λ depends on the stream, and the joint choice needs y, so these detectors cancel in y and start afresh."""
-    link, y, found = piece.link, piece.y, []
+    link = piece.link
+    y = piece.y
+    found = []
     for i in reversed(range(len(link.streams))):
         alone = replace(link, streams=(), antennas=link.antennas[i : i + 1], powers=link.powers[i : i + 1])
         prior = None if piece.prior is None else piece.prior[:, :, link.slices[i]]
@@ -129,7 +133,8 @@ def limited_on_chip(
         2 * 4.0**-words.ridge_bits * link.powers[0] * (abs(H) ** 2).sum(axis=1).max(axis=1)
         + loaded.y_gain**-2
     )
-    doubtful, marks = np.flatnonzero(noise.variance < 2 * least), np.zeros(len(H), bool)
+    doubtful = np.flatnonzero(noise.variance < 2 * least)
+    marks = np.zeros(len(H), bool)
     mine = Coefficients(*(each[doubtful] for each in loaded))
     marks[doubtful] = limits.limited(link, words, kind, mine, H[doubtful], noise.of(doubtful))
     return marks

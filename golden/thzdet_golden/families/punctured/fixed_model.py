@@ -58,7 +58,9 @@ def _layers(
 
     A-priori LLRs weigh on the layers above the root through each axis's cheapest level, and not on the labels.
     """
-    y, d, b = run.y, run.R.d[:, None], run.R.b[:, None]
+    y = run.y
+    d = run.R.d[:, None]
+    b = run.R.b[:, None]
     skip = np.zeros_like(d) if run.skip is None else run.skip[:, None]
     if root is None:
         root, _ = fold(y[:, :, -1], d[..., -1], qam, skip[..., -1])
@@ -92,10 +94,13 @@ def pnc(run: Run, qam: Constellation, words: WordLengths, root: np.ndarray | int
 
 def pnc_llr(run: Run, qam: Constellation, words: WordLengths) -> np.ndarray:
     """(B, J, S, bits) The nearest point with a bit flipped lies d beyond the boundary that its fold measures from."""
-    d, values = run.R.d[:, None, :, None], run.y.copy()
+    d = run.R.d[:, None, :, None]
+    values = run.y.copy()
     root = parts(qam.grid)[fold(values[:, :, -1:], run.R.d[:, None, -1:], qam)[0]]
     values[:, :, :-1] -= multiply(run.R.b[:, None], root)
-    values, flipped, signs = values[..., : qam.axes], [], []
+    values = values[..., : qam.axes]
+    flipped = []
+    signs = []
     for depth in range(qam.axis_bits):
         flipped.append(square(magnitude(values) + d, words.residual_shift, words.residual_bits))
         signs.append(np.where((values < 0) == (depth == 0), 1, -1))
@@ -138,11 +143,13 @@ def llr(
 
     The `gain` (B) is in sixteenths.
     """
-    difference, shift = max_log(winners, qam), words.llr_shift
+    difference = max_log(winners, qam)
+    shift = words.llr_shift
     if prior is not None:
         difference = difference - (prior << shift)
     if gain is not None:
-        difference, shift = difference * gain[:, None, None, None], shift + LLR_GAIN_FRAC
+        difference = difference * gain[:, None, None, None]
+        shift = shift + LLR_GAIN_FRAC
     return np.sign(difference) * np.minimum(
         round_shift(abs(difference), shift), (1 << words.llr_bits - 1) - 1
     )

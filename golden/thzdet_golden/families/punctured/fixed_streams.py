@@ -40,10 +40,8 @@ def detect_integers(
         runs = []
         for root in antennas if kind.every_root else antennas[-1:]:
             layers = rooted(antennas, root)
-            R, extra = (
-                coarsen(loaded.of(layers), loaded.shift[:, i]),
-                loaded.augmentation(layers),
-            )
+            R = coarsen(loaded.of(layers), loaded.shift[:, i])
+            extra = loaded.augmentation(layers)
             ybar, over = null(z[:, :, layers], R._replace(d=extra.own) if extra else R, words)
             ybar_over |= over
             places = [antennas.index(n) for n in layers]
@@ -62,15 +60,14 @@ def detect_integers(
         for run, winner in zip(runs, winners, strict=False):
             distance_over |= saturated(run, qam, words, winner)
         if kind.every_root:
-            labels[..., part], distances[..., part] = (
-                roots_of(winners),
-                np.stack([each.distance for each in winners], axis=-1),
-            )
+            labels[..., part] = roots_of(winners)
+            distances[..., part] = np.stack([each.distance for each in winners], axis=-1)
             if soft:
                 llrs[:, :, part] = llr(winners, prior, loaded.llr_gain[:, i], qam, words)
         else:
             found = winners[0] if kind.search else pnc(runs[0], qam, words)
-            labels[..., part], distances[..., part] = found.labels, found.distance[..., None]
+            labels[..., part] = found.labels
+            distances[..., part] = found.distance[..., None]
             if soft and not kind.search:
                 llrs[:, :, part] = pnc_llr(runs[0], qam, words)
         if i:

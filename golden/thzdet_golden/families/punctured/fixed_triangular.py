@@ -14,8 +14,10 @@ def nc(y: np.ndarray, d: np.ndarray, b: np.ndarray, qam: Constellation, words: W
 
     Partly cancelled samples wrap at two bits more than ȳ.
     """
-    y, half = y.copy(), 1 << words.ybar_bits + 1
-    labels, distance = np.empty(y.shape[:2], np.uint8), np.zeros(len(y), np.int64)
+    y = y.copy()
+    half = 1 << words.ybar_bits + 1
+    labels = np.empty(y.shape[:2], np.uint8)
+    distance = np.zeros(len(y), np.int64)
     for n in reversed(range(y.shape[1])):
         labels[:, n], _ = fold(y[:, n], d[:, n], qam)
         point = parts(qam.grid)[labels[:, n]]

@@ -31,7 +31,8 @@ def detect_streams(
 
     Only an augmented channel is decomposed for each stream. The `singular` ones get a ridge in any case.
     """
-    qam, on_grid = link.constellation, H * link.stretch
+    qam = link.constellation
+    on_grid = H * link.stretch
     labels = np.empty((*y.shape[:2], link.symbols), np.uint8)
     llr = np.empty((*labels.shape, qam.bits * soft))
     triangular_factors = cache(lambda order: qrd(on_grid[..., order]))
@@ -43,7 +44,8 @@ def detect_streams(
 
     for i in reversed(range(len(link.streams))):
         antennas, part, amplitude = link.antennas[i], link.slices[i], link.amplitudes[i]
-        scaled, weaker = y / amplitude, sum(link.powers[:i]) / amplitude**2
+        scaled = y / amplitude
+        weaker = sum(link.powers[:i]) / amplitude**2
         if kind.punctured:
             factors = punctured_factors(link.powers[i] if kind.augmented else np.inf)
             z = scaled @ factors.F.mT
@@ -54,11 +56,13 @@ def detect_streams(
             R: Any
             if kind.punctured:
                 R = factors.of(layers)
-                nulled, column = punctured.null(z[..., layers], R), _column(R)
+                nulled = punctured.null(z[..., layers], R)
+                column = _column(R)
             else:
                 Q, R = triangular_factors(column_order(link, layers))
                 R = R[:, -len(layers) :, -len(layers) :]
-                nulled, column = scaled @ Q[..., -len(layers) :].conj(), R[..., -1]
+                nulled = scaled @ Q[..., -len(layers) :].conj()
+                column = R[..., -1]
             # The weaker streams come in along the root's own column.
             variance = noise_var / amplitude**2 + weaker * (abs(column) ** 2).sum(axis=-1)
             variances.append(np.maximum(variance, LEAST_VARIANCE)[:, None, None])

@@ -33,7 +33,8 @@ def regularise(
 
     Also returns λ, the noise that was presumed, and which channels are singular.
     """
-    H, top = given.white, 2.0 ** (words.f_bits - 1) - 1
+    H = given.white
+    top = 2.0 ** (words.f_bits - 1) - 1
     room = 2.0 ** (words.sum_bits - 1 - words.z_frac) - antenna_ranges(link)[0].max()
     largest_entry = top * np.minimum(
         2.0 ** (words.max_exponent - words.f_shift - words.z_frac) / given.step,
@@ -91,7 +92,8 @@ def round_equaliser(
         return (energy[:, None] / scale**2 + 4.0**-words.z_frac) / 6
 
     shows = leak(d, b, error(given.energy)) > given.noise / 4
-    f, energy = code(exact, words.f_bits), given.energy
+    f = code(exact, words.f_bits)
+    energy = given.energy
     if shows.any():
         signal = given.H * antenna_ranges(link)[1] @ hermitian(given.H)
         white = presumed + LEAST_FEEDBACK * given.energy
@@ -109,7 +111,8 @@ def stream_noise(
     link: Link, words: WordLengths, d: np.ndarray, b: np.ndarray, noise: np.ndarray, error: np.ndarray
 ) -> np.ndarray:
     """(4) What each stream's noisiest residual holds besides the stream, in its own grid: (B, streams)."""
-    ratios, seen = link.amplitudes / link.amplitudes[0], []
+    ratios = link.amplitudes / link.amplitudes[0]
+    seen = []
     for i, antennas in enumerate(map(list, link.antennas)):
         weaker = link.constellation.energy * (ratios[:i] ** 2).sum()
         rounding = ratios[i] ** 2 * 4.0**-words.z_frac / 6 if i else 0
@@ -150,7 +153,8 @@ def least_deviation(
 
 def largest_scale(link: Link, words: WordLengths, d: np.ndarray, b: np.ndarray) -> np.ndarray:
     """The scale at which R̊ fills its words, or ȳ does."""
-    entry, row = np.maximum(d, np.maximum(abs(b.real), abs(b.imag))), d + abs(b.real) + abs(b.imag)
+    entry = np.maximum(d, np.maximum(abs(b.real), abs(b.imag)))
+    row = d + abs(b.real) + abs(b.imag)
     return np.minimum(
         (2.0 ** (words.r_bits - 1) - 1) / entry.max(axis=(1, 2)),
         2.0 ** (words.ybar_bits - 1 - link.constellation.axis_bits) / row.max(axis=(1, 2)),
@@ -161,7 +165,8 @@ def scales(
     link: Link, words: WordLengths, seen: np.ndarray, floor: np.ndarray, fit: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """(6) Each root's scale (B, N), each stream's shift and LLR gain, and each symbol's `llr_scale`."""
-    ideal, one = 2.0**words.r_frac / np.sqrt(seen), 2.0**LLR_GAIN_FRAC
+    ideal = 2.0**words.r_frac / np.sqrt(seen)
+    one = 2.0**LLR_GAIN_FRAC
     if len(link.streams) == 1:
         scale = np.minimum(np.minimum(fit[:, None], ideal), 2.0**words.r_frac / np.maximum(floor, 1e-100))
         return scale, np.zeros(seen.shape), np.full(seen.shape, one), (ideal / scale) ** 2
@@ -171,7 +176,8 @@ def scales(
     scale, most = np.minimum(fit, floored[:, 0]), np.minimum(fit, MIDWAY * floored.max(axis=1))
     scale = (scale * 2 ** np.floor(np.log2(most / scale)).clip(0, MAX_STREAM_SHIFT))[:, None]
     shift = np.ceil(np.log2(scale / floored / MIDWAY)).clip(0, MAX_STREAM_SHIFT)
-    gain, top = one * (ideal * 2**shift / scale) ** 2, 2.0**LLR_GAIN_BITS - 1
+    gain = one * (ideal * 2**shift / scale) ** 2
+    top = 2.0**LLR_GAIN_BITS - 1
     rest = np.repeat(np.maximum(gain / top, 1), link.streams, axis=1)
     return np.repeat(scale, link.tx, axis=1), shift, np.rint(np.minimum(gain, top)), rest
 
@@ -196,15 +202,18 @@ def prepare(
 ) -> Coefficients:
     """For channels (B, M, N). Its `limited` marks only where to look: `limits.limited` has the last word."""
     unit, variance, given = input_of(link, words, H, noise_var, whitening, y_gain)
-    wanted, others = given.noise / link.constellation.energy * augmented, 1 - np.eye(link.tx)
+    wanted = given.noise / link.constellation.energy * augmented
+    others = 1 - np.eye(link.tx)
     own, g, alpha = np.empty((len(H), 0, 0)), np.empty((len(H), 0, 0), complex), np.empty((len(H), 0, 2))
     for _ in range(BIAS_ATTEMPTS):
         factors, ridge, presumed, singular = regularise(link, words, given, wanted)
-        regularised, (_, d, b) = ridge > wanted, factors
+        regularised = ridge > wanted
+        _, d, b = factors
         f, exponent, error = round_equaliser(link, words, given, factors, presumed)
         bias = 0 if augmented else ridge * antenna_ranges(link)[1].max()
         seen = stream_noise(link, words, d, b, given.noise + bias, error)
-        floor, weakest = least_deviation(link, words, given.white, d, b), d.min(axis=(1, 2))
+        floor = least_deviation(link, words, given.white, d, b)
+        weakest = d.min(axis=(1, 2))
 
         # (8) `assd` folds each layer's −λ|x|² into its row. Without it, k is 1.
         share = (ridge * augmented)[:, None, None] / d**2 * others
@@ -219,7 +228,8 @@ def prepare(
         g = b.conj() * share * d * weight[..., None]
         sums = (abs(b) ** 2 * share).sum(axis=2)
         alpha = np.stack([sums + ridge[:, None], sums], axis=-1) * weight[..., None]
-        own, d_code = d_code, np.maximum(np.rint(d_code / k), 1)
+        own = d_code
+        d_code = np.maximum(np.rint(d_code / k), 1)
         # Any λ makes a sound detector, so where the weights do not fit, a smaller one is tried.
         heaviest = np.maximum(largest_part(g, (1, 2)), alpha.max(axis=(1, 2)) / 2 ** (ALPHA_EXTRA_BITS + 1))
         heavy = heaviest > 2.0 ** (words.bias_bits - 1) - 1

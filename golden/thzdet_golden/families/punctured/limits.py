@@ -28,8 +28,10 @@ def limited(
     link: Link, words: WordLengths, kind: Kind, loaded: Coefficients, H: np.ndarray, stated: Noise
 ) -> np.ndarray:
     """(B) Whether stream 1's chance of error is above `FLOOR`, and over twice what the noise alone gives."""
-    qam, layers = link.constellation, list(link.antennas[0])
-    gain, (noise_var, whitening) = loaded.y_gain[:, None, None], stated
+    qam = link.constellation
+    layers = list(link.antennas[0])
+    gain = loaded.y_gain[:, None, None]
+    noise_var, whitening = stated
     F = loaded.f @ [1, 1j] * 2.0 ** (loaded.exponent[..., None] - words.f_shift - words.z_frac)
     leaked = (F @ (H * gain * link.amplitudes[0]) - np.eye(link.tx))[:, layers]
     F = F[:, layers]
@@ -61,7 +63,8 @@ def _errors(
     kind: Kind, qam: Constellation, d: np.ndarray, b: np.ndarray, covariance: np.ndarray, step: float
 ) -> np.ndarray:
     """(B) The union bound, where z has this `covariance` and residuals are rounded to this `step`."""
-    layers, roots = d.shape[-1], slice(None) if kind.every_root else slice(-1, None)
+    layers = d.shape[-1]
+    roots = slice(None) if kind.every_root else slice(-1, None)
 
     def chance(u: np.ndarray, step: float) -> np.ndarray:
         """That each root's residuals move past u, the midpoint between the right decision and a wrong one."""

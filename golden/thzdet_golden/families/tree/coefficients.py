@@ -39,7 +39,8 @@ class TreeCoefficients(NamedTuple):
 
     def widened(self, tx: int) -> "TreeCoefficients":
         """For a core with more antennas. Those before ours get dead levels, after ours."""
-        more, blocks = tx - self.d.shape[1], len(self.d)
+        more = tx - self.d.shape[1]
+        blocks = len(self.d)
         level = np.hstack([np.tile(np.arange(tx - more, tx), (blocks, 1)), self.level])
         return self._replace(
             f=np.pad(self.f, [(0, 0), (0, more), (0, 0), (0, 0)]),

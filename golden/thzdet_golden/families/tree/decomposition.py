@@ -26,12 +26,15 @@ def sort_layers(H: np.ndarray, ridge: np.ndarray) -> Sorted:
     each = np.arange(len(H))
     ridge = np.where(is_singular(H, ridge), SINGULAR_RIDGE, ridge)
     rows, basis = inverse_rows(H, ridge)
-    taken, W, order = np.zeros(rows.shape[:2], bool), [], []
+    taken = np.zeros(rows.shape[:2], bool)
+    W = []
+    order = []
     for _ in range(H.shape[-1]):
         noise = np.where(taken, np.inf, np.linalg.norm(rows, axis=2) ** 2)
         t = (noise <= noise.min(axis=1, keepdims=True) * (1 + TIE)).argmax(axis=1)
         w = rows[each, t, None] / np.sqrt(noise[each, t, None, None])
-        rows, taken[each, t] = rows - rows @ hermitian(w) * w, True
+        rows = rows - rows @ hermitian(w) * w
+        taken[each, t] = True
         W.append(w @ basis)
         order.append(t)
     return Sorted(np.concatenate(W, axis=1), np.stack(order, axis=1), ridge)

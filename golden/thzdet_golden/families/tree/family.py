@@ -41,9 +41,11 @@ def float_kernel(piece: Piece) -> Found:
 
 def _k_best(piece: Piece) -> Found:
     link, kind, H, y, noise_var, soft, _ = piece
-    qam, variance = link.constellation, noise_var / link.amplitudes[0] ** 2
+    qam = link.constellation
+    variance = noise_var / link.amplitudes[0] ** 2
     W, order, _ = sort_layers(H, variance / qam.energy)
-    rows, level = W @ np.take_along_axis(H * link.stretch, order[:, None], 2), np.argsort(order)[:, None]
+    rows = W @ np.take_along_axis(H * link.stretch, order[:, None], 2)
+    level = np.argsort(order)[:, None]
     below = np.ascontiguousarray(rows[:, *np.tril_indices(link.tx, -1), None])
     R = tree.Triangle(np.maximum(np.einsum("bkk->bk", rows).real, 0), below.view(float), link.skip[order])
     nulled = (y @ W.mT / link.amplitudes[0])[..., None].view(float)
@@ -90,9 +92,12 @@ def _depth_first(
 
 def _exact(piece: Piece, start: Found, depth_first: Callable[..., np.ndarray]) -> Found:
     """The sphere decoder, which sets out to beat what K-best found."""
-    link, qam, peak = piece.link, piece.link.constellation, largest_part(piece.H, (1, 2))
+    link = piece.link
+    qam = piece.link.constellation
+    peak = largest_part(piece.H, (1, 2))
     unit = 1 / np.where(peak > 0, peak, 1)
-    H, y = piece.H * link.stretch * unit[:, None, None], piece.y * (unit[:, None, None] / link.amplitudes[0])
+    H = piece.H * link.stretch * unit[:, None, None]
+    y = piece.y * (unit[:, None, None] / link.amplitudes[0])
     ridge = sphere.RIDGE * np.minimum(np.sqrt(piece.noise_var) * unit, 1e3) ** 2 / link.powers[0]
     W, order, ridge = sort_layers(H, ridge)
     R = np.tril(W @ np.take_along_axis(H, order[:, None], 2))
@@ -119,7 +124,8 @@ def _alone(piece: Piece, stream: int) -> Piece:
         U, s, _ = np.linalg.svd(H * np.sqrt(weaker))
         powers = np.pad(s**2, [(0, 0), (0, link.rx - link.tx)])
         least = np.maximum(noise_var, 1e-18 * powers[:, 0] + 1e-300)
-        T, noise_var = hermitian(U) / np.sqrt(1 + powers / least[:, None])[..., None], least
+        T = hermitian(U) / np.sqrt(1 + powers / least[:, None])[..., None]
+        noise_var = least
     single = Link(
         rx=T.shape[1],
         tx=len(antennas),
@@ -133,7 +139,8 @@ def _alone(piece: Piece, stream: int) -> Piece:
 def _stream_by_stream(
     piece: Piece, k_best: Callable[[Piece], Found], depth_first: Callable[..., np.ndarray]
 ) -> Found:
-    link, found = piece.link, []
+    link = piece.link
+    found = []
     for i in reversed(range(len(link.streams))):
         alone = piece if link.streams == (link.tx,) else _alone(piece, i)
         found.append(_exact(alone, k_best(alone), depth_first) if piece.kind.exact else k_best(alone))
@@ -172,8 +179,10 @@ def limited_on_chip(
     link: Link, words: WordLengths, kind: Kind, slot: Slot, H: np.ndarray, noise: Noise
 ) -> np.ndarray:
     """The integers say what each level holds besides its symbol: noise, rounding, and what is not cancelled."""
-    loaded, qam = cast(TreeCoefficients, slot.coefficients), link.constellation
-    W, gain = loaded.f @ [1, 1j] * 2.0 ** (loaded.exponent[..., None] - words.f_shift), loaded.y_gain
+    loaded = cast(TreeCoefficients, slot.coefficients)
+    qam = link.constellation
+    W = loaded.f @ [1, 1j] * 2.0 ** (loaded.exponent[..., None] - words.f_shift)
+    gain = loaded.y_gain
     stretch = link.stretch[np.argsort(loaded.level)][:, None]
     columns = np.take_along_axis(H, np.argsort(loaded.level)[:, None], 2) * stretch
     R = W @ columns * (gain * link.amplitudes[0])[:, None, None]

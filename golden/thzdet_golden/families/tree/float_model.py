@@ -41,7 +41,8 @@ def schedule(survivors: int, levels: int, qam: Constellation) -> tuple[tuple[tup
     A survivor has the nearest point and a neighbour on each axis. It has a whole square of points while the
     survivors are too few to fill the next level from those, or if there are to be 16 or more.
     """
-    found, alive = list[tuple](), 1
+    found = list[tuple]()
+    alive = 1
     for _ in range(levels):
         for width in range(1 + (survivors > 1) + (survivors > 16), 17):
             children = list(itertools.product(*(range(min(width, side)) for side in qam.sides)))
@@ -56,10 +57,8 @@ def schedule(survivors: int, levels: int, qam: Constellation) -> tuple[tuple[tup
 
 def cancel(y: np.ndarray, R: Triangle, level: int, positions: np.ndarray, qam: Constellation) -> np.ndarray:
     """(B, J, K, 2) What is left of a level's sample, after the symbols that each path has above it."""
-    (br, bi), (xr, xi) = (
-        np.moveaxis(R.row(level), -1, 0)[:, :, None, None],
-        np.moveaxis(qam.point(positions[..., :level, :]), -1, 0),
-    )
+    br, bi = np.moveaxis(R.row(level), -1, 0)[:, :, None, None]
+    xr, xi = np.moveaxis(qam.point(positions[..., :level, :]), -1, 0)
     return y[:, :, None, level] - np.stack([br * xr - bi * xi, br * xi + bi * xr], axis=-1).sum(axis=-2)
 
 
@@ -70,7 +69,10 @@ def by_distance(
 
     With a `skip`, the inner positions are followed by copies of the nearest, whose residual is `FAR`.
     """
-    value, d, used, every = value[..., None], d[..., None], np.expand_dims(side >> skip, -1), np.arange(side)
+    value = value[..., None]
+    d = d[..., None]
+    used = np.expand_dims(side >> skip, -1)
+    every = np.arange(side)
     outer = (side - used) // 2
     nearest = (
         (value >= d * np.arange(2 - side, side - 1, 2))
@@ -96,7 +98,8 @@ def grow(
 ) -> Survivors:
     """These children of every path: the first child of each, then the second of each, and so on."""
     level = paths.positions.shape[-2]
-    value, d = cancel(y, R, level, paths.positions, qam), R.d[:, None, None, level]
+    value = cancel(y, R, level, paths.positions, qam)
+    d = R.d[:, None, None, level]
     skip = 0 if R.skip is None else R.skip[:, None, None, level]
     (re, re_left), (im, im_left) = (
         by_distance(value[..., axis], d, side, skip) for axis, side in enumerate(qam.sides)
@@ -151,10 +154,8 @@ def flips(qam: Constellation) -> np.ndarray:
 
     Where there is one as far on either side, it is the one toward which the residual points.
     """
-    bits, steps = (
-        qam.to_bits(qam.by_position[:, 0])[:, :: qam.axes],
-        np.zeros((qam.side, qam.axis_bits, 2), int),
-    )
+    bits = qam.to_bits(qam.by_position[:, 0])[:, :: qam.axes]
+    steps = np.zeros((qam.side, qam.axis_bits, 2), int)
     for position, bit, downward in np.ndindex(steps.shape):
         others = np.flatnonzero(bits[:, bit] != bits[position, bit]) - position
         steps[position, bit, downward] = others[abs(4 * others - 1 + 2 * downward).argmin()]

@@ -37,7 +37,8 @@ def prepare(
     whitening: np.ndarray | None = None,
     y_gain: np.ndarray | None = None,
 ) -> TreeCoefficients:
-    qam, (earlier, later) = link.constellation, np.tril_indices(link.tx, -1)[::-1]
+    qam = link.constellation
+    earlier, later = np.tril_indices(link.tx, -1)[::-1]
     unit, variance, given = input_of(link, words, H, noise_var, whitening, y_gain, CREST)
 
     # (2) λ counts the rounding of W as noise too. Its rows are about as long as 1.

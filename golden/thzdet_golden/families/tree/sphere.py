@@ -22,15 +22,18 @@ def sphere(
     """
     axes = [(level, 1j**axis, side) for level in range(len(y)) for axis, side in enumerate(sides[level])]
     largest = sum((side - 1) ** 2 for *_, side in axes)
-    best, radius = start, np.linalg.norm(y - R @ start) ** 2 + ridge * (largest - np.linalg.norm(start) ** 2)
+    best = start
+    radius = np.linalg.norm(y - R @ start) ** 2 + ridge * (largest - np.linalg.norm(start) ** 2)
 
     def descend(x: np.ndarray, depth: int, distance: float) -> None:
         nonlocal best, radius, budget
         if depth == len(axes):
-            best, radius = x, distance
+            best = x
+            radius = distance
             return
         level, unit, side = axes[depth]
-        value, choices = ((y[level] - R[level, :level] @ x[:level]) / unit).real, np.arange(1 - side, side, 2)
+        value = ((y[level] - R[level, :level] @ x[:level]) / unit).real
+        choices = np.arange(1 - side, side, 2)
         costs = (value - R[level, level].real * choices) ** 2 + ridge * ((side - 1) ** 2 - choices**2)
         for k in np.argsort(costs):
             if distance + costs[k] >= radius or (budget := budget - 1) < 0:

@@ -75,7 +75,8 @@ def normalise(io: Ports, formats: Formats, bits: int) -> None:
 
 def _as_fractions(formats: Formats, entries: list[Complex], shift: Staged) -> list[Complex]:
     """Entries of `gram_matrix` over ``2^shift``. All come on one signal, so one delay line and one block serve them."""
-    first, timeline = entries[0].re.stage, shift.timeline
+    first = entries[0].re.stage
+    timeline = shift.timeline
     assert timeline
     every_cycle = Timeline(timeline.m)
     held = shift.at(shift.stage, entries[-1].re.stage - first + 1)
@@ -99,7 +100,9 @@ def mmse_inverse(formats: Formats, channel: Staged, ridge_drop: Staged | int, *,
 
     If it `sorts`, backward steps follow, which find the V-BLAST order.
     """
-    n, word, positive = formats.tx, fraction(formats), positive_fraction(formats)
+    n = formats.tx
+    word = fraction(formats)
+    positive = positive_fraction(formats)
     exact = gram_matrix(formats, channel.columns)
     bits = exact[0].re.width
     stated = split_sum(channel.noise, rounding_noise(n), ufixed(channel.noise.width + 1))

@@ -30,7 +30,9 @@ def booth(a: Value, b: Value) -> Value:
     if len(b) > len(a):
         a, b = b, a
     bits = Cat(Const(0, 1), b, b[-1])
-    rows, carries, excess = [], [], 0
+    rows = []
+    carries = []
+    excess = 0
     for k in range(0, len(b), 2):
         below, low, negative = bits[k : k + 3]
         once = below ^ low

@@ -95,7 +95,8 @@ def _step_cycles(formats: Formats, sorts: bool) -> int:
 
 def loop_cycles(formats: Formats, sorts: bool, least: int) -> int:
     """The fewest cycles, from `least` up, between a channel's steps at which those of all channels interleave."""
-    steps, cycles = _step_count(formats, sorts), _step_cycles(formats, sorts)
+    steps = _step_count(formats, sorts)
+    cycles = _step_cycles(formats, sorts)
 
     def is_free(loop: int) -> bool:
         busy = {
@@ -264,7 +265,8 @@ def pivot_step(io: Ports, formats: Formats, sorts: bool) -> None:
           u         the pivot's column over the root of the pivot, in the new order
           pivot     its magnitude
     """
-    n, word = formats.tx, fraction(formats)
+    n = formats.tx
+    word = fraction(formats)
     io.every(_step_cycles(formats, sorts))
     state = io.input("state", state_layout(formats, sorts))
     eligible = io.input("eligible", n if sorts and n > 1 else 0)
@@ -298,7 +300,8 @@ def pivot_steps(formats: Formats, state: Staged, sorts: bool) -> list[Outputs]:
 
     All go through one block, in which the steps of different channels interleave.
     """
-    n, timeline = formats.tx, state.timeline
+    n = formats.tx
+    timeline = state.timeline
     assert timeline
     block = pivot_step(formats, sorts)
     loop = block.latency + 1  # which `_updated` has padded to `loop_cycles`

@@ -33,7 +33,8 @@ from .multiply import fraction, product
 
 def part_width(formats: Formats, columns: int) -> int:
     """The fewest entries that a part can have, if this many whole columns are to fit in a channel's time."""
-    rx, cycles = formats.rx, formats.core.channel_cycles
+    rx = formats.rx
+    cycles = formats.core.channel_cycles
     return next(width for width in range(1, rx + 1) if rx % width == 0 and columns * rx // width <= cycles)
 
 

@@ -64,12 +64,10 @@ def _place(formats: CoreFormats) -> str:
 
 
 def _soft(formats: CoreFormats) -> str:
-    core, words, stride, bits = (
-        formats.core,
-        formats.words,
-        whole_bytes(formats.words.llr_bits),
-        formats.qam.bits,
-    )
+    core = formats.core
+    words = formats.words
+    stride = whole_bytes(formats.words.llr_bits)
+    bits = formats.qam.bits
     out = f"{formats.output['llrs'].offset} + ({_place(formats)} * {bits} + k) * {stride}"
     given = f"{formats.input['priors'].offset} + ((l * {formats.tx} + n) * {bits} + k) * {stride}"
     paragraphs = [
@@ -101,7 +99,8 @@ def _soft(formats: CoreFormats) -> str:
 
 def _diagram(rows: dict[str, dict[int, str]]) -> str:
     """What each port transfers, by cycle. Runs of cycles without a transfer are cut to `..`."""
-    columns, before = [["cycle", *rows]], None
+    columns = [["cycle", *rows]]
+    before = None
     for cycle in sorted({cycle for each in rows.values() for cycle in each}):
         columns += [[".."] * (len(rows) + 1)] * (before is not None and cycle > before + 1)
         columns.append([str(before := cycle), *(each.get(cycle, "-") for each in rows.values())])
@@ -111,7 +110,8 @@ def _diagram(rows: dict[str, dict[int, str]]) -> str:
 
 def _channels(formats: CoreFormats, timing: Timing) -> tuple[str, dict[str, object]]:
     """The section on channels, and its figures."""
-    step, core = timing.interval, formats.core
+    step = timing.interval
+    core = formats.core
     if not core.slots:
         rows = {
             "s_axil": {-4: "last word", -2: "COMMIT", timing.drain + 2: "next word"},
@@ -119,7 +119,8 @@ def _channels(formats: CoreFormats, timing: Timing) -> tuple[str, dict[str, obje
             "m_axis": {timing.latency + k * step: f"x{k}" for k in range(3)},
         }
         return "banks", {"drain": timing.drain + 1, "diagram": _diagram(rows)}
-    n, layout = formats.tx, formats.column
+    n = formats.tx
+    layout = formats.column
     first = n + timing.decomposition + 1
     issue = first + (n + 1 - first) % step
     rows = {
@@ -161,7 +162,8 @@ def _channels(formats: CoreFormats, timing: Timing) -> tuple[str, dict[str, obje
 
 
 def _summary(formats: CoreFormats, timing: Timing) -> str:
-    core, sizes = formats.core, ", ".join(map(str, formats.design.link.streams))
+    core = formats.core
+    sizes = ", ".join(map(str, formats.design.link.streams))
     rows = [
         ("Detectors", ", ".join(core.detectors)),
         *[("Streams", f"up to {formats.streams}; the rate is for {sizes} layers")] * (formats.streams > 1),
@@ -180,7 +182,9 @@ def _summary(formats: CoreFormats, timing: Timing) -> str:
 
 def datasheet(core: Core, prefix: str) -> str:
     """A core's datasheet, in Markdown."""
-    formats, design, timing = core.formats, core.formats.design, Timing(core.formats)
+    formats = core.formats
+    design = core.formats.design
+    timing = Timing(core.formats)
     ports = [(core.clock_name, "in", 1), (core.reset_name, "in", 1)]
     ports += [
         (name, "in" if is_input else "out", len(Value.cast(signal)))

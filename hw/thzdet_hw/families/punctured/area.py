@@ -11,7 +11,8 @@ def _rough_setup(formats: Formats) -> int:
 
 def _rough_pass(formats: Formats) -> int:
     """About how many cycles a pass takes."""
-    core, axis_bits = formats.core, formats.qam.axis_bits
+    core = formats.core
+    axis_bits = formats.qam.axis_bits
     if core.detectors == ("pnc",):
         search = 2 * axis_bits + 2 + 4 * core.soft
     else:
@@ -26,8 +27,11 @@ def rough_latency(formats: Formats) -> int:
 
 def _search(formats: Formats) -> float:
     """One PCD."""
-    words, qam, layers = formats.words, formats.qam, formats.tx - 1
-    wide, distance = words.ybar_bits + 2, formats.distance().width
+    words = formats.words
+    qam = formats.qam
+    layers = formats.tx - 1
+    wide = words.ybar_bits + 2
+    distance = formats.distance().width
     square = TABLE * 2**words.residual_bits + (REGISTER + 2 * MUX) * words.residual_bits
     folds = (ADDER + MUX + REGISTER) * sum(words.r_bits + k + 1 for k in range(qam.axis_bits))
     axis = ADDER * wide + folds + square
@@ -48,7 +52,9 @@ def _search(formats: Formats) -> float:
 
 
 def _slicer(formats: Formats) -> float:
-    words, qam, wide = formats.words, formats.qam, formats.words.ybar_bits + 2
+    words = formats.words
+    qam = formats.qam
+    wide = formats.words.ybar_bits + 2
     hard = 2 * wide * ((2 * qam.axis_bits + 1) * (ADDER + MUX) + (2 * qam.axis_bits + 2) * REGISTER)
     llr = TABLE * 2**words.residual_bits + (2 * ADDER + 2 * REGISTER + MUX) * (wide + words.llr_bits)
     return formats.tx * (hard + 1.3 * qam.bits * llr * formats.core.soft)
@@ -56,7 +62,9 @@ def _slicer(formats: Formats) -> float:
 
 def area(formats: Formats) -> dict[str, float]:
     """Of nulling, the search, and the coefficients and streams that go along with them."""
-    words, core, n = formats.words, formats.core, formats.tx
+    words = formats.words
+    core = formats.core
+    n = formats.tx
     own = 2 * (
         PRODUCT * (words.r_bits - 1) * words.z_bits
         + REGISTER * (words.r_bits + 2 * words.z_bits + 2 * words.ybar_bits)

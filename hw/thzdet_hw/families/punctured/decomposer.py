@@ -57,7 +57,8 @@ def _equaliser(
     log_energies: list[Staged],
 ) -> dict[str, Any]:
     """The tables of the MMSE equaliser ``F = √Es · P Hᴴ``. No entry of row n is over √(Es·P_nn)."""
-    word, f_bits = fraction(formats), formats.words.f_bits
+    word = fraction(formats)
+    f_bits = formats.words.f_bits
     gains = -model.grid_gains(formats.qam, formats.words)
     gain_shape = fixed(int(-gains.min()).bit_length() + 1, f_bits)
     rows, exponents = [], []

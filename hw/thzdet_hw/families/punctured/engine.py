@@ -76,7 +76,8 @@ def stream_levels(io: Ports, formats: Formats) -> None:
 
 def _next_job(formats: Formats, job: Staged, bank: Staged, decisions: Staged, flags: Staged) -> Staged:
     """The job of the next weaker stream: this one's symbols are taken out of the total."""
-    qam, bits = formats.qam, formats.sum.part.width
+    qam = formats.qam
+    bits = formats.sum.part.width
     step = wire(choose(job.stream, bank.step))
     antennas = wire(choose(job.stream, bank.antennas))
     table = stream_levels(formats)
@@ -131,7 +132,9 @@ def _go_round(formats: Formats, again: Feedback, returns: Signal, later: Staged,
 def engine(io: Ports, formats: Formats) -> dict[str, Port]:
     """Equalises a beat, then takes it through one pass for each stream, cancelling as it goes."""
     ports = EnginePorts(io, formats, front_phases(formats))
-    m, layout, streams = io.timeline.m, _job_layout(formats), formats.streams
+    m = io.timeline.m
+    layout = _job_layout(formats)
+    streams = formats.streams
     equalised = ports.equalise()
     beat = {"key": ports.key, "priors": ports.priors, "total": equalised.z, "flags": equalised.flags}
     first_job = pack(layout, beat | {"stream": streams - 1, "found": 0})

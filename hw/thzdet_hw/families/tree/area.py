@@ -20,7 +20,8 @@ def rough_latency(formats: Formats) -> int:
 
 
 def _expand(formats: Formats, plan: Plan) -> float:
-    words, qam = formats.words, formats.qam
+    words = formats.words
+    qam = formats.qam
     wide = cancelled(formats).part.width
     total = formats.distance(plan.index + 1).width
     taps = plan.index * 2 * qam.axes * -(-qam.axis_bits // 2) * (words.r_bits + 2) * (ADDER + 2.5 * MUX)
@@ -33,7 +34,8 @@ def _expand(formats: Formats, plan: Plan) -> float:
 
 
 def _level(formats: Formats, plan: Plan) -> float:
-    words, k = formats.words, plan.index
+    words = formats.words
+    k = plan.index
     total = formats.distance(k + 1).width
     entry = total + path(formats, 1).size
     history = path(formats, k).size
@@ -47,7 +49,9 @@ def _level(formats: Formats, plan: Plan) -> float:
 
 def area(formats: Formats) -> dict[str, float]:
     """Of the search, and of its LLRs."""
-    words, core, n = formats.words, formats.core, formats.tx
+    words = formats.words
+    core = formats.core
+    n = formats.tx
     llr_bits = formats.distance().width + words.llr_bits
     llr = TABLE * 2**words.residual_bits + (2 * ADDER + 2 * REGISTER + 4 * MUX) * llr_bits
     soft = n * formats.qam.bits * llr + n * words.residual_bits * REGISTER * rough_latency(formats) / 2

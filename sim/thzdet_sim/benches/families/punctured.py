@@ -26,7 +26,9 @@ PLAIN = "ssd"
 
 
 def _shapes(formats: CoreFormats) -> Shapes:
-    words, n, roots = formats.words, formats.tx, formats.roots
+    words = formats.words
+    n = formats.tx
+    roots = formats.roots
     return {
         "z": (words.z_bits, (n, 2)),
         "y": (words.ybar_bits, (roots, n, 2)),
@@ -42,7 +44,9 @@ def _shapes(formats: CoreFormats) -> Shapes:
 
 def _realistic(formats: CoreFormats, rng: np.random.Generator, count: int) -> Arrays:
     """A noisy link whose channel changes every few vectors, as each block sees it for the strongest stream."""
-    link, words, run = formats.design.link, formats.words, 8
+    link = formats.design.link
+    words = formats.words
+    run = 8
     H, y, noise = traffic(link, rng, -(-count // run), run)
     loaded = prepare(link, Fixed(words), PLAIN, H, noise)
     samples = quantise(words, loaded.y_gain, y).reshape(-1, 1, link.rx, 2)
@@ -79,7 +83,8 @@ def cases(formats: CoreFormats, rng: np.random.Generator, count: int) -> Iterato
 
 
 def model(formats: CoreFormats, block: str, values: Arrays) -> tuple[Arrays, Arrays]:
-    words, qam = formats.words, formats.qam
+    words = formats.words
+    qam = formats.qam
     bias = values["bias"][:, None] if formats.augmented else None
     prior = values["prior"][:, None] if formats.core.priors else None
     runs = [
@@ -159,7 +164,8 @@ def tied(formats: CoreFormats, values: Arrays) -> bool:
 
 def has_tie(formats: CoreFormats, link: Link, loaded: Coefficients, y: np.ndarray) -> bool:
     """For the strongest stream's last root."""
-    words, layers = formats.words, list(link.antennas[-1])
+    words = formats.words
+    layers = list(link.antennas[-1])
     total, _ = equalise(y[None], loaded.f, loaded.exponent, words)
     z, _ = nulling.rescale(total, stream_constants(link, words)[0][-1], words)
     R = nulling.coarsen(loaded.of(layers), loaded.shift[:, -1])

@@ -24,7 +24,9 @@ PLAIN = "tree4"
 
 def _realistic(formats: CoreFormats, rng: np.random.Generator, count: int) -> Arrays:
     """A noisy link whose channel changes every few vectors. One channel in eight has a zero column."""
-    link, words, run = formats.design.link, formats.words, 8
+    link = formats.design.link
+    words = formats.words
+    run = 8
     H, y, noise = traffic(link, rng, -(-count // run), run)
     H[1::8, :, 0] = 0
     loaded = prepare(link, Fixed(words), formats.core.detectors[0], H, noise)
@@ -41,7 +43,8 @@ def _realistic(formats: CoreFormats, rng: np.random.Generator, count: int) -> Ar
 
 
 def cases(formats: CoreFormats, rng: np.random.Generator, count: int) -> Iterator[tuple[str, Arrays]]:
-    words, n = formats.words, formats.tx
+    words = formats.words
+    n = formats.tx
     shapes = {
         "y": (words.ybar_bits, (n, 2)),
         "d": (-formats.d.width, (n,)),
@@ -56,11 +59,9 @@ def cases(formats: CoreFormats, rng: np.random.Generator, count: int) -> Iterato
 
 
 def model(formats: CoreFormats, block: str, values: Arrays) -> tuple[Arrays, Arrays]:
-    R, boost, level = (
-        search.Triangle(values["d"], values["b"], values["skip"]),
-        values["llr_boost"],
-        values["level"],
-    )
+    R = search.Triangle(values["d"], values["b"], values["skip"])
+    boost = values["llr_boost"]
+    level = values["level"]
     found = tree(values["y"][:, None], R, boost, formats.core.survivors, formats.qam, formats.words)
     labels, llrs, distance, saturated = (each[:, 0] for each in found)
     rows = {

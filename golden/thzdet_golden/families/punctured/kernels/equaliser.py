@@ -70,13 +70,19 @@ def regularise(
 ) -> tuple[Lanes, Lanes, Lanes]:
     """Leaves the factors in `work`. Returns λ, the noise that was presumed, and which lanes are singular."""
     step, noise, energy = given
-    Q, R, rows, columns = work.Q, work.R, work.rows, work.columns
-    F, d, b = work.F, work.d, work.b
+    Q = work.Q
+    R = work.R
+    rows = work.rows
+    columns = work.columns
+    F = work.F
+    d = work.d
+    b = work.b
     largest_entry = smaller(
         2.0 ** (words.max_exponent - words.f_shift - words.z_frac) / step, F_ERROR * sqrt(6 / energy)
     ) * (2.0 ** (words.f_bits - 1) - 1)
     largest_entry *= largest_entry
-    rounding, reach = energy * (4.0 ** (1 - words.f_bits) / 6), 2 * (room / TAIL) ** 2
+    rounding = energy * (4.0 ** (1 - words.f_bits) / 6)
+    reach = 2 * (room / TAIL) ** 2
     overflowed = invert(H, unit, wanted, Q, R, rows) > SINGULAR**2
     singular = is_singular(H, unit, wanted, rows, F, b, d[0])
     ridge = where(
@@ -92,10 +98,13 @@ def regularise(
         for n in range(len(F)):
             length = cast(0, unit)
             for m in range(F.shape[1]):
-                entry, length = larger(entry, part(F[n, m])), length + power(F[n, m])
+                entry = larger(entry, part(F[n, m]))
+                length = length + power(F[n, m])
             for k in range(len(F)):
                 diagonals += d[n, k] * d[n, k]
-            longest, trace, weakest = larger(longest, length), trace + rows[n], smaller(weakest, columns[n])
+            longest = larger(longest, length)
+            trace = trace + rows[n]
+            weakest = smaller(weakest, columns[n])
         least = smaller(weakest * COLUMNS, sqrt(diagonals) * (DIAGONALS / len(F))) * PRESUMED
         presumed = larger(noise, least * least)
         largest_row = reach / (presumed + rounding)
@@ -162,20 +171,26 @@ def round_equaliser(
 ) -> None:
     """Leaves F's mantissas in `f`, its `exponent`s, and `work.error`. Overwrites the Q and R of `work`."""
     step, noise, energy = given
-    F, scales, error, gains = work.F, work.scales, work.error, work.gains
+    F = work.F
+    scales = work.scales
+    error = work.error
+    gains = work.gains
     tx, rx = F.shape
     top = 2.0 ** (words.f_bits - 1) - 1
     for n in range(tx):
         peak = cast(0, step)
         for m in range(rx):
             peak = larger(peak, part(F[n, m]))
-        scale, count = step * 2.0 ** (words.z_frac + words.f_shift), cast(0, np.int64)
+        scale = step * 2.0 ** (words.z_frac + words.f_shift)
+        count = cast(0, np.int64)
         for _ in range(words.max_exponent):
             over = peak * scale > top
             if not anywhere(over):
                 break
-            scale, count = where(over, scale * 0.5, scale), count + cast(over, np.int64)
-        exponent[n], scales[n] = count, scale
+            scale = where(over, scale * 0.5, scale)
+            count = count + cast(over, np.int64)
+        exponent[n] = count
+        scales[n] = scale
         for m in range(rx):
             f[n, m] = code(F[n, m] * scale, top)
         error[n] = (energy / (scale * scale) + 4.0**-words.z_frac) * (1 / 6)
@@ -190,7 +205,8 @@ def round_equaliser(
         for k in range(tx):
             left[k] = zero(step)
         for m in range(rx - 1, -1, -1):
-            exact, carried = F[n, m] * scales[n], zero(step)
+            exact = F[n, m] * scales[n]
+            carried = zero(step)
             for k in range(tx):
                 carried = plus(carried, left[k], gains[m, k])
             f[n, m] = code(exact - carried * used, top)

@@ -107,7 +107,9 @@ def _saturated(
     words: Words,
 ) -> Lanes:
     """As `fixed_model.saturated`. The `costs` may be empty."""
-    c, drop, top = point_of(label, qam), words.residual_shift, (1 << words.residual_bits) - 1
+    c = point_of(label, qam)
+    drop = words.residual_shift
+    top = (1 << words.residual_bits) - 1
     left = y[size - 1] - c * d[size - 1]
     worst = square(left.real, drop, top) + square(left.imag, drop, top)
     for n in range(size - 1):
@@ -130,7 +132,8 @@ def _null(
     over = cast(0, np.int64)
     for k in range(len(layers)):
         n = layers[k]
-        diagonal, column = reals(tables.d)[g, root, n], pairs(tables.b)[g, root, n]
+        diagonal = reals(tables.d)[g, root, n]
+        column = pairs(tables.b)[g, root, n]
         if len(words.gains) > 1:  # streams share one table, and each shifts it
             diagonal = larger((diagonal + ((1 << shift) >> 1)) >> shift, 1)
             column = round_shift(column, shift)
@@ -159,7 +162,11 @@ def _search(
     work: _Work,
 ) -> Lanes:
     """PCD on what `_null` left. Leaves the `run`'s label and winner, and returns where that distance saturated."""
-    ybar, d, b, distances, costs = work.ybar, work.d, work.b, work.distances, work.costs
+    ybar = work.ybar
+    d = work.d
+    b = work.b
+    distances = work.distances
+    costs = work.costs
     size = len(layers)
     drop = words.residual_shift
     top = (1 << words.residual_bits) - 1
@@ -171,7 +178,8 @@ def _search(
     elif every_distance:
         chase(ybar, d, b, size, qam, drop, top, distances)
     if augmented:
-        root, bias = layers[size - 1], costs[len(costs) - 1]
+        root = layers[size - 1]
+        bias = costs[len(costs) - 1]
         _bias(work.z, pairs(tables.g)[g, root], reals(tables.alpha)[g, root], layers, qam, words, bias)
         for label in range(len(distances)):
             distances[label] += cost_of(bias, label, qam)
@@ -244,7 +252,8 @@ def _detect_groups(
     """Equalises each vector, then detects and cancels its streams, the strongest first."""
     total = work.total
     for g in range(len(y)):
-        f, exponent = pairs(tables.f)[g], reals(tables.exponent)[g]
+        f = pairs(tables.f)[g]
+        exponent = reals(tables.exponent)[g]
         for j in range(y.shape[1]):
             prior = priors[g, j]  # without priors it has no rows, and is never read
             flags = reals(out.saturated)[g, j]

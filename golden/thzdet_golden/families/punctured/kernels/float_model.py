@@ -85,7 +85,8 @@ def _complete_square(
 
     ``|v − d x|² − λ|x|² = |√k v − (d/√k) x|² − (k − 1)|v|²``, where ``k = d²/(d² − λ)``.
     """
-    alpha, gamma = ridge, zero(ridge)
+    alpha = ridge
+    gamma = zero(ridge)
     for n in range(size - 1):
         share = ridge / (d[n] * d[n])
         root_k = 1 / sqrt(larger(1 - share, 1e-12))
@@ -121,7 +122,10 @@ def _search(
     size: int, ridge: Lanes, qam: Qam, augmented: bool, priors: bool, soft: bool, work: _Work
 ) -> Lanes:
     """PCD on the `work`'s ȳ, d and b, and with `priors` its costs. Returns the root's label."""
-    ybar, d, b, distances = work.ybar, work.d, work.b, work.distances
+    ybar = work.ybar
+    d = work.d
+    b = work.b
+    distances = work.distances
     if not (augmented or priors or soft):
         return nearest(ybar, d, b, size, qam, 0, 0, distances)[0]
     alpha, gamma = _complete_square(ybar, d, b, size if augmented else 0, ridge)
@@ -150,7 +154,12 @@ def _detect_stream(
     llr: np.ndarray,
 ) -> None:
     """Leaves the stream's `llr` and labels, from z: those of a joint detector in `work.kept`."""
-    ybar, d, b, labels, points, kept = work.ybar, work.d, work.b, work.labels, work.points, work.kept
+    ybar = work.ybar
+    d = work.d
+    b = work.b
+    labels = work.labels
+    points = work.points
+    kept = work.kept
     amplitude, unit, noise, ridge = levels
     count, ratio = streams.sizes[stream], streams.ratios[stream]
     size = 1 if kind.linear else count

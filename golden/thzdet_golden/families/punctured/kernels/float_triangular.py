@@ -135,7 +135,9 @@ def detect(
     bits: int,
 ) -> tuple[np.ndarray, ...]:
     """As `float_model.detect`. Cancellation overwrites `received`."""
-    H, y, prior = pairs(channels), pairs(received), reals(priors)
+    H = pairs(channels)
+    y = pairs(received)
+    prior = reals(priors)
     groups, rx, tx = H.shape
     steps = y.shape[1]
     Q, full = pairs(buffer((tx, rx, 2), np.float64)), pairs(buffer((tx, tx, 2), np.float64))
@@ -155,7 +157,9 @@ def detect(
         unit = 1 / largest(H[g])
         reals(singular)[g] = cast(invert(H[g], unit, cast(0, unit), Q, full, partial) > SINGULAR**2, np.uint8)
         for i in range(len(streams.sizes) - 1, -1, -1):
-            size, start, scale = streams.sizes[i], streams.starts[i], amplitude * streams.ratios[i]
+            size = streams.sizes[i]
+            start = streams.starts[i]
+            scale = amplitude * streams.ratios[i]
             root = size - 1
             for j in range(steps):
                 best[j] = cast(np.inf, unit)

@@ -67,14 +67,16 @@ def _least_deviation(
     floor: np.ndarray,
 ) -> Lanes:
     """Leaves the `floor` of each root, wherever it is above the `cleanest` stream's noise. Returns the least d."""
-    reach, weakest = (1 << qam.axis_bits) - 1, d[0, 0]
+    reach = (1 << qam.axis_bits) - 1
+    weakest = d[0, 0]
     per_step = 2.0**words.residual_frac / LEAST_STEPS
     for t in range(len(d)):
         diagonals = cast(0, cleanest)
         for n in range(len(d)):
             diagonals += d[t, n] * d[t, n]
         span = smaller(columns[t] * COLUMNS, sqrt(diagonals * (1 / len(d))) * DIAGONALS)
-        most, weakest = span * 2.0 ** (words.residual_frac - words.residual_bits), smaller(weakest, d[t, t])
+        most = span * 2.0 ** (words.residual_frac - words.residual_bits)
+        weakest = smaller(weakest, d[t, t])
         floor[t] = most
         # No two candidates are closer than d[t, t], so the search is seldom needed.
         needed = (most * most > cleanest) & (most > d[t, t] * per_step)
@@ -120,7 +122,9 @@ def _scales(
     gain: np.ndarray,
     rest: np.ndarray,
 ) -> None:
-    unit, one, top = 2.0**words.r_frac, 2.0**LLR_GAIN_FRAC, 2.0**LLR_GAIN_BITS - 1
+    unit = 2.0**words.r_frac
+    one = 2.0**LLR_GAIN_FRAC
+    top = 2.0**LLR_GAIN_BITS - 1
     if len(seen) == 1:
         ideal = unit / sqrt(seen[0])
         shift[0], gain[0] = cast(0, np.int64), cast(one, np.int64)
@@ -142,12 +146,15 @@ def _scales(
     for t in range(len(floor)):
         scales[t] = scale
     for i in range(len(seen)):
-        shifted, count, limit = scale, cast(0, np.int64), MIDWAY * unit / larger(sqrt(seen[i]), least)
+        shifted = scale
+        count = cast(0, np.int64)
+        limit = MIDWAY * unit / larger(sqrt(seen[i]), least)
         for _ in range(MAX_STREAM_SHIFT):
             count += cast(shifted > limit, np.int64)
             shifted = where(shifted > limit, shifted * 0.5, shifted)
         wanted = one * unit * unit / (seen[i] * shifted * shifted)
-        shift[i], gain[i] = count, cast(rint(smaller(wanted, top)), np.int64)
+        shift[i] = count
+        gain[i] = cast(rint(smaller(wanted, top)), np.int64)
         for k in range(streams.sizes[i]):
             rest[streams.starts[i] + k] = larger(wanted * (1 / top), 1)
 
@@ -198,8 +205,10 @@ def _round_bias(
 ) -> Lanes:
     """`out.d` has nulling's diagonal, which becomes `own`. Returns the lanes whose weights do not fit."""
     d_code, own = reals(out.d)[group], reals(out.own)[group]
-    g_code, alpha = pairs(out.g)[group], reals(out.alpha)[group]
-    top, heaviest = 2.0 ** (words.bias_bits + ALPHA_EXTRA_BITS) - 1, cast(0, ridge)
+    g_code = pairs(out.g)[group]
+    alpha = reals(out.alpha)[group]
+    top = 2.0 ** (words.bias_bits + ALPHA_EXTRA_BITS) - 1
+    heaviest = cast(0, ridge)
     for t in range(len(k)):
         weight = scales[t] * scales[t] * 2.0 ** (words.bias_frac - 2 * words.r_frac)
         for n in range(len(k)):
@@ -227,7 +236,10 @@ def _prepare_groups(
     out: Coefficients,
 ) -> None:
     """`host.prepare`, step for step, for one group of lanes after another."""
-    d, b, seen, scales = work.d, work.b, work.seen, work.scales
+    d = work.d
+    b = work.b
+    seen = work.seen
+    scales = work.scales
     room = 2.0 ** (words.sum_bits - 1 - words.z_frac) - streams.most_reach
     bias_of_ridge = 0 if augmented else streams.most_energy
     for g in range(len(channels)):
@@ -241,7 +253,8 @@ def _prepare_groups(
         wanted = noise * (augmented / qam.energy)
         for _ in range(BIAS_ATTEMPTS):
             ridge, presumed, singular = regularise(H, unit, given, wanted, room, words, work)
-            f, exponent = pairs(out.f)[g], reals(out.exponent)[g]
+            f = pairs(out.f)[g]
+            exponent = reals(out.exponent)[g]
             round_equaliser(H, unit, given, presumed, streams, words, work, f, exponent)
             _stream_noise(d, b, noise + ridge * bias_of_ridge, work.error, qam, streams, words, seen)
             cleanest = seen[0] if len(seen) == 1 else cast(0, unit)

@@ -125,7 +125,8 @@ def _turns(
     y: Pair, p: Pair, d: Lanes, folds: int, shift: int, top: int, totals: tuple[Lanes, Lanes, Lanes, Lanes]
 ) -> tuple[Lanes, Lanes, Lanes, Lanes]:
     """`totals`, with what one layer adds for the products p, jp, −p and −jp."""
-    y, d = _lifted(y), d * _lift(d)
+    y = _lifted(y)
+    d = d * _lift(d)
     real, imag = y.real, y.imag
     first, second, third, fourth = totals
     return (
@@ -203,7 +204,9 @@ def _rest(
 ) -> Lanes:
     """What the first `count` layers add to the distance of each lane's own candidate `c`."""
     lift = _lift(d[0])
-    c, real, imag = c * lift, cast(0, d[0]), cast(0, d[0])
+    c = c * lift
+    real = cast(0, d[0])
+    imag = cast(0, d[0])
     for n in range(count):
         value = minus(_lifted(y[n]), b[n], c)
         real += _folded(value.real, d[n] * lift, folds, shift, top)
@@ -231,7 +234,8 @@ def nearest(
     later = size // 2 if size >= _LEAST_PRUNED and qam.axis_bits > 1 else 0
     chase(y[later:], d[later:], b[later:], size - later, qam, shift, top, scratch)
     label, begun = least(scratch)
-    winner, best = label, begun
+    winner = label
+    best = begun
     for turn in range(len(scratch) if later else 0):
         c = point_of(label, qam)
         if qam.axis_bits == 2:
@@ -241,7 +245,8 @@ def nearest(
         best = best if turn else total
         winner = where((total < best) | (total == best) & (label < winner), label, winner)
         best = smaller(total, best)
-        index, beaten = cast(0, best), best + best + 1
+        index = cast(0, best)
+        beaten = best + best + 1
         for other in range(len(scratch)):
             scratch[other] = where(label == index, beaten, scratch[other])
             index += 1

@@ -32,7 +32,8 @@ def cost_of(costs: np.ndarray, label: int, qam: Qam) -> Lanes:
 def _best_level(
     value: Lanes, d: Lanes, costs: np.ndarray, qam: Qam, shift: int, top: int
 ) -> tuple[Lanes, Lanes]:
-    best, chosen = square(value - d * qam.levels[0], shift, top) + costs[0], cast(qam.levels[0], d)
+    best = square(value - d * qam.levels[0], shift, top) + costs[0]
+    chosen = cast(qam.levels[0], d)
     for level in range(1, len(qam.levels)):
         distance = square(value - d * qam.levels[level], shift, top) + costs[level]
         best, chosen = smaller(distance, best), where(distance < best, qam.levels[level], chosen)

@@ -64,7 +64,8 @@ def sort_layers(
             for i in range(tx):
                 w[i] = _either(chosen, rows[n, i] * scale, w[i])
         for n in range(tx if k < tx - 1 else 0):
-            share, rest = zero(unit), cast(0, unit)
+            share = zero(unit)
+            rest = cast(0, unit)
             for i in range(tx):
                 share = plus(share, rows[n, i], conj(w[i]))
             for i in range(tx):

@@ -23,18 +23,26 @@ def detect_fixed(
     bits: int,
 ) -> tuple[np.ndarray, ...]:
     """The fields of `Output`, tiled, with LLRs of this many `bits`."""
-    y, f, exponent = pairs(received), pairs(loaded.f), reals(loaded.exponent)
-    (groups, tx, _), kept, steps = f.shape, plan.survivors, y.shape[1]
+    y = pairs(received)
+    f = pairs(loaded.f)
+    exponent = reals(loaded.exponent)
+    groups, tx, _ = f.shape
+    kept = plan.survivors
+    steps = y.shape[1]
     wide, nulled = pairs(buffer((tx, 2), np.int64)), pairs(buffer((tx, 2), np.int32))
-    b, (d, labels, level) = pairs(buffer((tx * tx // 2, 2), np.int32)), reals(buffer((3, tx), np.int32))
-    paths, distances = pairs(buffer((2, kept, tx, 2), np.int32)), reals(buffer((3, kept), np.int32))
+    b = pairs(buffer((tx * tx // 2, 2), np.int32))
+    d, labels, level = reals(buffer((3, tx), np.int32))
+    paths = pairs(buffer((2, kept, tx, 2), np.int32))
+    distances = reals(buffer((3, kept), np.int32))
     places, squares = reals(buffer((2, kept, 2, 1 << POSITION_BITS), np.int32))
     twice = reals(buffer((tx, bits), np.int32))
     work = Work(paths[0], paths[1], distances[0], distances[1], distances[2], places, squares)
     found, winners = buffer((groups, steps, tx), np.uint8), buffer((groups, steps, tx), np.int32)
     saturated, llrs = buffer((groups, steps, 4), np.uint8), buffer((groups, steps, tx, bits), np.int32)
     output, output_distances, flags, llr = reals(found), reals(winners), reals(saturated), reals(llrs)
-    drop, top, shift = words.residual_shift, (1 << words.residual_bits) - 1, max(words.llr_shift, 0) + 1
+    drop = words.residual_shift
+    top = (1 << words.residual_bits) - 1
+    shift = max(words.llr_shift, 0) + 1
 
     for g in range(groups):
         for k in range(tx):
@@ -46,22 +54,22 @@ def detect_fixed(
             for k in range(tx):
                 nulled[k] = convert(wide[k], np.int32)
             alive = search(nulled, d, b, reals(skips)[g], plan, drop, top, work)
-            best, near = paths[0, :alive], distances[0]
+            best = paths[0, :alive]
+            near = distances[0]
             worst, spent = cast(0, np.int32), cast(0, np.int32)
             for k in range(tx):
                 labels[k] = label_of(best[0, k], qam)
             for k in range(tx if bits or anywhere(near[0] >= words.largest_square) else 0):
                 left = residual(nulled, d, b, best[0], k)
                 own = square(left.real, drop, top) + square(left.imag, drop, top)
-                worst, spent = larger(worst, own), spent + own
+                worst = larger(worst, own)
+                spent = spent + own
                 left = saturate(pair(left.real >> drop, left.imag >> drop), words.residual_bits + 1, worst)[0]
                 spacing = smaller(d[k] * 2 + (1 << drop >> 1) >> drop, 2 * top + 1)
                 reliability(best, near, k, left, spacing, qam, plan, top, twice[k])
             for n in range(tx):
-                output[g, j, n], output_distances[g, j, n] = (
-                    cast(by_antenna(labels, level[n]), np.uint8),
-                    near[0],
-                )
+                output[g, j, n] = cast(by_antenna(labels, level[n]), np.uint8)
+                output_distances[g, j, n] = near[0]
                 for bit in range(bits):
                     value = cast(by_antenna(twice[:, bit], level[n]), np.int64)
                     size = (larger(value, value * -1) << reals(loaded.llr_boost)[g]) + (
@@ -69,7 +77,8 @@ def detect_fixed(
                     ) >> shift
                     size = smaller(size, (1 << words.llr_bits - 1) - 1)
                     llr[g, j, n, bit] = cast(where(value < 0, size * -1, size), np.int32)
-            flags[g, j, 1], flags[g, j, 2] = cast(0, np.uint8), flag(over)
+            flags[g, j, 1] = cast(0, np.uint8)
+            flags[g, j, 2] = flag(over)
             worst = where(near[0] > spent, near[0], worst)  # a dead level added a saturated square
             flags[g, j, 3] = cast(worst >= words.largest_square, np.uint8)
     return found, winners, saturated, llrs

@@ -29,12 +29,14 @@ def detect_float(
     `stretches` and `skips` are `Link.stretch` and `Link.skip`.
     """
     H, y = pairs(channels), pairs(received)
-    (groups, rx, tx), kept = H.shape, plan.survivors
+    groups, rx, tx = H.shape
+    kept = plan.survivors
     Q, W = pairs(buffer((tx, rx + tx, 2), np.float64)), pairs(buffer((tx, rx, 2), np.float64))
     rows, columns = pairs(buffer((tx, tx, 2), np.float64)), pairs(buffer((tx, rx, 2), np.float64))
     nulled, b = pairs(buffer((tx, 2), np.float64)), pairs(buffer((tx * tx // 2, 2), np.float64))
     energy, d, level, stretch = reals(buffer((4, tx), np.float64))
-    paths, distances = pairs(buffer((2, kept, tx, 2), np.float64)), reals(buffer((2, kept), np.float64))
+    paths = pairs(buffer((2, kept, tx, 2), np.float64))
+    distances = reals(buffer((2, kept), np.float64))
     places = reals(buffer((kept, 2, 1 << POSITION_BITS), np.int32))
     squares = reals(buffer((kept, 2, 1 << POSITION_BITS), np.float64))
     tags = reals(buffer((kept,), np.int32))
@@ -72,7 +74,8 @@ def detect_float(
             for k in range(tx):
                 nulled[k] *= unit * (1 / amplitude)
             alive = search(nulled, d, b, skip, plan, 0, 0, work)
-            best, near = paths[0, :alive], distances[0]
+            best = paths[0, :alive]
+            near = distances[0]
             for k in range(tx):
                 labels[k] = label_of(best[0, k], qam)
                 if bits:

@@ -46,11 +46,9 @@ def _fit(
     entry = linear = energy = d = peak = cast(0, noise)
     for column in columns:
         r = _product(w, column)
-        entry, linear, energy = (
-            larger(entry, part(r)),
-            linear + fabs(r.real) + fabs(r.imag),
-            energy + power(r),
-        )
+        entry = larger(entry, part(r))
+        linear = linear + fabs(r.real) + fabs(r.imag)
+        energy = energy + power(r)
         d = larger(r.real, 1e-30)
     for m in range(len(w)):
         peak = larger(peak, part(w[m]))
@@ -99,7 +97,9 @@ def prepare(
         step, noise, heard = input_of(
             H[g], unit, stated, on_grid, qam, streams, words.y_bits, min(CREST, words.crest), energy
         )
-        reals(y_gain)[g], gain, stated = unit / (step * amplitude), step * 2.0**words.f_shift, stated * stated
+        reals(y_gain)[g] = unit / (step * amplitude)
+        gain = step * 2.0**words.f_shift
+        stated = stated * stated
         noise += heard * (4.0 ** (1 - words.f_bits) / (2 * rx))
         bad = sort_layers(H[g], unit, noise * (1 / qam.energy), Q, rows, energy, W, columns, level)
         strongest, weakest = cast(0, unit), cast(np.inf, unit)
@@ -109,10 +109,12 @@ def prepare(
             weakest = smaller(weakest, d[k]) if k >= exhaustive else weakest
         floor = smaller(strongest * (COLUMNS / 2**words.residual_bits), weakest * (1 / LEAST_STEPS))
         floor *= 2.0**words.residual_frac
-        variance, boost = noise, cast(0, np.int64)
+        variance = noise
+        boost = cast(0, np.int64)
         for _ in range((1 << LLR_BOOST_BITS) - 1):
             short = variance * np.sqrt(2) < floor * floor
-            variance, boost = where(short, variance * 2, variance), boost + cast(short, np.int64)
+            variance = where(short, variance * 2, variance)
+            boost = boost + cast(short, np.int64)
         common = 2.0**words.r_frac / where(boost < (1 << LLR_BOOST_BITS) - 1, sqrt(variance), floor)
 
         harmed = cast(0, np.uint8)
@@ -121,10 +123,12 @@ def prepare(
             whole = rint(d[k] * scale)
             whole = where(whole > d[k] * fit[k] + 1e-6, whole - 1, whole)
             scale = where(whole >= LEAST_STEPS, whole / d[k], scale)
-            weight, count = gain * scale, cast(0, np.int64)
+            weight = gain * scale
+            count = cast(0, np.int64)
             for _ in range(words.max_exponent):
                 over = peak[k] * weight > top
-                weight, count = where(over, weight * 0.5, weight), count + cast(over, np.int64)
+                weight = where(over, weight * 0.5, weight)
+                count = count + cast(over, np.int64)
             for m in range(rx):
                 pairs(f)[g, k, m] = rounded = code(W[k, m] * weight, top)
                 W[k, m] = pair(cast(rounded.real, unit), cast(rounded.imag, unit)) * (scale / weight)
@@ -136,5 +140,7 @@ def prepare(
             margin = d[k] * d[k]
             shows = (total > stated * 1.5) & (margin * (total - stated) > total * stated * np.log(2))
             harmed |= cast(shows & (margin < total * SAFE), np.uint8)
-        reals(boosts)[g], reals(singular)[g], reals(limited)[g] = boost, cast(bad, np.uint8), harmed
+        reals(boosts)[g] = boost
+        reals(singular)[g] = cast(bad, np.uint8)
+        reals(limited)[g] = harmed
     return y_gain, f, exponent, d_code, b_code, levels, boosts, regularised, singular, llr_scale, limited

@@ -60,16 +60,19 @@ def _by_distance(
     squares: np.ndarray,
 ) -> None:
     """The nearest `count` positions of an axis, and their squared residuals."""
-    used, step = cast(side, np.int32) >> skip, side >> 1
+    used = cast(side, np.int32) >> skip
+    step = side >> 1
     place = outer = side - used >> 1
     while step:
-        upward, stride = value >= 0, where(used > step, d * step, 0)
+        upward = value >= 0
+        stride = where(used > step, d * step, 0)
         value, place = (
             where(upward, value - stride, value + stride),
             where(upward & (used > step), place + step, place),
         )
         step >>= 1
-    places[0], squares[0] = place, square(value, shift, top)
+    places[0] = place
+    squares[0] = square(value, shift, top)
     low = high = place
     for rank in range(1, count):
         nominal = (value >= 0) if rank & 1 else (value < 0)
@@ -85,7 +88,8 @@ def _by_distance(
 def _insert(distance: Lanes, tag: Lanes, filled: int, best: np.ndarray, tags: np.ndarray) -> None:
     """Into a sorted list that has this many entries, after any that it ties with."""
     if filled < len(best):
-        best[filled], tags[filled] = distance, tag
+        best[filled] = distance
+        tags[filled] = tag
     elif anywhere(distance < best[filled - 1]):
         filled -= 1
         best[filled], tags[filled] = (
@@ -122,7 +126,8 @@ def search(
         paths, grown = grown, paths
     distances[0] = cast(0, d[0])
     for level in range(len(y)):
-        row, children = b[level * (level - 1) // 2 :], plan.children[level, : plan.counts[level]]
+        row = b[level * (level - 1) // 2 :]
+        children = plan.children[level, : plan.counts[level]]
         width = plan.widths[level]
         for s in range(alive):
             value = y[level]
@@ -144,13 +149,15 @@ def search(
                 if sorts:
                     _insert(distance, tag, filled, best, tags)
                 else:
-                    best[filled], tags[filled] = distance, tag
+                    best[filled] = distance
+                    tags[filled] = tag
                 filled = min(filled + 1, len(best))
         for s in range(filled):
             parent = _parent_of(tags[s])
             mine = grown[s]
             for old in range(alive):
-                chosen, theirs = parent == old, paths[old]
+                chosen = parent == old
+                theirs = paths[old]
                 for k in range(level if alive < _MANY_PATHS or anywhere(chosen) else 0):
                     mine[k] = pair(
                         where(chosen, theirs[k].real, mine[k].real),
@@ -213,7 +220,8 @@ def reliability(
             steps = where(mine == 2 * place + 1 - side, options, steps)
         local = larger(square(miss - spacing * steps, 0, top) - square(miss, 0, top), 0)
         size = (distances[len(paths) - 1] - distances[0]) * 2 + local * (1 + (len(paths) == 1))
-        mask, own = side >> 1 + depth, _gray(mine, side)
+        mask = side >> 1 + depth
+        own = _gray(mine, side)
         for s in range(1, len(paths)):
             other = _gray(paths[s, level].imag if axis else paths[s, level].real, side)
             size = where((other ^ own) & mask > 0, smaller(size, (distances[s] - distances[0]) * 2), size)

@@ -23,7 +23,8 @@ def sphere(
         diagonal = np.array([rows[k, k].real for k in range(levels)])
         unbiased = diagonal / np.maximum(diagonal * diagonal - weight, 1e-300)
         for j in range(length):
-            best, radius = points[block, j], 0.0
+            best = points[block, j]
+            radius = 0.0
             for k in range(levels):
                 left = y[block, j, k]
                 for earlier in range(k + 1):
@@ -31,10 +32,12 @@ def sphere(
                 radius += abs(left) ** 2 + weight * (
                     (sides[block, k, 0] - 1) ** 2 + (sides[block, k, 1] - 1) ** 2 - abs(best[k]) ** 2
                 )
-                sums[k, 0], fresh[k] = y[block, j, k], 0
+                sums[k, 0] = y[block, j, k]
+                fresh[k] = 0
             depth, entering, nodes = 0, True, 0
             while depth >= 0:
-                k, top = depth >> 1, sides[block, depth >> 1, depth & 1] - 1.0
+                k = depth >> 1
+                top = sides[block, depth >> 1, depth & 1] - 1.0
                 if entering:
                     if not depth & 1:
                         # Only the terms whose symbols changed since this level was last entered are taken anew.
@@ -59,12 +62,16 @@ def sphere(
                 if nodes > budget:
                     unfinished[block, j] = True
                     break
-                below[depth], above[depth] = low - 2 * downward, high + 2 * (not downward)
-                x[depth], partial[depth + 1], fresh[k + 1] = choice, distance, min(fresh[k + 1], k)
+                below[depth] = low - 2 * downward
+                above[depth] = high + 2 * (not downward)
+                x[depth] = choice
+                partial[depth + 1] = distance
+                fresh[k + 1] = min(fresh[k + 1], k)
                 if depth < 2 * levels - 1:
                     depth += 1
                     continue
-                radius, entering = distance, False
+                radius = distance
+                entering = False
                 for level in range(levels):
                     best[level] = complex(x[2 * level], x[2 * level + 1])
     return unfinished

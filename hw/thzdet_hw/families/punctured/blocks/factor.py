@@ -55,7 +55,8 @@ def puncture(io: Ports, formats: Formats) -> None:
     Out:  slope             b/d = -P_nt / P_tt
           log_square        the log of d^2 = 1 / (P_nn - |P_nt|^2 / P_tt)
     """
-    word, ridge_bits = fraction(formats), formats.words.ridge_bits
+    word = fraction(formats)
+    ridge_bits = formats.words.ridge_bits
     entry = io.input("entry", ComplexLayout(word))
     conjugate = io.input("conjugate", 1)
     root = reciprocal_sqrt(formats, io.input("root", positive_fraction(formats)))

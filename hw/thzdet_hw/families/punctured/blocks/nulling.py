@@ -47,7 +47,8 @@ def bias(io: Ports, formats: Formats) -> None:
           skip   the bits that the root skips
     Out:  bias   by axis and level
     """
-    words, qam = formats.words, formats.qam
+    words = formats.words
+    qam = formats.qam
     z = io.input("z", array(formats.z, formats.tx))
     g = io.input("g", array(formats.g, formats.tx - 1))
     curvature, root_weight = io.input("alpha", array(formats.alpha, 2))
@@ -83,7 +84,9 @@ def nulling(io: Ports, formats: Formats) -> None:
           bias            for assd
           saturated       whether any nulled sample did not fit
     """
-    n, augmented, ybar = formats.tx, formats.augmented, formats.ybar.part
+    n = formats.tx
+    augmented = formats.augmented
+    ybar = formats.ybar.part
     z = io.input("z", array(formats.z, n))
     d = io.input("d", array(formats.d, n))
     b = io.input("b", array(formats.b, n - 1))

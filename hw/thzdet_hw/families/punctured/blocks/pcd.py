@@ -101,7 +101,9 @@ def pcd(io: Ports, formats: Formats, whole: bool = True) -> None:
           llrs        of the root
     """
     io.name = "pcd" if whole else "pcd_root"
-    n, qam, core = formats.tx, formats.qam, formats.core
+    n = formats.tx
+    qam = formats.qam
+    core = formats.core
     phase = io.input("phase", range(core.candidate_folds))
     sliced = io.input("sliced", int(whole and "pnc" in core.detectors))
     y = io.input("y", array(formats.ybar, n))

@@ -65,7 +65,8 @@ def _fold_axis(
     A value can be so large that it lies beyond the constellation by more than a residual holds, whatever d is. One
     `far` bit then stands for its high bits, which keeps the adders narrow.
     """
-    qam, words = formats.qam, formats.words
+    qam = formats.qam
+    words = formats.words
     far = constant(0)
     signs = []
     for depth in range(qam.axis_bits):
@@ -126,7 +127,9 @@ def layer(io: Ports, formats: Formats, rotation: int, labelled: bool) -> None:
     if formats.qam.axes == 2:
         im, im_far, im_signs = _fold_axis("im", cancelled.im, d, skip, formats)
     else:  # BPSK has no levels on the imaginary axis
-        im, im_far, im_signs = register(cancelled.im), constant(0), []
+        im = register(cancelled.im)
+        im_far = constant(0)
+        im_signs = []
 
     if labelled:
         io.output("label", gray_label([re_signs, im_signs][: formats.qam.axes], skip))

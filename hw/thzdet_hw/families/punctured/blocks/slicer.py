@@ -28,7 +28,8 @@ def slice_layer(io: Ports, formats: Formats) -> None:
           llrs     if the core has them, taking the root to be right
     """
     io.name = "slice"
-    qam, soft = formats.qam, formats.core.soft
+    qam = formats.qam
+    soft = formats.core.soft
     bits = max(formats.ybar.part.width, formats.product.part.width) + 1
     value = io.input("value", complex_of(bits, formats.ybar.part.frac))
     d = io.input("d", formats.d)

@@ -63,7 +63,8 @@ def max_log(io: Ports, formats: Formats) -> None:
           gain       if there is one
     Out:  llrs       with halves rounded away from zero, and saturated
     """
-    qam, top = formats.qam, formats.largest_llr
+    qam = formats.qam
+    top = formats.largest_llr
     phase = io.input("phase", range(formats.core.candidate_folds))
     distances = io.input("distances", array(formats.distance(), formats.candidates))
     prior = io.input("prior", array(formats.priors.elem_shape, int(formats.core.priors)))

@@ -15,7 +15,9 @@ def ssd(io: Ports, formats: Formats) -> None:
           saturated                    whether any winner's distance did
           vector                       if the core has a PNC or a PCD mode, all the labels that the last PCD found
     """
-    n, roots, modes = formats.tx, formats.roots, formats.core.detectors
+    n = formats.tx
+    roots = formats.roots
+    modes = formats.core.detectors
     gives_vector = "pnc" in modes or "pcd" in modes
     ports = pcd(formats, gives_vector).inputs
     common = {name: io.input(name, ports[name].shape) for name in ["phase", "sliced", "llr_gain"]}

@@ -159,7 +159,8 @@ def stream_pass(io: Ports, formats: Formats) -> None:
           flags      by lane, what saturated
     """
     io.name = "pass"
-    core, z_part = formats.core, formats.z.part
+    core = formats.core
+    z_part = formats.z.part
     root_phase, candidate_phase = count_phases(io, core.root_folds, core.candidate_folds)
     stream = io.input("stream", range(formats.streams))
     total = io.input("total", array(formats.sum, core.lanes, formats.tx))

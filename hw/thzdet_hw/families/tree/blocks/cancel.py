@@ -36,7 +36,8 @@ def _digit_terms(b: Staged, triple: Staged, position: Staged, subtract: bool) ->
 
     A term has its sign bit flipped, so that it needs no extension. A negative one is inverted, and gets a carry.
     """
-    terms, excess = [], 0
+    terms = []
+    excess = 0
     for weight in range(0, position.width, _DIGIT_BITS):
         digit = position[weight : weight + _DIGIT_BITS]
         size = mux(digit[0] == digit[1], triple, b) if digit.width == _DIGIT_BITS else b
@@ -58,7 +59,8 @@ def taps(io: Ports, formats: Formats, count: int, first: bool) -> None:
     Out:  rest     exact
     """
     io.name = f"taps_{count}" + ("_first" if first else "")
-    qam, words = formats.qam, formats.words
+    qam = formats.qam
+    words = formats.words
     y = io.input("y", array(formats.ybar, int(first)))
     b = io.input("b", array(formats.b, count))
     thrice = io.input("triples", triples(formats, count))
@@ -68,7 +70,8 @@ def taps(io: Ports, formats: Formats, count: int, first: bool) -> None:
 
     def rest(part: str, factors: list[tuple[str, bool]]) -> Staged:
         """`factors` has, for each axis of x, the part of b that it multiplies, and whether that is subtracted."""
-        terms, excess = [getattr(each, part).raw for each in y], 0
+        terms = [getattr(each, part).raw for each in y]
+        excess = 0
         for entry, triple, position in zip(b, thrice if thrice.width else b, points, strict=True):
             for coordinate, (factor, subtract) in zip(position, factors, strict=False):
                 more, constant = _digit_terms(

@@ -68,7 +68,8 @@ def _nearest_first(
 
     choices = []
     for rank in range(count):
-        left, far = nearest, constant(0)
+        left = nearest
+        far = constant(0)
         if rank:  # a dead level has no second point, and a layer that skips bits has fewer
             left = less_multiple(nearest, d << 1, place, (order[:, rank] - order[:, 0]).tolist())
             far = wire((d == 0) | (skip > qam.axis_bits - rank.bit_length()))

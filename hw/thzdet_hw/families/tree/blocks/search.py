@@ -59,7 +59,8 @@ def tree(io: Ports, formats: Formats) -> None:
         block = level(formats, plan_of(formats, k))
         rows.append(io.input(f"row{k}", coefficients(formats, k), stage=stage - block.inputs["paths"].stage))
         found = block(y=y[k], row=rows[k], paths=paths, distances=distances)
-        paths, distances = found.grown, found.totals
+        paths = found.grown
+        distances = found.totals
         stage = paths.stage
 
     layout = data.StructLayout({"level": array(formats.level, n), "llr_boost": formats.llr_boost})

@@ -81,9 +81,11 @@ def plan_of(formats: Formats, index: int) -> Plan:
     levels = schedule(core.survivors, formats.tx, formats.qam)
     alive = min(math.prod(map(len, levels[:index])), core.survivors)
     is_last = index == formats.tx - 1
-    children, survivors = levels[index], core.survivors
+    children = levels[index]
+    survivors = core.survivors
     if is_last and not core.soft:  # only the winner is wanted, and it is some path's nearest child
-        children, survivors = children[:1], 1
+        children = children[:1]
+        survivors = 1
     count = alive * len(children)
     sorts = count > survivors or (is_last and count > 1)
     return Plan(index, alive, children, min(count, survivors), sorts, math.gcd(alive, core.folds))
