@@ -36,7 +36,7 @@ class Checker(Elaboratable):
         self.free = [
             self.pick,
             *(
-                signal
+                Value.cast(signal)
                 for name, (signal, is_input) in block.ports().items()
                 if is_input and name not in driven
             ),
