@@ -57,13 +57,15 @@ class Levels:
 
 
 def sort_levels(formats: Formats, inverse: Inverse) -> Levels:
-    """The levels, from the backward steps. The last antenna has none: its u is the root of its pivot alone."""
+    """The levels, from the backward steps. The last antenna has none: its u is the root of its pivot alone.
+
+    Each step moves its pivot to the last row. So in the end the first row is that last antenna, and levels 0 to N − 2
+    follow it. A level's u has entries for the antennas that are still left, which come first, and for its pivot.
+    """
     n = formats.tx
     backward = inverse.steps[n:]
     final = inverse.steps[-1].after
-    antennas = [
-        final.antennas[(k + 1) % n] for k in range(n)
-    ]  # the one that was never taken out is still the first
+    antennas = [final.antennas[(k + 1) % n] for k in range(n)]
     last_pivot = register(mux(final.diagonal[0] < 0, -final.diagonal[0], 0), positive_fraction(formats))
     log_pivots = [log2(each) for each in [*(step.pivot for step in backward), last_pivot]]
     last_u = register(-amplitude(log_pivots[-1], positive_fraction(formats)), fraction(formats))
@@ -79,7 +81,11 @@ def sort_levels(formats: Formats, inverse: Inverse) -> Levels:
 def nulling_matrix(
     formats: Formats, columns: Staged, inverse: Inverse, levels: Levels, log_gain: Staged
 ) -> tuple[list[list[Complex]], Staged]:
-    """The mantissas of ``W = gain · (−H U / s)ᴴ`` by level, and the exponent that all rows share."""
+    """The mantissas of ``W = gain · (−H U / s)ᴴ`` by level, and the exponent that all rows share.
+
+    The factor from H·u to a mantissa is ``gain / s``, over ``2^exponent`` and the root of the Gram matrix's scale.
+    It is summed as the log of a power, to which a doubling adds 2, and applied as a product and a right shift.
+    """
     frac = weight_frac(formats.words)
     exponent = row_exponent(formats, log_gain)
     doublings = inverse.ridge_shift - exponent + (formats.f.part.frac - frac)
@@ -90,9 +96,8 @@ def nulling_matrix(
     # The last row goes first: it has the fewest terms and the most entries of the triangle, which then need not wait.
     rows = [Row(terms, gain, shift) for terms in reversed(levels.terms)]
     weight = complex_of(frac + 2, frac)  # a fraction times a mantissa is under 2
-    return equaliser_rows(formats, columns, rows, Weighing(gain.shape, weight, conjugate_all=True))[
-        ::-1
-    ], exponent
+    last_first = equaliser_rows(formats, columns, rows, Weighing(gain.shape, weight, conjugate_all=True))
+    return last_first[::-1], exponent
 
 
 @pipeline
@@ -100,7 +105,7 @@ def triangle(io: Ports, formats: Formats, width: int) -> None:
     """One entry of R = W H, on its level's grid: a row of W's mantissas times a column of H.
 
     In:   exponent  of W
-          skip      the bits that the column's layer skips
+          skip      how many bits of each axis the column's layer leaves out, for its lower QAM order
     Out:  entry
     """
     factors, frac = grid_factors(formats.qam, formats.words)
@@ -111,7 +116,8 @@ def triangle(io: Ports, formats: Formats, width: int) -> None:
     b = formats.b.part
     longest = formats.f.part.frac - b.frac
     shift = wire((longest - exponent).wrap(range(longest + 1)))
-    for_unit_energy = shift_to(total, shift, complex_of(frac + 1, b.frac))
+    width_before_grid = frac + 1  # b's, with room for the division by √Es that follows
+    for_unit_energy = shift_to(total, shift, complex_of(width_before_grid, b.frac))
     factor = register(lookup(skip, factors, frac))
     io.output("entry", scale_to(formats, for_unit_energy, factor, formats.b), formats.b)
 
@@ -128,7 +134,7 @@ def _level_of(formats: Formats, antenna: int, antennas: list[Staged]) -> Staged:
 def decompose(formats: Formats, channel: Staged) -> dict[str, Any]:
     """The words of each of a slot's tables, and the flag `singular`, for a `Formats.channel`."""
     n = formats.tx
-    inverse = mmse_inverse(formats, channel, 0, sorts=True)
+    inverse = mmse_inverse(formats, channel, ridge_drop=0, sorts=True)
     levels = sort_levels(formats, inverse)
     skip = register([choose(each, channel.skip) for each in levels.antennas], held=True)
     used = wire([each + channel.layers >= n for each in levels.antennas])
@@ -136,7 +142,7 @@ def decompose(formats: Formats, channel: Staged) -> dict[str, Any]:
     on_grid = zip(levels.log_pivots, skip, strict=True)
     log_squares = register([inverse.log_unit - pivot - log_energy(formats, bits) for pivot, bits in on_grid])
     log_energies = [log_energy(formats, each) for each in channel.skip]
-    scale = choose_scale(formats, inverse, log_energies, least_log(log_squares, used), 0)
+    scale = choose_scale(formats, inverse, log_energies, least_log(log_squares, used), headroom=0)
     f, exponent = nulling_matrix(formats, channel.columns, inverse, levels, scale.log_gain)
 
     places = [(k, j) for k in reversed(range(n)) for j in range(k + 1)]
