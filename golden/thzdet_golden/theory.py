@@ -109,7 +109,8 @@ def _cascade(
     by_antenna = np.zeros((len(gain), link.tx))  # the BER of the stream cancelled before this one
     result = np.empty((len(gain), link.symbols))
     for i in reversed(range(len(link.streams))):
-        antennas, power = link.antennas[i], link.powers[i]
+        antennas = link.antennas[i]
+        power = link.powers[i]
         floor = np.full_like(by_antenna, link.powers[i - 1] if i else 0)
         if i + 1 < len(link.streams):
             floor += by_antenna * slip[i + 1]

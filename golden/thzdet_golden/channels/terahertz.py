@@ -303,7 +303,8 @@ class Terahertz:
             gains = gains * math.sqrt(self.multipath.decay_over(self.delay))
             step = max((1 << 20) // (gains.size * (self.rx + self.tx)), 1)
             for some in (slice(start, start + step) for start in range(0, H.shape[1], step)):
-                ratio, responses = self._ratios[some], []  # each ray is a plane wave across an array
+                ratio = self._ratios[some]  # each ray is a plane wave across an array
+                responses = []
                 for end, toward in zip(self._ends, directions, strict=True):
                     phases = toward @ end.local.T * (2 * np.pi / self.wavelength) * ratio
                     responses.append(

@@ -12,8 +12,14 @@ from ..spec.link import Link
 from ..spec.words import WordLengths
 
 TAIL = 4.5  # standard deviations of noise that y and z leave room for
-COLUMNS, DIAGONALS = 2, 3  # a residual's word spans this many column norms, or rms diagonals of R̊
+CREST = 5.5  # deviations of a sum of many symbols, where that is less than its peak
+COLUMNS = 2  # a residual's word spans this many column norms,
+DIAGONALS = 3  # or this many rms diagonals of R̊
 LEAST_STEPS = 8  # of a residual, between the two closest candidates and their midpoint
+NOTICEABLE = 1.5  # how many times the stated noise the core must see, with its roundings, to be `limited`
+SLACK = 1e-6  # by which a whole d may exceed what fits, so that a float's last bit does not decide it
+TINY = 1e-30  # keeps a divisor above 0
+LOUDEST = 1e30  # the most that a noise's deviation counts for, so that its square is finite
 
 
 class Input(NamedTuple):
@@ -62,13 +68,13 @@ def input_of(
     peak = largest_part(H, (1, 2))
     unit = 1 / np.where(peak > 0, peak, 1)
     H = H * unit[:, None, None]
-    variance = np.minimum(np.sqrt(noise_var) * unit / link.amplitudes[0], 1e30) ** 2
+    variance = np.minimum(np.sqrt(noise_var) * unit / link.amplitudes[0], LOUDEST) ** 2
     colour = 0.0
     each = np.ones(link.rx) * variance[:, None]
     if whitening is not None:
         colour = variance[:, None, None] * (np.linalg.inv(hermitian(whitening) @ whitening) - np.eye(link.rx))
         each = each + np.einsum("bmm->bm", colour).real
-    deviation = np.sqrt(abs(H) ** 2 @ energy / link.constellation.axes + 1e-30)
+    deviation = np.sqrt(abs(H) ** 2 @ energy / link.constellation.axes + TINY)
     peak = np.maximum(
         np.minimum((abs(H.real) + abs(H.imag)) @ reach, min(crest, words.crest) * deviation).max(axis=1), 1
     )
@@ -76,6 +82,3 @@ def input_of(
     step = step if y_gain is None else unit / (y_gain * link.amplitudes[0])
     total = (abs(H) ** 2 @ energy + each + step[:, None] ** 2 / 6).sum(axis=1)
     return unit, variance, Input(H, whitening, step, variance + step**2 / 6, total, colour)
-
-
-CREST = 5.5  # deviations of a sum of many symbols, where that is less than its peak

@@ -55,10 +55,8 @@ class Fixed(NamedTuple):
 
     def built(self, link: Link) -> Link:
         """The link as the core sees it."""
-        tx, qam = (
-            self.design.link.tx if self.design else link.tx,
-            self.chip.link.qam if self.chip else link.qam,
-        )
+        tx = self.design.link.tx if self.design else link.tx
+        qam = self.chip.link.qam if self.chip else link.qam
         return (
             link.uniform
             if (tx, qam) == (link.tx, link.qam)

@@ -38,6 +38,8 @@ def kernel(function: _F) -> _F:
         return njit(nogil=True, error_model="numpy")(function)
 
 
+# For a function that a kernel calls to make its buffers.
+allocating = njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
 # For functions that kernels call and that allocate nothing: reference counts would outweigh their work.
 inner = njit(_nrt=False, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
 small = njit(

@@ -87,7 +87,8 @@ def self_test_bench(board: str, design: Design) -> str:
     divisor = _divisor(board)
     timing = Timing(formats)
     requests = self_test_requests(formats)
-    request, reply = _on_the_line(Request(Operation.VERDICT).encode()), _on_the_line(encode_reply(0, PASSED))
+    request = _on_the_line(Request(Operation.VERDICT).encode())
+    reply = _on_the_line(encode_reply(0, PASSED))
     beats = sum(each.operation == Operation.SEND for each in requests)
     testing = _REQUEST_CYCLES * len(requests) + beats * (timing.latency + timing.interval)
     return Template(Path(__file__).with_name("self_test.v").read_text(encoding="utf-8")).substitute(

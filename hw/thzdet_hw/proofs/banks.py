@@ -112,7 +112,8 @@ class BankSwap(Checker):
                 & (bus.write_address == registers[name].address // 4)
             )
 
-        armed, between = Signal(Commit), Signal(init=1)
+        armed = Signal(Commit)
+        between = Signal(init=1)
         # The core's own count and SWAP_AT stand for the host's: the bench checks those, and they would only slow this.
         beats = core.registers.swap.beats
         swap_at = core.registers.swap.swap_at

@@ -102,15 +102,14 @@ def slot_model(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The output beats for input words (J, M, 2) in a slot with this channel or none; and what each saturated."""
     built = formats.design.link
-    labels, llr = (
-        np.zeros((len(y), built.tx), np.uint8),
-        np.zeros((len(y), built.tx, formats.qam.bits * formats.core.soft), np.int64),
-    )
+    labels = np.zeros((len(y), built.tx), np.uint8)
+    llr = np.zeros((len(y), built.tx, formats.qam.bits * formats.core.soft), np.int64)
     if given is None:
         saturated = np.zeros((len(y), len(SATURATIONS)), bool)
         saturated[:, 0] = at_full_scale(y[None], formats.words)[0]
         return expected_beats(formats, built, labels, llr, Flag.UNWRITTEN), saturated
-    kind, count = DETECTORS[detector], given.layers[0]
+    kind = DETECTORS[detector]
+    count = given.layers[0]
     slot = decompose(formats.design, kind, given, compiled=False)
     link = _link_of(formats, given)
     found = FAMILIES[kind.family].fixed_model(

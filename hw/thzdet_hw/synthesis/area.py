@@ -22,7 +22,8 @@ def _decomposer(formats: CoreFormats) -> float:
     tree = formats.core.survivors > 0
     steps = 2 * n - 1 if tree else n
     dots = n * (n + 1) // 2
-    phases, held = cycles // steps, REGISTER + MUX
+    phases = cycles // steps
+    held = REGISTER + MUX
     times = words.p_bits**2 * 0.8 * PRODUCT + words.p_bits * (3 * ADDER + 5 * REGISTER)
     units = math.ceil((2 * n * n - 2 * n + 1) / phases) + math.ceil((2 * n - 1) / phases) + 10 * (not tree)
     sweeps = (

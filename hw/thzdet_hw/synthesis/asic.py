@@ -81,7 +81,8 @@ def period_of(folder: Path, netlist: Netlist, module: str, whole: bool) -> tuple
 
 def _stand_in(ram: str) -> str:
     """For timing, a RAM is its registers: one on each input, and one on its output."""
-    header, width = ram[: ram.index(");") + 2], int(re.search(r"_ram_\d+x(\d+)", ram)[1])  # type: ignore[index]
+    header = ram[: ram.index(");") + 2]
+    width = int(re.search(r"_ram_\d+x(\d+)", ram)[1])  # type: ignore[index]
     ports = "".join(re.findall(r"^  (?:input|output)\b.*\n", ram, re.M))
     body = f"  reg [{width - 1}:0] kept;\n  reg [63:0] control;\n  assign read_data = kept;\n"
     body += "  always @(posedge clk) control <= {write, write_address, read, read_address};\n"

@@ -61,7 +61,8 @@ def _settle(
     readers: np.ndarray,
 ) -> None:
     """Flips these nets and all that follows. A pulse shorter than a cell's delay does not pass it."""
-    due, first = np.full(len(values), -1, np.int32), np.full(_TICKS, -1, np.int32)
+    due = np.full(len(values), -1, np.int32)
+    first = np.full(_TICKS, -1, np.int32)
     events = np.empty((16 * len(values), 2), np.int32)
     count = 0
     for net in changed:
@@ -109,7 +110,8 @@ class Gates:
         size = len(self.names)
         volts = float(library.group.values["nom_voltage"])
         load, self.per_toggle, self.per_cycle = np.zeros((3, size))
-        self.inputs, self.truth = np.zeros((size, _PINS), np.int32), np.zeros(size, np.uint64)
+        self.inputs = np.zeros((size, _PINS), np.int32)
+        self.truth = np.zeros(size, np.uint64)
         self.delay = np.ones(size, np.int32)
         stored = [np.zeros((0, 2), int)]
         for name, pins in nets.items():
@@ -150,11 +152,9 @@ class Gates:
         order = np.argsort(self.inputs[outs, places])
         self.readers = outs[order].astype(np.int32)
         self.starts = np.searchsorted(self.inputs[outs, places][order], np.arange(size + 1))
-        self.values, self.toggles, self.settled = (
-            np.zeros(size, np.int64),
-            np.zeros(size, np.int64),
-            np.zeros(size, np.int64),
-        )
+        self.values = np.zeros(size, np.int64)
+        self.toggles = np.zeros(size, np.int64)
+        self.settled = np.zeros(size, np.int64)
         self._flip(np.append(np.flatnonzero(self.truth & np.uint64(1)), 1))
 
     def _net(self, name: str) -> int:

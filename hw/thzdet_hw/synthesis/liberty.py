@@ -65,10 +65,8 @@ class Library:
     def __init__(self, text: str) -> None:
         self.group = _parse(text)
         self.cells = {each.name: Kind(each) for each in self.group.each("cell") if "area" in each.values}
-        self.nand, self.buffer = (
-            self._smallest("two-input NAND", _NAND),
-            self._smallest("buffer", r"[A-Za-z]\w*"),
-        )
+        self.nand = self._smallest("two-input NAND", _NAND)
+        self.buffer = self._smallest("buffer", r"[A-Za-z]\w*")
 
     def _smallest(self, what: str, form: str) -> str:
         found = [

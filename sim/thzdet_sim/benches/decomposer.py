@@ -53,7 +53,8 @@ async def against_the_model(dut: HierarchyObject) -> None:
     job = Job()
     formats = job.formats
     cycles = job.formats.core.channel_cycles
-    job.latency, count = Timing(formats).decomposition, max(job.wanted // cycles, 3 * len(KINDS))
+    job.latency = Timing(formats).decomposition
+    count = max(job.wanted // cycles, 3 * len(KINDS))
     job.require("stimulus", KINDS)
     with job.reporting():
         dut.rst.value, dut.valid.value, dut.channel.value = 1, 0, 0

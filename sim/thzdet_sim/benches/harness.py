@@ -77,7 +77,8 @@ class Harness:
                 await RisingEdge(dut.aclk)
                 self.cycle += 1
                 if not read(dut.aresetn):
-                    held, responding = None, False
+                    held = None
+                    responding = False
                     continue
                 if read(dut.s_axis_tready) and read(dut.s_axis_tvalid):
                     self.accepted_at.append(self.cycle)

@@ -36,7 +36,9 @@ class Job:
         asked = json.loads(Path("job.json").read_text(encoding="utf-8"))
         self.formats = formats_of(Design.from_tables(asked["design"]), asked["target"])
         self.family = family_of(self.formats)
-        self.block, self.wanted, self.seed = asked["block"], asked["vectors"], asked["seed"]
+        self.block = asked["block"]
+        self.wanted = asked["vectors"]
+        self.seed = asked["seed"]
         self.rng = np.random.default_rng(self.seed)
         self.vectors = self.latency = 0
         self._bins: dict[str, set[Hashable]] = {}

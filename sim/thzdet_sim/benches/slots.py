@@ -198,7 +198,8 @@ async def _full_rate(bench: Bench) -> None:
     for slot in order[:ready]:
         bench.load(slot)
     await bench.check()
-    start, first = len(bench.sent), len(bench.channels)
+    start = len(bench.sent)
+    first = len(bench.channels)
     for k, slot in enumerate(order[ready:]):
         bench.load(slot, KINDS[k % len(KINDS)])
     bench.feed(

@@ -12,7 +12,8 @@ _MOST = 10**6
 
 def run(options: Namespace) -> int:
     seed = whole("--seed", options.seed, 0, 2**31 - 1)
-    first, count = whole("--first", options.first, 0, _MOST), whole("--count", options.count, 1, _MOST)
+    first = whole("--first", options.first, 0, _MOST)
+    count = whole("--count", options.count, 1, _MOST)
     workers = whole("--workers", flags.workers(options), 1, 256)
     verdicts: Counter[str] = Counter()
     for number, formats, refusal, failure in sweep(seed, range(first, first + count), workers):

@@ -257,7 +257,8 @@ def read_signal(path: Path, layout: Layout, prior: str | None = None) -> Table:
             also := _y_readings(file, y, other, layout)
         ):
             _warn_of_readings(H, h_reading, other, f" --y-axes {also[0].axes}")
-        channels, arrays["y"] = h_reading.load(H), y_reading.load(y)
+        channels = h_reading.load(H)
+        arrays["y"] = y_reading.load(y)
         if len(h_reading.of("B")) != len(y_reading.of("B")):  # one channel, however it is wrapped
             channels = channels.reshape(*y_reading.of("B"), *channels.shape[-2:])
         if prior:

@@ -92,7 +92,8 @@ def key_to(result: Result) -> Iterator[str]:
 def tone_bers(curve: Result, target: float) -> tuple[float, list[float]]:
     """The last SNR at which a curve is not yet under the target, or its first; and there, the BER of each tone."""
     index = max((k for k, point in enumerate(curve["points"]) if point["ber"] >= target), default=0)
-    point, errors = curve["points"][index], curve["tone_errors"][index]
+    point = curve["points"][index]
+    errors = curve["tone_errors"][index]
     return point["snr_db"], [each * len(errors) / point["bits"] for each in errors]
 
 

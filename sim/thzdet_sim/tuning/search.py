@@ -203,7 +203,8 @@ def tune(
     all. A scenario's `vectors` is the size of the sample that each candidate is tried on.
     """
     scenarios = [scenario] if isinstance(scenario, Scenario) else list(scenario)
-    max_loss, headroom = number("max_loss", max_loss, 0.01, 3), number("headroom", headroom, 0, 100)
+    max_loss = number("max_loss", max_loss, 0.01, 3)
+    headroom = number("headroom", headroom, 0, 100)
     start = _start(scenarios)
     run = scenarios[0].run
     area_of(start)  # refuses what the hardware cannot be

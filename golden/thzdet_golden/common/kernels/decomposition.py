@@ -124,7 +124,8 @@ def is_singular(
 
     `Q` and `R` may be overwritten, and so may `spare`, which is as long as `energy`.
     """
-    trace, worst = cast(0, unit), cast(0, unit)
+    trace = cast(0, unit)
+    worst = cast(0, unit)
     for n in range(len(energy)):
         trace += energy[n]
         worst = larger(worst, where(energy[n] == energy[n], energy[n], np.inf))

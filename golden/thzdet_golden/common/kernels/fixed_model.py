@@ -4,8 +4,13 @@ import numpy as np
 
 from ...simd.compiling import inner, kernel, small
 from ...simd.lanes import Lanes, Pair, buffer, cast, larger, pair, reals, rint_integer, smaller
+from ..fixed_model import SATURATIONS
 from .decomposition import multiply
 from .plan import Words
+
+FLAGS = len(SATURATIONS)
+Y_FLAG, Z_FLAG, YBAR_FLAG, DISTANCE_FLAG = map(SATURATIONS.index, ("y", "z", "ybar", "distance"))
+"""Their places in `Output.saturated`."""
 
 
 @small

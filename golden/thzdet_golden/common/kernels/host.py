@@ -4,7 +4,7 @@ import numpy as np
 
 from ...simd.compiling import inner, small
 from ...simd.lanes import Lanes, Pair, cast, fabs, larger, pair, power, rint_integer, smaller, sqrt, where
-from ..host import TAIL
+from ..host import TAIL, TINY
 from .plan import Qam, Streams
 
 
@@ -17,6 +17,7 @@ def code(value: Pair, top: float) -> Pair:
 
 @small
 def part(value: Pair) -> Lanes:
+    """The larger of |Re| and |Im|."""
     return larger(fabs(value.real), fabs(value.imag))
 
 
@@ -36,11 +37,12 @@ def input_of(
 
     A `gain` above 0, on the grid, sets the step.
     """
-    peak, energy = cast(0, unit), cast(0, unit)
+    peak = energy = cast(0, unit)
     for n in range(len(columns)):
         columns[n] = cast(0, unit)
     for m in range(len(H)):
-        row, heard = cast(0, unit), cast(1e-30, unit)
+        row = cast(0, unit)
+        heard = cast(TINY, unit)
         for n in range(len(columns)):
             entry = H[m, n] * unit
             row += (fabs(entry.real) + fabs(entry.imag)) * streams.reach[n]

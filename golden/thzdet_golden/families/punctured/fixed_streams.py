@@ -34,7 +34,8 @@ def detect_integers(
     total, z_over = equalise(y, loaded.f, loaded.exponent, words)
 
     for i in reversed(range(len(link.streams))):
-        antennas, part = link.antennas[i], link.slices[i]
+        antennas = link.antennas[i]
+        part = link.slices[i]
         z, over = rescale(total, gains[i], words)
         z_over |= over
         runs = []

@@ -1,6 +1,6 @@
 """Successive cancellation of superposed streams, strongest first."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cache
 from typing import Any
 
@@ -43,7 +43,9 @@ def detect_streams(
     )
 
     for i in reversed(range(len(link.streams))):
-        antennas, part, amplitude = link.antennas[i], link.slices[i], link.amplitudes[i]
+        antennas = link.antennas[i]
+        part = link.slices[i]
+        amplitude = link.amplitudes[i]
         scaled = y / amplitude
         weaker = sum(link.powers[:i]) / amplitude**2
         if kind.punctured:
@@ -67,15 +69,15 @@ def detect_streams(
             variance = noise_var / amplitude**2 + weaker * (abs(column) ** 2).sum(axis=-1)
             variances.append(np.maximum(variance, LEAST_VARIANCE)[:, None, None])
             places = [part.start + antennas.index(n) for n in layers]
-            costly = kind.augmented or prior is not None or link.orders
-            cost = np.zeros((*nulled.shape, qam.order)) if costly else None
-            if kind.augmented:
-                energies = abs(link.stretch[layers, None] * qam.grid) ** 2
-                cost -= (noise_var / link.powers[i])[:, None, None, None] * energies
-            if prior is not None:
-                cost += variances[-1][..., None] * prior_costs(prior[:, :, places], qam)
-            if link.orders:
-                cost += outer_costs(qam, link.skip[places])
+            cost = None
+            if kind.augmented or prior is not None or link.orders:
+                ridge = noise_var / link.powers[i] if kind.augmented else None
+                priors = (
+                    None
+                    if prior is None
+                    else variances[-1][..., None] * prior_costs(prior[:, :, places], qam)
+                )
+                cost = _costs(link, nulled.shape, layers, places, ridge, priors)
             runs.append((nulled, R, cost))
 
         if kind.every_root:
@@ -97,7 +99,31 @@ def detect_streams(
     return labels, llr if prior is None else llr - prior
 
 
+def _costs(
+    link: Link,
+    shape: tuple[int, ...],
+    layers: Sequence[int],
+    places: list[int],
+    ridge: np.ndarray | None,
+    priors: np.ndarray | None,
+) -> np.ndarray:
+    """(*shape, order) What each point adds to a distance, on these `layers`, whose symbols have these `places`.
+
+    That is the cost of the `priors`, less ``ridge·|x|²``. A point that a layer of a lower order lacks is ruled out.
+    """
+    qam = link.constellation
+    cost = np.zeros((*shape, qam.order))
+    if ridge is not None:
+        cost -= ridge[:, None, None, None] * abs(link.stretch[layers, None] * qam.grid) ** 2
+    if priors is not None:
+        cost += priors
+    if link.orders:
+        cost += outer_costs(qam, link.skip[places])
+    return cost
+
+
 def _column(R: Punctured) -> np.ndarray:
+    """The root's column of R̊."""
     return np.concatenate([R.b, R.d[:, -1:]], axis=-1)
 
 

@@ -8,7 +8,18 @@ import numpy as np
 
 from ...common.arithmetic import parts
 from ...common.decomposition import is_singular
-from ...common.host import COLUMNS, DIAGONALS, LEAST_STEPS, TAIL, Input, antenna_ranges, code, input_of
+from ...common.host import (
+    COLUMNS,
+    DIAGONALS,
+    LEAST_STEPS,
+    NOTICEABLE,
+    SLACK,
+    TAIL,
+    Input,
+    antenna_ranges,
+    code,
+    input_of,
+)
 from ...matrices import hermitian, largest_part
 from ...spec.constellation import Constellation
 from ...spec.link import Link
@@ -173,7 +184,8 @@ def scales(
 
     # Streams share one table. It has stream 1's scale, doubled as often as a cleaner stream can use.
     floored = 2.0**words.r_frac / np.maximum(np.sqrt(seen), floor.min(axis=1, keepdims=True))
-    scale, most = np.minimum(fit, floored[:, 0]), np.minimum(fit, MIDWAY * floored.max(axis=1))
+    scale = np.minimum(fit, floored[:, 0])
+    most = np.minimum(fit, MIDWAY * floored.max(axis=1))
     scale = (scale * 2 ** np.floor(np.log2(most / scale)).clip(0, MAX_STREAM_SHIFT))[:, None]
     shift = np.ceil(np.log2(scale / floored / MIDWAY)).clip(0, MAX_STREAM_SHIFT)
     gain = one * (ideal * 2**shift / scale) ** 2
@@ -187,8 +199,18 @@ def round_factors(
 ) -> tuple[np.ndarray, np.ndarray]:
     """(7) b follows the rounded d, since their ratio is what nulls the noise. It must still fit if d goes up."""
     rounded = np.rint(d * scale[..., None])
-    rounded = np.maximum(rounded - (rounded > d * fit[:, None, None] + 1e-6), 1)
+    rounded = np.maximum(rounded - (rounded > d * fit[:, None, None] + SLACK), 1)
     return rounded, code(b * rounded / d, words.r_bits)
+
+
+def bias_weights(
+    words: WordLengths, d: np.ndarray, b: np.ndarray, share: np.ndarray, ridge: np.ndarray, scale: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """(8) The weights g and alpha of what `assd`'s folding leaves, before rounding. `share` is λ over each row's d²."""
+    weight = scale**2 * 2.0 ** (words.bias_frac - 2 * words.r_frac)
+    g = b.conj() * share * d * weight[..., None]
+    sums = (abs(b) ** 2 * share).sum(axis=2)
+    return g, np.stack([sums + ridge[:, None], sums], axis=-1) * weight[..., None]
 
 
 def prepare(
@@ -204,7 +226,9 @@ def prepare(
     unit, variance, given = input_of(link, words, H, noise_var, whitening, y_gain)
     wanted = given.noise / link.constellation.energy * augmented
     others = 1 - np.eye(link.tx)
-    own, g, alpha = np.empty((len(H), 0, 0)), np.empty((len(H), 0, 0), complex), np.empty((len(H), 0, 2))
+    own = np.empty((len(H), 0, 0))  # these three stay empty without `assd`
+    g = np.empty((len(H), 0, 0), complex)
+    alpha = np.empty((len(H), 0, 2))
     for _ in range(BIAS_ATTEMPTS):
         factors, ridge, presumed, singular = regularise(link, words, given, wanted)
         regularised = ridge > wanted
@@ -224,10 +248,7 @@ def prepare(
         d_code, b_code = round_factors(words, d, b, scale, fit)
         if not augmented:
             break
-        weight = scale**2 * 2.0 ** (words.bias_frac - 2 * words.r_frac)
-        g = b.conj() * share * d * weight[..., None]
-        sums = (abs(b) ** 2 * share).sum(axis=2)
-        alpha = np.stack([sums + ridge[:, None], sums], axis=-1) * weight[..., None]
+        g, alpha = bias_weights(words, d, b, share, ridge, scale)
         own = d_code
         d_code = np.maximum(np.rint(d_code / k), 1)
         # Any λ makes a sound detector, so where the weights do not fit, a smaller one is tried.
@@ -257,5 +278,5 @@ def prepare(
         regularised=regularised.astype(np.uint8),
         singular=singular.astype(np.uint8),
         llr_scale=llr_scale,
-        limited=((total > 1.5 * variance) & (weakest**2 < TAIL**2 * total)).astype(np.uint8),
+        limited=((total > NOTICEABLE * variance) & (weakest**2 < TAIL**2 * total)).astype(np.uint8),
     )

@@ -163,8 +163,8 @@ def host_kernel(
     link: Link, words: WordLengths, kind: Kind, H: np.ndarray, sigma: np.ndarray, y_gain: np.ndarray
 ) -> TreeCoefficients:
     exhaustive = host.exhaustive(kind.survivors, link.tx, link.constellation)
-    return TreeCoefficients(
-        *prepare_tiles(H, sigma, y_gain, link.amplitudes[0], *plan(link), plan_words(link, words), exhaustive)
+    return prepare_tiles(
+        H, sigma, y_gain, link.amplitudes[0], *plan(link), plan_words(link, words), exhaustive
     )
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from ...common.arithmetic import parts
 from ...common.decomposition import is_singular
-from ...common.host import COLUMNS, CREST, LEAST_STEPS, TAIL, code, input_of
+from ...common.host import COLUMNS, CREST, LEAST_STEPS, NOTICEABLE, SLACK, TAIL, TINY, code, input_of
 from ...matrices import largest_part
 from ...spec.constellation import Constellation
 from ...spec.link import Link
@@ -14,6 +14,7 @@ from .decomposition import sort_layers
 from .float_model import schedule
 
 SAFE = 11.5  # d²/σ², from which slicing a level errs less than once in a million
+MOST_BOOST = (1 << LLR_BOOST_BITS) - 1
 
 
 def exhaustive(survivors: int, levels: int, qam: Constellation) -> int:
@@ -25,7 +26,40 @@ def exhaustive(survivors: int, levels: int, qam: Constellation) -> int:
 def harmed(d: np.ndarray, stated: np.ndarray, total: np.ndarray) -> np.ndarray:
     """(B) Whether a level's `total` variance, in place of the `stated`, makes errors likely and twice as likely."""
     doubled = d**2 * (total - stated) > np.log(2) * total * stated
-    return ((total > 1.5 * stated) & (d**2 < SAFE * total) & doubled).any(axis=1)
+    return ((total > NOTICEABLE * stated) & (d**2 < SAFE * total) & doubled).any(axis=1)
+
+
+def _common_scale(
+    d: np.ndarray, noise: np.ndarray, first_deciding: int, words: WordLengths
+) -> tuple[np.ndarray, np.ndarray]:
+    """(3) The scale that all levels share, and `llr_boost`.
+
+    The scale is the noise's, whose variance is doubled `llr_boost` times, until a residual's word spans the floor.
+    The d of levels before `first_deciding` does not count.
+    """
+    weakest = d[:, first_deciding:].min(axis=1)
+    step = np.minimum(COLUMNS * d.max(axis=1) / 2**words.residual_bits, weakest / LEAST_STEPS)
+    floor = step * 2**words.residual_frac
+    boost = np.ceil(np.log2(floor**2 / noise) - 0.5).clip(0, MOST_BOOST)
+    deviation = np.where(boost < MOST_BOOST, np.sqrt(noise * 2**boost), floor)
+    return 2.0**words.r_frac / deviation, boost
+
+
+def _largest_scales(
+    R: np.ndarray, d: np.ndarray, peak: np.ndarray, noise: np.ndarray, qam: Constellation, words: WordLengths
+) -> np.ndarray:
+    """(4) For each level, the largest scale at which its row of R, its sample and its row of W fit their words.
+
+    `peak` is the largest part of that row of W, as a code of exponent 0 at a scale of 1.
+    """
+    reach = np.minimum(
+        (abs(R.real) + abs(R.imag)).sum(axis=2) * (qam.side - 1),
+        CREST * np.linalg.norm(R, axis=2) * np.sqrt(qam.energy / qam.axes),
+    )
+    of_r = (2.0 ** (words.r_bits - 1) - 1) / np.maximum(largest_part(R, 2), d)
+    of_sample = 2.0 ** (words.ybar_bits - 1) / (reach + TAIL * np.sqrt(noise / 2)[:, None])
+    of_w = (2.0 ** (words.f_bits - 1) - 1) * 2.0**words.max_exponent / (peak + TINY)
+    return np.minimum.reduce([of_r, of_sample, of_w])
 
 
 def prepare(
@@ -37,6 +71,7 @@ def prepare(
     whitening: np.ndarray | None = None,
     y_gain: np.ndarray | None = None,
 ) -> TreeCoefficients:
+    """The integers that load a tree core for the channels `H`, (B, M, N). The steps have the manual's numbers."""
     qam = link.constellation
     earlier, later = np.tril_indices(link.tx, -1)[::-1]
     unit, variance, given = input_of(link, words, H, noise_var, whitening, y_gain, CREST)
@@ -47,41 +82,24 @@ def prepare(
     W = W if whitening is None else W @ whitening
     columns = np.take_along_axis(given.H, order[:, None], 2)
     R = np.tril(W @ columns)
-    d = np.maximum(np.einsum("bkk->bk", R).real, 1e-30)
+    d = np.maximum(np.einsum("bkk->bk", R).real, TINY)
 
-    # (3) All levels share a scale: the noise's, halved in variance until a residual's word spans the floor.
-    weakest = d[:, exhaustive(survivors, link.tx, qam) :].min(axis=1)
-    step = np.minimum(COLUMNS * d.max(axis=1) / 2**words.residual_bits, weakest / LEAST_STEPS)
-    boost = np.ceil(np.log2((step * 2**words.residual_frac) ** 2 / noise) - 0.5).clip(
-        0, (1 << LLR_BOOST_BITS) - 1
-    )
-    deviation = np.where(
-        boost < (1 << LLR_BOOST_BITS) - 1, np.sqrt(noise * 2**boost), step * 2**words.residual_frac
-    )
-
-    # (4) A level whose row would not fit its words gets less, and then as much as makes d a whole number.
-    reach = np.minimum(
-        (abs(R.real) + abs(R.imag)).sum(axis=2) * (qam.side - 1),
-        CREST * np.linalg.norm(R, axis=2) * np.sqrt(qam.energy / qam.axes),
-    )
-    top = 2.0 ** (words.f_bits - 1) - 1
-    fit = np.minimum(
-        (2.0 ** (words.r_bits - 1) - 1) / np.maximum(largest_part(R, 2), d),
-        2.0 ** (words.ybar_bits - 1) / (reach + TAIL * np.sqrt(noise / 2)[:, None]),
-    )
+    # (3, 4) A level has the common scale or what fits, and then as much as makes d a whole number.
+    common, boost = _common_scale(d, noise, exhaustive(survivors, link.tx, qam), words)
     gain = given.step[:, None] * 2.0**words.f_shift
-    fit = np.minimum(fit, top * 2.0**words.max_exponent / (largest_part(W, 2) * gain + 1e-30))
-    scale = np.minimum(fit, 2.0**words.r_frac / deviation[:, None])
-    whole = np.minimum(np.rint(d * scale), np.floor(d * fit + 1e-6))
+    peak = largest_part(W, 2) * gain
+    fit = _largest_scales(R, d, peak, noise, qam, words)
+    scale = np.minimum(fit, common[:, None])
+    whole = np.minimum(np.rint(d * scale), np.floor(d * fit + SLACK))
     scale = np.where(whole >= LEAST_STEPS, whole / d, scale)
 
     # (5) b comes from the rounded W, whose errors are thereby cancelled with the symbols.
-    exponent = np.minimum(
-        np.ceil(np.log2(np.maximum(largest_part(W, 2) * gain * scale / top, 1))), words.max_exponent
-    )
+    top = 2.0 ** (words.f_bits - 1) - 1
+    exponent = np.minimum(np.ceil(np.log2(np.maximum(peak * scale / top, 1))), words.max_exponent)
     f = code(W * (gain * scale / 2**exponent)[..., None], words.f_bits)
     R = f * (2**exponent / gain)[..., None] @ columns
 
+    # Rounding a complex number to whole parts adds a variance of 1/6: to each entry of b, and to the residual.
     total = noise[:, None] + (np.arange(link.tx) * qam.energy + 4.0**words.residual_shift) / (6 * scale**2)
     return TreeCoefficients(
         y_gain=unit / (given.step * link.amplitudes[0]),

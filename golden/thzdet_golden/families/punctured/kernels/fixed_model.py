@@ -4,8 +4,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....common.fixed_model import SATURATIONS, Output
-from ....common.kernels.fixed_model import convert, equalise, flag, round_shift, saturate
+from ....common.fixed_model import Output
+from ....common.kernels.fixed_model import (
+    DISTANCE_FLAG,
+    FLAGS,
+    Y_FLAG,
+    YBAR_FLAG,
+    Z_FLAG,
+    convert,
+    equalise,
+    flag,
+    round_shift,
+    saturate,
+)
 from ....common.kernels.metric import square
 from ....common.kernels.plan import Qam, Streams, Words
 from ....simd.compiling import inner, kernel, small
@@ -29,8 +40,6 @@ from ....spec.words import LLR_GAIN_FRAC
 from ..coefficients import Coefficients
 from .search import chase, least, nearest, pnc, point_of, slice_layer
 from .soft import chase_with_costs, cost_of, decide, level_costs, max_log
-
-_FLAGS = len(SATURATIONS)
 
 
 class _Work(NamedTuple):
@@ -257,10 +266,11 @@ def _detect_groups(
         for j in range(y.shape[1]):
             prior = priors[g, j]  # without priors it has no rows, and is never read
             flags = reals(out.saturated)[g, j]
-            flags[0], z_over = equalise(y[g, j], f, exponent, words, words.sum_bits, total)
+            flags[Y_FLAG], z_over = equalise(y[g, j], f, exponent, words, words.sum_bits, total)
             ybar_over = distance_over = cast(0, np.int64)
             for i in range(len(streams.sizes) - 1, -1, -1):
-                size, start = streams.sizes[i], streams.starts[i]
+                size = streams.sizes[i]
+                start = streams.starts[i]
                 for n in range(len(total)):
                     scaled = round_shift(total[n] * words.gains[i], words.gain_bits) if i else total[n]
                     work.z[n], z_over = saturate(scaled, words.z_bits, z_over)
@@ -278,9 +288,9 @@ def _detect_groups(
                     symbol = convert(point_of(work.labels[k], qam), np.int64) * words.steps[i]
                     left = total[n] - round_shift(symbol, qam.axis_bits)
                     total[n], z_over = saturate(left, words.sum_bits, z_over)
-            flags[1] = flag(z_over)
-            flags[2] = flag(ybar_over)
-            flags[3] = flag(distance_over)
+            flags[Z_FLAG] = flag(z_over)
+            flags[YBAR_FLAG] = flag(ybar_over)
+            flags[DISTANCE_FLAG] = flag(distance_over)
 
 
 @kernel
@@ -312,7 +322,7 @@ def detect(
     out = Output(
         labels=buffer((*vectors, symbols), np.uint8),
         distances=buffer((*vectors, symbols), np.int32),
-        saturated=buffer((*vectors, _FLAGS), np.uint8),
+        saturated=buffer((*vectors, FLAGS), np.uint8),
         llr=buffer((*vectors, symbols, bits), np.int32),
     )
     _detect_groups(tables, pairs(received), reals(priors), qam, streams, words, kind, work, out)

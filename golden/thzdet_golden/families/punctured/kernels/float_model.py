@@ -161,7 +161,8 @@ def _detect_stream(
     points = work.points
     kept = work.kept
     amplitude, unit, noise, ridge = levels
-    count, ratio = streams.sizes[stream], streams.ratios[stream]
+    count = streams.sizes[stream]
+    ratio = streams.ratios[stream]
     size = 1 if kind.linear else count
     bits = llr.shape[1]
     best = cast(np.inf, unit)
@@ -221,7 +222,8 @@ def _detect_groups(
             for n in range(len(work.z)):
                 work.z[n] *= unit * (1 / amplitude)
             for i in range(len(streams.sizes) - 1, -1, -1):
-                count, start = streams.sizes[i], streams.starts[i]
+                count = streams.sizes[i]
+                start = streams.starts[i]
                 prior = priors[
                     g, j, start : start + count
                 ]  # without priors it has no rows, and is never read

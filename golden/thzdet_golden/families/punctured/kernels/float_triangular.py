@@ -140,8 +140,10 @@ def detect(
     prior = reals(priors)
     groups, rx, tx = H.shape
     steps = y.shape[1]
-    Q, full = pairs(buffer((tx, rx, 2), np.float64)), pairs(buffer((tx, tx, 2), np.float64))
-    R, trial = pairs(buffer((tx, tx, 2), np.float64)), pairs(buffer((len(qam.grid), tx, 2), np.float64))
+    Q = pairs(buffer((tx, rx, 2), np.float64))
+    full = pairs(buffer((tx, tx, 2), np.float64))
+    R = pairs(buffer((tx, tx, 2), np.float64))
+    trial = pairs(buffer((len(qam.grid), tx, 2), np.float64))
     rotated, points = pairs(buffer((2, tx, 2), np.float64))
     labels, partial = reals(buffer((2, tx), np.float64))
     decided, kept = reals(buffer((2, steps, tx), np.float64))

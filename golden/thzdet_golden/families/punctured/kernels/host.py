@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ....common.host import COLUMNS, DIAGONALS, LEAST_STEPS, TAIL
+from ....common.host import COLUMNS, DIAGONALS, LEAST_STEPS, LOUDEST, NOTICEABLE, SLACK, TAIL
 from ....common.kernels.decomposition import largest
 from ....common.kernels.host import code, input_of, part
 from ....common.kernels.plan import Qam, Streams, Words
@@ -43,7 +43,8 @@ def _stream_noise(
 ) -> None:
     weaker = 0.0
     for i in range(len(streams.sizes)):
-        size, ratio = streams.sizes[i], streams.ratios[i]
+        size = streams.sizes[i]
+        ratio = streams.ratios[i]
         more = weaker + (ratio**2 * 4.0**-words.z_frac / 6 if i else 0.0)
         seen[i] = (noise + leak(d, b, error, more, streams.layers[i, size - 1, :size])) * (1 / ratio**2)
         weaker += qam.energy * ratio**2
@@ -100,7 +101,8 @@ def _least_deviation(
 
 @inner
 def _largest_scale(d: np.ndarray, b: np.ndarray, qam: Qam, words: Words) -> Lanes:
-    entry, row = cast(0, d[0, 0]), cast(0, d[0, 0])
+    entry = cast(0, d[0, 0])
+    row = cast(0, d[0, 0])
     for t in range(len(d)):
         for n in range(len(d)):
             entry = larger(entry, larger(d[t, n], part(b[t, n])))
@@ -127,14 +129,16 @@ def _scales(
     top = 2.0**LLR_GAIN_BITS - 1
     if len(seen) == 1:
         ideal = unit / sqrt(seen[0])
-        shift[0], gain[0] = cast(0, np.int64), cast(one, np.int64)
+        shift[0] = cast(0, np.int64)
+        gain[0] = cast(one, np.int64)
         for t in range(len(floor)):
             scales[t] = smaller(smaller(fit, ideal), unit / larger(floor[t], 1e-100))
         for k, t in enumerate(streams.layers[0, len(rest) - 1, : len(rest)]):
             rest[k] = ideal * ideal / (scales[t] * scales[t])
         return
 
-    least, cleanest = floor[0], seen[0]
+    least = floor[0]
+    cleanest = seen[0]
     for t in range(len(floor)):
         least = smaller(least, floor[t])
     for i in range(len(seen)):
@@ -172,7 +176,7 @@ def _round_factors(
     for t in range(len(d)):
         for n in range(len(d)):
             rounded = rint(d[t, n] * scales[t])
-            rounded = larger(where(rounded > d[t, n] * fit + 1e-6, rounded - 1, rounded), 1)
+            rounded = larger(where(rounded > d[t, n] * fit + SLACK, rounded - 1, rounded), 1)
             d_code[t, n] = rint_integer(rounded)
             b_code[t, n] = code(b[t, n] * (rounded / d[t, n]), 2.0 ** (words.r_bits - 1) - 1)
 
@@ -204,7 +208,8 @@ def _round_bias(
     group: int,
 ) -> Lanes:
     """`out.d` has nulling's diagonal, which becomes `own`. Returns the lanes whose weights do not fit."""
-    d_code, own = reals(out.d)[group], reals(out.own)[group]
+    d_code = reals(out.d)[group]
+    own = reals(out.own)[group]
     g_code = pairs(out.g)[group]
     alpha = reals(out.alpha)[group]
     top = 2.0 ** (words.bias_bits + ALPHA_EXTRA_BITS) - 1
@@ -245,7 +250,7 @@ def _prepare_groups(
     for g in range(len(channels)):
         H = pairs(channels)[g]
         unit = 1 / largest(H)
-        deviation = smaller(reals(sigma)[g] * unit * (1 / amplitude), 1e30)
+        deviation = smaller(reals(sigma)[g] * unit * (1 / amplitude), LOUDEST)
         gain = reals(given_gain)[g] * amplitude
         given = input_of(H, unit, deviation, gain, qam, streams, words.y_bits, words.crest, work.columns)
         step, noise, _ = given
@@ -263,13 +268,15 @@ def _prepare_groups(
             if augmented:
                 _complete_square(d, b, ridge, work.k, weights, sums)
             fit = _largest_scale(d, b, qam, words)
-            shift, llr_gain, llr_scale = reals(out.shift)[g], reals(out.llr_gain)[g], reals(out.llr_scale)[g]
+            shift = reals(out.shift)[g]
+            llr_gain = reals(out.llr_gain)[g]
+            llr_scale = reals(out.llr_scale)[g]
             _scales(seen, work.floor, fit, streams, words, scales, shift, llr_gain, llr_scale)
             _round_factors(d, b, scales, fit, words, reals(out.d)[g], pairs(out.b)[g])
 
             total = seen[0] + 4.0**words.residual_shift / 6 / (fit * fit)
             total += where(ridge > wanted, ridge * (augmented * qam.energy), 0)
-            doubtful = (total > deviation * deviation * 1.5) & (weakest * weakest < total * TAIL**2)
+            doubtful = (total > deviation * deviation * NOTICEABLE) & (weakest * weakest < total * TAIL**2)
             reals(out.regularised)[g] = cast(ridge > wanted, np.uint8)
             reals(out.singular)[g] = cast(singular, np.uint8)
             reals(out.limited)[g] = cast(doubtful, np.uint8)

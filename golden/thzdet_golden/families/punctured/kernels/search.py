@@ -24,7 +24,9 @@ def point(qam: Qam, label: int, like: Lanes | type) -> Pair:
 
 @small
 def _slice_axis(value: Lanes, d: Lanes, axis_bits: int, stride: int) -> tuple[Lanes, Lanes, Lanes]:
-    label, level, direction = cast(0, d), cast(0, d), cast(1, d)
+    label = cast(0, d)
+    level = cast(0, d)
+    direction = cast(1, d)
     for depth in range(axis_bits):
         step = 1 << axis_bits - 1 - depth
         negative = value < 0
@@ -178,7 +180,8 @@ def chase(
 def least(distances: np.ndarray) -> tuple[Lanes, Lanes]:
     """The label and the distance of the best candidate; the lowest label, if they tie."""
     best = distances[0]
-    label, other = cast(0, best), cast(0, best)
+    label = cast(0, best)
+    other = cast(0, best)
     for index in range(1, len(distances)):
         other += 1
         label = where(distances[index] < best, other, label)
@@ -189,7 +192,9 @@ def least(distances: np.ndarray) -> tuple[Lanes, Lanes]:
 @small
 def point_of(label: Lanes, qam: Qam) -> Pair:
     """The grid point of each lane's label."""
-    bits, real, imag = cast(label, np.int32), cast(0, np.int32), cast(0, np.int32)
+    bits = cast(label, np.int32)
+    real = cast(0, np.int32)
+    imag = cast(0, np.int32)
     for depth in range(qam.axis_bits):
         imag = (1 - 2 * (bits & 1)) * ((1 << depth) - imag) * (qam.axes - 1)
         bits = bits >> qam.axes - 1

@@ -23,6 +23,15 @@ from ....simd.lanes import (
 from ..decomposition import TIE
 
 
+@small
+def dot(row: np.ndarray, column: np.ndarray) -> Pair:
+    """Σ row[m]·column[m], with no conjugate."""
+    total = zero(np.float64)
+    for m in range(len(row)):
+        total = plus(total, row[m], column[m])
+    return total
+
+
 @inner
 def sort_layers(
     H: np.ndarray,
@@ -48,7 +57,8 @@ def sort_layers(
     for n in range(tx):
         level[n] = cast(-1, unit)
     for k in range(tx):
-        least, waiting = cast(np.inf, unit), cast(1, unit)
+        least = cast(np.inf, unit)
+        waiting = cast(1, unit)  # until the lane has chosen this level's antenna
         for n in range(tx):
             least = smaller(energy[n], least)
         for n in range(tx):
@@ -56,11 +66,9 @@ def sort_layers(
             if not anywhere(chosen):
                 continue
             scale = 1 / sqrt(energy[n])
-            level[n], energy[n], waiting = (
-                where(chosen, k, level[n]),
-                where(chosen, np.inf, energy[n]),
-                where(chosen, 0, waiting),
-            )
+            level[n] = where(chosen, k, level[n])
+            energy[n] = where(chosen, np.inf, energy[n])
+            waiting = where(chosen, 0, waiting)
             for i in range(tx):
                 w[i] = _either(chosen, rows[n, i] * scale, w[i])
         for n in range(tx if k < tx - 1 else 0):

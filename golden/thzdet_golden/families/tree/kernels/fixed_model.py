@@ -2,14 +2,34 @@
 
 import numpy as np
 
-from ....common.kernels.fixed_model import convert, equalise, flag, saturate
+from ....common.kernels.fixed_model import (
+    DISTANCE_FLAG,
+    FLAGS,
+    Y_FLAG,
+    YBAR_FLAG,
+    Z_FLAG,
+    convert,
+    equalise,
+    flag,
+    saturate,
+)
 from ....common.kernels.metric import square
 from ....common.kernels.plan import Qam, Words
-from ....simd.compiling import kernel
-from ....simd.lanes import anywhere, buffer, cast, larger, pair, pairs, reals, smaller, where
+from ....simd.compiling import kernel, small
+from ....simd.lanes import Lanes, anywhere, buffer, cast, larger, pair, pairs, reals, smaller, where
 from ..coefficients import TreeCoefficients
 from .plan import Tree
-from .search import POSITION_BITS, Work, by_antenna, label_of, reliability, residual, search
+from .search import by_antenna, label_of, reliability, residual, search, workspace
+
+
+@small
+def _llr_word(twice: Lanes, boost: Lanes, words: Words) -> Lanes:
+    """From `twice` a difference of metrics: its magnitude is boosted, rounded to the LLR's step and saturated."""
+    shift = max(words.llr_shift, 0) + 1
+    value = cast(twice, np.int64)
+    size = (larger(value, value * -1) << boost) + (1 << shift >> 1) >> shift
+    size = smaller(size, (1 << words.llr_bits - 1) - 1)
+    return cast(where(value < 0, size * -1, size), np.int32)
 
 
 @kernel
@@ -27,58 +47,53 @@ def detect_fixed(
     f = pairs(loaded.f)
     exponent = reals(loaded.exponent)
     groups, tx, _ = f.shape
-    kept = plan.survivors
     steps = y.shape[1]
-    wide, nulled = pairs(buffer((tx, 2), np.int64)), pairs(buffer((tx, 2), np.int32))
+    wide = pairs(buffer((tx, 2), np.int64))
+    nulled = pairs(buffer((tx, 2), np.int32))
     b = pairs(buffer((tx * tx // 2, 2), np.int32))
     d, labels, level = reals(buffer((3, tx), np.int32))
-    paths = pairs(buffer((2, kept, tx, 2), np.int32))
-    distances = reals(buffer((3, kept), np.int32))
-    places, squares = reals(buffer((2, kept, 2, 1 << POSITION_BITS), np.int32))
     twice = reals(buffer((tx, bits), np.int32))
-    work = Work(paths[0], paths[1], distances[0], distances[1], distances[2], places, squares)
-    found, winners = buffer((groups, steps, tx), np.uint8), buffer((groups, steps, tx), np.int32)
-    saturated, llrs = buffer((groups, steps, 4), np.uint8), buffer((groups, steps, tx, bits), np.int32)
+    work = workspace(plan.survivors, tx, np.int32)
+    found = buffer((groups, steps, tx), np.uint8)
+    winners = buffer((groups, steps, tx), np.int32)
+    saturated = buffer((groups, steps, FLAGS), np.uint8)
+    llrs = buffer((groups, steps, tx, bits), np.int32)
     output, output_distances, flags, llr = reals(found), reals(winners), reals(saturated), reals(llrs)
     drop = words.residual_shift
     top = (1 << words.residual_bits) - 1
-    shift = max(words.llr_shift, 0) + 1
 
     for g in range(groups):
+        boost = reals(loaded.llr_boost)[g]
         for k in range(tx):
-            d[k], level[k] = cast(reals(loaded.d)[g, k], np.int32), cast(reals(loaded.level)[g, k], np.int32)
+            d[k] = cast(reals(loaded.d)[g, k], np.int32)
+            level[k] = cast(reals(loaded.level)[g, k], np.int32)
         for k in range(tx * (tx - 1) // 2):
             b[k] = convert(pairs(loaded.b)[g, k], np.int32)
         for j in range(steps):
-            flags[g, j, 0], over = equalise(y[g, j], f[g], exponent[g], words, words.ybar_bits, wide)
+            flags[g, j, Y_FLAG], over = equalise(y[g, j], f[g], exponent[g], words, words.ybar_bits, wide)
             for k in range(tx):
                 nulled[k] = convert(wide[k], np.int32)
             alive = search(nulled, d, b, reals(skips)[g], plan, drop, top, work)
-            best = paths[0, :alive]
-            near = distances[0]
-            worst, spent = cast(0, np.int32), cast(0, np.int32)
+            best = work.paths[:alive]
+            least = work.distances[0]
+            worst = spent = cast(0, np.int32)  # the largest of the winner's squares, and their sum
             for k in range(tx):
                 labels[k] = label_of(best[0, k], qam)
-            for k in range(tx if bits or anywhere(near[0] >= words.largest_square) else 0):
+            for k in range(tx if bits or anywhere(least >= words.largest_square) else 0):
                 left = residual(nulled, d, b, best[0], k)
                 own = square(left.real, drop, top) + square(left.imag, drop, top)
                 worst = larger(worst, own)
                 spent = spent + own
                 left = saturate(pair(left.real >> drop, left.imag >> drop), words.residual_bits + 1, worst)[0]
                 spacing = smaller(d[k] * 2 + (1 << drop >> 1) >> drop, 2 * top + 1)
-                reliability(best, near, k, left, spacing, qam, plan, top, twice[k])
+                reliability(best, work.distances, k, left, spacing, qam, plan, top, twice[k])
             for n in range(tx):
                 output[g, j, n] = cast(by_antenna(labels, level[n]), np.uint8)
-                output_distances[g, j, n] = near[0]
+                output_distances[g, j, n] = least
                 for bit in range(bits):
-                    value = cast(by_antenna(twice[:, bit], level[n]), np.int64)
-                    size = (larger(value, value * -1) << reals(loaded.llr_boost)[g]) + (
-                        1 << shift >> 1
-                    ) >> shift
-                    size = smaller(size, (1 << words.llr_bits - 1) - 1)
-                    llr[g, j, n, bit] = cast(where(value < 0, size * -1, size), np.int32)
-            flags[g, j, 1] = cast(0, np.uint8)
-            flags[g, j, 2] = flag(over)
-            worst = where(near[0] > spent, near[0], worst)  # a dead level added a saturated square
-            flags[g, j, 3] = cast(worst >= words.largest_square, np.uint8)
+                    llr[g, j, n, bit] = _llr_word(by_antenna(twice[:, bit], level[n]), boost, words)
+            worst = where(least > spent, least, worst)  # a dead level added a saturated square
+            flags[g, j, Z_FLAG] = cast(0, np.uint8)
+            flags[g, j, YBAR_FLAG] = flag(over)
+            flags[g, j, DISTANCE_FLAG] = cast(worst >= words.largest_square, np.uint8)
     return found, winners, saturated, llrs

@@ -3,13 +3,37 @@
 import numpy as np
 
 from ....common.decomposition import LEAST_VARIANCE
+from ....common.host import LOUDEST
 from ....common.kernels.decomposition import largest, multiply
 from ....common.kernels.plan import Qam
-from ....simd.compiling import kernel
-from ....simd.lanes import buffer, cast, larger, pairs, plus, reals, smaller, where, zero
-from .decomposition import sort_layers
+from ....simd.compiling import kernel, small
+from ....simd.lanes import buffer, cast, larger, pairs, reals, smaller, where
+from .decomposition import dot, sort_layers
 from .plan import Tree
-from .search import POSITION_BITS, Work, by_antenna, label_of, reliability, residual, search
+from .search import by_antenna, label_of, reliability, residual, search, workspace
+
+
+@small
+def _by_level(
+    skips: np.ndarray, stretches: np.ndarray, level: np.ndarray, skip: np.ndarray, stretch: np.ndarray
+) -> None:
+    """Moves the antennas' `skips` and `stretches` to their levels, which differ from lane to lane."""
+    for k in range(len(level)):
+        skip[k] = cast(0, np.int32)
+        stretch[k] = cast(1, np.float64)
+        for n in range(len(level)):
+            if skips[n]:
+                skip[k] = where(level[n] == k, skips[n], skip[k])
+                stretch[k] = where(level[n] == k, stretches[n], stretch[k])
+
+
+@small
+def _triangle(W: np.ndarray, columns: np.ndarray, stretch: np.ndarray, d: np.ndarray, b: np.ndarray) -> None:
+    """Leaves the diagonal of W·H in `d`, and the entries to its left in `b`. H is the `columns`, each stretched."""
+    for k in range(len(d)):
+        for earlier in range(k):
+            b[k * (k - 1) // 2 + earlier] = dot(W[k], columns[earlier]) * stretch[earlier]
+        d[k] = larger(dot(W[k], columns[k]).real * stretch[k], 0)
 
 
 @kernel
@@ -30,62 +54,43 @@ def detect_float(
     """
     H, y = pairs(channels), pairs(received)
     groups, rx, tx = H.shape
-    kept = plan.survivors
-    Q, W = pairs(buffer((tx, rx + tx, 2), np.float64)), pairs(buffer((tx, rx, 2), np.float64))
-    rows, columns = pairs(buffer((tx, tx, 2), np.float64)), pairs(buffer((tx, rx, 2), np.float64))
-    nulled, b = pairs(buffer((tx, 2), np.float64)), pairs(buffer((tx * tx // 2, 2), np.float64))
+    steps = y.shape[1]
+    Q = pairs(buffer((tx, rx + tx, 2), np.float64))
+    rows = pairs(buffer((tx, tx, 2), np.float64))
+    W, columns = pairs(buffer((2, tx, rx, 2), np.float64))
     energy, d, level, stretch = reals(buffer((4, tx), np.float64))
-    paths = pairs(buffer((2, kept, tx, 2), np.float64))
-    distances = reals(buffer((2, kept), np.float64))
-    places = reals(buffer((kept, 2, 1 << POSITION_BITS), np.int32))
-    squares = reals(buffer((kept, 2, 1 << POSITION_BITS), np.float64))
-    tags = reals(buffer((kept,), np.int32))
-    work = Work(paths[0], paths[1], distances[0], distances[1], tags, places, squares)
-    labels, twice = reals(buffer((tx,), np.int32)), reals(buffer((tx, bits), np.float64))
-    found, llrs = (
-        buffer((groups, y.shape[1], tx), np.uint8),
-        buffer((groups, y.shape[1], tx, bits), np.float64),
-    )
+    b = pairs(buffer((tx * tx // 2, 2), np.float64))
+    nulled = pairs(buffer((tx, 2), np.float64))
+    labels, skip = reals(buffer((2, tx), np.int32))
+    twice = reals(buffer((tx, bits), np.float64))
+    work = workspace(plan.survivors, tx, np.float64)
+    found = buffer((groups, steps, tx), np.uint8)
+    llrs = buffer((groups, steps, tx, bits), np.float64)
     singular = buffer((groups,), np.uint8)
-    output, llr, skip = reals(found), reals(llrs), reals(buffer((tx,), np.int32))
+    output, llr = reals(found), reals(llrs)
 
     for g in range(groups):
         unit = 1 / largest(H[g])
-        deviation = smaller(reals(sigma)[g] * unit * (1 / amplitude), 1e30)
+        deviation = smaller(reals(sigma)[g] * unit * (1 / amplitude), LOUDEST)
         noise = deviation * deviation
         bad = sort_layers(H[g], unit, noise * (1 / qam.energy), Q, rows, energy, W, columns, level)
         reals(singular)[g] = cast(bad, np.uint8)
-        for k in range(tx):
-            skip[k], stretch[k] = cast(0, np.int32), cast(1, unit)
-            for n in range(tx):
-                if skips[n]:
-                    skip[k] = where(level[n] == k, skips[n], skip[k])
-                    stretch[k] = where(level[n] == k, stretches[n], stretch[k])
-            for earlier in range(k + 1):
-                total = zero(unit)
-                for m in range(rx):
-                    total = plus(total, W[k, m], columns[earlier, m])
-                total *= stretch[earlier]
-                if earlier < k:
-                    b[k * (k - 1) // 2 + earlier] = total
-                d[k] = larger(total.real, 0)
-        for j in range(y.shape[1]):
+        _by_level(skips, stretches, level, skip, stretch)
+        _triangle(W, columns, stretch, d, b)
+        for j in range(steps):
             multiply(W, y[g, j], nulled)
             for k in range(tx):
                 nulled[k] *= unit * (1 / amplitude)
             alive = search(nulled, d, b, skip, plan, 0, 0, work)
-            best = paths[0, :alive]
-            near = distances[0]
+            best = work.paths[:alive]
             for k in range(tx):
                 labels[k] = label_of(best[0, k], qam)
                 if bits:
-                    reliability(
-                        best, near, k, residual(nulled, d, b, best[0], k), d[k] * 2, qam, plan, 0, twice[k]
-                    )
+                    left = residual(nulled, d, b, best[0], k)
+                    reliability(best, work.distances, k, left, d[k] * 2, qam, plan, 0, twice[k])
             for n in range(tx):
                 output[g, j, n] = cast(by_antenna(labels, level[n]), np.uint8)
                 for bit in range(bits):
-                    llr[g, j, n, bit] = (
-                        by_antenna(twice[:, bit], level[n]) * 0.5 / larger(noise, LEAST_VARIANCE)
-                    )
+                    difference = by_antenna(twice[:, bit], level[n]) * 0.5
+                    llr[g, j, n, bit] = difference / larger(noise, LEAST_VARIANCE)
     return found, llrs, singular

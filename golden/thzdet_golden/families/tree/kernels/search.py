@@ -7,8 +7,21 @@ import numpy as np
 from ....common.arithmetic import FAR
 from ....common.kernels.metric import square
 from ....common.kernels.plan import Qam
-from ....simd.compiling import inner, small
-from ....simd.lanes import Lanes, Pair, anywhere, cast, larger, minus, pair, smaller, where
+from ....simd.compiling import allocating, inner, small
+from ....simd.lanes import (
+    Lanes,
+    Pair,
+    anywhere,
+    buffer,
+    cast,
+    larger,
+    minus,
+    pair,
+    pairs,
+    reals,
+    smaller,
+    where,
+)
 from .plan import Tree
 
 POSITION_BITS = 4
@@ -27,6 +40,17 @@ class Work(NamedTuple):
     tags: np.ndarray  # (K) of the children that are kept
     places: np.ndarray  # (K, 2, positions) each axis's positions, nearest first
     squares: np.ndarray  # (K, 2, positions) and what each adds to a path metric
+
+
+@allocating
+def workspace(survivors: int, levels: int, dtype: type) -> Work:
+    """The buffers of a search whose samples and metrics have this `dtype`."""
+    paths, grown = pairs(buffer((2, survivors, levels, 2), dtype))
+    distances, best = reals(buffer((2, survivors), dtype))
+    tags = reals(buffer((survivors,), np.int32))
+    places = reals(buffer((survivors, 2, 1 << POSITION_BITS), np.int32))
+    squares = reals(buffer((survivors, 2, 1 << POSITION_BITS), dtype))
+    return Work(paths, grown, distances, best, tags, places, squares)
 
 
 @small

@@ -15,11 +15,17 @@ def sphere(
     """
     blocks, length, levels = y.shape
     unfinished = np.zeros((blocks, length), np.bool_)
-    x, value, partial = np.zeros(2 * levels), np.zeros(2 * levels), np.zeros(2 * levels + 1)
-    below, above, centre = np.zeros(2 * levels), np.zeros(2 * levels), np.zeros(2 * levels)
-    sums, fresh = np.zeros((levels, levels + 1), np.complex128), np.zeros(levels + 1, np.int64)
+    x = np.zeros(2 * levels)
+    value = np.zeros(2 * levels)
+    partial = np.zeros(2 * levels + 1)
+    below = np.zeros(2 * levels)
+    above = np.zeros(2 * levels)
+    centre = np.zeros(2 * levels)
+    sums = np.zeros((levels, levels + 1), np.complex128)
+    fresh = np.zeros(levels + 1, np.int64)
     for block in range(blocks):
-        rows, weight = R[block], ridge[block]
+        rows = R[block]
+        weight = ridge[block]
         diagonal = np.array([rows[k, k].real for k in range(levels)])
         unbiased = diagonal / np.maximum(diagonal * diagonal - weight, 1e-300)
         for j in range(length):
@@ -34,7 +40,9 @@ def sphere(
                 )
                 sums[k, 0] = y[block, j, k]
                 fresh[k] = 0
-            depth, entering, nodes = 0, True, 0
+            depth = 0
+            entering = True
+            nodes = 0
             while depth >= 0:
                 k = depth >> 1
                 top = sides[block, depth >> 1, depth & 1] - 1.0
