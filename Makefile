@@ -6,7 +6,7 @@ FORM := $(if $(filter asic,$(TARGET)),--target asic)
 BOARD ?= ulx3s-85f
 THZDET := .venv/bin/thzdet
 
-.PHONY: help sim sim-all verilog ber tune paper compare wideband bench formal mutate synth bitstream figures doctor test lint clean
+.PHONY: help sim sim-all verilog ber tune paper compare wideband bench formal mutate synth bitstream figures doctor test test-long lint clean
 
 help: ## List the targets. Most take PRESET=name-or-file, and all take ARGS="more flags"
 	@sed -n 's/^\([a-z-]*\):.*## /\1|/p' Makefile | awk -F'|' '{printf "make %-10s %s\n", $$1, $$2}'
@@ -57,8 +57,11 @@ figures: .venv/has-synth ## Measure the manual's stale hardware figures; ARGS=--
 doctor: .venv/has-base ## Say which tools were found, and how to get the rest
 	$(THZDET) doctor
 
-test: .venv/has-dev ## Run the tests; SLOW=1 adds the longest, and CPU=haswell compiles the kernels for that processor
-	$(if $(CPU),NUMBA_CPU_NAME=$(CPU) NUMBA_CPU_FEATURES=) .venv/bin/python -m pytest -n auto --dist worksteal $(if $(SLOW),,-m "not slow") $(ARGS)
+test: .venv/has-dev ## Run the tests; SLOW=1 adds the slow ones, and CPU=haswell compiles the kernels for that processor
+	$(if $(CPU),NUMBA_CPU_NAME=$(CPU) NUMBA_CPU_FEATURES=) .venv/bin/python -m pytest -n auto --dist worksteal -m "not long$(if $(SLOW),, and not slow)" $(ARGS)
+
+test-long: .venv/has-dev ## Run the few tests that take too long for CI
+	.venv/bin/python -m pytest -n auto -m long $(ARGS)
 
 lint: .venv/has-dev ## Run ruff and mypy
 	.venv/bin/python -m ruff check .

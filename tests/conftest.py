@@ -29,3 +29,9 @@ def thzdet(capsys, tmp_path, monkeypatch):
         return printed.err if status == 2 else printed.out + printed.err
 
     return run
+
+
+@pytest.fixture
+def undiagnosed(monkeypatch):
+    """For a test that misstates the noise on purpose: `detect` does not spend seconds looking for the cause."""
+    monkeypatch.setattr("thzdet_golden.receiver.misfit._cause", lambda *_: "")

@@ -124,6 +124,7 @@ def test_inner_points_get_the_labels_of_their_own_order(order):
     ],
 )
 @pytest.mark.parametrize("stated", [1, 0])
+@pytest.mark.usefixtures("undiagnosed")
 def test_the_chip_follows_float_on_a_tone_20_db_down_and_with_understated_noise(
     name, detector, qam, layers, snr_db, stated
 ):

@@ -68,6 +68,7 @@ def test_the_kernel_equals_its_twin(name, noise_var):
     ],
 )
 @pytest.mark.parametrize("detector", ["pcd", "ssd", "assd"])
+@pytest.mark.usefixtures("undiagnosed")
 def test_understated_noise_costs_fixed_point_little(rx, tx, qam, snr_db, channel, detector):
     link = Link(rx=rx, tx=tx, qam=qam)
     H = fading(link, 64000 // tx**2, **channel)

@@ -45,6 +45,7 @@ def test_the_order_is_v_blast_and_the_factor_that_of_the_augmented_channel():
 @BOTH
 @pytest.mark.parametrize(("rx", "tx", "qam"), [(4, 3, 16), (2, 2, 64), (9, 9, 2), (5, 5, 4)])
 @pytest.mark.parametrize(("noise", "stated"), [(0.5, 0.5), (0.5, 0), (0.05, 30), (10, 10)])
+@pytest.mark.usefixtures("undiagnosed")
 def test_ml_equals_brute_force(rx, tx, qam, noise, stated, compiled):
     link = Link(rx=rx, tx=tx, qam=qam)
     H, y, _ = transmit(link, noise, 12, 3)
@@ -139,6 +140,7 @@ def test_the_hosts_kernel_equals_its_twin(name, noise_var):
     ],
 )
 @pytest.mark.parametrize("detector", ["tree1", "tree4", "tree16"])
+@pytest.mark.usefixtures("undiagnosed")
 def test_understated_noise_costs_fixed_point_little(rx, tx, qam, snr_db, channel, detector):
     link = Link(rx=rx, tx=tx, qam=qam)
     H = Rayleigh(rx=rx, tx=tx, **channel).draw(np.random.default_rng(5), 128000 // tx**2 * (1 + 3 * (tx > 8)))

@@ -178,7 +178,7 @@ def test_waves(name, thzdet, tmp_path, monkeypatch, request):
     assert [path.stat().st_size > 1000 for path in tmp_path.glob("build/waves/2x2-4qam/pnc.*")] == [True]
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_cache_survives_spaces_a_kill_and_two_runs_at_once(verilator, tmp_path, monkeypatch):
     formats = formats_of(Design.load("1x1-bpsk"))
     verilog = source(formats, "pnc")

@@ -294,7 +294,7 @@ def test_tuning_shrinks_a_design_within_its_loss(aim):
     )
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_tuning_leaves_no_floor_on_any_of_its_channels(thzdet, monkeypatch):
     monkeypatch.setattr("thzdet_sim.tuning.trial.FLOOR", limit := 3e-5)  # the true one takes 30 times as long
 

@@ -139,7 +139,7 @@ def test_coefficients_are_the_writes_of_the_map(thzdet):
     assert len(Path("w.csv").read_text().splitlines()) == 1 + 2 * len(written)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_paper_figures_and_their_scenarios(thzdet):
     assert "77%" in thzdet("paper complexity rayleigh-distance single-tuned --workers 1")
     assert all(

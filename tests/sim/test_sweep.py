@@ -41,13 +41,25 @@ def test_a_core_that_lints_badly_or_computes_wrongly_fails():
     assert sweep.check(formats, files | {"expected.hex": "f\n"}, 1).startswith("the exported bench: FAIL")
 
 
-@pytest.mark.slow
-def test_64_receive_antennas_with_slots():
+def tall_with_slots():
     """A channel waits for its inverse in a delay line of more bits than Amaranth allows one signal."""
-    need("verilator")
     core = {"detectors": "tree2", "soft": True, "slots": 4, "channel_cycles": 6}
-    formats = formats_of(Design.from_tables({"link": {"size": "64x2", "qam": 64}, "core": core}))
-    assert sweep.check(formats, core_files(formats.design), 1) is None
+    return Design.from_tables({"link": {"size": "64x2", "qam": 64}, "core": core})
+
+
+@pytest.mark.slow
+def test_64_receive_antennas_with_slots_export_and_lint(tmp_path):
+    need("verilator")
+    for name, text in core_files(tall_with_slots()).items():
+        (tmp_path / name).write_text(text)
+    assert sweep.lint(tmp_path) is None
+
+
+@pytest.mark.long
+def test_64_receive_antennas_with_slots_pass_their_benches():
+    need("verilator")
+    design = tall_with_slots()
+    assert sweep.check(formats_of(design), core_files(design), 1) is None
 
 
 @pytest.mark.parametrize(
