@@ -24,6 +24,9 @@ KINDS = (
     "full scale",
     "arbitrary",
 )
+OVERDRIVEN = "overdriven"
+"""A further kind: every layer is QPSK, and is sent so strongly that the nearest points are ones that QPSK lacks."""
+_OVERDRIVE = 3  # the next level of the grid, after QPSK's 1
 
 
 class Channel(NamedTuple):
@@ -33,14 +36,18 @@ class Channel(NamedTuple):
     samples: np.ndarray  # (vectors, M, 2), in whole beats
 
 
-def channel(formats: CoreFormats, rng: np.random.Generator, kind: str, beats: int) -> Channel:
-    """With a random mode, rank and order for each layer."""
+def channel(
+    formats: CoreFormats, rng: np.random.Generator, kind: str, beats: int, mode: str | None = None
+) -> Channel:
+    """With a random rank and order for each layer, and a random `mode` unless one is given."""
     words = formats.words
     shape = (1, formats.rx, formats.tx)
     qam = formats.qam
     layers = formats.tx if rng.random() < 0.5 else int(rng.integers(1, formats.tx + 1))
     used = np.arange(formats.tx)[::-1] < layers
     skip = rng.integers(qam.axis_bits, size=formats.tx) * used * (rng.random() < 0.7)
+    if kind == OVERDRIVEN:
+        skip = (qam.axis_bits - 1) * used
     H = complex_normal(rng, shape)
     if kind in ("correlated", "singular"):
         H = H[..., -1:] + H * (kind == "correlated") * 10 ** rng.uniform(-3, -1)
@@ -52,6 +59,8 @@ def channel(formats: CoreFormats, rng: np.random.Generator, kind: str, beats: in
     x = np.stack(
         [rng.choice(Constellation(qam.order >> 2 * each).points, count) for each in skip.tolist()], axis=-1
     )
+    if kind == OVERDRIVEN:
+        x = x * _OVERDRIVE
     y = x @ H.mT + np.sqrt(noise) * complex_normal(rng, (1, count, formats.rx))
     one = np.ones(1)
     top = (1 << noise_bits(words)) - 1
@@ -64,4 +73,4 @@ def channel(formats: CoreFormats, rng: np.random.Generator, kind: str, beats: in
         samples = draw(rng, words.y_bits, samples.shape)
         stated = top >> int(rng.integers(2) * rng.integers(noise_bits(words) + 1))
     given = Estimates(codes, np.array([stated]), np.array([layers]), skip[None], one)
-    return Channel(kind, str(rng.choice(formats.core.detectors)), given, samples)
+    return Channel(kind, mode or str(rng.choice(formats.core.detectors)), given, samples)

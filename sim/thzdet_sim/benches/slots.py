@@ -14,7 +14,7 @@ from thzdet_golden.common.fixed_model import SATURATIONS
 from thzdet_hw.shell.host import channel_beats, slot_model, to_beats
 from thzdet_hw.shell.regmap import Flag, SlotStatus
 
-from .channels import KINDS, Channel, channel
+from .channels import KINDS, OVERDRIVEN, Channel, channel
 from .harness import Harness
 from .job import Job, Mismatch, expect, read
 
@@ -63,9 +63,9 @@ class Bench(Harness):
         if all(read(getattr(self.dut, f"s_axis_h_{name}")) for name in ("tready", "tvalid", "tlast")):
             self.stored_at.append(self.cycle)
 
-    def load(self, slot: int, kind: str = "ordinary", beats: int = 4) -> Channel:
+    def load(self, slot: int, kind: str = "ordinary", beats: int = 4, detector: str | None = None) -> Channel:
         """Queue a channel. What the datasheet calls ignored or clamped is made arbitrary."""
-        sent = channel(self.formats, self.rng, kind, beats)
+        sent = channel(self.formats, self.rng, kind, beats, detector)
         rng = self.rng
         layout = self.formats.column
         packet = channel_beats(self.formats, sent.detector, sent.given)[0].copy()
@@ -245,6 +245,15 @@ async def _orders(bench: Bench) -> None:
         await bench.check()
 
 
+async def _outer_points(bench: Bench) -> None:
+    """In each mode, samples that tempt a layer of a lower order to take a point that it lacks."""
+    for detector in bench.formats.core.detectors:
+        bench.load(0, OVERDRIVEN, detector=detector)
+        await bench.until_stored()
+        bench.feed([0] * 4)
+        await bench.check()
+
+
 async def _traffic(bench: Bench, count: int, beats: int) -> None:
     """Both streams at random, over a few slots."""
     rng = bench.rng
@@ -266,7 +275,7 @@ async def through_axi(dut: HierarchyObject) -> None:
     bench = Bench(dut, job)
     for group, bins in {
         "slots": range(formats.core.slots),
-        "channels": KINDS,
+        "channels": (*KINDS, OVERDRIVEN),
         "modes": formats.core.detectors,
         "ranks": range(1, formats.tx + 1),
         "orders": itertools.product(range(formats.tx), range(formats.qam.axis_bits)),
@@ -306,6 +315,7 @@ async def through_axi(dut: HierarchyObject) -> None:
         job.cover("events", "reset in mid-stream")
         bench.feed([0, 1])
         await bench.check()
+        await _outer_points(bench)
         for _ in range(20):
             beats = -(-(job.wanted - job.vectors) // (formats.core.lanes * len(KINDS)))
             if beats <= 0 and not job.holes():
