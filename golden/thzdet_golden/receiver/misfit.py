@@ -2,8 +2,8 @@
 
 import warnings
 from collections.abc import Iterator
-from dataclasses import replace
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.special import gammainccinv
@@ -23,18 +23,25 @@ _DIAGONAL = np.exp(0.25j * np.pi)
 _DETECTOR = "tree64"  # a weak detector's own errors would pass for a misfit
 
 
-class _Trial(NamedTuple):
+@dataclass(frozen=True)
+class _Trial:
     link: Link
     H: np.ndarray
     y: np.ndarray
     noise: Noise
     places: np.ndarray  # (J) where each vector stands among those of its channel
 
+    @cached_property
+    def labels(self) -> np.ndarray:
+        """The decisions of a detector that is near ML."""
+        H, y = self.noise.whiten(self.H, self.y)
+        return receive(self.link, None, _DETECTOR, H, y, Noise(self.noise.variance)).labels
+
     def left(self, labels: np.ndarray | None = None) -> np.ndarray:
         """(B, J) ‖y − Hx̂‖² an antenna, after whitening."""
         H, y = self.noise.whiten(self.H, self.y)
         if labels is None:
-            labels = receive(self.link, None, _DETECTOR, H, y, Noise(self.noise.variance)).labels
+            labels = self.labels
         return np.mean(abs(y - self.link.superpose(labels) @ H.mT) ** 2, axis=-1)
 
     def signal(self) -> np.ndarray:
@@ -67,25 +74,25 @@ def _mistakes(given: _Trial) -> Iterator[tuple[str, _Trial]]:
     H = given.H
     if link.rx == link.tx > 1:
         remedy = "swap its last two axes, or give their order with --h-axes"
-        yield f"H is transposed: {remedy}", given._replace(H=H.mT)
-        yield f"H is conjugated and transposed: conjugate it, and {remedy}", given._replace(H=H.mT.conj())
-    yield "H or y is conjugated, as when I and Q are swapped: conjugate it", given._replace(H=H.conj())
-    bpsk = given._replace(link=replace(link, qam=2, orders=()), H=H * _DIAGONAL)
+        yield f"H is transposed: {remedy}", replace(given, H=H.mT)
+        yield f"H is conjugated and transposed: conjugate it, and {remedy}", replace(given, H=H.mT.conj())
+    yield "H or y is conjugated, as when I and Q are swapped: conjugate it", replace(given, H=H.conj())
+    bpsk = replace(given, link=replace(link, qam=2, orders=()), H=H * _DIAGONAL)
     remedy = "multiply H by (1 + j)/√2, and give --qam 2"
     yield f"the signal is 3GPP's BPSK, which is rotated by 45° from ours: {remedy}", bpsk
     yield (
         f"the signal is 3GPP's π/2-BPSK, whose rotation alternates: multiply every second vector of y by −j, {remedy}",
-        bpsk._replace(y=given.y * (-1j) ** (given.places % 2)[:, None]),
+        replace(bpsk, y=given.y * (-1j) ** (given.places % 2)[:, None]),
     )
     for order in ORDERS:
         if order != link.qam or link.orders:
             yield (
                 f"the signal is {order_name(order)}: give --qam {order}",
-                given._replace(link=replace(link, qam=order, orders=())),
+                replace(given, link=replace(link, qam=order, orders=())),
             )
     if (grid := link.constellation.energy**0.5) > 1:
         cause = f"the symbols are odd integers, and not of unit energy: multiply H by {grid:.6g}"
-        yield cause, given._replace(H=H * grid)
+        yield cause, replace(given, H=H * grid)
 
 
 def _rescaled(given: _Trial) -> tuple[float, _Trial]:
@@ -103,8 +110,8 @@ def _rescaled(given: _Trial) -> tuple[float, _Trial]:
         return abs(np.vdot(sent, y)) / np.vdot(sent, sent).real or gain
 
     gains = [refined(refined(start * step)) for step in (0.85, 1, 1.15)]
-    gain = min(gains, key=lambda gain: given._replace(y=given.y / gain).excess())
-    return gain, given._replace(y=given.y / gain)
+    gain = min(gains, key=lambda gain: replace(given, y=given.y / gain).excess())
+    return gain, replace(given, y=given.y / gain)
 
 
 def _cause(given: _Trial, excess: float, limit: float) -> str:
