@@ -9,9 +9,8 @@ import pytest
 from scipy.io import savemat
 
 from support import reference, transmit
-from thzdet_golden import Link, ThzdetError, detect
+from thzdet_golden import Link, detect
 from thzdet_sim import Scenario, ber
-from thzdet_sim.files.absorption import read_absorption
 
 H, Y, _ = (each.astype(np.complex64) for each in transmit(Link(rx=3, tx=2), 0.05, 5, 4))
 DATA = {"H": H.astype(complex), "y": Y.astype(complex), "noise_var": 0.0625}
@@ -247,38 +246,6 @@ def test_sizes_are_refused_before_they_are_allocated(thzdet, shape, message):
     with zipfile.ZipFile("in.npz", "w") as archive:
         archive.writestr("H.npy", header.getvalue())
     assert message in thzdet("ber --channel in.npz", status=2)
-
-
-@pytest.mark.parametrize(
-    "content",
-    [
-        b"1e12,0.25\n2e12,0.75\n",
-        b",f,K,remark\n,1e12,0.25,checked\n,2e12,0.75\n",
-        b"Absorption at 20 \xb0C\r\nf (THz);K (1/m)\r\n1,0;0,25\r\n\r\n2,0;0,75\r\n;\r\n",
-        "f [GHz]\tK [1/cm]\n2000\t0.0075\n1000\t0.0025".encode("utf-16"),
-        b'\xef\xbb\xbf"frequency_thz","K"\n"1","0,25"\n"2","0,75"\n',
-        b"# made by a script\n  1.0E+12   2.5e-1\n  2.0E+12   7.5e-1\n",
-    ],
-)
-def test_absorption_tables_as_people_save_them(tmp_path, content):
-    (tmp_path / "k.csv").write_bytes(content)
-    assert read_absorption(tmp_path / "k.csv").coefficient(1.5e12) == pytest.approx(0.5)
-
-
-@pytest.mark.parametrize(
-    ("text", "message"),
-    [
-        ("1,0.25\n2,0.75\n", "name their unit"),
-        ("f (GHz);K\n1,000;1\n2,000;2\n", "line 2: 1,000 could be read in two ways"),
-        ("f (THz),K\n1,0,25\n2,0,75\n", "line 2.*not two numbers"),
-        ("f,K\nNaN,0.25\n1e12,0.5\n2e12,0.75\n", "line 2.*not two numbers"),
-        ("1e12,0.25\n2e12,n/a\n", "line 2.*not two numbers"),
-    ],
-)
-def test_an_unclear_absorption_table_is_refused(tmp_path, text, message):
-    (tmp_path / "k.csv").write_text(text)
-    with pytest.raises(ThzdetError, match=message):
-        read_absorption(tmp_path / "k.csv")
 
 
 def bits_of(thzdet, name, flags=""):

@@ -41,6 +41,14 @@ def test_a_core_that_lints_badly_or_computes_wrongly_fails():
     assert sweep.check(formats, files | {"expected.hex": "f\n"}, 1).startswith("the exported bench: FAIL")
 
 
+def lint(design, folder):
+    """Export a core, and return what its datasheet's lint command complains of."""
+    need("verilator")
+    for name, text in core_files(design).items():
+        (folder / name).write_text(text)
+    return sweep.lint(folder)
+
+
 def tall_with_slots():
     """A channel waits for its inverse in a delay line of more bits than Amaranth allows one signal."""
     core = {"detectors": "tree2", "soft": True, "slots": 4, "channel_cycles": 6}
@@ -49,10 +57,7 @@ def tall_with_slots():
 
 @pytest.mark.slow
 def test_64_receive_antennas_with_slots_export_and_lint(tmp_path):
-    need("verilator")
-    for name, text in core_files(tall_with_slots()).items():
-        (tmp_path / name).write_text(text)
-    assert sweep.lint(tmp_path) is None
+    assert lint(tall_with_slots(), tmp_path) is None
 
 
 @pytest.mark.long
@@ -71,7 +76,4 @@ def test_64_receive_antennas_with_slots_pass_their_benches():
     ids=["an exponent that cannot be too large", "an order that cannot be lower"],
 )
 def test_no_comparison_is_constant(tables, tmp_path):
-    need("verilator")
-    for name, text in core_files(Design.from_tables({"link": {"size": "1x1"}, **tables})).items():
-        (tmp_path / name).write_text(text)
-    assert sweep.lint(tmp_path) is None
+    assert lint(Design.from_tables({"link": {"size": "1x1"}, **tables}), tmp_path) is None

@@ -37,9 +37,9 @@ class Channel(NamedTuple):
 
 
 def channel(
-    formats: CoreFormats, rng: np.random.Generator, kind: str, beats: int, mode: str | None = None
+    formats: CoreFormats, rng: np.random.Generator, kind: str, beats: int, detector: str | None = None
 ) -> Channel:
-    """With a random rank and order for each layer, and a random `mode` unless one is given."""
+    """With a random rank and order for each layer, and a random `detector` unless one is given."""
     words = formats.words
     shape = (1, formats.rx, formats.tx)
     qam = formats.qam
@@ -73,4 +73,4 @@ def channel(
         samples = draw(rng, words.y_bits, samples.shape)
         stated = top >> int(rng.integers(2) * rng.integers(noise_bits(words) + 1))
     given = Estimates(codes, np.array([stated]), np.array([layers]), skip[None], one)
-    return Channel(kind, mode or str(rng.choice(formats.core.detectors)), given, samples)
+    return Channel(kind, detector or str(rng.choice(formats.core.detectors)), given, samples)
