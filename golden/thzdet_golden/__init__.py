@@ -4,9 +4,10 @@ What `__all__` lists, here and in `channels`, `complexity`, `noma` and `theory`,
 Every other name may change.
 """
 
+from .families.linear.coefficients import LinearCoefficients
 from .families.punctured.coefficients import Coefficients
 from .families.punctured.decomposition import wrd
-from .families.tree.coefficients import TreeCoefficients
+from .families.tree.coefficients import MmseTreeCoefficients, TreeCoefficients
 from .inputs.errors import ThzdetError, ThzdetWarning
 from .matrices import qrd
 from .receiver.api import Detection, detect, prepare
@@ -22,7 +23,9 @@ __all__ = [
     "Constellation",
     "Design",
     "Detection",
+    "LinearCoefficients",
     "Link",
+    "MmseTreeCoefficients",
     "ThzdetError",
     "ThzdetWarning",
     "TreeCoefficients",

@@ -4,13 +4,18 @@ Each number has its binary point. Equalised samples are in grid units, and whate
 noise's deviation σ. So a distance, which is a path metric, is in σ², and a difference of two is an LLR.
 """
 
+from enum import IntEnum
+
 from amaranth.hdl import Shape, signed, unsigned
 from amaranth.lib import data
 
 from thzdet_golden import Design, ThzdetError
 from thzdet_golden.common.chip.estimates import noise_bits
+from thzdet_golden.common.chip.linear import SINR_BITS
+from thzdet_golden.common.demapper import EstimateWord
 from thzdet_golden.common.fixed_model import SATURATIONS
 from thzdet_golden.inputs.errors import one_of
+from thzdet_golden.spec.kinds import DETECTORS
 from thzdet_golden.spec.words import ALPHA_EXTRA_BITS, LLR_BOOST_BITS, LLR_GAIN_BITS, LLR_GAIN_FRAC
 
 from .library.shapes import FixedPoint, array, complex_of, fixed, ufixed
@@ -21,6 +26,13 @@ MAX_RX = 128
 MAX_STREAMS = 4
 MAX_SURVIVORS = 16
 BYTE = 8
+
+
+class Mark(IntEnum):
+    """The flags that a core with `reports` gives each vector."""
+
+    CLIPPED = 1
+    MISFIT = 2
 
 
 def whole_bytes(bits: int) -> int:
@@ -39,8 +51,9 @@ def _check_size(design: Design) -> None:
     ]:
         if count > most:
             raise ThzdetError(f"the hardware takes up to {most} {what}, not {count}; use the fixed model")
-    if core.survivors and len(core.detectors) > 1:
-        raise ThzdetError(f"a core with {core.detectors[-1]} has no other detector; build one for each")
+    alone = [name for name in core.detectors if DETECTORS[name].family != "punctured"]
+    if alone and len(core.detectors) > 1:
+        raise ThzdetError(f"a core with {alone[-1]} has no other detector; build one for each")
 
 
 class Formats:
@@ -53,7 +66,7 @@ class Formats:
         _check_size(design)
         link = design.link
         self.design = design
-        self.words = design.words
+        self.words = design.detector_words
         self.core = design.core
         self.qam = link.constellation
         self.rx = link.rx
@@ -77,9 +90,15 @@ class Formats:
         """An equalised sample, on the grid of the stream that is being detected."""
         self.ybar = complex_of(words.ybar_bits, words.r_frac)
         """A nulled sample."""
+        word = EstimateWord.of(self.qam, words)
+        self.estimate = complex_of(*word)
+        """A layer's linear estimate, times its precision."""
+        self.precision = ufixed(word.precision_bits, word.frac)
+        """One over that estimate's mean square error."""
         self.equalised = "ybar" if core.survivors else "z"
-        """Which of those two the equaliser makes. A tree's nulls the samples at once."""
-        self.sum = self.ybar if core.survivors else complex_of(words.sum_bits, words.z_frac)
+        """What the equaliser's result is counted as. A tree's nulls the samples at once."""
+        streams = complex_of(words.sum_bits, words.z_frac)
+        self.sum = {"punctured": streams, "tree": self.ybar, "linear": self.estimate}[core.kind.family]
         """The equaliser's result, which holds all streams."""
         self.f = complex_of(words.f_bits, words.f_shift + self.sum.part.frac)
         """An entry of the equaliser, before it is multiplied by 2^exponent."""
@@ -125,9 +144,18 @@ class Formats:
         self.priors = array(self.llr, self.tx * core.priors, qam.bits)
         has_gain = core.soft and (self.streams > 1 or core.slots > 0)
         self.llr_gain = ufixed(LLR_GAIN_BITS * has_gain, LLR_GAIN_FRAC)
-        self.llr_boost = unsigned(LLR_BOOST_BITS * core.soft)
+        self.weighs_list = core.soft or core.kind.with_linear
+        """Whether a tree's result depends on all its survivors. An `-mmse` tree's labels are its LLRs' signs."""
+        self.llr_boost = unsigned(LLR_BOOST_BITS * self.weighs_list)
         self.decision = unsigned(qam.bits + self.llrs.size)
         """A label, with its LLRs above it."""
+        self.llrs_out = array(fixed(self.design.words.llr_bits, words.llr_frac), qam.bits * core.soft)
+        """The LLRs as they leave the core. With `llr_scaling` they are shorter than the detector's."""
+        self.decision_out = unsigned(qam.bits + self.llrs_out.size)
+        self.sinr = array(fixed(SINR_BITS), self.tx * core.reports)
+        """Each layer's SINR, in half decibels."""
+        self.marks = array(unsigned(len(Mark)), core.lanes * core.reports)
+        """Each vector's bits of `Mark`."""
 
         cost = qam.axis_bits << words.llr_bits - 1 + words.llr_shift if core.priors else 0
         self.costs = array(ufixed(cost.bit_length(), words.distance_frac), qam.axes * core.priors, qam.side)
@@ -138,7 +166,12 @@ class Formats:
 
         self.saturated = unsigned(int(core.count_distance))
         """Whether a layer added as much to a distance as a saturated residual does."""
-        counted = {"y", self.equalised, "ybar", *["distance"] * core.count_distance}
+        counted = {
+            "y",
+            self.equalised,
+            *["ybar"] * (not core.kind.linear),
+            *["distance"] * core.count_distance,
+        }
         self.saturations = [name for name in SATURATIONS if name in counted]
         self.flags = data.StructLayout(dict.fromkeys(self.saturations, 1))
         """What a vector saturated, of the things that the core counts."""
@@ -148,11 +181,12 @@ class Formats:
         core = self.core
         bits = self.qam.bits
         sample = complex_of(whole_bytes(words.y_bits))
-        llr = signed(whole_bytes(words.llr_bits))
+        llr = signed(whole_bytes(self.design.words.llr_bits))
         self.input = data.StructLayout(
             {
                 "y": array(sample, core.lanes, self.rx),
                 "priors": array(llr, core.lanes * core.priors, self.tx, bits),
+                "release": BYTE * core.paired,
             }
         )
         """TDATA in. Each number takes whole bytes, and only its low bits are read."""
@@ -162,6 +196,8 @@ class Formats:
                 "labels": labels,
                 "padding": -labels.size % BYTE,
                 "llrs": array(llr, core.lanes * core.soft, self.streams, self.tx, bits),
+                "sinr": self.sinr,
+                "marks": array(unsigned(BYTE), self.marks.length),
                 "flags": BYTE * (core.slots > 0),
             }
         )

@@ -17,6 +17,12 @@ def round_shift(values: np.ndarray, shift: np.ndarray | int) -> np.ndarray:
     return (values + (1 << shift >> 1)) >> shift
 
 
+def rescaled(sizes: np.ndarray, frac: int, wanted_frac: int, bits: int) -> np.ndarray:
+    """Unsigned numbers with `frac` fraction bits, rounded to have `wanted_frac` and saturated to these `bits`."""
+    more = wanted_frac - frac
+    return np.minimum(round_shift(sizes << max(more, 0), max(-more, 0)), (1 << bits) - 1)
+
+
 def magnitude(values: np.ndarray) -> np.ndarray:
     """The magnitude of a value that was rounded down, and so stands for ``value + ½``.
 

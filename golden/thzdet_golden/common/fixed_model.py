@@ -1,11 +1,11 @@
-"""What the bit-accurate detectors of both families share: the words that go in and come out, and the equaliser."""
+"""What the bit-accurate detectors of all families share: the words that go in and come out, and the equaliser."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from ..spec.link import Link
-from ..spec.words import WordLengths
+from ..spec.words import LLR_SCALE_FRAC, WordLengths
 from .arithmetic import magnitude, round_shift, saturate
 
 SATURATIONS = ("y", "z", "ybar", "distance")
@@ -15,7 +15,7 @@ class Output(NamedTuple):
     labels: np.ndarray
     """(B, J, ΣS_i)"""
     distances: np.ndarray
-    """(B, J, ΣS_i) The distance of the candidate that each symbol was taken from."""
+    """(B, J, ΣS_i) The distance of the candidate that each symbol was taken from; from `mmse`, its residual."""
     saturated: np.ndarray
     """(B, J, 4) For each of `SATURATIONS`, whether the vector overflowed; for y, whether it is at full scale."""
     llr: np.ndarray
@@ -36,6 +36,12 @@ def true_llr(words: WordLengths, llr_scale: np.ndarray, llr: np.ndarray) -> np.n
     """The core's LLR words (B, J, ΣS_i, bits) as ln(P1/P0), in the steps and the range of a word."""
     step = 2.0**-words.llr_frac
     return quantise_llr(words, llr * (step * llr_scale[:, None, :, None])) * step
+
+
+def scaled_llr(words: WordLengths, llr: np.ndarray, scale: int) -> np.ndarray:
+    """A detector's LLR words as they leave a core with `llr_scaling`. `scale` is its register, with the sign."""
+    size = np.minimum(round_shift(abs(llr * scale), LLR_SCALE_FRAC), (1 << words.llr_bits - 1) - 1)
+    return np.sign(llr * scale) * size
 
 
 def stream_constants(link: Link, words: WordLengths) -> tuple[np.ndarray, np.ndarray]:

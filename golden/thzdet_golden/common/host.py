@@ -1,4 +1,4 @@
-"""The start of the host's step in either family: the input word's full scale, and the noise that the core sees.
+"""The start of the host's step in any family: the input word's full scale, and the noise that the core sees.
 
 Everything is in units of stream 1's grid, after the channel is scaled to a largest part of 1.
 """
@@ -17,6 +17,7 @@ COLUMNS = 2  # a residual's word spans this many column norms,
 DIAGONALS = 3  # or this many rms diagonals of R̊
 LEAST_STEPS = 8  # of a residual, between the two closest candidates and their midpoint
 NOTICEABLE = 1.5  # how many times the stated noise the core must see, with its roundings, to be `limited`
+SAFE = 11.5  # d²/σ², from which slicing a layer errs less than once in a million
 SLACK = 1e-6  # by which a whole d may exceed what fits, so that a float's last bit does not decide it
 TINY = 1e-30  # keeps a divisor above 0
 LOUDEST = 1e30  # the most that a noise's deviation counts for, so that its square is finite
@@ -82,3 +83,9 @@ def input_of(
     step = step if y_gain is None else unit / (y_gain * link.amplitudes[0])
     total = (abs(H) ** 2 @ energy + each + step[:, None] ** 2 / 6).sum(axis=1)
     return unit, variance, Input(H, whitening, step, variance + step**2 / 6, total, colour)
+
+
+def harmed(d: np.ndarray, stated: np.ndarray, total: np.ndarray) -> np.ndarray:
+    """(B) Whether a layer's `total` variance, in place of the `stated`, makes errors likely and twice as likely."""
+    doubled = d**2 * (total - stated) > np.log(2) * total * stated
+    return ((total > NOTICEABLE * stated) & (d**2 < SAFE * total) & doubled).any(axis=1)

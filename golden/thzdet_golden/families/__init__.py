@@ -1,8 +1,9 @@
 """The families of detectors. A *family* is a set of detectors that share their coefficients.
 
-Each is a folder with the same files: `float_model`, `fixed_model`, `host` for the host's step, `chip` for the
-decomposition on chip, and `kernels` for their fast twins. Its `family` has the names that `Family` lists, and is all
-that the receiver needs of it. `thzdet_hw.families` has the hardware, under the same folder names.
+Each is a folder with the same files: `fixed_model`, `host` for the host's step, `chip` for the decomposition on chip,
+and `kernels` for their fast twins. Its `family` has the names that `Family` lists, and is all that the receiver needs
+of it. Those that search also have a `float_model`, and the names of `FloatFamily`. `thzdet_hw.families` has the
+hardware, under the same folder names.
 """
 
 from collections.abc import Callable
@@ -19,23 +20,27 @@ from ..spec.constellation import Constellation
 from ..spec.kinds import Kind
 from ..spec.link import Link
 from ..spec.words import WordLengths
+from .linear import family as linear
+from .linear.coefficients import LinearCoefficients
 from .punctured import family as punctured
 from .punctured.coefficients import Coefficients
 from .tree import family as tree
-from .tree.coefficients import TreeCoefficients
+from .tree.coefficients import MmseTreeCoefficients, TreeCoefficients
 
-Loaded = Coefficients | TreeCoefficients
+Loaded = Coefficients | TreeCoefficients | MmseTreeCoefficients | LinearCoefficients
 
 
-class Family(Protocol):
-    UNUSED_WORDS: tuple[str, ...]
-    """The word lengths that mean nothing to it."""
-
+class FloatFamily(Protocol):
     def float_model(self, piece: Piece) -> Found:
         """The floating-point detector, on a channel whose largest part is 1."""
 
     def float_kernel(self, piece: Piece) -> Found:
         """Its fast twin, at any scale."""
+
+
+class Family(Protocol):
+    def unused_words(self, kind: Kind) -> tuple[str, ...]:
+        """The word lengths that mean nothing to this detector."""
 
     def host_model(
         self,
@@ -101,4 +106,10 @@ class Family(Protocol):
         """Its fast twin, on tiles. `prior` may be empty. None for what only the model does."""
 
 
-FAMILIES: dict[str, Family] = {"punctured": punctured, "tree": tree}
+FLOAT_FAMILIES: dict[str, FloatFamily] = {"punctured": punctured, "tree": tree}
+FAMILIES: dict[str, Family] = {"punctured": punctured, "tree": tree, "linear": linear}
+
+
+def unused_words(kind: Kind) -> tuple[str, ...]:
+    """The word lengths that mean nothing to a detector."""
+    return FAMILIES[kind.family].unused_words(kind)

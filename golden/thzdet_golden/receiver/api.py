@@ -82,7 +82,8 @@ def detect(
 
     Give H (…, M, N) and y (…, M), where y starts with H's leading axes and may have more. `noise_var` is one
     value, one for each channel (…), or one for each antenna, (M) or (…, M); or give the covariance `noise_cov`,
-    (M, M) or (…, M, M). `model` is "float" or "fixed". The default `detector` is `ssd`, or a tree design's own.
+    (M, M) or (…, M, M). `model` is "float" or "fixed". The default `detector` is `ssd`, or that of a tree
+    or `mmse` design.
     Describe the signal as for `Link`, with 16-QAM as the default; word lengths are then derived from H and
     the noise. Or give a `design`, which has both; H may have fewer columns than it, and a design with slots takes
     a lower `qam`. `qam` may list an order for each layer; the fixed-point model is then that of a core with slots.
@@ -126,9 +127,10 @@ def prepare(
 ) -> Loaded:
     """The integers that the fixed-point model and the core need for channels H (…, M, N).
 
-    PNC, PCD and SSD all take the same `Coefficients`, and a `tree` detector takes `TreeCoefficients`. For a design
-    with slots, they are what the core works out itself. The other arguments are as for `detect`, and a host folds
-    the noise's whitening into the equaliser. Each field starts with H's leading axes, or with one of length 1.
+    PNC, PCD and SSD all take the same `Coefficients`, a `tree` detector takes `TreeCoefficients`, one with `-mmse`
+    `MmseTreeCoefficients`, and `mmse` `LinearCoefficients`. For a design with slots, they are what the core works out
+    itself. The other arguments are as for `detect`, and a host folds the
+    noise's whitening into the equaliser. Each field starts with H's leading axes, or with one of length 1.
     """
     channels = as_channels(H)
     axes = np.shape(H)[:-2]

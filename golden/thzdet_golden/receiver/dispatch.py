@@ -13,7 +13,7 @@ from ..common.fixed_model import SATURATIONS, Output, prior_words, quantise, tru
 from ..common.kernels import fixed_model as integers
 from ..common.kernels import inversion as inversion_kernel
 from ..common.piece import Found, Piece
-from ..families import FAMILIES, Loaded
+from ..families import FAMILIES, FLOAT_FAMILIES, Loaded
 from ..inputs.noise import Noise
 from ..matrices import normalised
 from ..simd.tiling import Tiling
@@ -99,7 +99,7 @@ def receive(
     singular, regularised, limited = np.zeros((3, blocks), bool)
     saturations = np.zeros(len(SATURATIONS), np.int64)
     if fixed:
-        fixed.words.check_options(soft=soft, bias=kind.augmented and kind.punctured)
+        fixed.words.check_options(soft=soft, bias=kind.augmented and kind.family == "punctured")
         fixed = fixed.with_gain(link, H, noise)
     for some, span in pieces(blocks, length, link.rx, link.tx):
         known = None if prior is None else prior[some, span]
@@ -126,7 +126,7 @@ def receive(
 def _floating(piece: Piece, compiled: bool) -> Found:
     """LLRs go in, and labels and LLRs come out, in each layer's own order."""
     link = piece.link
-    family = FAMILIES[piece.kind.family]
+    family = FLOAT_FAMILIES[piece.kind.float_family]
     if link.orders and piece.prior is not None:
         piece = piece._replace(prior=widened_llr(link.constellation, link.skip, piece.prior))
     found = family.float_kernel(piece) if compiled else family.float_model(piece.scaled())

@@ -1,5 +1,6 @@
 """The fixed-point datapath's signals as fxpmath objects: their formats, and their values for one vector."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -8,13 +9,16 @@ from numpy.typing import ArrayLike
 
 from ..common.arithmetic import square
 from ..common.batch import as_batch
+from ..common.demapper import EstimateWord
 from ..common.fixed_model import equalise, quantise, stream_constants
-from ..families import FAMILIES
+from ..families import FAMILIES, unused_words
+from ..families.linear.coefficients import LinearCoefficients
 from ..families.punctured import fixed_model as punctured
 from ..families.punctured import nulling
 from ..families.punctured.coefficients import Coefficients
 from ..families.tree import float_model as tree
-from ..families.tree.coefficients import TreeCoefficients
+from ..families.tree.coefficients import AnyTree, split
+from ..families.tree.fixed_model import coarse_residuals, linear_estimate
 from ..inputs.errors import ThzdetError
 from ..spec.design import Design, detector_for
 from ..spec.kinds import DETECTORS, Kind
@@ -29,6 +33,7 @@ Signals = dict[str, tuple[str, np.ndarray]]
 _ROUNDING = {
     "total": "nearest_posinf",
     "z": "nearest_posinf",
+    "estimate": "nearest_posinf",
     "ybar": "floor",
     "residual": "floor",
     "llr": "nearest_away",
@@ -62,6 +67,8 @@ def used_words(design: Design) -> dict[str, str]:
         ("residual_frac", "Its bits below sigma.", squares),
         ("llr_bits", "An LLR.", core.soft),
         ("llr_frac", "Its bits below 1.", core.soft),
+        ("precision_frac", "A linear estimate's fraction bits, beyond two for each bit of an axis.", True),
+        ("inverse_bits", "An entry of the tables INVERSE_D and INVERSE_B.", True),
         ("bias_bits", "An entry of the table G.", augmented),
         ("bias_frac", "Its bits below sigma squared.", augmented),
         ("p_bits", "An entry of the matrix that the core inverts.", core.slots),
@@ -71,7 +78,7 @@ def used_words(design: Design) -> dict[str, str]:
             core.slots,
         ),
     ]
-    unused = FAMILIES[DETECTORS[core.detectors[-1]].family].UNUSED_WORDS
+    unused = unused_words(core.kind)
     return {name: meaning for name, meaning, used in rows if used and name not in unused}
 
 
@@ -109,7 +116,14 @@ def signal_formats(design: Design) -> dict[str, "Fxp"]:
         "label": (False, design.link.constellation.bits, 0),
         "llr": (True, w.llr_bits, w.llr_frac),
     }
-    rounding = _ROUNDING | ({"ybar": _ROUNDING["total"]} if design.core.survivors else {})
+    if design.core.kind.demaps:
+        word = EstimateWord.of(design.link.constellation, w)
+        formats |= {"precision": (False, word.precision_bits, word.frac), "estimate": (True, *word)}
+    if design.core.kind.linear:
+        kept = ("y", "f", "exponent", "precision", "estimate", "label", "llr")
+        formats = {name: formats[name] for name in kept}
+    rounded = {"ybar": _ROUNDING["total"], "estimate": "floor"} if design.core.survivors else {}
+    rounding = _ROUNDING | rounded
     return {name: Fxp(0, *each, rounding=rounding.get(name, "around")) for name, each in formats.items()}
 
 
@@ -137,7 +151,14 @@ def _punctured(design: Design, kind: Kind, loaded: Coefficients, y: np.ndarray) 
     return found
 
 
-def _tree(design: Design, kind: Kind, loaded: TreeCoefficients, y: np.ndarray) -> Signals:
+def _linear(design: Design, kind: Kind, loaded: LinearCoefficients, y: np.ndarray) -> Signals:
+    bits = EstimateWord.of(design.link.constellation, design.words).bits
+    estimate = equalise(y, loaded.f, loaded.exponent, design.words, bits)[0]
+    return {"precision": ("precision", loaded.precision[0]), "estimate": ("estimate", estimate[0, 0])}
+
+
+def _tree(design: Design, kind: Kind, coefficients: AnyTree, y: np.ndarray) -> Signals:
+    loaded, linear = split(coefficients)
     words = design.words
     qam = design.link.constellation
     ybar = equalise(y, loaded.f, loaded.exponent, words, words.ybar_bits)[0]
@@ -146,7 +167,14 @@ def _tree(design: Design, kind: Kind, loaded: TreeCoefficients, y: np.ndarray) -
     for level, paths in enumerate(tree.levels(ybar, loaded.triangle, kind.survivors, qam, squared)):
         mine = {"label": qam.label(paths.positions[0, 0]), "distance": paths.distances[0, 0]}
         found |= {f"level{level}.{name}": (name, values) for name, values in mine.items()}
+    if linear:
+        left = coarse_residuals(tree.residuals(ybar, loaded.triangle, paths, qam), words)
+        estimate = linear_estimate(linear, qam.point(paths.positions[:, :, 0]), left, qam, words)
+        found |= {"precision": ("precision", linear.precision[0]), "estimate": ("estimate", estimate[0, 0])}
     return found
+
+
+_SIGNALS: dict[str, Callable[..., Signals]] = {"punctured": _punctured, "tree": _tree, "linear": _linear}
 
 
 def trace(
@@ -173,11 +201,7 @@ def trace(
         "f": ("f", loaded.f[0]),
         "exponent": ("exponent", loaded.exponent[0]),
     }
-    found |= (
-        _tree(design, kind, loaded, codes)
-        if isinstance(loaded, TreeCoefficients)
-        else _punctured(design, kind, loaded, codes)
-    )
+    found |= _SIGNALS[kind.family](design, kind, loaded, codes)
     soft = kind.soft and design.core.soft
     output = FAMILIES[kind.family].fixed_model(design.link, words, kind, loaded, codes, soft, None)
     found |= {"label": ("label", output.labels[0, 0]), **({"llr": ("llr", output.llr[0, 0])} if soft else {})}

@@ -255,7 +255,7 @@ def _float_function(name: str) -> Callable[..., Lanes]:
     return function
 
 
-fabs, sqrt, rint = map(_float_function, ["fabs", "sqrt", "rint"])
+fabs, sqrt, rint, log2, exp2 = map(_float_function, ["fabs", "sqrt", "rint", "log2", "exp2"])
 
 
 @intrinsic

@@ -9,14 +9,18 @@ import tomli_w
 
 from ..inputs.errors import ThzdetError, number, one_of, whole
 from ..inputs.textfile import Table, flag, keys, listed, numbers, parse_qam, parse_size, read_toml
-from .kinds import DETECTORS, FIXED_DETECTORS, check_detector
+from .kinds import DETECTORS, FIXED_DETECTORS, Kind, check_detector
 from .link import Link
-from .words import WordLengths, for_slots
+from .words import LLR_SCALE_HEADROOM, WordLengths, for_slots
 
 FORMAT = 1
 # What a saved design names only if it is used, so that it stays the same to older releases.
 ON_CHIP_WORDS = ("p_bits", "ridge_bits")
-_LATER = ("count_distance", "slots", "channel_cycles", "crest_db", *ON_CHIP_WORDS)
+_LATER = (
+    *("count_distance", "slots", "channel_cycles", "llr_scaling", "reports", "paired", "queue_ram"),
+    *("crest_db", "precision_frac", "inverse_bits", *ON_CHIP_WORDS),
+)
+_MOST_SCALED_LLR_BITS = 10
 _PRESETS = Path(__file__).parents[1] / "presets"
 
 
@@ -27,9 +31,9 @@ class Architecture:
     detectors: Sequence[str] = ("pnc", "pcd", "ssd")
     """The modes to choose among at run time."""
     root_folds: int = 1
-    """Cycles over which SSD's roots share their PCDs, or a tree's levels their rows of the equaliser. It divides N."""
+    """Cycles over which SSD's roots share their PCDs, or other layers their rows of the equaliser. It divides N."""
     candidate_folds: int = 1
-    """Cycles over which a PCD's candidates share their PNCs. It divides the QAM order, or a tree's K."""
+    """Cycles over which a PCD's candidates share their PNCs. It divides the QAM order, a tree's K, or `mmse`'s M."""
     lanes: int = 1
     """Vectors detected side by side, with the same coefficients."""
     user_bits: int = 8
@@ -44,6 +48,14 @@ class Architecture:
     """If not 0, the core decomposes channels itself, and keeps this many. It is a power of two."""
     channel_cycles: int = 0
     """With slots, the cycles from one channel to the next. More of them share fewer multipliers."""
+    llr_scaling: bool = False
+    """Whether registers set a factor on the LLRs, and their sign, at run time."""
+    reports: bool = False
+    """With slots, whether results carry each layer's SINR, and flags for a vector that clipped or fits badly."""
+    paired: bool = False
+    """With slots, whether each is full or empty, so that vectors meet their own channel through any FIFOs."""
+    queue_ram: bool = False
+    """Whether results wait in a RAM module that a macro can replace. Otherwise standard cells make them flip-flops."""
 
     def __post_init__(self) -> None:
         chosen = {one_of("core detector", name, FIXED_DETECTORS) for name in listed(self.detectors)}
@@ -60,9 +72,14 @@ class Architecture:
         return bool({"ssd", "assd"} & set(self.detectors))
 
     @property
+    def kind(self) -> Kind:
+        """That of its last detector, which decides its family."""
+        return DETECTORS[self.detectors[-1]]
+
+    @property
     def survivors(self) -> int:
         """The K of its `tree` detector, or 0."""
-        return DETECTORS[self.detectors[-1]].survivors
+        return self.kind.survivors
 
     @property
     def folds(self) -> int:
@@ -70,7 +87,7 @@ class Architecture:
 
     def least_channel_cycles(self, tx: int) -> int:
         """The shortest `channel_cycles` that the decomposer allows for this many layers."""
-        return max(tx * (tx + 1) // 2 if self.survivors else tx**2, tx + 1, self.folds + 1)
+        return max(tx * (tx + 1) // 2 if self.survivors else tx**2, tx + 1 + self.paired, self.folds + 1)
 
     def with_slots(self, tx: int) -> "Architecture":
         """This core with slots, if it has none: the fewest, at the highest rate of channels."""
@@ -91,24 +108,38 @@ class Architecture:
                 f"channel_cycles is {self.channel_cycles}; a core with slots needs at least {least} here"
             )
 
+    def _check_options(self) -> None:
+        if flag("count_distance", self.count_distance) and self.detectors in [("pnc",), ("mmse",)]:
+            raise ThzdetError("count_distance needs a detector that compares distances; drop it, or add pcd")
+        for name in ("priors", "llr_scaling"):
+            if flag(name, getattr(self, name)) > flag("soft", self.soft):
+                raise ThzdetError(f"{name} needs soft output; set soft = true as well")
+        if self.llr_scaling and self.priors:
+            raise ThzdetError(
+                "LLRs that go back in as priors must keep their scale; drop llr_scaling, or priors"
+            )
+        for name in ("reports", "paired"):
+            if flag(name, getattr(self, name)) and not self.slots:
+                raise ThzdetError(
+                    f"{name} needs a core with slots; give slots and channel_cycles, or drop it"
+                )
+        flag("queue_ram", self.queue_ram)
+        if self.reports and not self.kind.demaps:
+            raise ThzdetError("reports come from the linear estimate; use mmse or a tree like tree4-mmse")
+
     def check(self, link: Link) -> None:
+        self._check_options()
         if self.slots or self.channel_cycles:
             self._check_slots(link)
-        if flag("count_distance", self.count_distance) and self.detectors == ("pnc",):
-            raise ThzdetError("count_distance needs a detector that compares distances; drop it, or add pcd")
-        if flag("priors", self.priors) > flag("soft", self.soft):
-            raise ThzdetError("priors needs soft output; set soft = true as well")
         check_detector(link, self.detectors[-1], True, soft=self.soft, priors=self.priors)
-        outer, inner = ("levels", "survivors") if self.survivors else ("roots", "candidates")
+        outer, inner, shared = {
+            "punctured": ("roots", "candidates", link.qam),
+            "tree": ("levels", "survivors", self.survivors),
+            "linear": ("layers", "receive antennas", link.rx),
+        }[self.kind.family]
         for name, folds, count, what, used in [
-            ("root_folds", self.root_folds, link.tx, outer, self.every_root or self.survivors),
-            (
-                "candidate_folds",
-                self.candidate_folds,
-                self.survivors or link.qam,
-                inner,
-                self.detectors != ("pnc",),
-            ),
+            ("root_folds", self.root_folds, link.tx, outer, self.kind.every_root or self.survivors),
+            ("candidate_folds", self.candidate_folds, shared, inner, self.detectors != ("pnc",)),
         ]:
             if folds > 1 and not used:
                 raise ThzdetError(
@@ -140,6 +171,15 @@ class Design:
         self.words.check_options(soft=self.core.soft, bias="assd" in self.core.detectors)
         if self.core.slots:
             self.words.check_on_chip()
+        if self.core.llr_scaling and self.words.llr_bits > _MOST_SCALED_LLR_BITS:
+            raise ThzdetError(
+                f"llr_bits is {self.words.llr_bits}; with llr_scaling, keep it to {_MOST_SCALED_LLR_BITS}"
+            )
+
+    @property
+    def detector_words(self) -> WordLengths:
+        """The words of the detector within the core. With `llr_scaling`, its LLRs are longer than those that leave."""
+        return replace(self.words, llr_bits=self.words.llr_bits + LLR_SCALE_HEADROOM * self.core.llr_scaling)
 
     @classmethod
     def load(cls, source: str | Path) -> "Design":
@@ -182,10 +222,12 @@ class Design:
 
 
 def detector_for(design: Design | None, detector: str | None) -> str:
-    """The one that was asked for; or else `ssd`, unless the design is a tree or clips y for a tuned link."""
+    """The one that was asked for; or else `ssd`, unless the design is of another family or for a tuned link."""
     if detector is not None:
         return detector
-    return design.core.detectors[-1] if design and (design.core.survivors or design.words.crest_db) else "ssd"
+    if design and (design.core.kind.family != "punctured" or design.words.crest_db):
+        return design.core.detectors[-1]
+    return "ssd"
 
 
 def check_orders(link: Link, core: Architecture) -> None:

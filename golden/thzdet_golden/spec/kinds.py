@@ -15,10 +15,22 @@ class Kind(NamedTuple):
     linear: bool = False  # looks at the root's row alone
     exact: bool = False  # goes on from its survivors to the maximum-likelihood vector
     survivors: int = 0  # the K of a search of the sorted tree
+    with_linear: bool = False  # that tree adds the linear MMSE estimate to its survivors
 
     @property
     def family(self) -> str:
+        """The family that has its coefficients, its fixed-point model and its hardware."""
+        return "linear" if self.linear else self.float_family
+
+    @property
+    def float_family(self) -> str:
+        """The one that has its floating-point model. There a linear detector is SSD with no layer but the root."""
         return "tree" if self.survivors else "punctured"
+
+    @property
+    def demaps(self) -> bool:
+        """Whether, in fixed point, it takes LLRs from a linear estimate."""
+        return self.linear or self.with_linear
 
     @property
     def soft(self) -> bool:
@@ -46,8 +58,16 @@ DETECTORS = {
     "zf": Kind(linear=True),
     "mmse": Kind(augmented=True, linear=True),
     **{f"tree{count}": _TREE._replace(survivors=count) for count in SURVIVORS},
+    **{f"tree{count}-mmse": _TREE._replace(survivors=count, with_linear=True) for count in SURVIVORS},
 }
-FIXED_DETECTORS = ("pnc", "pcd", "ssd", "assd", *(f"tree{count}" for count in SURVIVORS))
+FIXED_DETECTORS = (
+    "mmse",
+    "pnc",
+    "pcd",
+    "ssd",
+    "assd",
+    *(name for name in DETECTORS if name.startswith("tree")),
+)
 
 
 def check_detector(
@@ -75,6 +95,8 @@ def check_detector(
         raise ThzdetError(f"{name} has soft output for one stream only; use ssd for superposed streams")
     if priors and not DETECTORS[name].priors:
         raise ThzdetError(f"{name} takes no a-priori input; use ssd or assd")
-    if fixed_point and DETECTORS[name].survivors and link.symbols < link.tx:
+    if fixed_point and priors and DETECTORS[name].linear:
+        raise ThzdetError(f"{name} takes no a-priori input in fixed point; use the float model, or assd")
+    if fixed_point and DETECTORS[name].family != "punctured" and link.symbols < link.tx:
         raise ThzdetError(f"{name} takes every antenna in fixed point; leave the unused columns out of H")
     return name

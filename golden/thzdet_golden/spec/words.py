@@ -12,6 +12,10 @@ from .link import Link
 SHIFT_BITS = 4  # of a stream's coefficient shift
 LLR_GAIN_BITS, LLR_GAIN_FRAC = 8, 4  # of what makes up in the LLRs for that shift's coarseness
 LLR_BOOST_BITS = 3  # of the shift that does the same for a `tree` detector
+LLR_SCALE_BITS, LLR_SCALE_FRAC = 8, 5  # of the factor on the LLRs that is set at run time
+LLR_SCALE_HEADROOM = (
+    2  # bits that LLRs have in addition before that factor, so that 1/4 still fills their word
+)
 ALPHA_EXTRA_BITS = 3  # the sums over layers in `assd`'s term have this many more than `bias_bits`
 _PRODUCT_BITS = 62  # the models compute in int64, and need a bit for rounding and one for the sign
 _REGISTER_BITS = 32  # a stream's step is loaded in one word
@@ -63,6 +67,10 @@ class WordLengths:
     """There, λ is at least the strongest column's energy over 4^ridge_bits."""
     crest_db: int = 0
     """If not 0, y's full scale is at most this far above the rms of its signal, and rarer peaks are clipped."""
+    precision_frac: int = 3
+    """The fraction bits of a linear estimate and of its precision, beyond two for each bit of an axis."""
+    inverse_bits: int = 7
+    """The mantissa of an entry of R⁻¹, by which an `-mmse` tree takes residuals to its linear estimate."""
 
     def __post_init__(self) -> None:
         limits = {
@@ -85,6 +93,8 @@ class WordLengths:
             "p_bits": (12, 36),
             "ridge_bits": (3, 13),
             "crest_db": (0, 30),
+            "precision_frac": (1, 6),
+            "inverse_bits": (3, 12),
         }
         for field in fields(self):
             object.__setattr__(

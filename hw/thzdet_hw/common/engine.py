@@ -11,6 +11,7 @@ whose `summary` is `EnginePorts.reads`.
     Out:  out_valid    a beat's results are ready
           decisions    by lane, stream and antenna
           saturated    for each of `Formats.saturations`, a bit for each lane
+          marks        with `reports`, each lane's bits of `Mark`
 """
 
 from collections.abc import Mapping, Sequence
@@ -72,11 +73,15 @@ class EnginePorts:
         self.reads["equaliser"] = Port(layout, range(_FIRST_READ, _FIRST_READ + front_phases(self._formats)))
         return front(self._formats)(y=self.y, bank=bank)
 
-    def finish(self, done: Staged, decisions: Sequence[Any], flags: Sequence[Any]) -> None:
-        """Give the results, which are by lane. `done` is set as they are ready."""
+    def finish(
+        self, done: Staged, decisions: Sequence[Any], flags: Sequence[Any], misfits: Sequence[Staged] = ()
+    ) -> None:
+        """Give the results, which are by lane. `done` is set as they are ready. `misfits` are for `reports`."""
         formats = self._formats
         lanes = formats.core.lanes
         raised = wire([cat(each[name] for each in flags) for name in formats.saturations])
+        marks = [cat(each["y"], misfit) for each, misfit in zip(flags, misfits, strict=False)]
+        self._io.output("marks", marks, formats.marks)
         self._io.output("out_valid", done, 1)
         self._io.output("decisions", decisions, array(formats.decision, lanes, formats.streams, formats.tx))
         self._io.output(

@@ -12,6 +12,16 @@ PICK = 10.5
 """For a bit of a recoded product's term: its sign, its adder and its share of the registers."""
 
 
+def demapper(axes: int, axis_bits: int, bits: int) -> float:
+    """One layer's folds and ramps, for an estimate of these `bits`."""
+    ramps = (1 << axis_bits) - 1 - axis_bits
+    return (
+        axes
+        * bits
+        * (axis_bits * (2 * ADDER + 4 * REGISTER + 2 * MUX) + ramps * (2 * ADDER + REGISTER + MUX))
+    )
+
+
 def complex_product(a: int, b: int) -> float:
     """Three multipliers, with their operands and their results registered, and their share of the sum."""
     return PRODUCT * (3 * a * b + a + 2 * b) + ADDER * (5 * a + 4 * b) + REGISTER * 6 * (a + b)

@@ -8,7 +8,7 @@ from amaranth.hdl import ShapeLike
 from amaranth.lib import data
 
 from ..formats import Formats
-from ..library.shapes import ComplexLayout, array, as_fixed, complex_of, part_of, ufixed
+from ..library.shapes import ComplexLayout, FixedPoint, array, as_fixed, part_of
 
 WORD_BYTES = 4
 WORD_BITS = 8 * WORD_BYTES
@@ -48,7 +48,8 @@ class Register:
     @property
     def shape(self) -> ShapeLike:
         """Of all its words together, as the datapath takes them."""
-        entry = complex_of(self.bits, self.frac) if "part" in self.axes else ufixed(self.bits, self.frac)
+        word = FixedPoint(self.bits, self.signed, self.frac)
+        entry = ComplexLayout(word) if "part" in self.axes else word
         return array(entry, *(length for axis, length in self.axes.items() if axis != "part"))
 
 

@@ -126,7 +126,8 @@ def _slot_test(formats: CoreFormats, beats: int) -> Iterator[tuple[str, np.ndarr
     rng = np.random.default_rng(0)
     slots = formats.core.slots
     y = np.zeros((formats.core.lanes, formats.rx, 2), np.int64)
-    yield _packet(2, 1, to_beats(formats, built, y)), slot_model(formats, "", None, y)[0]
+    if not formats.core.paired:  # there, such a vector would wait for its channel
+        yield _packet(2, 1, to_beats(formats, built, y)), slot_model(formats, "", None, y)[0]
     cases = itertools.product(
         formats.core.detectors, range(formats.qam.axis_bits), [built.tx, max(built.tx - 1, 1)]
     )

@@ -3,7 +3,7 @@
 from thzdet_golden.spec.constellation import BIT_MAPPING, LLR_SIGN
 
 from ..common.tables import Register
-from ..formats import whole_bytes
+from ..formats import Mark, whole_bytes
 from ..shell.family import CoreFormats
 from ..shell.regmap import Flag, register_map
 from ..shell.timing import Timing
@@ -46,8 +46,14 @@ def header(formats: CoreFormats, prefix: str) -> str:
     if formats.core.slots:
         facts |= {"CHANNEL_BYTES": formats.column.size // 8, "CHANNEL_CYCLES": timing.cycles_per_channel}
         facts |= {f"FLAG_{each.name}": each.value for each in Flag}
+    if formats.core.reports:
+        facts |= {f"{name.upper()}_BYTE": formats.output[name].offset // 8 for name in ("sinr", "marks")}
+        facts |= {f"MARK_{each.name}": each.value for each in Mark}
+    if formats.core.paired:
+        facts["RELEASE_BYTE"] = formats.input["release"].offset // 8
     lines = [f"/* Byte addresses of the 32-bit registers of {prefix}_core. See datasheet.md. */"]
-    lines += [f"/* Labels are in {BIT_MAPPING}. */", *[f"/* LLRs are {LLR_SIGN}. */"] * formats.core.soft]
+    sign = LLR_SIGN + ", unless LLR_SIGN is set" * formats.core.llr_scaling
+    lines += [f"/* Labels are in {BIT_MAPPING}. */", *[f"/* LLRs are {sign}. */"] * formats.core.soft]
     lines += [f"#ifndef {upper}_REGS_H", f"#define {upper}_REGS_H", ""]
     lines += [*(f"#define {upper}_{name} {value}u" for name, value in facts.items()), ""]
     for name, register in register_map(formats).items():

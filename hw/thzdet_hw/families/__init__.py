@@ -5,15 +5,16 @@ coefficients, its `decomposer`, and an estimate of its `area`. Its `family` hand
 """
 
 from thzdet_golden import Design
-from thzdet_golden.spec.kinds import DETECTORS
+from thzdet_golden.spec.kinds import DETECTORS as DETECTORS
 
 from ..shell.family import CoreFormats, Family
+from .linear import family as linear
 from .punctured import family as punctured
 from .tree import family as tree
 
-FAMILIES: dict[str, Family] = {"punctured": punctured, "tree": tree}
+FAMILIES: dict[str, Family] = {"punctured": punctured, "tree": tree, "linear": linear}
 
 
 def formats_of(design: Design, target: str = "fpga") -> CoreFormats:
     """The formats of a design's core for a `target`, with the family that its detectors belong to."""
-    return CoreFormats(design, FAMILIES[DETECTORS[design.core.detectors[-1]].family], target)
+    return CoreFormats(design, FAMILIES[design.core.kind.family], target)

@@ -78,6 +78,17 @@ def round_shift(value: Number, count: Staged) -> Number:
     return (value.floor(value.frac + 1) >> count).round(value.frac)
 
 
+def round_away(value: Staged, negative: Staged, frac: int) -> Staged:
+    """`value` to the nearest number with `frac` fraction bits, where a half goes away from zero.
+
+    `negative` is its sign, which may be known before the value is. It does not matter for 0.
+    """
+    if frac >= value.frac:
+        return value.floor(frac)
+    half = 2.0 ** -(frac + 1)
+    return (value + mux(negative, half - value.lsb, half)).floor(frac)
+
+
 def invert_if(value: Staged, flag: Staged) -> Staged:
     """`value`, with every bit flipped if `flag` is set. A signed one then is ``−value − lsb``."""
     return (value[:] ^ flag.replicate(value.width)).with_frac(value.frac).wrap(value.shape)

@@ -30,10 +30,10 @@ class Handshake(Checker):
         "witness": "the core can fill up",
     }
 
-    def __init__(self, delay: int, interval: int) -> None:
+    def __init__(self, delay: int, interval: int, in_ram: bool = False) -> None:
         self.delay = delay
         self.latency = delay + FIFO_LATENCY
-        self.flow = Flow(interval, depth_for(self.latency, interval), 1, 1)
+        self.flow = Flow(interval, depth_for(self.latency, interval), 1, 1, in_ram=in_ram)
         super().__init__(self.flow, "results_valid")
 
     def elaborate(self, platform: object) -> Module:

@@ -39,8 +39,11 @@ class SlotOrder(Checker):
         self.slot = Signal()
         self.free += [self.valid, self.slot]
 
-    def _subject(self, m: Module) -> tuple[Store, Value]:
-        """Connect the intake, the order and a store of two ports. Also returns when a vector is accepted."""
+    def subject(self, m: Module, valid: Value, slot: Value, waiting: Value) -> tuple[Store, Value]:
+        """Connect the intake, the order and a store of two ports. Also returns when a vector can be accepted.
+
+        A vector for this `slot` is offered while `valid` is set, and the intake's channel counts from `waiting`.
+        """
         intake = self.intake
         order = self.order
         cycles = order.channel_cycles
@@ -52,19 +55,19 @@ class SlotOrder(Checker):
         made = given(Timeline(m, order.tick, cycles), "made", channel.channel.noise[0], 1)
         turn = Signal(range(order.interval))
         m.d.sync += turn.eq(Mux(turn == order.interval - 1, 0, turn + 1))
-        accept = named(m, "accept", self.valid & order.open & ~store.clearing & (turn == 0))
+        ready = named(m, "ready", order.open & ~store.clearing & (turn == 0))
         attach(m, "intake", intake, open=~store.clearing)
         attach(
             m,
             "order",
             order,
-            waiting=intake.channels.valid,
+            waiting=waiting,
             waiting_slot=channel.slot,
-            accept=accept,
-            slot=self.slot,
+            accept=valid & ready,
+            slot=slot,
         )
         m.d.comb += [
-            intake.channels.ready.eq(order.tick),
+            intake.channels.ready.eq(order.tick & waiting),
             store.write.eq(order.write),
             store.address.eq(order.address),
             store.issue.eq(order.issue),
@@ -73,14 +76,15 @@ class SlotOrder(Checker):
         key = given(Timeline(m), "key", order.key, 1)
         for name, port in ports.items():
             m.d.comb += getattr(store, f"{name}_key").eq(signal_at(1, key, port.cycles[0] - 1))
-        return store, accept
+        return store, ready
 
     def elaborate(self, platform: object) -> Module:
         """What the datasheet promises, from the two handshakes alone."""
         m = Module()
         order = self.order
         stream = self.intake.columns
-        store, accept = self._subject(m)
+        store, ready = self.subject(m, self.valid, self.slot, self.intake.channels.valid)
+        accept = self.valid & ready
         stored = stream.tvalid & stream.tready & stream.tlast
         longest = order.latency + order.channel_cycles + order.interval + 1
         latest = Signal(2)

@@ -1,21 +1,24 @@
 """The top level: the shell around a family's engine."""
 
+from typing import Any
+
 from amaranth.hdl import Cat, Module, Signal, Value
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
 from ..library.block import Block
-from ..library.shapes import array
 from ..library.staging import given, signal_at
 from ..library.timeline import Timeline
 from ..library.wires import attach, flop, named, pulse_line, rows
 from . import axi
 from .decomposer import decomposer, slot_tables
 from .family import CoreFormats
-from .flow import Flow
+from .flow import Flow, queued_layout
+from .pairing import Pairing
 from .registers import BankRegisters, SlotRegisters
-from .regmap import Flag, address_bits
+from .regmap import address_bits
 from .relabel import relabel
+from .scaler import scaler
 from .slots import Intake, Order, Store
 from .timing import Timing, slot_ports
 
@@ -47,15 +50,15 @@ class Core(Block):
         formats = self.formats
         core = self.formats.core
         timing = Timing(formats)
-        queued = data.StructLayout(
-            {
-                "decisions": array(formats.decision, core.lanes, formats.streams, formats.tx),
-                "flags": len(Flag) if core.slots else 0,
-            }
-        )
+        queued = queued_layout(formats)
         bridge = attach(m, "axi_lite", axi.LiteBridge(address_bits(formats)))
-        flow = attach(m, "flow", Flow(timing.interval, timing.depth, queued.size, core.user_bits, core.lanes))
+        flow = Flow(
+            timing.interval, timing.depth, queued.size, core.user_bits, core.lanes, in_ram=core.queue_ram
+        )
+        attach(m, "flow", flow)
         self.engine = attach(m, "engine", formats.family.engine(formats))
+        self.vectors = self._paired_vectors(m) if core.paired else self.s_axis
+        vectors = self.vectors
         accept = named(m, "accept", flow.tags.valid & flow.tags.ready)
 
         y = self._unpack_input(m)
@@ -66,12 +69,12 @@ class Core(Block):
         wiring.connect(m, wiring.flipped(self.s_axil), bridge.axi)
         wiring.connect(m, bridge.bus, self.registers.bus)
         m.d.comb += [
-            self.registers.accept.eq(accept),
+            self.registers.accept.eq(self.s_axis.tvalid & self.s_axis.tready if core.paired else accept),
             self.registers.saturated.eq(self.engine.saturated),
-            flow.tags.valid.eq(self.s_axis.tvalid & admit),
-            flow.tags.payload.last.eq(self.s_axis.tlast),
-            flow.tags.payload.user.eq(self.s_axis.tuser),
-            self.s_axis.tready.eq(flow.tags.ready & admit),
+            flow.tags.valid.eq(vectors.tvalid & admit),
+            flow.tags.payload.last.eq(vectors.tlast),
+            flow.tags.payload.user.eq(vectors.tuser),
+            vectors.tready.eq(flow.tags.ready & admit),
             self.m_axis.tvalid.eq(flow.beats.valid),
             self.m_axis.tlast.eq(flow.beats.payload.tag.last),
             self.m_axis.tuser.eq(flow.beats.payload.tag.user),
@@ -79,10 +82,30 @@ class Core(Block):
         ]
         return m
 
+    def _paired_vectors(self, m: Module) -> Any:
+        """The input stream, with each vector held until its slot is full."""
+        pairing = Pairing(self.s_axis.signature.flip(), self.formats.input["release"].offset)
+        self.pairing = attach(m, "pairing", pairing)
+        wiring.connect(m, wiring.flipped(self.s_axis), pairing.offered)
+        return pairing.paired
+
+    def _queue(self, m: Module, flow: Flow, valid: Value, decisions: Value, *reports: Value) -> None:
+        """Send a beat's results to the queue, through the scaler if there is one. The rest is as in `queued_layout`."""
+        rest = Cat(reports)
+        if self.formats.core.llr_scaling:
+            block = attach(
+                m, "scaler", scaler(self.formats), decisions=decisions, factor=self.registers.factor
+            )
+            decisions = block.scaled
+            valid = pulse_line(m, "scaled", valid, block.latency)[-1]
+            for _ in range(block.latency if reports else 0):
+                rest = flop(m, "beside_scaler", rest)
+        m.d.comb += [flow.results.valid.eq(valid), flow.results.payload.eq(Cat(decisions, rest))]
+
     def _unpack_input(self, m: Module) -> Value:
         """Give the engine a beat's a-priori LLRs, and return its samples. Both lose the padding of their bytes."""
         words = self.formats.words
-        beat = self.formats.input(self.s_axis.tdata)
+        beat = self.formats.input(self.vectors.tdata)
         priors = (llr[: words.llr_bits] for lane in beat.priors for layer in lane for llr in layer)
         m.d.comb += self.engine.priors.eq(Cat(priors))
         samples = (sample for lane in rows(m, "lane", beat.y) for sample in lane)
@@ -94,11 +117,14 @@ class Core(Block):
         bits = self.formats.qam.bits
         result = formats.output(self.m_axis.tdata)
         m.d.comb += result.flags.eq(queued.flags)
+        if formats.core.reports:
+            m.d.comb += result.sinr.eq(queued.sinr)
+            m.d.comb += [byte.eq(marks) for byte, marks in zip(result.marks, queued.marks, strict=True)]
         for lane, streams in enumerate(rows(m, "decisions", queued.decisions)):
             decisions = [each for stream in streams for each in stream]
             m.d.comb += result.labels[lane].eq(Cat(each[:bits] for each in decisions))
             if formats.core.soft:
-                llrs = (llr for each in decisions for llr in formats.llrs(each[bits:]))
+                llrs = (llr for each in decisions for llr in formats.llrs_out(each[bits:]))
                 spaced = (each for stream in result.llrs[lane] for layer in stream for each in layer)
                 m.d.comb += [target.eq(llr) for target, llr in zip(spaced, llrs, strict=True)]
 
@@ -117,9 +143,8 @@ class Core(Block):
             self.engine.valid.eq(accept),
             self.engine.key.eq(registers.epoch),
             self.engine.y.eq(y),
-            flow.results.valid.eq(self.engine.out_valid),
-            flow.results.payload.eq(self.engine.decisions),
         ]
+        self._queue(m, flow, self.engine.out_valid, self.engine.decisions)
         return 1
 
     def _with_slots(self, m: Module, flow: Flow, accept: Signal, y: Value) -> Value:
@@ -130,7 +155,8 @@ class Core(Block):
         intake = attach(m, "intake", Intake(formats))
         channel = intake.channels.payload
         order = Order(core.slots, core.channel_cycles, timing.decomposition, timing.interval)
-        attach(m, "order", order, waiting=intake.channels.valid, waiting_slot=channel.slot)
+        waiting = self.pairing.granted if core.paired else intake.channels.valid
+        attach(m, "order", order, waiting=waiting, waiting_slot=channel.slot)
         tables = attach(m, "decomposer", decomposer(formats), valid=order.tick, channel=channel.channel)
         store = Store(core.slots, core.channel_cycles, slot_tables(formats), slot_ports(formats))
         words = {f"new_{name}": getattr(tables, name) for name in tables.outputs}
@@ -139,18 +165,27 @@ class Core(Block):
         self._serve(m, store)
         m.d.comb += [
             intake.open.eq(~store.clearing),
-            intake.channels.ready.eq(order.tick),
+            intake.channels.ready.eq(order.tick & waiting if core.paired else order.tick),
             order.accept.eq(accept),
-            order.slot.eq(self.s_axis.tdest),
+            order.slot.eq(self.vectors.tdest),
             self.engine.valid.eq(order.issue),
             self.engine.key.eq(order.key),
             self.engine.y.eq(flop(m, "held_y", y, enable=accept)),
         ]
 
+        status = Cat(store.clearing, order.busy)
+        if core.paired:
+            pairing = self.pairing
+            m.d.comb += [
+                pairing.channel.eq(intake.channels.valid),
+                pairing.channel_slot.eq(channel.slot),
+                pairing.taken.eq(order.tick),
+            ]
+            status = Cat(status, pairing.vector_waits, pairing.channel_waits)
+        self.registers = SlotRegisters(formats)
         unwritten = self._relabel(m, flow, order, store)
         events = Cat(order.write, order.write & tables.singular, unwritten)
-        status = Cat(store.clearing, order.busy)
-        self.registers = attach(m, "registers", SlotRegisters(formats), status=status, events=events)
+        attach(m, "registers", self.registers, status=status, events=events)
         return named(m, "admit", order.open & ~store.clearing)
 
     def _relabel(self, m: Module, flow: Flow, order: Order, store: Store) -> Value:
@@ -162,15 +197,20 @@ class Core(Block):
         m.d.comb += store.format_key.eq(signal_at(formats.key, key, timing.engine - 1))
 
         slot = store.format
-        own = [
-            attach(
-                m, f"relabel{lane}", relabel(formats), decisions=each, layers=slot.layers, orders=slot.orders
-            ).own
+        tables = {name: slot[name] for name in relabel(formats).inputs if name != "decisions"}
+        blocks = [
+            attach(m, f"relabel{lane}", relabel(formats), decisions=each, **tables)
             for lane, each in enumerate(self.engine.decisions)
         ]
         done = pulse_line(m, "relabelled", self.engine.out_valid, relabel(formats).latency)[-1]
         flags = Cat(slot.layers == 0, slot.singular)  # in the order of `Flag`
         for _ in range(relabel(formats).latency):
             flags = flop(m, "flags", flags)
-        m.d.comb += [flow.results.valid.eq(done), flow.results.payload.eq(Cat(*own, flags))]
+        reports = []
+        if formats.core.reports:
+            marks = Value.cast(self.engine.marks)
+            for _ in range(relabel(formats).latency):
+                marks = flop(m, "marks", marks)
+            reports = [blocks[0].own_sinr, marks]
+        self._queue(m, flow, done, Cat(each.own for each in blocks), flags, *reports)
         return done & flags[0]

@@ -8,7 +8,9 @@ from .family import CoreFormats
 
 def shell_tables(formats: Formats) -> list[Register]:
     """What a slot holds for the shell, which needs it as a beat's decisions come out."""
+    sinr = table("sinr", "Each antenna's, in half decibels.", formats.sinr.elem_shape, antenna=formats.tx)
     return [
+        *[sinr] * formats.core.reports,
         table(
             "layers", "How many the channel has. 0 in a slot that was never written.", range(formats.tx + 1)
         ),

@@ -5,7 +5,12 @@ from amaranth.lib import data, stream, wiring
 from amaranth.lib.fifo import SyncFIFOBuffered
 from amaranth.lib.wiring import In, Out
 
+from ..formats import Formats
 from ..library.block import Block
+from ..library.shapes import array
+from ..library.wires import attach
+from .ram import Ram
+from .regmap import Flag
 
 FIFO_LATENCY = 2
 """The cycles from a word entering an empty `Fifo` to its being offered."""
@@ -31,6 +36,32 @@ class Fifo(Block):
         return m
 
 
+class RamFifo(Block):
+    """The same with its words in a `Ram`, whose output register is the head. It must never hold over `depth`."""
+
+    def __init__(self, depth: int, bits: int) -> None:
+        self.depth = depth
+        super().__init__("fifo", {"i": In(stream.Signature(bits)), "o": Out(stream.Signature(bits))})
+
+    def build(self) -> Module:
+        m = Module()
+        tail = Signal(range(self.depth))
+        head = Signal(range(self.depth))
+        stored = Signal(range(self.depth + 1))
+        read = Signal()
+        m.d.comb += read.eq(stored.any() & (self.o.ready | ~self.o.valid))
+        addresses = {"write_address": tail, "read_address": head}
+        ram = Ram(self.depth, len(self.i.payload))
+        attach(m, "words", ram, write=self.i.valid, write_data=self.i.payload, read=read, **addresses)
+        for moves, address in [(self.i.valid, tail), (read, head)]:
+            with m.If(moves):
+                m.d.sync += address.eq(Mux(address == self.depth - 1, 0, address + 1))
+        m.d.sync += stored.eq(stored + self.i.valid - read)
+        m.d.sync += self.o.valid.eq(read | self.o.valid & ~self.o.ready)
+        m.d.comb += [self.i.ready.eq(1), self.o.payload.eq(ram.read_data)]
+        return m
+
+
 class Flow(Block):
     """Back-pressure by credit, so that the datapath needs no enable.
 
@@ -42,10 +73,20 @@ class Flow(Block):
     Out:  beats    a stream of each result with its tag
     """
 
-    def __init__(self, interval: int, depth: int, result_bits: int, user_bits: int, lanes: int = 1) -> None:
+    def __init__(
+        self,
+        interval: int,
+        depth: int,
+        result_bits: int,
+        user_bits: int,
+        lanes: int = 1,
+        *,
+        in_ram: bool = False,
+    ) -> None:
         self.interval = interval
         self.depth = depth
         self.lanes = lanes
+        self.in_ram = in_ram
         tag = data.StructLayout({"last": 1, "user": user_bits})
         members = {
             "tags": In(stream.Signature(tag)),
@@ -74,7 +115,7 @@ class Flow(Block):
         bits = -(
             -len(self.results.payload) // self.lanes
         )  # a FIFO for each lane keeps its control's fan-out small
-        fifos = [Fifo(self.depth, bits) for _ in range(self.lanes)]
+        fifos = [(RamFifo if self.in_ram else Fifo)(self.depth, bits) for _ in range(self.lanes)]
         for lane, fifo in enumerate(fifos):
             m.submodules[f"waiting_results{lane}"] = fifo
             m.d.comb += [
@@ -89,3 +130,13 @@ class Flow(Block):
             self.beats.payload.tag.eq(tags.r_data),
         ]
         return m
+
+
+def queued_layout(formats: Formats) -> data.StructLayout:
+    """A beat's result, as it waits to leave."""
+    core = formats.core
+    decisions = array(formats.decision_out, core.lanes, formats.streams, formats.tx)
+    flags = len(Flag) if core.slots else 0
+    return data.StructLayout(
+        {"decisions": decisions, "flags": flags, "sinr": formats.sinr, "marks": formats.marks}
+    )

@@ -6,17 +6,17 @@ import numpy as np
 
 from thzdet_golden import Link, ThzdetError
 from thzdet_golden.common.chip.estimates import Estimates
-from thzdet_golden.common.fixed_model import SATURATIONS, Output, at_full_scale
+from thzdet_golden.common.fixed_model import SATURATIONS, Output, at_full_scale, scaled_llr
 from thzdet_golden.families import FAMILIES, Loaded
 from thzdet_golden.inputs.errors import one_of
 from thzdet_golden.receiver.dispatch import decompose
 from thzdet_golden.spec.kinds import DETECTORS, Kind
 from thzdet_golden.spec.orders import narrowed
 
-from ..formats import whole_bytes
+from ..formats import Mark, whole_bytes
 from ..library.bits import pack, unpack
 from .family import CoreFormats
-from .regmap import Commit, Flag, register_map
+from .regmap import UNIT_SCALE, Commit, Flag, register_map
 
 
 def check_job(
@@ -90,6 +90,7 @@ def slot_values(formats: CoreFormats, detector: str, given: Estimates) -> dict[s
     """What the chip makes of one channel, by the readable model: the words of each table of its slot."""
     slot = decompose(formats.design, DETECTORS[detector], given, compiled=False)
     found = formats.family.values(formats, _link_of(formats, given), detector, slot.coefficients, given.skip)
+    found |= slot.reports._asdict() if slot.reports else {}
     return found | {"layers": given.layers, "singular": slot.singular, "orders": given.skip}
 
 
@@ -98,16 +99,21 @@ def _link_of(formats: CoreFormats, given: Estimates) -> Link:
 
 
 def slot_model(
-    formats: CoreFormats, detector: str, given: Estimates | None, y: np.ndarray
+    formats: CoreFormats, detector: str, given: Estimates | None, y: np.ndarray, scale: int = UNIT_SCALE
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The output beats for input words (J, M, 2) in a slot with this channel or none; and what each saturated."""
+    """The output beats for input words (J, M, 2) in a slot with this channel or none; and what each saturated.
+
+    `scale` is as for `expected_beats`.
+    """
     built = formats.design.link
     labels = np.zeros((len(y), built.tx), np.uint8)
     llr = np.zeros((len(y), built.tx, formats.qam.bits * formats.core.soft), np.int64)
+    sinr = np.zeros(built.tx, np.int64)
     if given is None:
         saturated = np.zeros((len(y), len(SATURATIONS)), bool)
         saturated[:, 0] = at_full_scale(y[None], formats.words)[0]
-        return expected_beats(formats, built, labels, llr, Flag.UNWRITTEN), saturated
+        ending = _ending(formats, Flag.UNWRITTEN, sinr, saturated[:, 0], np.zeros(len(y), bool))
+        return np.hstack([expected_beats(formats, built, labels, llr), ending]), saturated
     kind = DETECTORS[detector]
     count = given.layers[0]
     slot = decompose(formats.design, kind, given, compiled=False)
@@ -118,9 +124,21 @@ def slot_model(
     found = _as_built(formats, kind, found)
     own = narrowed(formats.qam, given.skip[:, -count:], found.labels[..., -count:], found.llr[:, :, -count:])
     labels[:, :count], llr[:, :count] = (each[0] for each in own)
-    return expected_beats(
-        formats, built, labels, llr, Flag.SINGULAR * int(slot.singular[0])
-    ), found.saturated[0]
+    misfit = np.zeros(len(y), bool)
+    if slot.reports:
+        sinr[:count] = slot.reports.sinr[0, -count:]
+        misfit = (found.distances[0] > slot.reports.misfit_limit).any(axis=1)
+    ending = _ending(formats, Flag.SINGULAR * int(slot.singular[0]), sinr, found.saturated[0, :, 0], misfit)
+    return np.hstack([expected_beats(formats, built, labels, llr, scale), ending]), found.saturated[0]
+
+
+def _ending(
+    formats: CoreFormats, flags: int, sinr: np.ndarray, clipped: np.ndarray, misfit: np.ndarray
+) -> np.ndarray:
+    """The bytes that follow the LLRs of each beat in a core with slots: any reports, and the slot's `flags`."""
+    marks = (Mark.CLIPPED * clipped + Mark.MISFIT * misfit).reshape(-1, formats.core.lanes)
+    reports = [np.tile(sinr, (len(marks), 1)), marks] * formats.core.reports
+    return np.hstack([*reports, np.full((len(marks), 1), flags)]).astype(np.uint8)
 
 
 def _places(link: Link) -> np.ndarray:
@@ -135,10 +153,15 @@ def _placed(link: Link, values: np.ndarray, size: int, lanes: int) -> np.ndarray
 
 
 def to_beats(formats: CoreFormats, link: Link, y: np.ndarray, prior: np.ndarray | None = None) -> np.ndarray:
-    """Input words (J, M, 2) and LLR words (J, S, bits) as TDATA bytes (⌈J/lanes⌉, …). Spare lanes are zero."""
+    """Input words (J, M, 2) and LLR words (J, S, bits) as TDATA bytes (⌈J/lanes⌉, …). Spare lanes are zero.
+
+    They are taken for all of a channel's vectors, so in a `paired` core the last beat releases the slot.
+    """
     lanes = formats.core.lanes
     padded = np.pad(y, [(0, -len(y) % lanes), (0, 0), (0, 0)])
     beats = pack(padded.reshape(len(padded) // lanes, -1), whole_bytes(formats.words.y_bits))
+    if formats.core.paired:
+        return np.column_stack([beats, np.arange(len(beats)) == len(beats) - 1])
     if prior is None:
         return np.pad(beats, [(0, 0), (0, formats.input["priors"].width // 8)])
     return np.hstack([beats, pack(_placed(link, prior, link.tx, lanes), whole_bytes(formats.words.llr_bits))])
@@ -152,7 +175,7 @@ def from_beats(formats: CoreFormats, link: Link, beats: np.ndarray) -> tuple[np.
     labels = unpack(beats, formats.qam.bits, count).reshape(shape)
     llrs = unpack(
         beats[:, formats.output["llrs"].offset // 8 :],
-        whole_bytes(formats.words.llr_bits),
+        whole_bytes(formats.design.words.llr_bits),
         count * bits,
         signed=True,
     )
@@ -160,17 +183,18 @@ def from_beats(formats: CoreFormats, link: Link, beats: np.ndarray) -> tuple[np.
 
 
 def expected_beats(
-    formats: CoreFormats, link: Link, labels: np.ndarray, llr: np.ndarray, flags: int = 0
+    formats: CoreFormats, link: Link, labels: np.ndarray, llr: np.ndarray, scale: int = UNIT_SCALE
 ) -> np.ndarray:
-    """The inverse of `from_beats`."""
+    """TDATA bytes up to the end of the LLRs, from the detector's. `scale` is LLR_SCALE, negated if LLR_SIGN is set."""
     size = formats.streams * formats.tx
     lanes = formats.core.lanes
     fields = [pack(_placed(link, labels, size, lanes), formats.qam.bits)]
     if formats.core.soft:
-        fields.append(pack(_placed(link, llr, size, lanes), whole_bytes(formats.words.llr_bits)))
-    return np.hstack(
-        [*fields, np.full((len(fields[0]), formats.output["flags"].width // 8), flags, np.uint8)]
-    )
+        words = formats.design.words
+        fields.append(
+            pack(_placed(link, scaled_llr(words, llr, scale), size, lanes), whole_bytes(words.llr_bits))
+        )
+    return np.hstack(fields)
 
 
 def model(

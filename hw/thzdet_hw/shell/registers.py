@@ -14,7 +14,8 @@ from ..library.wires import attach, balanced, flop, named
 from .axi import DECERR, OKAY, SLVERR, word_bus
 from .banks import Page, Swap
 from .family import CoreFormats
-from .regmap import SLOT_EVENTS, SlotStatus, address_bits, register_map
+from .regmap import SLOT_EVENTS, UNIT_SCALE, address_bits, register_map
+from .scaler import FACTOR
 
 
 class Registers(Block):
@@ -23,6 +24,7 @@ class Registers(Block):
     In:   bus        the host's accesses
           accept     a beat is accepted
           saturated  the engine's output of that name
+    Out:  factor     with llr_scaling, that on the LLRs
     """
 
     def __init__(self, formats: CoreFormats, members: dict[str, Member]) -> None:
@@ -30,7 +32,10 @@ class Registers(Block):
         self.map = register_map(formats)
         saturated = array(unsigned(formats.core.lanes), len(formats.saturations))
         common = {"bus": In(word_bus(address_bits(formats))), "accept": In(1), "saturated": In(saturated)}
+        if formats.core.llr_scaling:
+            common["factor"] = Out(FACTOR)
         super().__init__("registers", common | members)
+        self._settings = [each for each in self.map.values() if each.name in ("llr_scale", "llr_sign")]
 
     def _writing(self, *registers: Register) -> Value:
         return _within(self.bus.write_address, registers)
@@ -39,10 +44,24 @@ class Registers(Block):
         """Answer writes, and say when one takes effect. Besides those that are `refused`, some registers take none."""
         bus = self.bus
         read_only = (each for each in self.map.values() if "w" not in each.access)
+        for each in self._settings:  # these take only the values that they can hold
+            refused = refused | self._writing(each) & bus.write_data[each.bits :].any()
         refused = named(m, "refused", self._writing(*read_only) | refused)
         mapped = named(m, "mapped_write", self._writing(*self.map.values()))
         m.d.comb += bus.write_response.eq(Mux(mapped, Mux(refused, SLVERR, OKAY), DECERR))
         return named(m, "write", bus.write & bus.write_ready & ~refused & mapped)
+
+    def _scaling(self, m: Module, write: Value) -> dict[str, Value]:
+        """LLR_SCALE and LLR_SIGN, if the core has them, and the factor that they make."""
+        if not self._settings:
+            return {}
+        scale = Signal(self.map["llr_scale"].bits, init=UNIT_SCALE)
+        inverted = Signal()
+        for register, value in zip(self._settings, (scale, inverted), strict=True):
+            with m.If(write & self._writing(register)):
+                m.d.sync += value.eq(self.bus.write_data)
+        m.d.sync += self.factor.eq(Mux(inverted, -scale, scale))
+        return {"llr_scale": scale, "llr_sign": inverted}
 
     def _read(
         self, m: Module, write: Value, live: dict[str, Value], events: dict[str, Value], pages: list[Value]
@@ -58,7 +77,7 @@ class Registers(Block):
             name: _counter(m, name, each, write & self._writing(self.map[name]))
             for name, each in events.items()
         }
-        live = live | counters
+        live = live | counters | self._scaling(m, write)
         selected = [
             Mux(
                 flop(m, f"reading_{name}", _within(bus.read_address, [register])),
@@ -77,7 +96,9 @@ class SlotRegisters(Registers):
     """The registers of a core with slots. status is that register, and each bit of events steps a counter."""
 
     def __init__(self, formats: CoreFormats) -> None:
-        super().__init__(formats, {"status": In(len(SlotStatus)), "events": In(len(SLOT_EVENTS))})
+        super().__init__(
+            formats, {"status": In(register_map(formats)["status"].bits), "events": In(len(SLOT_EVENTS))}
+        )
 
     def build(self) -> Module:
         m = Module()

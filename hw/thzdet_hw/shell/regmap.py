@@ -6,11 +6,15 @@ from collections.abc import Iterator
 from dataclasses import fields
 from enum import IntEnum
 
+from thzdet_golden.spec.words import LLR_SCALE_BITS, LLR_SCALE_FRAC
+
 from ..common.tables import Register
 from .family import CoreFormats
 
 IDENTITY = int.from_bytes(b"THZD", "big")
 VERSION = 1
+UNIT_SCALE = 1 << LLR_SCALE_FRAC
+"""What LLR_SCALE holds for a factor of 1."""
 
 
 class Commit(IntEnum):
@@ -37,6 +41,20 @@ class SlotStatus(IntEnum):
     BUSY = 2
 
 
+class PairingStatus(IntEnum):
+    """Its further bits in a `paired` one."""
+
+    VECTOR_WAITS = 4
+    CHANNEL_WAITS = 8
+
+
+class LlrSign(IntEnum):
+    """What LLR_SIGN can hold: the bit that a positive LLR means."""
+
+    POSITIVE_IS_ONE = 0
+    POSITIVE_IS_ZERO = 1
+
+
 class Flag(IntEnum):
     """In the last byte of an output beat."""
 
@@ -58,7 +76,7 @@ def design_id(formats: CoreFormats) -> int:
     """
     options = {
         each.name: getattr(part, each.name)
-        for part in (formats.words, formats.core)
+        for part in (formats.design.words, formats.core)
         for each in fields(part)
         if getattr(part, each.name) != each.default
     }
@@ -96,7 +114,11 @@ def _control(formats: CoreFormats) -> Iterator[Register]:
         doc = (
             "CLEARING: the slots are being emptied after a reset. BUSY: a channel is on its way to its slot."
         )
-        yield Register("status", 0x18, "r", doc, 2, values=_names(SlotStatus))
+        bits = _names(SlotStatus)
+        if formats.core.paired:
+            doc += " VECTOR_WAITS: for its slot to be filled. CHANNEL_WAITS: for its slot to be emptied."
+            bits |= _names(PairingStatus)
+        yield Register("status", 0x18, "r", doc, len(bits), values=bits)
     yield Register("beats", 0x1C, "r", "Input beats accepted since reset. It wraps.")
     events = {
         "y": "had a sample at full scale",
@@ -116,10 +138,18 @@ def _of_slots(formats: CoreFormats) -> Iterator[Register]:
     yield Register("slots", 0x3C, "r", "How many there are.", constant=formats.core.slots)
 
 
+def _of_scaling() -> Iterator[Register]:
+    doc = f"The factor on every LLR, times {UNIT_SCALE}, which is also its value after a reset."
+    yield Register("llr_scale", 0xF0, "rw", doc, LLR_SCALE_BITS)
+    doc = "The bit that a positive LLR means. After a reset it is 1, as in Sionna; srsRAN takes 0."
+    yield Register("llr_sign", 0xF4, "rw", doc, 1, values=_names(LlrSign))
+
+
 def register_map(formats: CoreFormats) -> dict[str, Register]:
     """Every register of a core, by name: the shell's own, then the slots' or the family's coefficients."""
     rest = _of_slots(formats) if formats.core.slots else formats.family.registers(formats)
-    return {register.name: register for register in [*_control(formats), *rest]}
+    registers = [*_control(formats), *rest, *(_of_scaling() if formats.core.llr_scaling else ())]
+    return {register.name: register for register in sorted(registers, key=lambda each: each.address)}
 
 
 def address_bits(formats: CoreFormats) -> int:

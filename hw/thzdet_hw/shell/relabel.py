@@ -1,5 +1,7 @@
 """The last stage of a core with slots."""
 
+from typing import Any
+
 from thzdet_golden.spec.orders import sources
 
 from ..formats import Formats
@@ -21,6 +23,13 @@ def _in_own_order(formats: Formats, decision: Staged, skip: int) -> Staged:
     return cat(label.wrap(formats.label), own)
 
 
+def _moved_first(values: list[Any], unused: Staged) -> list[Any]:
+    """A barrel shifter: the first `unused` values go, and zeros follow the others."""
+    for bit, moves in enumerate(unused):
+        values = mux(moves, (values[1 << bit :] + [0] * len(values))[: len(values)], values)
+    return values
+
+
 @pipeline
 def relabel(io: Ports, formats: Formats) -> None:
     """Gives each layer the label and the LLRs of its own order, and moves the layers to the first places.
@@ -28,7 +37,9 @@ def relabel(io: Ports, formats: Formats) -> None:
     In:   decisions  by antenna; a channel's layers are on the last ones
           layers     how many it has
           orders     by antenna, the bits that it skips
+          sinr       for reports, by antenna
     Out:  own        by layer, and then zeros
+          own_sinr   the same
     """
     n = formats.tx
     decisions = io.input("decisions", array(formats.decision, n))
@@ -40,6 +51,7 @@ def relabel(io: Ports, formats: Formats) -> None:
         for decision, skip in zip(decisions, orders, strict=True)
     ]
     unused = (n - layers).wrap(range(n + 1))
-    for bit, moves in enumerate(unused):  # a barrel shifter
-        found = mux(moves, (found[1 << bit :] + [0] * n)[:n], found)
-    io.output("own", register(found, name="layer"), array(formats.decision, n))
+    io.output("own", register(_moved_first(found, unused), name="layer"), array(formats.decision, n))
+    if formats.core.reports:
+        sinr = _moved_first([*io.input("sinr", formats.sinr)], unused)
+        io.output("own_sinr", register(sinr), formats.sinr)

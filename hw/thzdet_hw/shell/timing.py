@@ -3,9 +3,10 @@
 from ..common.tables import Port, layout_of
 from .decomposer import decomposer, shell_tables
 from .family import CoreFormats
-from .flow import FIFO_LATENCY, depth_for
+from .flow import FIFO_LATENCY, depth_for, queued_layout
 from .regmap import register_map
 from .relabel import relabel
+from .scaler import scaler
 
 _WRITE_CYCLES = 2  # of one word over AXI4-Lite
 
@@ -14,6 +15,15 @@ def slot_ports(formats: CoreFormats) -> dict[str, Port]:
     """The engine's, and the shell's own, which it reads as a beat's decisions come out."""
     engine = formats.family.engine(formats)
     return engine.summary | {"format": Port(layout_of(shell_tables(formats)), [engine.latency])}
+
+
+def memories(formats: CoreFormats) -> list[tuple[int, int]]:
+    """The depth and the width of each `Ram` of a core: those of its slots, and those of its queue."""
+    core = formats.core
+    found = [(core.slots, port.layout.size) for port in slot_ports(formats).values()] if core.slots else []
+    if core.queue_ram:
+        found += [(Timing(formats).depth, -(-queued_layout(formats).size // core.lanes))] * core.lanes
+    return found
 
 
 def bits_per_clock(formats: CoreFormats) -> float:
@@ -39,7 +49,13 @@ class Timing:
         """From the cycle in which a beat is accepted to the first in which its result is offered."""
         if formats.core.slots:  # a beat is held for a cycle, to see whether it must wait for its channel
             self.latency += 1 + relabel(formats).latency
+        if formats.core.llr_scaling:
+            self.latency += scaler(formats).latency
         self.depth = depth_for(self.latency, self.interval)
+        """The beats that the queue has room for."""
+        self.capacity = self.depth + formats.core.paired
+        """And the whole core."""
+        self.latency += self.interval * formats.core.paired  # a beat is held to see whether its slot is full
 
     @property
     def decomposition(self) -> int:

@@ -2,6 +2,8 @@
 
 import math
 
+from thzdet_golden.spec.words import LLR_SCALE_BITS
+
 from ..common.decomposer.products import part_width
 from ..common.equaliser import column_folds
 from ..common.front import front_phases
@@ -25,7 +27,11 @@ def _decomposer(formats: CoreFormats) -> float:
     phases = cycles // steps
     held = REGISTER + MUX
     times = words.p_bits**2 * 0.8 * PRODUCT + words.p_bits * (3 * ADDER + 5 * REGISTER)
-    units = math.ceil((2 * n * n - 2 * n + 1) / phases) + math.ceil((2 * n - 1) / phases) + 10 * (not tree)
+    units = (
+        math.ceil((2 * n * n - 2 * n + 1) / phases)
+        + math.ceil((2 * n - 1) / phases)
+        + 10 * (formats.core.kind.family == "punctured")
+    )
     sweeps = (
         units * times
         + n * n * words.p_bits * (3 * ADDER / phases + held * (3 + 24 / phases))
@@ -64,9 +70,17 @@ def estimate(formats: CoreFormats) -> dict[str, float]:
     equaliser = core.lanes * (rows * (columns * tap + 1.5 * shifter) + samples) + rows * weights
     stored = sum(each.count * each.bits for each in register_map(formats).values() if each.banked)
     latency = _EQUALISER_STAGES + front_phases(formats) + formats.family.rough_latency(formats) + FIFO_LATENCY
-    beat_bits = core.lanes * formats.streams * n * formats.decision.width + core.user_bits + 1
+    beat_bits = (
+        core.lanes * formats.streams * n * formats.decision_out.width * (not core.queue_ram)
+        + core.user_bits
+        + 1
+    )
     queued = depth_for(latency, core.folds * formats.streams) * beat_bits
     shell = (3 * REGISTER + 4 * MUX) * stored + (REGISTER + 2 * MUX) * queued + 7000
+    scaled = core.lanes * formats.streams * n * formats.llrs.size * core.llr_scaling
+    shell += scaled * (PRODUCT * LLR_SCALE_BITS + 2 * REGISTER) + core.paired * core.slots * (
+        REGISTER + 5 * MUX
+    )
     return {
         "equaliser": equaliser,
         "decomposer": _decomposer(formats) if core.slots else 0,

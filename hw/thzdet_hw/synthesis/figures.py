@@ -13,7 +13,7 @@ from ..export.verilog import modules
 from ..families import formats_of
 from ..library import Pipeline
 from ..shell.family import CoreFormats
-from ..shell.timing import Timing, slot_ports
+from ..shell.timing import Timing, memories
 from . import asic, ecp5
 from .area import estimate
 from .tools import Patience, command
@@ -26,6 +26,7 @@ _SMALL_BLOCKS = "|".join(
         _BLOCKS,
         r"pnc_rotation\w+|page_\w+|front|pass|taps_\w+|branch_\w+|tree|lane|equaliser",
         r"pivot_step|inverse_root|update_\w+|weigh|puncture|factor|gram|triangle|decomposer|store|relabel",
+        r"demap|join|unexplained|estimate\d+|scale_llrs|pairing",
     ]
 )
 
@@ -50,14 +51,16 @@ def synthesise(
     """Each distinct block is mapped once. Unless the design is large, it is then timed, or routed, as a whole."""
     target, block = (
         one_of("target", target, ["ecp5", "asic"]),
-        one_of("block", block, [*blocks_of(formats), "nc"] if formats.core.survivors else BLOCKS),
+        one_of(
+            "block", block, BLOCKS if formats.core.kind.family == "punctured" else [*blocks_of(formats), "nc"]
+        ),
     )
     liberty = liberty or asic.DEFAULT_LIBERTY
     formats = formats_of(formats.design, "asic" if target == "asic" else "fpga")
     large = sum(estimate(formats).values()) > _SIMULATED
-    if energy and (target != "asic" or block != "core" or formats.core.slots or large):
+    if energy and (target != "asic" or block != "core" or memories(formats) or large):
         raise ThzdetError(
-            "energy is for a whole core without slots, of up to two million gates, "
+            "energy is for a whole core without slots or queue_ram, of up to two million gates, "
             "with --target asic; try one lane"
         )
     command("yosys")
@@ -79,7 +82,9 @@ def synthesise(
     bits = (
         timing.bits_per_clock
         if block == "core"
-        else formats.tx * formats.qam.bits / (formats.core.folds if block in ("pcd", "ssd", "tree") else 1)
+        else formats.tx
+        * formats.qam.bits
+        / (formats.core.folds if block in ("pcd", "ssd", "tree", "demapper") else 1)
     )
     return {
         "format": FORMAT,
@@ -93,8 +98,7 @@ def synthesise(
         "bits_per_clock": bits,
         "latency": top.latency if isinstance(top, Pipeline) else timing.latency,
         "cycles_per_channel": timing.cycles_per_channel,
-        "memory_bits": formats.core.slots
-        and formats.core.slots * sum(each.layout.size for each in slot_ports(formats).values()),
+        "memory_bits": sum(depth * width for depth, width in memories(formats)),
         "throughput_gbps": found["fmax_mhz"] and round(bits * found["fmax_mhz"] / 1e3, 3),
         **found,
     }

@@ -124,7 +124,7 @@ class Bench(Harness):
             span = slice(start * lanes, stop * lanes)
             output = setting.model(y[span], np.concatenate(self.priors)[span] if self.priors else None)
             for beat, wanted in enumerate(
-                expected_beats(formats, setting.link, output.labels, output.llr), start
+                expected_beats(formats, setting.link, output.labels, output.llr, self.llr_scale), start
             ):
                 self._compare(beat, setting, wanted)
             self.job.vectors += len(output.labels)
@@ -143,6 +143,7 @@ class Bench(Harness):
         for name in formats.saturations:
             count = self.saturations[SATURATIONS.index(name)]
             expect(f"SATURATED_{name.upper()}", await self.get(f"saturated_{name}"), count)
+        await self.rescale()
 
     def _compare(self, beat: int, setting: Setting, wanted: np.ndarray) -> None:
         formats = self.job.formats
@@ -190,7 +191,7 @@ async def _full_speed(bench: Bench, setting: Setting) -> None:
     # The old bank is still in use, so these writes must wait, and then reach only the shadow bank.
     swapped = bench.accepted_at[bench.epochs[-1][0]]
     answered = []
-    for name in ("d", "exponent"):
+    for name in ("d" if "d" in bench.registers else "precision", "exponent"):
         await bench.set(name, ~int(bench.loaded.pop(name).flat[0]) & 1)
         answered.append(bench.responded_at)
     if answered[0] <= swapped + timing.drain:
@@ -260,7 +261,9 @@ async def through_axi(dut: HierarchyObject) -> None:
         if formats.core.count_distance:
             fresh.append(settings.overdriven(fresh[0]))
         fresh += [
-            settings.noisy(formats, rng, job.family.other_link(formats, rng, k + 1), job.family.PLAIN, burst)
+            settings.noisy(
+                formats, rng, job.family.other_link(formats, rng, k + 1), job.family.plain(formats), burst
+            )
             for k in range(formats.streams)
         ]
         for setting in [*fresh, settings.flat(fresh[-1])]:

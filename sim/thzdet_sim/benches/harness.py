@@ -19,13 +19,19 @@ from cocotbext.axi import (
     AxiStreamSource,
 )
 
+from thzdet_golden.spec.words import LLR_SCALE_BITS
 from thzdet_hw.shell.axi import DECERR, SLVERR
-from thzdet_hw.shell.regmap import address_bits, register_map
+from thzdet_hw.shell.regmap import UNIT_SCALE, address_bits, register_map
 from thzdet_hw.shell.timing import Timing
 
 from .job import Job, Mismatch, expect, read
 
 PERIOD_NS = 10
+_SCALES = {
+    "as after a reset": range(UNIT_SCALE, UNIT_SCALE + 1),
+    "smaller, and inverted": range(1 - UNIT_SCALE, -2),
+    "larger": range(UNIT_SCALE + 1, 1 << LLR_SCALE_BITS),
+}
 
 T = TypeVar("T")
 
@@ -54,6 +60,7 @@ class Harness:
         self.patience = 20 * self.timing.latency + 200
         self.cycle = 0
         self.violation: Mismatch | None = None
+        job.require("LLR scales", _SCALES if job.formats.core.llr_scaling else ())
         self.forget()
         cocotb.start_soon(self._watch())
 
@@ -64,6 +71,7 @@ class Harness:
         self.offered_at: list[int] = []
         self.stalled_at: set[int] = set()  # cycles in which the output was held back
         self.responded_at = 0  # the first cycle of the latest write response
+        self.llr_scale = UNIT_SCALE  # with its sign
 
     def observe(self) -> None:
         """Called at each edge, for a bench that has more to watch."""
@@ -156,6 +164,21 @@ class Harness:
 
     async def get(self, name: str) -> int:
         return (await self.read(self.registers[name].address))[0]
+
+    async def rescale(self) -> None:
+        """With `llr_scaling`, set the next of the `_SCALES`. No beat may be in the core."""
+        if not self.job.formats.core.llr_scaling:
+            return
+        names = list(_SCALES)
+        expect("LLR_SCALE", await self.get("llr_scale"), abs(self.llr_scale))
+        expect("LLR_SIGN", await self.get("llr_sign"), int(self.llr_scale < 0))
+        used = [name for name, scales in _SCALES.items() if self.llr_scale in scales]
+        self.job.cover("LLR scales", *used)
+        self.llr_scale = int(self.rng.choice(_SCALES[names[(names.index(used[0]) + 1) % len(names)]]))
+        await self.set("llr_scale", abs(self.llr_scale))
+        await self.set("llr_sign", int(self.llr_scale < 0))
+        await self.set("llr_scale", 1 << LLR_SCALE_BITS, SLVERR)
+        await self.set("llr_sign", 2, SLVERR)
 
     async def probe_registers(self) -> None:
         """Those that cannot be written, and addresses that have none."""

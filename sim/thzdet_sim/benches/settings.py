@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from thzdet_golden import Link
+from thzdet_golden import LinearCoefficients, Link
 from thzdet_golden.common.fixed_model import Output, quantise
 from thzdet_golden.families import Loaded
 from thzdet_golden.inputs.noise import Noise
@@ -68,13 +68,12 @@ def hostile(formats: CoreFormats, rng: np.random.Generator, beats: int) -> Setti
     """Coefficients and samples that no channel would give: full scale, arbitrary and zero."""
     family = family_of(formats)
     words = formats.words
-    setting = noisy(formats, rng, formats.design.link, family.PLAIN, 1)
+    setting = noisy(formats, rng, formats.design.link, family.plain(formats), 1)
     loaded = setting.coefficients
     count = beats * formats.core.lanes
-    b = rng.integers(-(1 << words.r_bits - 1), 1 << words.r_bits - 1, loaded.b.shape) >> rng.integers(
-        4, size=loaded.b.shape
-    )
-    d = rng.integers(1 << words.r_bits - 1, size=loaded.d.shape) >> rng.integers(4, size=loaded.d.shape)
+    if not isinstance(loaded, LinearCoefficients):
+        b = stimulus.any_word(rng, words.r_bits, loaded.b.shape)
+        loaded = loaded._replace(b=b, d=stimulus.any_word(rng, 1 - words.r_bits, loaded.d.shape))
     exponent = rng.integers(1 << words.exponent_bits, size=loaded.exponent.shape)
     exponent[0, -1] = (1 << words.exponent_bits) - 1
     f = stimulus.extremes(rng, words.f_bits, loaded.f.shape[1:])[None]
@@ -84,7 +83,7 @@ def hostile(formats: CoreFormats, rng: np.random.Generator, beats: int) -> Setti
     return replace(
         setting,
         samples=samples,
-        coefficients=family.hostile(formats, rng, loaded._replace(f=f, exponent=exponent, d=d, b=b)),
+        coefficients=family.hostile(formats, rng, loaded._replace(f=f, exponent=exponent)),
     )
 
 
@@ -92,6 +91,8 @@ def flat(setting: Setting) -> Setting:
     """The same channel with almost no weight on any layer, so that candidates tie."""
     loaded = setting.coefficients
     samples = np.concatenate([0 * setting.samples[: setting.formats.core.lanes], setting.samples])
+    if isinstance(loaded, LinearCoefficients):
+        return replace(setting, samples=samples, coefficients=loaded._replace(precision=0 * loaded.precision))
     return replace(
         setting, samples=samples, coefficients=loaded._replace(d=np.ones_like(loaded.d), b=0 * loaded.b)
     )
@@ -100,6 +101,7 @@ def flat(setting: Setting) -> Setting:
 def overdriven(setting: Setting) -> Setting:
     """The same samples on a constellation a quarter as wide as the words allow, so that large ones lie far out."""
     loaded = setting.coefficients
+    assert not isinstance(loaded, LinearCoefficients)
     d = np.full_like(loaded.d, max(1 << setting.formats.d.width >> 2, 1))
     return replace(setting, coefficients=loaded._replace(d=d))
 

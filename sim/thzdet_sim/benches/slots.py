@@ -3,6 +3,8 @@
 import bisect
 import itertools
 from collections import defaultdict
+from collections.abc import Awaitable, Callable
+from functools import partial
 
 import cocotb
 import numpy as np
@@ -11,6 +13,7 @@ from cocotb.triggers import ClockCycles, RisingEdge
 from cocotbext.axi import AxiStreamBus, AxiStreamFrame, AxiStreamSource
 
 from thzdet_golden.common.fixed_model import SATURATIONS
+from thzdet_hw.formats import Mark
 from thzdet_hw.shell.host import channel_beats, slot_model, to_beats
 from thzdet_hw.shell.regmap import Flag, SlotStatus
 
@@ -85,8 +88,8 @@ class Bench(Harness):
         self.channels.append((slot, sent))
         return sent
 
-    def feed(self, slots: list[int]) -> None:
-        """A beat for each, with samples from the last channel that was queued for it."""
+    def beats_for(self, slots: list[int]) -> np.ndarray:
+        """A beat for each, with samples from the last channel that was queued for it. It is noted as sent."""
         lanes = self.formats.core.lanes
         latest = dict(self.channels)
         start = len(self.beats)
@@ -98,7 +101,10 @@ class Bench(Harness):
             )
             self.beats.append((slot, samples[self.rng.integers(len(samples), size=lanes)]))
         y = np.concatenate([samples for _, samples in self.beats[start:]])
-        self.send(to_beats(self.formats, self.formats.design.link, y), slots)
+        return to_beats(self.formats, self.formats.design.link, y)
+
+    def feed(self, slots: list[int]) -> None:
+        self.send(self.beats_for(slots), slots)
 
     async def until_stored(self, count: int | None = None) -> None:
         async def waiting() -> None:
@@ -112,7 +118,7 @@ class Bench(Harness):
             20 * left * (self.formats.core.channel_cycles + self.timing.interval),
         )
 
-    def _seen(self, beat: int, indices: list[int]) -> int | None:
+    def seen(self, beat: int, indices: list[int]) -> int | None:
         """Which of its slot's channels a beat must see."""
         times = [self.stored_at[k] for k in indices]
         at = self.accepted_at[beat]
@@ -140,12 +146,12 @@ class Bench(Harness):
         for k, (target, _) in enumerate(self.channels):
             by_slot[target].append(k)
         for beat in range(self.checked, len(self.sent)):
-            groups[self._seen(beat, by_slot[self.beats[beat][0]])].append(beat)
+            groups[self.seen(beat, by_slot[self.beats[beat][0]])].append(beat)
         for index, beats in groups.items():
             slot, sent = (None, None) if index is None else self.channels[index]
             y = np.concatenate([self.beats[beat][1] for beat in beats])
             wanted, saturated = slot_model(
-                formats, sent.detector if sent else "", sent.given if sent else None, y
+                formats, sent.detector if sent else "", sent.given if sent else None, y, self.llr_scale
             )
             for beat, data in zip(beats, wanted, strict=True):
                 got = self.received[beat]
@@ -160,7 +166,7 @@ class Bench(Harness):
             self.saturations += saturated.sum(axis=0)
             self.unwritten += len(beats) * (sent is None)
             if sent:
-                self._cover(slot, sent, int(wanted[0, -1]))
+                self._cover(slot, sent, wanted)
         self.checked = len(self.sent)
         await ClockCycles(self.dut.aclk, self.wait + 4)
         counts = {
@@ -176,18 +182,22 @@ class Bench(Harness):
             }
         ).items():
             expect(name.upper(), await self.get(name), count)
+        await self.rescale()
 
-    def _cover(self, slot: int | None, sent: Channel, flags: int) -> None:
+    def _cover(self, slot: int | None, sent: Channel, beats: np.ndarray) -> None:
         layers = int(sent.given.layers[0])
         self.job.cover("slots", slot)
         self.job.cover("channels", sent.kind)
         self.job.cover("modes", sent.detector)
         self.job.cover("ranks", layers)
         self.job.cover("orders", *enumerate(sent.given.skip[0, -layers:].tolist()))
-        self.job.cover("events", *["a singular flag"] * (flags == Flag.SINGULAR))
+        self.job.cover("events", *["a singular flag"] * int(beats[0, -1] == Flag.SINGULAR))
+        marks = beats[:, self.formats.output["marks"].offset // 8 : -1]
+        self.job.cover("marks", *(mark.name for mark in Mark if (marks & mark).any()))
+        self.job.cover("marks", *["none"] * int((marks == 0).any()))
 
 
-async def _full_rate(bench: Bench) -> None:
+async def full_rate(bench: Bench) -> None:
     """Channels go to every slot at their own rate. Meanwhile beats name any that are ready, with no bubble."""
     core = bench.formats.core
     timing = bench.timing
@@ -268,44 +278,77 @@ async def _traffic(bench: Bench, count: int, beats: int) -> None:
     await bench.check()
 
 
-@cocotb.test()
-async def through_axi(dut: HierarchyObject) -> None:
-    job = Job()
+def require(job: Job, orders: list[str]) -> None:
+    """What any core with slots must meet, with these `orders` of channels and vectors."""
     formats = job.formats
-    bench = Bench(dut, job)
     for group, bins in {
         "slots": range(formats.core.slots),
         "channels": (*KINDS, OVERDRIVEN),
         "modes": formats.core.detectors,
         "ranks": range(1, formats.tx + 1),
         "orders": itertools.product(range(formats.tx), range(formats.qam.axis_bits)),
-        "order": _ORDERS,
+        "order": orders,
+        "marks": ["none", *(mark.name for mark in Mark)] * formats.core.reports,
         "events": _EVENTS,
     }.items():
         job.require(group, bins)
+
+
+async def wake(bench: Bench) -> None:
+    """A reset, and the registers."""
+    await bench.reset()
+    bench.stall(0.2, 0.2, lite=0.3)
+    await ClockCycles(bench.dut.aclk, bench.formats.core.slots)
+    await bench.probe_registers()
+
+
+async def fill_core(bench: Bench) -> None:
+    """Stop the output, and offer slots 0 and 1 more beats than the core can hold."""
+    timing = bench.timing
+    before = len(bench.sent)
+    bench.stall(0, 1)
+    bench.feed([0, 1] * timing.capacity)
+    await ClockCycles(bench.dut.aclk, 2 * timing.capacity * timing.interval + timing.latency)
+    expect("the beats in a full core", len(bench.accepted_at) - before, timing.capacity)
+    bench.job.cover("events", "full back-pressure")
+
+
+async def count_singular(bench: Bench) -> None:
+    """The register of that name, against the flags that the model gives the channels."""
+    flags = (
+        slot_model(bench.formats, each.detector, each.given, each.samples)[0][0, -1]
+        for _, each in bench.channels
+    )
+    expect("SINGULAR", await bench.get("singular"), sum(each == Flag.SINGULAR for each in flags))
+
+
+async def until_covered(bench: Bench, traffic: Callable[[int], Awaitable[None]]) -> None:
+    """Rounds of `traffic`, which is told the beats for each kind of channel, until the job is done."""
+    job = bench.job
+    for _ in range(20):
+        beats = -(-(job.wanted - job.vectors) // (bench.formats.core.lanes * len(KINDS)))
+        if beats <= 0 and not job.holes():
+            break
+        await traffic(min(max(beats, 2), 200))
+
+
+@cocotb.test()
+async def through_axi(dut: HierarchyObject) -> None:
+    job = Job()
+    formats = job.formats
+    bench = Bench(dut, job)
+    require(job, _ORDERS)
     with job.reporting():
-        await bench.reset()
-        bench.stall(0.2, 0.2, lite=0.3)
-        await ClockCycles(dut.aclk, formats.core.slots)
-        await bench.probe_registers()
+        await wake(bench)
         bench.feed([0, formats.core.slots - 1])
-        await _full_rate(bench)
+        await full_rate(bench)
         await _orders(bench)
 
-        start = len(bench.sent)
-        bench.stall(0, 1)
-        bench.feed([0, 1] * bench.timing.depth)
-        await ClockCycles(dut.aclk, 2 * bench.timing.depth * bench.timing.interval + bench.timing.latency)
-        expect("the beats in a full core", len(bench.accepted_at) - start, bench.timing.depth)
-        job.cover("events", "full back-pressure")
+        await fill_core(bench)
         bench.load(0, "zero")
         await ClockCycles(dut.aclk, bench.wait + formats.tx)
         await _traffic(bench, len(KINDS), 4)
-        singular = sum(
-            slot_model(formats, each.detector, each.given, each.samples)[0][0, -1] == Flag.SINGULAR
-            for _, each in bench.channels
-        )
-        expect("SINGULAR", await bench.get("singular"), singular)
+        await count_singular(bench)
 
         bench.load(1)
         bench.load(0)
@@ -316,8 +359,4 @@ async def through_axi(dut: HierarchyObject) -> None:
         bench.feed([0, 1])
         await bench.check()
         await _outer_points(bench)
-        for _ in range(20):
-            beats = -(-(job.wanted - job.vectors) // (formats.core.lanes * len(KINDS)))
-            if beats <= 0 and not job.holes():
-                break
-            await _traffic(bench, len(KINDS), min(max(beats, 2), 200))
+        await until_covered(bench, partial(_traffic, bench, len(KINDS)))

@@ -28,6 +28,25 @@ def extremes(rng: np.random.Generator, bits: int, shape: tuple[int, ...]) -> np.
     return values
 
 
+def any_word(rng: np.random.Generator, bits: int, shape: tuple[int, ...]) -> np.ndarray:
+    """Words that each have a scale of their own. `bits` is as in `Shapes`."""
+    width = bits if bits > 0 else 1 - bits
+    values = rng.integers(-(1 << width - 1), 1 << width - 1, shape) >> rng.integers(min(width, 4), size=shape)
+    return values if bits > 0 else magnitude(values)
+
+
+def on_slicer_boundaries(formats: CoreFormats, rng: np.random.Generator, ties: Arrays) -> None:
+    """Moves a search's samples y on and next to the decision boundaries of its d, and clears some of its b."""
+    words = formats.words
+    ties["d"] = 1 + ties["d"] % max(1 << words.ybar_bits - formats.qam.axis_bits - 2, 1) % (
+        1 << words.r_bits - 2
+    )
+    ties["b"][::2] = 0
+    levels = rng.integers(1 - formats.qam.side // 2, formats.qam.side // 2, ties["y"].shape)
+    ties["y"] = 2 * ties["d"][..., None] * levels - rng.integers(2, size=levels.shape)
+    ties["d"][0], ties["y"][0] = 0, 0
+
+
 def cases(
     formats: CoreFormats,
     rng: np.random.Generator,
@@ -61,13 +80,6 @@ def cases(
 
     # Samples on and next to decision boundaries, and sums that end in half a step or one and a half.
     ties = drawn(any_size, 2 * few)
-    ties["d"] = 1 + ties["d"] % max(1 << words.ybar_bits - formats.qam.axis_bits - 2, 1) % (
-        1 << words.r_bits - 2
-    )
-    ties["b"][::2] = 0
-    levels = rng.integers(1 - formats.qam.side // 2, formats.qam.side // 2, ties["y"].shape)
-    ties["y"] = 2 * ties["d"][..., None] * levels - rng.integers(2, size=levels.shape)
-    ties["d"][0], ties["y"][0] = 0, 0
     on_boundaries(ties)
     ties["samples"][:], ties["f"][:] = 0, 0
     ties["samples"][:, 0, 0] = 1 << words.y_bits - 2

@@ -28,7 +28,7 @@ def run(options: Namespace) -> int:
     for name, formats in designs:
         available = blocks_of(formats)
         blocks = [
-            one_of("block", each, [*available, *["pnc", "nc"] * (not formats.core.survivors)])
+            one_of("block", each, [*available, *["pnc", "nc"] * (formats.core.kind.family == "punctured")])
             for each in listed(options.block or available)
         ]
         print(

@@ -43,7 +43,7 @@ def on_device(
     from thzdet_hw.shell.host import from_beats, to_beats
 
     formats = device.formats
-    words = device.formats.words
+    words = formats.design.words
     channels: Any
     if fixed.chip:
         assert fixed.y_gain is not None

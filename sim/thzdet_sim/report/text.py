@@ -4,7 +4,7 @@ import csv
 import io
 from collections.abc import Iterator, Mapping, Sequence
 
-from thzdet_golden.families import FAMILIES
+from thzdet_golden.families import unused_words
 from thzdet_golden.inputs.textfile import Table
 from thzdet_golden.spec.kinds import DETECTORS, FIXED_DETECTORS
 
@@ -16,8 +16,8 @@ SATURATED = {name: f"vectors saturated {name}" for name in ("y", "z", "ybar")} |
 
 def word_lengths(words: Table, detectors: Sequence[str]) -> str:
     """Those that mean something to any of these detectors."""
-    families = [FAMILIES[DETECTORS[name].family] for name in detectors if name in FIXED_DETECTORS]
-    used = [name for name in words if any(name not in family.UNUSED_WORDS for family in families)]
+    unused = [unused_words(DETECTORS[name]) for name in detectors if name in FIXED_DETECTORS]
+    used = [name for name in words if any(name not in each for each in unused)]
     return " ".join(f"{name}={words[name]}" for name in used or words)
 
 

@@ -57,7 +57,7 @@ def verify(
     verilog: str | None = None,
 ) -> Verdict:
     """Compare a block with the fixed-point model on at least this many vectors. `verilog` replaces its source."""
-    of_core = "slots" if formats.core.slots else "core"
+    of_core = "paired" if formats.core.paired else "slots" if formats.core.slots else "core"
     bench = {"core": of_core, "decomposer": "decomposer"}.get(block, "blocks")
     start = time.monotonic()
     top = f"thzdet_{block}"

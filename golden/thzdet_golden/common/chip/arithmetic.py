@@ -38,6 +38,8 @@ LOG_TABLE = as_log(1 + (np.arange(1 << LOG_INDEX_BITS) + 0.5) / (1 << LOG_INDEX_
 """The log of the middle of each interval of [1, 2)."""
 MANTISSA_TABLE = np.rint(2 ** (MANTISSA_FRAC + np.arange(LOG_OF_4) / LOG_OF_4)).astype(np.int64)
 """The amplitude of each log below `LOG_OF_4`."""
+UNBIASING_LOGS = as_log(1 / (1 - 2.0 ** (-np.arange(8 * LOG_OF_2).clip(1) / LOG_OF_2)))
+"""The log of 1/(1 − e), which unbiases an MMSE estimate of mean square error e, by the log of 1/e. It ends in 0."""
 
 
 def bit_length(values: np.ndarray) -> np.ndarray:
@@ -74,6 +76,17 @@ def amplitude(logs: np.ndarray, bits: int, frac: int = 0) -> np.ndarray:
 def grid_energies(qam: Constellation) -> np.ndarray:
     """Es, the mean energy of the odd-integer grid, for each number of bits that a layer can skip."""
     return np.array([Constellation(qam.order >> 2 * skip).energy for skip in range(qam.axis_bits)])
+
+
+def grid_factors(qam: Constellation, bits: int) -> tuple[np.ndarray, int]:
+    """1/√Es for each number of bits that a layer can skip, good to these `bits`; and the fraction bits of those."""
+    frac = bits + qam.axis_bits
+    return np.rint(2.0**frac / np.sqrt(grid_energies(qam))).astype(np.int64), frac
+
+
+def unbiasing(log_ratios: np.ndarray) -> np.ndarray:
+    """The log of (1 + SINR)/SINR, from that of 1 + SINR."""
+    return UNBIASING_LOGS[log_ratios.clip(0, len(UNBIASING_LOGS) - 1)]
 
 
 def low_bits(bits: int) -> int:

@@ -27,6 +27,15 @@ class Estimates(NamedTuple):
         return np.arange(self.skip.shape[1])[::-1] < self.layers[:, None]
 
 
+class Reports(NamedTuple):
+    """What a slot holds for the option of that name."""
+
+    sinr: np.ndarray
+    """(B, N) By antenna, as `reports.sinr_words` gives it."""
+    misfit_limit: np.ndarray
+    """(B, 1) or by antenna (B, N): a vector fits badly if one of its `Output.distances` is above this."""
+
+
 class Slot(NamedTuple):
     """What a core with slots makes of B channels."""
 
@@ -36,6 +45,8 @@ class Slot(NamedTuple):
     """(B) The flag: the noise leaves a layer under 6 dB, once the others are nulled."""
     scale: np.ndarray
     """(B) The float by which the coefficients multiply a nulled sample."""
+    reports: Reports | None = None
+    """From a detector that has a linear estimate."""
 
 
 def noise_bits(words: WordLengths) -> int:

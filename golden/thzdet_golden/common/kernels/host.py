@@ -4,7 +4,7 @@ import numpy as np
 
 from ...simd.compiling import inner, small
 from ...simd.lanes import Lanes, Pair, cast, fabs, larger, pair, power, rint_integer, smaller, sqrt, where
-from ..host import TAIL, TINY
+from ..host import NOTICEABLE, SAFE, TAIL, TINY
 from .plan import Qam, Streams
 
 
@@ -56,3 +56,21 @@ def input_of(
     step = where(gain > 0, unit / gain, step)
     noise = deviation * deviation + step * step * (1 / 6)
     return step, noise, energy + noise * len(H)
+
+
+@small
+def harmed(d: Lanes, stated: Lanes, total: Lanes) -> Lanes:
+    """As `common.host.harmed`, for one layer."""
+    doubled = d * d * (total - stated) > total * stated * np.log(2)
+    return cast((total > stated * NOTICEABLE) & doubled & (d * d < total * SAFE), np.uint8)
+
+
+@small
+def row_exponent(peak: Lanes, weight: Lanes, top: float, most: int) -> tuple[Lanes, Lanes]:
+    """How often a row's `weight` must be halved, up to `most`, for its `peak` to stay within `top`; and the result."""
+    exponent = cast(0, np.int64)
+    for _ in range(most):
+        over = peak * weight > top
+        weight = where(over, weight * 0.5, weight)
+        exponent = exponent + cast(over, np.int64)
+    return exponent, weight

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...spec.link import Link, rooted
 from ...spec.words import WordLengths
+from ..demapper import EstimateWord, prior_precisions
 from ..fixed_model import stream_constants
 from ..host import antenna_ranges
 
@@ -51,7 +52,10 @@ class Words(NamedTuple):
     residual_frac: int
     largest_square: int
     llr_bits: int
+    llr_frac: int
     llr_shift: int
+    distance_frac: int
+    inverse_bits: int
     bias_bits: int
     bias_frac: int
     bias_shift: int
@@ -60,6 +64,8 @@ class Words(NamedTuple):
     crest: float
     gains: np.ndarray
     steps: np.ndarray
+    estimate: EstimateWord
+    prior_precisions: np.ndarray
 
 
 @lru_cache(maxsize=64)
@@ -89,6 +95,6 @@ def plan(link: Link) -> tuple[Qam, Streams]:
 
 @lru_cache(maxsize=64)
 def plan_words(link: Link, words: WordLengths) -> Words:
-    return Words._make(
-        [*(getattr(words, name) for name in Words._fields[:-2]), *stream_constants(link, words)]
-    )
+    qam = link.constellation
+    derived = [*stream_constants(link, words), EstimateWord.of(qam, words), prior_precisions(qam, words)]
+    return Words._make([*(getattr(words, name) for name in Words._fields[: -len(derived)]), *derived])

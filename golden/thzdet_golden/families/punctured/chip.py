@@ -11,8 +11,8 @@ from ...common.chip.arithmetic import (
     LOG_OF_2,
     LOG_OF_4,
     LONGEST_SHIFT,
+    UNBIASING_LOGS,
     amplitude,
-    as_log,
     divide_by_sqrt,
     fraction_product,
     grid_energies,
@@ -44,8 +44,6 @@ STEP_EXTRA_FRAC = 4
 """The fraction bits that d keeps beyond its own, once that ratio has multiplied it."""
 HEADROOM_BITS = 1
 """What R̊'s words keep free, since `assd` scales its rows up."""
-UNBIASING_LOGS = as_log(1 / (1 - 2.0 ** (-np.arange(SHARE_FRAC * LOG_OF_2).clip(1) / LOG_OF_2)))
-"""The log of k = 1/(1 − share), which takes the bias out of an MMSE estimate, by minus the log of the share."""
 NO_SHARE = 2 * len(UNBIASING_LOGS) - 1
 """Minus the log of a share so small that it rounds to 0."""
 

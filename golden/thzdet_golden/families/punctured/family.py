@@ -26,9 +26,12 @@ from .kernels import float_model as punctured
 from .kernels import float_triangular as triangular
 from .kernels.host import prepare as prepare_tiles
 
-UNUSED_WORDS: tuple[str, ...] = ()
 fixed_model = detect_integers
 decompose = chip.decompose
+
+
+def unused_words(kind: Kind) -> tuple[str, ...]:
+    return "precision_frac", "inverse_bits"
 
 
 def float_model(piece: Piece) -> Found:

@@ -12,7 +12,7 @@ from ...common.chip.arithmetic import (
     MANTISSA_FRAC,
     MANTISSA_TABLE,
     amplitude,
-    grid_energies,
+    grid_factors,
     log2,
     saturate_symmetric,
 )
@@ -31,18 +31,13 @@ from ...common.chip.scaling import ABSENT, choose_scale, energy_logs, row_expone
 from ...spec.constellation import Constellation
 from ...spec.kinds import Kind
 from ...spec.words import LLR_BOOST_BITS, WordLengths
-from .coefficients import TreeCoefficients
+from . import linear_chip
+from .coefficients import TreeCoefficients, combined
 
 
 def weight_frac(words: WordLengths) -> int:
     """The fraction bits that a column of P needs, where it weighs the channel's columns to make a row of W."""
     return words.f_bits + words.ridge_bits + 1
-
-
-def grid_factors(qam: Constellation, words: WordLengths) -> tuple[np.ndarray, int]:
-    """1/√Es for each number of bits that a layer can skip, and the fraction bits of those."""
-    frac = words.r_bits + qam.axis_bits
-    return np.rint(2.0**frac / np.sqrt(grid_energies(qam))).astype(np.int64), frac
 
 
 class Levels(NamedTuple):
@@ -83,18 +78,23 @@ def sort_levels(words: WordLengths, inverse: Inverse, step: PivotStep) -> Levels
 
 
 def nulling_matrix(
-    words: WordLengths, H: np.ndarray, inverse: Inverse, U: np.ndarray, log_gain: np.ndarray
+    words: WordLengths,
+    H: np.ndarray,
+    inverse: Inverse,
+    U: np.ndarray,
+    log_gain: np.ndarray,
+    log_gains: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The mantissas (B, N, M, 2) of ``W = gain · (−H U / s)ᴴ``, and their exponent (B).
 
-    Before the gain no entry is over 1, so all rows share the exponent.
+    `log_gains` (B, N) has each row's gain. No entry is then over that of `log_gain`, so all share the exponent.
     """
     exponent = row_exponent(words, log_gain, words.r_frac)
     f_frac = words.f_shift + words.r_frac
     doublings = inverse.ridge_shift - exponent + f_frac - weight_frac(words)
-    log_factor = log_gain + LOG_OF_4 * doublings - LOG_OF_2 * inverse.gram_shift
-    mantissa = MANTISSA_TABLE[log_factor % LOG_OF_4][:, None, None, None]
-    shift = (-(log_factor // LOG_OF_4)).clip(1, LONGEST_SHIFT)[:, None, None, None]
+    log_factors = log_gains + (LOG_OF_4 * doublings - LOG_OF_2 * inverse.gram_shift)[:, None]
+    mantissa = MANTISSA_TABLE[log_factors % LOG_OF_4][..., None, None]
+    shift = (-(log_factors // LOG_OF_4)).clip(1, LONGEST_SHIFT)[..., None, None]
     weights = round_shift(U * -mantissa, MANTISSA_FRAC + words.p_bits - 1 - weight_frac(words))
     f = round_shift(product(weights * CONJUGATE, adjoint(H)), shift)
     return saturate_symmetric(f, words.f_bits), exponent
@@ -112,7 +112,7 @@ def triangle(
 
     It comes from the rounded W, whose errors are thereby cancelled with the symbols.
     """
-    factors, frac = grid_factors(qam, words)
+    factors, frac = grid_factors(qam, words.r_bits)
     R = round_shift(product(f, H), (words.f_shift - exponent)[:, None, None, None])
     R = saturate_symmetric(R, frac + 1) * factors[skip][:, None, :, None]
     return saturate_symmetric(round_shift(R, frac), words.r_bits)
@@ -130,7 +130,9 @@ def decompose(qam: Constellation, words: WordLengths, kind: Kind, given: Estimat
     log_squares = inverse.log_unit[:, None] - levels.log_pivots - log_energies  # of each d on its grid
     scale = choose_scale(words, inverse, log_energies, np.where(used, log_squares, ABSENT).min(axis=1), 0)
 
-    f, exponent = nulling_matrix(words, given.H, inverse, levels.U, scale.log_gain)
+    ratios = (inverse.log_unit - inverse.log_noise)[:, None] - levels.log_pivots  # of each r² over λ
+    log_gains = scale.log_gain[:, None] + linear_chip.log_level_gains(ratios) * kind.with_linear
+    f, exponent = nulling_matrix(words, given.H, inverse, levels.U, scale.log_gain, log_gains)
     R = triangle(
         qam, words, f, exponent, np.take_along_axis(given.H, levels.antennas[:, None, :, None], 2), skip
     )
@@ -148,4 +150,11 @@ def decompose(qam: Constellation, words: WordLengths, kind: Kind, given: Estimat
         llr_scale=np.ones((blocks, tx)),
         limited=unmarked,
     )
-    return Slot(loaded, inverse.singular, 2.0 ** (words.r_frac + scale.log_gain / LOG_OF_4))
+    factor = 2.0 ** (words.r_frac + scale.log_gain / LOG_OF_4)
+    if not kind.with_linear:
+        return Slot(loaded, inverse.singular, factor)
+    sorted_levels = linear_chip.Sorted(levels.antennas, levels.U, skip, ratios, scale.log_gain, log_gains)
+    linear, reports = linear_chip.tables(
+        qam, words, kind.survivors, given, inverse, sorted_levels, loaded.llr_boost
+    )
+    return Slot(combined(loaded, linear), inverse.singular, factor, reports)

@@ -15,6 +15,7 @@ class Sorted(NamedTuple):
     W: np.ndarray  # (B, N, M) Row k nulls the antennas that are detected after level k
     order: np.ndarray  # (B, N) The antenna of each level
     ridge: np.ndarray  # (B) As given, unless that is too little for a singular channel
+    inverse: np.ndarray  # (B, N, N) R⁻¹ by level, where R is the lower triangle with RᴴR = HᴴH + λI
 
 
 def sort_layers(H: np.ndarray, ridge: np.ndarray) -> Sorted:
@@ -29,12 +30,16 @@ def sort_layers(H: np.ndarray, ridge: np.ndarray) -> Sorted:
     taken = np.zeros(rows.shape[:2], bool)
     W = []
     order = []
+    shares = []
     for _ in range(H.shape[-1]):
         noise = np.where(taken, np.inf, np.linalg.norm(rows, axis=2) ** 2)
         t = (noise <= noise.min(axis=1, keepdims=True) * (1 + TIE)).argmax(axis=1)
         w = rows[each, t, None] / np.sqrt(noise[each, t, None, None])
-        rows = rows - rows @ hermitian(w) * w
+        shares.append(rows @ hermitian(w))
+        rows = rows - shares[-1] * w
         taken[each, t] = True
         W.append(w @ basis)
         order.append(t)
-    return Sorted(np.concatenate(W, axis=1), np.stack(order, axis=1), ridge)
+    antennas = np.stack(order, axis=1)
+    inverse = np.take_along_axis(np.concatenate(shares, axis=2), antennas[..., None], 1)
+    return Sorted(np.concatenate(W, axis=1), antennas, ridge, np.tril(inverse))

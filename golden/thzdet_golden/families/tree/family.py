@@ -1,34 +1,44 @@
 """The searches of the sorted, augmented channel: K-best, and exact maximum likelihood."""
 
 from collections.abc import Callable
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
+from ...common.chip.arithmetic import grid_energies
 from ...common.chip.estimates import Slot
 from ...common.decomposition import LEAST_VARIANCE, column_order, is_singular
+from ...common.demapper import SLOPE_BITS, demap, labels_of
 from ...common.fixed_model import Output
+from ...common.host import harmed
 from ...common.kernels.plan import plan, plan_words
 from ...common.piece import Found, Piece
 from ...inputs.noise import Noise
 from ...matrices import hermitian, largest_part, normalised, qrd
 from ...simd.tiling import Tiling
+from ...spec.constellation import Constellation
 from ...spec.kinds import Kind
 from ...spec.link import Link
 from ...spec.words import WordLengths
-from . import chip, host, sphere
+from . import chip, host, linear_survivor, sphere
 from . import float_model as tree
-from .coefficients import TreeCoefficients
+from .coefficients import AnyTree, combined, split
 from .decomposition import sort_layers
 from .fixed_model import detect_integers
 from .kernels import sphere as sphere_kernel
 from .kernels.fixed_model import detect_fixed
 from .kernels.float_model import detect_float
 from .kernels.host import prepare as prepare_tiles
+from .kernels.linear_survivor import NO_TABLES
 from .kernels.plan import plan_tree
+from .linear_survivor import Linear
 
-UNUSED_WORDS: tuple[str, ...] = ("z_bits", "z_frac", "power_bits", "gain_bits", "bias_bits", "bias_frac")
 decompose = chip.decompose
+
+
+def unused_words(kind: Kind) -> tuple[str, ...]:
+    of_linear = () if kind.with_linear else ("precision_frac", "inverse_bits")
+    return "z_bits", "z_frac", "power_bits", "gain_bits", "bias_bits", "bias_frac", *of_linear
 
 
 def float_model(piece: Piece) -> Found:
@@ -39,25 +49,57 @@ def float_kernel(piece: Piece) -> Found:
     return _stream_by_stream(piece, _k_best_kernel, sphere_kernel.sphere)
 
 
+def _joined(
+    paths: tree.Survivors,
+    left: np.ndarray,
+    terms: Linear,
+    skip: np.ndarray,
+    noise: np.ndarray,
+    qam: Constellation,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Labels and LLRs by level, from the survivors and the linear estimate."""
+    estimate = linear_survivor.estimate(terms, qam.point(paths.positions[:, :, 0]), left)
+    found = demap(estimate, np.maximum(terms.precision - 1 / grid_energies(qam)[skip], 0), skip, qam)
+    linear = np.where(found.ones, found.sizes, -found.sizes) * 2**SLOPE_BITS
+    least = paths.distances[..., :1]
+    gaps = (paths.distances[..., 1:] - least) / noise[:, None, None]
+    ones, sizes = linear_survivor.join(
+        paths.positions,
+        least[..., 0] / noise[:, None],
+        gaps,
+        linear,
+        terms.threshold,
+        terms.ceiling,
+        np.inf,
+        qam,
+    )
+    return labels_of(ones), np.where(ones, sizes, -sizes) / 2**linear_survivor.MIX_BITS
+
+
 def _k_best(piece: Piece) -> Found:
     link, kind, H, y, noise_var, soft, _ = piece
     qam = link.constellation
     variance = noise_var / link.amplitudes[0] ** 2
-    W, order, _ = sort_layers(H, variance / qam.energy)
+    noise = np.maximum(variance, LEAST_VARIANCE)
+    W, order, ridge, inverse = sort_layers(H, variance / qam.energy)
+    gains = linear_survivor.level_gains(inverse, ridge) if kind.with_linear else np.ones(order.shape)
+    W = W * gains[..., None]
     rows = W @ np.take_along_axis(H * link.stretch, order[:, None], 2)
-    level = np.argsort(order)[:, None]
     below = np.ascontiguousarray(rows[:, *np.tril_indices(link.tx, -1), None])
-    R = tree.Triangle(np.maximum(np.einsum("bkk->bk", rows).real, 0), below.view(float), link.skip[order])
+    skip = link.skip[order]
+    R = tree.Triangle(np.maximum(np.einsum("bkk->bk", rows).real, 0), below.view(float), skip)
     nulled = (y @ W.mT / link.amplitudes[0])[..., None].view(float)
     paths = tree.tree(nulled, R, kind.survivors, qam)
-    twice = tree.reliability(paths, tree.residuals(nulled, R, paths, qam), 2 * R.d, qam)[
-        ..., : qam.bits * soft
-    ]
-    llr = twice / 2 / np.maximum(variance, LEAST_VARIANCE)[:, None, None, None]
-    labels = qam.label(paths.positions[:, :, 0])
-    return Found(
-        np.take_along_axis(labels, level, 2), np.take_along_axis(llr, level[..., None], 2), is_singular(H)
-    )
+    left = tree.residuals(nulled, R, paths, qam)
+    if kind.with_linear:
+        terms = linear_survivor.linear_terms(inverse, ridge, noise, gains, skip, kind.survivors, qam)
+        labels, llr = _joined(paths, left, terms, skip, noise, qam)
+    else:
+        labels = qam.label(paths.positions[:, :, 0])
+        llr = tree.reliability(paths, left, 2 * R.d, qam) / 2 / noise[:, None, None, None]
+    level = np.argsort(order)[:, None]
+    llr = np.take_along_axis(llr[..., : qam.bits * soft], level[..., None], 2)
+    return Found(np.take_along_axis(labels, level, 2), llr, is_singular(H))
 
 
 def _k_best_kernel(piece: Piece) -> Found:
@@ -70,7 +112,7 @@ def _k_best_kernel(piece: Piece) -> Found:
         link.stretch,
         link.skip,
         plan(link)[0],
-        plan_tree(link, kind.survivors),
+        plan_tree(link, kind),
         link.constellation.bits * soft,
     )
     return Found(
@@ -99,7 +141,7 @@ def _exact(piece: Piece, start: Found, depth_first: Callable[..., np.ndarray]) -
     H = piece.H * link.stretch * unit[:, None, None]
     y = piece.y * (unit[:, None, None] / link.amplitudes[0])
     ridge = sphere.RIDGE * np.minimum(np.sqrt(piece.noise_var) * unit, 1e3) ** 2 / link.powers[0]
-    W, order, ridge = sort_layers(H, ridge)
+    W, order, ridge, _ = sort_layers(H, ridge)
     R = np.tril(W @ np.take_along_axis(H, order[:, None], 2))
     d = np.einsum("bkk->bk", R).real  # W·H has r − λ/r where the Cholesky factor has r
     R[:, *np.diag_indices(link.tx)] = d / 2 + np.sqrt(d**2 / 4 + ridge[:, None])
@@ -155,17 +197,17 @@ def _stream_by_stream(
 
 def host_model(
     link: Link, words: WordLengths, kind: Kind, H: np.ndarray, noise: Noise, y_gain: np.ndarray | None
-) -> TreeCoefficients:
-    return host.prepare(link, words, kind.survivors, H, *noise, y_gain)
+) -> AnyTree:
+    return host.prepare(link, words, kind, H, *noise, y_gain)
 
 
 def host_kernel(
     link: Link, words: WordLengths, kind: Kind, H: np.ndarray, sigma: np.ndarray, y_gain: np.ndarray
-) -> TreeCoefficients:
+) -> AnyTree:
     exhaustive = host.exhaustive(kind.survivors, link.tx, link.constellation)
-    return prepare_tiles(
-        H, sigma, y_gain, link.amplitudes[0], *plan(link), plan_words(link, words), exhaustive
-    )
+    plans = *plan(link), plan_words(link, words), plan_tree(link, kind)
+    search, linear = prepare_tiles(H, sigma, y_gain, link.amplitudes[0], *plans, exhaustive)
+    return combined(search, linear if kind.with_linear else None)
 
 
 def limited(
@@ -179,7 +221,7 @@ def limited_on_chip(
     link: Link, words: WordLengths, kind: Kind, slot: Slot, H: np.ndarray, noise: Noise
 ) -> np.ndarray:
     """The integers say what each level holds besides its symbol: noise, rounding, and what is not cancelled."""
-    loaded = cast(TreeCoefficients, slot.coefficients)
+    loaded = split(slot.coefficients)[0]
     qam = link.constellation
     W = loaded.f @ [1, 1j] * 2.0 ** (loaded.exponent[..., None] - words.f_shift)
     gain = loaded.y_gain
@@ -191,14 +233,14 @@ def limited_on_chip(
     variance = ((np.sqrt(noise.variance) * gain) ** 2)[:, None]
     total = (variance + 1 / 6) * (abs(W) ** 2).sum(axis=2) + qam.energy * (abs(R / stretch) ** 2).sum(axis=2)
     d = np.where(loaded.by_level(np.asarray(H.any(axis=1))), np.maximum(loaded.d, 0.5), np.inf)
-    return host.harmed(d, variance * slot.scale[:, None] ** 2, total + 4.0**words.residual_shift / 6)
+    return harmed(d, variance * slot.scale[:, None] ** 2, total + 4.0**words.residual_shift / 6)
 
 
 def fixed_model(
     link: Link,
     words: WordLengths,
     kind: Kind,
-    loaded: TreeCoefficients,
+    loaded: AnyTree,
     y: np.ndarray,
     soft: bool = False,
     prior: np.ndarray | None = None,
@@ -211,7 +253,7 @@ def fixed_kernel(
     link: Link,
     words: WordLengths,
     kind: Kind,
-    loaded: TreeCoefficients,
+    loaded: AnyTree,
     y: np.ndarray,
     soft: bool,
     prior: np.ndarray,
@@ -222,7 +264,7 @@ def fixed_kernel(
         if skip.any()
         else skip.astype(np.int32)
     )
-    plans = plan(link)[0], plan_tree(link, kind.survivors), plan_words(link, words)
-    return Output(
-        *detect_fixed(loaded, y, np.ascontiguousarray(skip), *plans, link.constellation.bits * soft)
-    )
+    plans = plan(link)[0], plan_tree(link, kind), plan_words(link, words)
+    search, linear = split(loaded)
+    bits = link.constellation.bits * soft
+    return Output(*detect_fixed(search, linear or NO_TABLES, y, np.ascontiguousarray(skip), *plans, bits))

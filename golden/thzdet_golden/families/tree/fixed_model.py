@@ -4,38 +4,121 @@ from functools import partial
 
 import numpy as np
 
-from ...common.arithmetic import round_shift, square
+from ...common.arithmetic import multiply, rescaled, round_shift, saturate, square
+from ...common.chip.arithmetic import shifted
+from ...common.demapper import SLOPE_BITS, EstimateWord, demap_words, labels_of
 from ...common.fixed_model import Output, at_full_scale, equalise
 from ...spec.constellation import Constellation
 from ...spec.words import WordLengths
 from . import float_model as search
-from .coefficients import TreeCoefficients
-from .float_model import Triangle
+from .coefficients import (
+    GAP_BITS,
+    GAP_FRAC,
+    THRESHOLD_BITS,
+    AnyTree,
+    LinearTables,
+    inverse_frac,
+    leak_format,
+    split,
+)
+from .float_model import Survivors, Triangle
+from .linear_survivor import MIX_BITS, join
+
+LEAST_BITS = THRESHOLD_BITS - 2
+"""The winner's distance, as it is taken off the threshold."""
+
+
+def _from_list(
+    paths: Survivors, left: np.ndarray, R: Triangle, boost: np.ndarray, qam: Constellation, words: WordLengths
+) -> tuple[np.ndarray, np.ndarray]:
+    """Labels and LLRs from the survivors alone. `left` has the winner's residuals, as the squarer takes them."""
+    spacing = np.minimum(round_shift(2 * R.d, words.residual_shift), (2 << words.residual_bits) - 1)
+    twice = search.reliability(paths, left, spacing, qam, partial(square, shift=0, bits=words.residual_bits))
+    size = round_shift(abs(twice) << boost[:, None, None, None], max(words.llr_shift, 0) + 1)
+    llr = np.sign(twice) * np.minimum(size, (1 << words.llr_bits - 1) - 1)
+    return qam.label(paths.positions[:, :, 0]), llr
+
+
+def linear_estimate(
+    linear: LinearTables, best: np.ndarray, left: np.ndarray, qam: Constellation, words: WordLengths
+) -> np.ndarray:
+    """As `linear_survivor.estimate`. A residual was rounded down, so it gets half a step back."""
+    word = EstimateWord.of(qam, words)
+    pull = round_shift(linear.leak[:, None, :, None] * best, leak_format(qam, words)[1] - words.residual_frac)
+    halves = 2 * saturate(left - pull, words.residual_bits + 1)[0] + 1
+    total = linear.inverse_d[:, None, :, None] * halves
+    for level in range(1, best.shape[2]):
+        row = Triangle(linear.inverse_d, linear.inverse_b).row(level)
+        total[:, :, level] += multiply(row[:, None], halves[:, :, :level]).sum(axis=2)
+    doublings = linear.inverse_exponent + word.frac - (inverse_frac(words) + words.residual_frac + 1)
+    correction = shifted(total, doublings[:, None, :, None])
+    return saturate(linear.precision[:, None, :, None] * best + correction, word.bits)[0]
+
+
+def _with_linear(
+    paths: Survivors,
+    left: np.ndarray,
+    R: Triangle,
+    boost: np.ndarray,
+    linear: LinearTables,
+    qam: Constellation,
+    words: WordLengths,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Labels and LLRs from the survivors and the linear estimate."""
+
+    def true_size(distances: np.ndarray, bits: int) -> np.ndarray:
+        doublings = boost.reshape(-1, *[1] * (distances.ndim - 1)) + GAP_FRAC - words.distance_frac
+        return np.minimum(shifted(distances, doublings), (1 << bits) - 1)
+
+    estimate = linear_estimate(linear, qam.point(paths.positions[:, :, 0]), left, qam, words)
+    found = demap_words(estimate, linear.precision, 0 * R.d if R.skip is None else R.skip, qam, words)
+    sizes = rescaled(found.sizes, EstimateWord.of(qam, words).frac - SLOPE_BITS, GAP_FRAC, GAP_BITS)
+    ones, sizes = join(
+        paths.positions,
+        true_size(paths.distances[..., 0], LEAST_BITS),
+        true_size(paths.distances[..., 1:] - paths.distances[..., :1], GAP_BITS),
+        np.where(found.ones, sizes, -sizes),
+        linear.threshold,
+        linear.ceiling,
+        (1 << GAP_BITS) - 1,
+        qam,
+    )
+    sizes = rescaled(sizes, GAP_FRAC + MIX_BITS, words.llr_frac, words.llr_bits - 1)
+    return labels_of(ones), np.where(ones, sizes, -sizes)
+
+
+def coarse_residuals(left: np.ndarray, words: WordLengths) -> np.ndarray:
+    """Signed residuals, no finer and no larger than the squarer takes them."""
+    return saturate(left >> words.residual_shift, words.residual_bits + 1)[0]
 
 
 def tree(
-    y: np.ndarray, R: Triangle, boost: np.ndarray, survivors: int, qam: Constellation, words: WordLengths
+    y: np.ndarray,
+    R: Triangle,
+    boost: np.ndarray,
+    survivors: int,
+    qam: Constellation,
+    words: WordLengths,
+    linear: LinearTables | None = None,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """From nulled samples (B, J, N, 2): labels and LLRs by level, the winner's distance, and whether it saturated."""
     squared = partial(square, shift=words.residual_shift, bits=words.residual_bits)
     paths = search.tree(y, R, survivors, qam, squared)
     left = search.residuals(y, R, paths, qam)
-
-    # LLRs need residuals and spacings no finer and no larger than the squarer takes them.
-    top = 1 << words.residual_bits
-    coarse = (left >> words.residual_shift).clip(-top, top - 1)
-    spacing = np.minimum(round_shift(2 * R.d, words.residual_shift), 2 * top - 1)
-    twice = search.reliability(paths, coarse, spacing, qam, partial(squared, shift=0))
-    size = round_shift(abs(twice) << boost[:, None, None, None], max(words.llr_shift, 0) + 1)
-    llr = np.sign(twice) * np.minimum(size, (1 << words.llr_bits - 1) - 1)
+    coarse = coarse_residuals(left, words)
+    labels, llr = (
+        _with_linear(paths, coarse, R, boost, linear, qam, words)
+        if linear
+        else _from_list(paths, coarse, R, boost, qam, words)
+    )
     # On a dead level, any child but the first adds a saturated square in place of its own.
     own = squared(left).sum(axis=-1)
     saturated = (own.max(axis=-1) >= words.largest_square) | (paths.distances[..., 0] > own.sum(axis=-1))
-    return qam.label(paths.positions[:, :, 0]), llr, paths.distances[..., 0], saturated
+    return labels, llr, paths.distances[..., 0], saturated
 
 
 def detect_integers(
-    loaded: TreeCoefficients,
+    coefficients: AnyTree,
     y: np.ndarray,
     survivors: int,
     qam: Constellation,
@@ -44,9 +127,10 @@ def detect_integers(
     skip: np.ndarray | None = None,
 ) -> Output:
     """Run the detector on input words (B, J, M, 2). The results are in the order of the antennas."""
+    loaded, linear = split(coefficients)
     nulled, over = equalise(y, loaded.f, loaded.exponent, words, words.ybar_bits)
     R = loaded.triangle._replace(skip=None if skip is None else loaded.by_level(skip))
-    labels, llr, distance, saturated = tree(nulled, R, loaded.llr_boost, survivors, qam, words)
+    labels, llr, distance, saturated = tree(nulled, R, loaded.llr_boost, survivors, qam, words, linear)
     level = loaded.level[:, None]
     return Output(
         np.take_along_axis(labels, level, 2),

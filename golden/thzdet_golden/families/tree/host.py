@@ -4,16 +4,29 @@ import numpy as np
 
 from ...common.arithmetic import parts
 from ...common.decomposition import is_singular
-from ...common.host import COLUMNS, CREST, LEAST_STEPS, NOTICEABLE, SLACK, TAIL, TINY, code, input_of
+from ...common.demapper import EstimateWord
+from ...common.host import COLUMNS, CREST, LEAST_STEPS, SLACK, TAIL, TINY, code, harmed, input_of
 from ...matrices import largest_part
 from ...spec.constellation import Constellation
+from ...spec.kinds import Kind
 from ...spec.link import Link
 from ...spec.words import LLR_BOOST_BITS, WordLengths
-from .coefficients import TreeCoefficients
+from .coefficients import (
+    GAP_BITS,
+    GAP_FRAC,
+    INVERSE_EXPONENT_BITS,
+    THRESHOLD_BITS,
+    AnyTree,
+    LinearTables,
+    TreeCoefficients,
+    combined,
+    inverse_frac,
+    leak_format,
+)
 from .decomposition import sort_layers
 from .float_model import schedule
+from .linear_survivor import Linear, level_gains, linear_terms
 
-SAFE = 11.5  # d²/σ², from which slicing a level errs less than once in a million
 MOST_BOOST = (1 << LLR_BOOST_BITS) - 1
 
 
@@ -21,12 +34,6 @@ def exhaustive(survivors: int, levels: int, qam: Constellation) -> int:
     """How many of the first levels keep every path, so that their own d decides nothing. The last never counts."""
     children = schedule(survivors, levels, qam)
     return sum(len(children[k]) == qam.order and qam.order ** (k + 1) <= survivors for k in range(levels - 1))
-
-
-def harmed(d: np.ndarray, stated: np.ndarray, total: np.ndarray) -> np.ndarray:
-    """(B) Whether a level's `total` variance, in place of the `stated`, makes errors likely and twice as likely."""
-    doubled = d**2 * (total - stated) > np.log(2) * total * stated
-    return ((total > NOTICEABLE * stated) & (d**2 < SAFE * total) & doubled).any(axis=1)
 
 
 def _common_scale(
@@ -62,15 +69,38 @@ def _largest_scales(
     return np.minimum.reduce([of_r, of_sample, of_w])
 
 
+def _linear_tables(terms: Linear, qam: Constellation, words: WordLengths) -> LinearTables:
+    """(6) Each of the `terms`, rounded and saturated. A row of R⁻¹ takes the least exponent at which it fits."""
+
+    def word(values: np.ndarray, bits: int, frac: int) -> np.ndarray:
+        top = 2.0**bits - 1
+        return np.rint((values * 2.0**frac).clip(-top, top)).astype(np.int64)
+
+    mantissas = terms.inverse * 2.0 ** inverse_frac(words)
+    excess = largest_part(mantissas, 2) / (2.0 ** (words.inverse_bits - 1) - 1)
+    exponent = np.minimum(np.ceil(np.log2(np.maximum(excess, 1))), (1 << INVERSE_EXPONENT_BITS) - 1)
+    inverse = parts(code(mantissas / 2 ** exponent[..., None], words.inverse_bits))
+    estimate = EstimateWord.of(qam, words)
+    return LinearTables(
+        leak=word(terms.leak, *leak_format(qam, words)),
+        inverse_exponent=exponent.astype(np.int64),
+        inverse_d=np.einsum("bkk->bk", inverse[..., 0]).copy(),
+        inverse_b=inverse[:, *np.tril_indices(len(inverse[0]), -1)],
+        precision=word(terms.precision, estimate.precision_bits, estimate.frac),
+        threshold=word(terms.threshold, THRESHOLD_BITS - 1, GAP_FRAC),
+        ceiling=word(terms.ceiling, GAP_BITS, GAP_FRAC),
+    )
+
+
 def prepare(
     link: Link,
     words: WordLengths,
-    survivors: int,
+    kind: Kind,
     H: np.ndarray,
     noise_var: np.ndarray,
     whitening: np.ndarray | None = None,
     y_gain: np.ndarray | None = None,
-) -> TreeCoefficients:
+) -> AnyTree:
     """The integers that load a tree core for the channels `H`, (B, M, N). The steps have the manual's numbers."""
     qam = link.constellation
     earlier, later = np.tril_indices(link.tx, -1)[::-1]
@@ -78,14 +108,16 @@ def prepare(
 
     # (2) λ counts the rounding of W as noise too. Its rows are about as long as 1.
     noise = given.noise + given.energy * 4.0 ** (1 - words.f_bits) / (2 * link.rx)
-    W, order, _ = sort_layers(given.white, noise / qam.energy)
+    W, order, ridge, inverse = sort_layers(given.white, noise / qam.energy)
     W = W if whitening is None else W @ whitening
+    gains = level_gains(inverse, ridge) if kind.with_linear else np.ones(order.shape)
+    W = W * gains[..., None]
     columns = np.take_along_axis(given.H, order[:, None], 2)
     R = np.tril(W @ columns)
     d = np.maximum(np.einsum("bkk->bk", R).real, TINY)
 
     # (3, 4) A level has the common scale or what fits, and then as much as makes d a whole number.
-    common, boost = _common_scale(d, noise, exhaustive(survivors, link.tx, qam), words)
+    common, boost = _common_scale(d, noise, exhaustive(kind.survivors, link.tx, qam), words)
     gain = given.step[:, None] * 2.0**words.f_shift
     peak = largest_part(W, 2) * gain
     fit = _largest_scales(R, d, peak, noise, qam, words)
@@ -101,7 +133,7 @@ def prepare(
 
     # Rounding a complex number to whole parts adds a variance of 1/6: to each entry of b, and to the residual.
     total = noise[:, None] + (np.arange(link.tx) * qam.energy + 4.0**words.residual_shift) / (6 * scale**2)
-    return TreeCoefficients(
+    search = TreeCoefficients(
         y_gain=unit / (given.step * link.amplitudes[0]),
         f=parts(f),
         exponent=exponent.astype(np.int64),
@@ -114,3 +146,10 @@ def prepare(
         llr_scale=np.ones((len(H), link.tx)),
         limited=harmed(d, variance[:, None], total).astype(np.uint8),
     )
+    if not kind.with_linear:
+        return search
+    word = EstimateWord.of(qam, words)
+    of_residual = gains * scale / 2**words.r_frac
+    largest = word.largest_precision / 2**word.frac
+    terms = linear_terms(inverse, ridge, noise, of_residual, 0 * order, kind.survivors, qam, largest)
+    return combined(search, _linear_tables(terms, qam, words))

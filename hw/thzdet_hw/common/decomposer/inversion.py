@@ -10,6 +10,7 @@ from ...library import (
     Outputs,
     Ports,
     Staged,
+    constant,
     fixed,
     maximum,
     mux,
@@ -28,7 +29,7 @@ from ...library.timeline import Timeline
 from .arithmetic import LOG, leading_zeros, log2, log_constant, split_sum
 from .multiply import fraction
 from .pivoting import lower_places, pivot_steps, positive_fraction, state_layout
-from .products import Dot, dot_products, dot_with_column, part_width
+from .products import Dot, Term, dot_products, dot_with_column, part_width
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,3 +130,12 @@ def mmse_inverse(formats: Formats, channel: Staged, ridge_drop: Staged | int, *,
     log_ridge = register(log2(ridge) + gram_shift, LOG)
     singular = _is_singular(formats, steps[n - 1].after.diagonal, used, log_noise, log_unit)
     return Inverse(steps, gram_shift, ridge_shift, log_unit, log2(peak), log_noise, log_ridge, singular, used)
+
+
+def terms_of_rows(formats: Formats, inverse: Inverse) -> list[list[Term]]:
+    """For each n, the terms of row n of ``A Hᴴ``, after the forward steps. Only A's lower triangle is stored."""
+    final = inverse.steps[formats.tx - 1].after
+    A = dict(zip(lower_places(formats.tx), final.lower, strict=True))
+    A |= {(k, k): Complex(each, constant(0)) for k, each in enumerate(final.diagonal)}
+    antennas = range(formats.tx)
+    return [[Term(A[max(n, j), min(n, j)], j, conjugate=j > n) for j in antennas] for n in antennas]

@@ -11,10 +11,10 @@ from thzdet_golden.spec.link import rooted
 from thzdet_golden.spec.words import LLR_GAIN_FRAC
 
 from ...common.decomposer.arithmetic import LOG, SHIFT, amplitude, log2
-from ...common.decomposer.inversion import Inverse, mmse_inverse
+from ...common.decomposer.inversion import Inverse, mmse_inverse, terms_of_rows
 from ...common.decomposer.multiply import fraction
 from ...common.decomposer.pivoting import Place, lower_places, positive_fraction
-from ...common.decomposer.products import Row, Term, Weighing, equaliser_rows
+from ...common.decomposer.products import Row, Weighing, equaliser_rows
 from ...common.decomposer.scaling import Scale, choose_scale, least_log, log_energy, row_exponent
 from ...formats import Formats
 from ...library import (
@@ -52,7 +52,6 @@ def _equaliser(
     formats: Formats,
     channel: Staged,
     inverse: Inverse,
-    A: dict[Place, Complex],
     diagonal: list[Staged],
     log_energies: list[Staged],
 ) -> dict[str, Any]:
@@ -62,13 +61,12 @@ def _equaliser(
     gains = -model.grid_gains(formats.qam, formats.words)
     gain_shape = fixed(int(-gains.min()).bit_length() + 1, f_bits)
     rows, exponents = [], []
-    for n in range(formats.tx):
+    for n, terms in enumerate(terms_of_rows(formats, inverse)):
         log_largest = register(log2(diagonal[n]) - inverse.log_unit + log_energies[n], LOG)
         exponent = row_exponent(formats, log_largest)
         wanted = inverse.log_unit.floor() + exponent + (word.frac - formats.f.part.frac)
         shift = register(clamp(wanted, 1, LONGEST_SHIFT), SHIFT, held=True)
         gain = wire(lookup(channel.skip[n], gains, f_bits))
-        terms = [Term(A[max(n, j), min(n, j)], j, conjugate=j > n) for j in range(formats.tx)]
         rows.append(Row(terms, gain, shift))
         exponents.append(exponent)
     how = Weighing(gain_shape, complex_of(word.width + formats.qam.axis_bits, word.frac), conjugate_all=False)
@@ -137,12 +135,11 @@ def decompose(formats: Formats, channel: Staged) -> dict[str, Any]:
 
     final = inverse.steps[-1].after
     A = dict(zip(lower_places(formats.tx), final.lower, strict=True))
-    A |= {(k, k): Complex(each, _ZERO.im) for k, each in enumerate(final.diagonal)}
     diagonal = register(
         [mux(x < 0, -x, x.lsb) for x in final.diagonal], positive_fraction(formats), held=True
     )
     log_energies = [log_energy(formats, each) for each in channel.skip]
-    tables = _equaliser(formats, channel, inverse, A, diagonal, log_energies)
+    tables = _equaliser(formats, channel, inverse, diagonal, log_energies)
 
     punctures = _punctures(formats, inverse, A, diagonal)
     scale = _scale(formats, inverse, punctures, log_energies)

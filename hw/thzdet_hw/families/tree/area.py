@@ -1,8 +1,13 @@
 """Estimated gates of a tree engine."""
 
-from ...common.gates import ADDER, MUX, REGISTER, TABLE
+import math
+
+from ...common.gates import ADDER, MUX, PRODUCT, REGISTER, TABLE, demapper
 from ...formats import Formats
 from .blocks.shapes import Plan, cancelled, path, plan_of
+from .tables import GAP
+
+_LINEAR_STAGES = 15  # about, for the linear estimate and its LLRs, besides one for each bit of an axis
 
 
 def _rough_stages(formats: Formats, plan: Plan) -> int:
@@ -15,7 +20,7 @@ def rough_latency(formats: Formats) -> int:
     return (
         sum(_rough_stages(formats, plan_of(formats, k)) for k in range(formats.tx))
         - formats.tx
-        + 5 * formats.core.soft
+        + (_LINEAR_STAGES + formats.qam.axis_bits if formats.core.kind.with_linear else 5 * formats.core.soft)
     )
 
 
@@ -47,6 +52,20 @@ def _level(formats: Formats, plan: Plan) -> float:
     return plan.alive / plan.turns * _expand(formats, plan) + choice * plan.sorts + carried + row
 
 
+def _linear_survivor(formats: Formats) -> float:
+    """The linear estimates, their demappers, and what joins those to the list."""
+    words = formats.words
+    qam = formats.qam
+    n = formats.tx
+    wide = formats.estimate.part.width
+    rest = words.residual_bits + 2
+    product = 4 * PRODUCT * rest * words.inverse_bits + 2 * (rest + words.inverse_bits) * (ADDER + REGISTER)
+    centres = qam.axes * wide * (PRODUCT * qam.axis_bits + ADDER + 3 * MUX + 4 * REGISTER)
+    joined = qam.bits * GAP.width * (7 * ADDER + 9 * REGISTER + (3 + formats.core.survivors) * MUX)
+    turns = math.gcd(n, formats.core.folds)
+    return n * n / 2 * product + n * centres + n / turns * (demapper(qam.axes, qam.axis_bits, wide) + joined)
+
+
 def area(formats: Formats) -> dict[str, float]:
     """Of the search, and of its LLRs."""
     words = formats.words
@@ -55,6 +74,7 @@ def area(formats: Formats) -> dict[str, float]:
     llr_bits = formats.distance().width + words.llr_bits
     llr = TABLE * 2**words.residual_bits + (2 * ADDER + 2 * REGISTER + 4 * MUX) * llr_bits
     soft = n * formats.qam.bits * llr + n * words.residual_bits * REGISTER * rough_latency(formats) / 2
+    soft = _linear_survivor(formats) if core.kind.with_linear else core.soft * soft / core.folds
     crossbar = n * formats.decision.width * (n * MUX + REGISTER)
     search = sum(_level(formats, plan_of(formats, k)) for k in range(n)) + crossbar
-    return {"search": core.lanes * search, "soft": core.lanes * core.soft * soft / core.folds}
+    return {"search": core.lanes * search, "soft": core.lanes * soft}

@@ -4,10 +4,11 @@ Each function computes what the one of its name in the golden package's `familie
 """
 
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
-from thzdet_golden.common.chip.arithmetic import LONGEST_SHIFT
-from thzdet_golden.families.tree.chip import grid_factors, weight_frac
+from thzdet_golden.common.chip.arithmetic import LONGEST_SHIFT, grid_factors
+from thzdet_golden.families.tree.chip import weight_frac
 from thzdet_golden.spec.words import LLR_BOOST_BITS
 
 from ...common.decomposer.arithmetic import LOG, SHIFT, amplitude, log2, mantissa, shift_to
@@ -44,6 +45,7 @@ from ...library import (
     saturate,
     wire,
 )
+from . import linear_decomposer
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,24 +81,36 @@ def sort_levels(formats: Formats, inverse: Inverse) -> Levels:
 
 
 def nulling_matrix(
-    formats: Formats, columns: Staged, inverse: Inverse, levels: Levels, log_gain: Staged
+    formats: Formats,
+    columns: Staged,
+    inverse: Inverse,
+    levels: Levels,
+    log_gain: Staged,
+    log_gains: list[Staged],
 ) -> tuple[list[list[Complex]], Staged]:
     """The mantissas of ``W = gain · (−H U / s)ᴴ`` by level, and the exponent that all rows share.
 
-    The factor from H·u to a mantissa is ``gain / s``, over ``2^exponent`` and the root of the Gram matrix's scale.
-    It is summed as the log of a power, to which a doubling adds 2, and applied as a product and a right shift.
+    Each level has its own entry of `log_gains`, and `log_gain` sets the exponent. The factor from H·u to a mantissa is
+    ``gain / s``, over ``2^exponent`` and the root of the Gram matrix's scale. It is summed as the log of a power, to
+    which a doubling adds 2, and applied as a product and a right shift.
     """
     frac = weight_frac(formats.words)
     exponent = row_exponent(formats, log_gain)
     doublings = inverse.ridge_shift - exponent + (formats.f.part.frac - frac)
-    log_factor = register(log_gain + (doublings << 1) - inverse.gram_shift, LOG)
-    gain = register(-mantissa(log_factor), held=True)
-    shift = register(clamp(-log_factor.scaled(-1).floor(), 1, LONGEST_SHIFT), SHIFT, held=True)
+
+    @cache  # levels that have the same gain share its logic
+    def factor(log_own_gain: Staged) -> tuple[Staged, Staged]:
+        log_factor = register(log_own_gain + (doublings << 1) - inverse.gram_shift, LOG)
+        gain = register(-mantissa(log_factor), held=True)
+        shift = register(clamp(-log_factor.scaled(-1).floor(), 1, LONGEST_SHIFT), SHIFT, held=True)
+        return gain, shift
 
     # The last row goes first: it has the fewest terms and the most entries of the triangle, which then need not wait.
-    rows = [Row(terms, gain, shift) for terms in reversed(levels.terms)]
+    rows = [Row(terms, *factor(each)) for terms, each in zip(levels.terms, log_gains, strict=True)][::-1]
     weight = complex_of(frac + 2, frac)  # a fraction times a mantissa is under 2
-    last_first = equaliser_rows(formats, columns, rows, Weighing(gain.shape, weight, conjugate_all=True))
+    last_first = equaliser_rows(
+        formats, columns, rows, Weighing(rows[0].gain.shape, weight, conjugate_all=True)
+    )
     return last_first[::-1], exponent
 
 
@@ -108,7 +122,7 @@ def triangle(io: Ports, formats: Formats, width: int) -> None:
           skip      how many bits of each axis the column's layer leaves out, for its lower QAM order
     Out:  entry
     """
-    factors, frac = grid_factors(formats.qam, formats.words)
+    factors, frac = grid_factors(formats.qam, formats.words.r_bits)
     total = dot_with_column(io, formats, formats.f, width, conjugate=False)
     exponent = io.input("exponent", formats.exponent)
     skip = io.input("skip", formats.skip)
@@ -143,13 +157,18 @@ def decompose(formats: Formats, channel: Staged) -> dict[str, Any]:
     log_squares = register([inverse.log_unit - pivot - log_energy(formats, bits) for pivot, bits in on_grid])
     log_energies = [log_energy(formats, each) for each in channel.skip]
     scale = choose_scale(formats, inverse, log_energies, least_log(log_squares, used), headroom=0)
-    f, exponent = nulling_matrix(formats, channel.columns, inverse, levels, scale.log_gain)
+    log_gains = [scale.log_gain] * n
+    linear: dict[str, Any] = {}
+    if formats.core.kind.with_linear:
+        sorted_levels = linear_decomposer.Sorted(levels.antennas, levels.log_pivots, levels.terms, skip, used)
+        log_gains, linear = linear_decomposer.tables(formats, channel, inverse, sorted_levels, scale)
+    f, exponent = nulling_matrix(formats, channel.columns, inverse, levels, scale.log_gain, log_gains)
 
     places = [(k, j) for k in reversed(range(n)) for j in range(k + 1)]
     jobs = [Dot(f[k], levels.antennas[j], {"exponent": exponent, "skip": skip[j]}) for k, j in places]
     entries = dot_products(triangle(formats, part_width(formats, len(jobs))), channel.columns, jobs)
     R = dict(zip(places, entries, strict=True))
-    return {
+    return linear | {
         "llr_boost": register(saturate(scale.llr_boost, LLR_BOOST_BITS), name="boost"),
         "exponent": [exponent] * n,
         "f": f,

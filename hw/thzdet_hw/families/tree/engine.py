@@ -22,16 +22,18 @@ def engine(io: Ports, formats: Formats) -> dict[str, Port]:
     start = earliest(equalised.z, formats.core.folds)
 
     coefficients = {}
-    for name, first in [*((f"row{k}", _first_words(k)) for k in range(formats.tx)), ("order", {})]:
-        due = search.inputs[name]
-        coefficients[name] = ports.read(name, due.shape, start + due.stage, first=first)
+    first = {f"row{k}": _first_words(k) for k in range(formats.tx)}
+    for name, due in search.inputs.items():
+        if name != "y":
+            coefficients[name] = ports.read(name, due.shape, start + due.stage, first=first.get(name))
 
-    decisions, flags = [], []
+    decisions, flags, misfits = [], [], []
     for y, raised in zip(equalised.z, equalised.flags, strict=True):
         found = search(y=y, **coefficients)
         decisions.append([[cat(*each) for each in zip(found.labels, found.llrs, strict=True)]])
         flags.append(
             {name: found.saturated if name == "distance" else raised[name] for name in formats.saturations}
         )
-    ports.finish(pulse(io.timeline, start + search.latency), decisions, flags)
+        misfits += [found.misfit] if formats.core.reports else []
+    ports.finish(pulse(io.timeline, start + search.latency), decisions, flags, misfits)
     return ports.reads

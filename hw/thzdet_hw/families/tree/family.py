@@ -18,6 +18,7 @@ TERMS = {
     "Tree": "The search takes the layers one by one, clearest first, and keeps the few best paths, its *survivors*.",
     "Level": "A layer's place in that order. A level is *dead* if nothing of its layer arrives.",
     "W": "The matrix that the equaliser multiplies y by. Its row k leaves only levels 0 to k in the result.",
+    "Linear estimate": "The linear MMSE estimate. An `-mmse` tree weighs it against the survivors for each LLR.",
 }
 
 

@@ -3,12 +3,68 @@
 from collections.abc import Iterator
 
 import numpy as np
+from amaranth.hdl import unsigned
 
 from thzdet_golden import Link
-from thzdet_golden.families.tree.coefficients import TreeCoefficients
+from thzdet_golden.families.tree.coefficients import (
+    GAP_BITS,
+    GAP_FRAC,
+    INVERSE_EXPONENT_BITS,
+    THRESHOLD_BITS,
+    AnyTree,
+    inverse_frac,
+    leak_format,
+    split,
+)
+from thzdet_golden.families.tree.linear_chip import misfit_limits
 
 from ...common.tables import SETTINGS, Register, equaliser_tables, placed, table
 from ...formats import Formats
+from ...library import complex_of, fixed, ufixed
+
+GAP = ufixed(GAP_BITS, GAP_FRAC)
+"""A difference of two path metrics, or the size of a linear LLR, as an `-mmse` tree joins them."""
+THRESHOLD = fixed(THRESHOLD_BITS, GAP_FRAC)
+
+
+class LinearShapes:
+    """The entries of an `-mmse` tree's tables that depend on its design."""
+
+    def __init__(self, formats: Formats) -> None:
+        words = formats.words
+        self.leak = ufixed(*leak_format(formats.qam, words))
+        self.inverse_exponent = unsigned(INVERSE_EXPONENT_BITS)
+        self.inverse_d = ufixed(words.inverse_bits - 1, inverse_frac(words))
+        self.inverse_b = complex_of(words.inverse_bits, inverse_frac(words))
+        self.misfit_limit = ufixed(
+            int(misfit_limits(words, formats.tx)[-1]).bit_length(), words.distance_frac
+        )
+
+
+def linear_tables(formats: Formats) -> Iterator[Register]:
+    """What an `-mmse` tree has for its linear estimate."""
+    n = formats.tx
+    shapes = LinearShapes(formats)
+    yield table(
+        "leak", "What the MMSE bias takes off a level's residual, for each grid unit.", shapes.leak, level=n
+    )
+    doc = "The exponent of a row of the inverse triangle, which takes residuals to linear estimates."
+    yield table("inverse_exponent", doc, shapes.inverse_exponent, level=n)
+    yield table("inverse_d", "That triangle's diagonal.", shapes.inverse_d, level=n)
+    yield table(
+        "inverse_b", "Its other entries, in the order of B.", shapes.inverse_b, entry=n * (n - 1) // 2
+    )
+    yield table(
+        "precision", "One over the mean square error of a linear estimate.", formats.precision, level=n
+    )
+    yield table(
+        "threshold", "The path metric at which the vectors that the list missed count as lying.", THRESHOLD
+    )
+    yield table("ceiling", "The most that they count as lying behind the winner.", GAP, level=n)
+    if formats.core.reports:
+        yield table(
+            "misfit_limit", "The largest metric of a winner that noise explains.", shapes.misfit_limit
+        )
 
 
 def _tables(formats: Formats) -> Iterator[Register]:
@@ -23,19 +79,21 @@ def _tables(formats: Formats) -> Iterator[Register]:
     yield table("level", "The level of each transmit antenna.", formats.level, antenna=n)
     if formats.skip.width:
         yield table("skip", "The bits of an axis that each level leaves out.", formats.skip, level=n)
+    if formats.core.kind.with_linear:
+        yield from linear_tables(formats)
 
 
 def registers(formats: Formats) -> Iterator[Register]:
     """The scale of the LLRs, if there are any, and the coefficients."""
-    if formats.core.soft:
+    if formats.weighs_list:
         doc = "The left shift that takes LLRs to their true scale."
         yield Register("llr_boost", SETTINGS, "rw", doc, formats.llr_boost.width, banked=True)
     yield from placed(_tables(formats))
 
 
 def values(
-    formats: Formats, link: Link, detector: str, coefficients: TreeCoefficients, skip: np.ndarray
+    formats: Formats, link: Link, detector: str, coefficients: AnyTree, skip: np.ndarray
 ) -> dict[str, np.ndarray]:
     """What each register holds, as (B, …), for B channels' coefficients and the bits that their antennas skip."""
-    found = coefficients._asdict() | {"skip": coefficients.by_level(skip)}
-    return {each.name: found[each.name] for each in registers(formats)}
+    found = coefficients._asdict() | {"skip": split(coefficients)[0].by_level(skip)}
+    return {each.name: found[each.name] for each in registers(formats) if each.name in found}

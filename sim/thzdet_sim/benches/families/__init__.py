@@ -7,17 +7,17 @@ import numpy as np
 
 from thzdet_golden import Link
 from thzdet_golden.families import Loaded
-from thzdet_golden.spec.kinds import DETECTORS
+from thzdet_golden.spec.kinds import DETECTORS as DETECTORS
 from thzdet_hw.families import formats_of as formats_of
 from thzdet_hw.shell.family import CoreFormats
 
 from ..stimulus import Arrays
-from . import punctured, tree
+from . import linear, punctured, tree
 
 
 class Family(Protocol):
-    PLAIN: str
-    """A detector whose coefficients serve every mode."""
+    def plain(self, formats: CoreFormats) -> str:
+        """A detector whose coefficients serve every mode."""
 
     def cases(
         self, formats: CoreFormats, rng: np.random.Generator, count: int
@@ -49,8 +49,8 @@ class Family(Protocol):
         """Generous word lengths can put a saturation out of any input's reach."""
 
 
-_FAMILIES: dict[str, Family] = {"punctured": punctured, "tree": tree}
+_FAMILIES: dict[str, Family] = {"punctured": punctured, "tree": tree, "linear": linear}
 
 
 def family_of(formats: CoreFormats) -> Family:
-    return _FAMILIES[DETECTORS[formats.core.detectors[-1]].family]
+    return _FAMILIES[formats.core.kind.family]

@@ -22,7 +22,9 @@ from thzdet_hw.shell.family import CoreFormats
 from .. import stimulus
 from ..stimulus import Arrays, Shapes, ties_in
 
-PLAIN = "ssd"
+
+def plain(formats: CoreFormats) -> str:
+    return "ssd"
 
 
 def _shapes(formats: CoreFormats) -> Shapes:
@@ -48,7 +50,7 @@ def _realistic(formats: CoreFormats, rng: np.random.Generator, count: int) -> Ar
     words = formats.words
     run = 8
     H, y, noise = traffic(link, rng, -(-count // run), run)
-    loaded = prepare(link, Fixed(words), PLAIN, H, noise)
+    loaded = prepare(link, Fixed(words), plain(formats), H, noise)
     samples = quantise(words, loaded.y_gain, y).reshape(-1, 1, link.rx, 2)
     loaded = Coefficients(*(np.repeat(values, run, axis=0) for values in loaded))
     z = nulling.rescale(
@@ -77,6 +79,7 @@ def _realistic(formats: CoreFormats, rng: np.random.Generator, count: int) -> Ar
 
 def cases(formats: CoreFormats, rng: np.random.Generator, count: int) -> Iterator[tuple[str, Arrays]]:
     def unbiased(ties: Arrays) -> None:
+        stimulus.on_slicer_boundaries(formats, rng, ties)
         ties["bias"][0], ties["prior"][0] = 0, 0
 
     return stimulus.cases(formats, rng, count, _shapes(formats), partial(_realistic, formats, rng), unbiased)

@@ -9,17 +9,28 @@ from thzdet_golden import Link
 from thzdet_golden.common.arithmetic import square
 from thzdet_golden.common.fixed_model import equalise, quantise
 from thzdet_golden.families.tree import float_model as search
-from thzdet_golden.families.tree.coefficients import TreeCoefficients
+from thzdet_golden.families.tree.coefficients import AnyTree, LinearTables, split
 from thzdet_golden.families.tree.fixed_model import tree
 from thzdet_golden.receiver.dispatch import Fixed, prepare
 from thzdet_golden.spec.words import LLR_BOOST_BITS
 from thzdet_hw.export.bench import traffic
+from thzdet_hw.families.tree.tables import linear_tables
 from thzdet_hw.shell.family import CoreFormats
 
 from .. import stimulus
 from ..stimulus import Arrays, ties_in
 
-PLAIN = "tree4"
+
+def plain(formats: CoreFormats) -> str:
+    return formats.core.detectors[0]
+
+
+def _linear_shapes(formats: CoreFormats) -> stimulus.Shapes:
+    """Those of the linear estimate's tables, if the tree has one."""
+    tables = linear_tables(formats) if formats.core.kind.with_linear else ()
+    return {
+        each.name: (each.bits if each.signed else -each.bits, tuple(each.axes.values())) for each in tables
+    }
 
 
 def _realistic(formats: CoreFormats, rng: np.random.Generator, count: int) -> Arrays:
@@ -35,10 +46,7 @@ def _realistic(formats: CoreFormats, rng: np.random.Generator, count: int) -> Ar
     return {
         "samples": samples.reshape(-1, link.rx, 2),
         "y": nulled.reshape(-1, link.tx, 2),
-        **{
-            name: np.repeat(getattr(loaded, name), run, axis=0)
-            for name in ("f", "exponent", "d", "b", "llr_boost")
-        },
+        **{name: np.repeat(getattr(loaded, name), run, axis=0) for name in loaded._fields},
     }
 
 
@@ -50,9 +58,15 @@ def cases(formats: CoreFormats, rng: np.random.Generator, count: int) -> Iterato
         "d": (-formats.d.width, (n,)),
         "b": (words.r_bits, (n * (n - 1) // 2, 2)),
         "llr_boost": (-LLR_BOOST_BITS, ()),
+        **_linear_shapes(formats),
     }
     for name, values in stimulus.cases(
-        formats, rng, count, shapes, partial(_realistic, formats, rng), lambda _: None
+        formats,
+        rng,
+        count,
+        shapes,
+        partial(_realistic, formats, rng),
+        partial(stimulus.on_slicer_boundaries, formats, rng),
     ):
         skip = rng.integers(formats.qam.axis_bits if formats.core.slots else 1, size=values["d"].shape)
         yield name, values | {"level": rng.random(skip.shape).argsort(axis=1), "skip": skip}
@@ -62,13 +76,19 @@ def model(formats: CoreFormats, block: str, values: Arrays) -> tuple[Arrays, Arr
     R = search.Triangle(values["d"], values["b"], values["skip"])
     boost = values["llr_boost"]
     level = values["level"]
-    found = tree(values["y"][:, None], R, boost, formats.core.survivors, formats.qam, formats.words)
+    tables = {name: values[name] for name in _linear_shapes(formats)}
+    linear = LinearTables(*(tables[name] for name in LinearTables._fields)) if tables else None
+    found = tree(values["y"][:, None], R, boost, formats.core.survivors, formats.qam, formats.words, linear)
     labels, llrs, distance, saturated = (each[:, 0] for each in found)
     rows = {
         f"row{k}": np.column_stack([R.d[:, k], R.row(k).reshape(len(R.d), -1), values["skip"][:, k]])
         for k in range(formats.tx)
     }
-    return {"y": values["y"], "order": np.column_stack([level, *[boost] * formats.core.soft]), **rows}, {
+    inputs = {"y": values["y"], "order": np.column_stack([level, *[boost] * formats.weighs_list]), **rows}
+    if tables:
+        inputs["linear"] = np.column_stack([each.reshape(len(level), -1) for each in tables.values()])
+    return inputs, {
+        "misfit": distance > tables.get("misfit_limit", 0),
         "labels": np.take_along_axis(labels, level, 1),
         "llrs": np.take_along_axis(llrs, level[..., None], 1),
         "distance": distance,
@@ -89,24 +109,25 @@ def tied(formats: CoreFormats, values: Arrays) -> bool:
     return _tied(formats, values["y"][:64, None], search.Triangle(values["d"][:64], values["b"][:64]))
 
 
-def has_tie(formats: CoreFormats, link: Link, loaded: TreeCoefficients, y: np.ndarray) -> bool:
+def has_tie(formats: CoreFormats, link: Link, loaded: AnyTree, y: np.ndarray) -> bool:
     nulled = equalise(y[None], loaded.f, loaded.exponent, formats.words, formats.words.ybar_bits)[0]
-    return _tied(formats, nulled, loaded.triangle)
+    return _tied(formats, nulled, split(loaded)[0].triangle)
 
 
 def other_link(formats: CoreFormats, rng: np.random.Generator, streams: int) -> Link:
     return formats.design.link
 
 
-def hostile(formats: CoreFormats, rng: np.random.Generator, loaded: TreeCoefficients) -> TreeCoefficients:
+def hostile(formats: CoreFormats, rng: np.random.Generator, loaded: AnyTree) -> AnyTree:
     """With a dead level too."""
     loaded.d[0, -1] *= formats.tx == 1
-    return loaded._replace(llr_boost=rng.integers(1 << LLR_BOOST_BITS, size=1))
+    shapes = _linear_shapes(formats) | {"llr_boost": (-LLR_BOOST_BITS, ())}
+    return loaded._replace(
+        **{name: stimulus.any_word(rng, bits, (1, *shape)) for name, (bits, shape) in shapes.items()}
+    )
 
 
-def in_mode(
-    formats: CoreFormats, rng: np.random.Generator, loaded: TreeCoefficients, detector: str
-) -> TreeCoefficients:
+def in_mode(formats: CoreFormats, rng: np.random.Generator, loaded: AnyTree, detector: str) -> AnyTree:
     return loaded
 
 

@@ -43,16 +43,18 @@ def sort_layers(
     W: np.ndarray,
     columns: np.ndarray,
     level: np.ndarray,
-) -> Lanes:
+    shares: np.ndarray,
+) -> tuple[Lanes, Lanes]:
     """As `decomposition.sort_layers`. Leaves W, the scaled `columns` of H by level, and each antenna's `level`.
 
-    Returns the lanes that are singular.
+    Unless `shares` is empty, it gets R⁻¹, with its rows by antenna. Returns the lanes that are singular, and λ.
     """
     rx, tx = H.shape
     overflowed = invert(H, unit, ridge, Q, rows, energy) > SINGULAR**2
     singular = is_singular(H, unit, ridge, energy, W, columns, level)
     if anywhere(overflowed):
-        invert(H, unit, where(overflowed, SINGULAR_RIDGE, ridge), Q, rows, energy)
+        ridge = where(overflowed, SINGULAR_RIDGE, ridge)
+        invert(H, unit, ridge, Q, rows, energy)
     w = columns[tx - 1]  # free until the last level's column goes there
     for n in range(tx):
         level[n] = cast(-1, unit)
@@ -71,11 +73,13 @@ def sort_layers(
             waiting = where(chosen, 0, waiting)
             for i in range(tx):
                 w[i] = _either(chosen, rows[n, i] * scale, w[i])
-        for n in range(tx if k < tx - 1 else 0):
+        for n in range(tx if k < tx - 1 or len(shares) else 0):
             share = zero(unit)
             rest = cast(0, unit)
             for i in range(tx):
                 share = plus(share, rows[n, i], conj(w[i]))
+            if len(shares):
+                shares[n, k] = share
             for i in range(tx):
                 rows[n, i] = minus(rows[n, i], share, w[i])
                 rest += power(rows[n, i])
@@ -88,7 +92,7 @@ def sort_layers(
         for n in range(tx):
             for m in range(rx if anywhere(level[n] == k) else 0):
                 columns[k, m] = _either(level[n] == k, H[m, n] * unit, columns[k, m])
-    return singular
+    return singular, ridge
 
 
 @small

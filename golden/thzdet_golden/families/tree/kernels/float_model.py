@@ -3,14 +3,18 @@
 import numpy as np
 
 from ....common.decomposition import LEAST_VARIANCE
+from ....common.demapper import SLOPE_BITS
 from ....common.host import LOUDEST
 from ....common.kernels.decomposition import largest, multiply
+from ....common.kernels.demapper import demap
 from ....common.kernels.plan import Qam
-from ....simd.compiling import kernel, small
-from ....simd.lanes import buffer, cast, larger, pairs, reals, smaller, where
+from ....simd.compiling import inner, kernel, small
+from ....simd.lanes import Lanes, buffer, cast, larger, pairs, plus, reals, smaller, where
+from ..linear_survivor import MIX_BITS
 from .decomposition import dot, sort_layers
+from .linear_survivor import Terms, join, linear_terms, raise_levels, terms_of
 from .plan import Tree
-from .search import by_antenna, label_of, reliability, residual, search, workspace
+from .search import Work, by_antenna, label_of, reliability, residual, search, workspace
 
 
 @small
@@ -36,6 +40,42 @@ def _triangle(W: np.ndarray, columns: np.ndarray, stretch: np.ndarray, d: np.nda
         d[k] = larger(dot(W[k], columns[k]).real * stretch[k], 0)
 
 
+@inner
+def _decide(
+    paths: np.ndarray,
+    work: Work,
+    left: np.ndarray,
+    terms: Terms,
+    threshold: Lanes,
+    noise: Lanes,
+    stretch: np.ndarray,
+    skip: np.ndarray,
+    qam: Qam,
+    labels: np.ndarray,
+    llrs: np.ndarray,
+) -> None:
+    """As `family._joined`: leaves `labels` and `llrs` by level, from the survivors and the winner's residuals."""
+    gaps = work.best
+    for s in range(len(paths)):
+        gaps[s] = (work.distances[s] - work.distances[0]) / noise
+    margin = threshold - work.distances[0] / noise
+    if len(paths) > 1:
+        margin = smaller(margin, gaps[len(paths) - 1] * 2)
+    for k in range(len(left)):
+        left[k] -= paths[0, k] * terms.leak[k]
+        estimate = paths[0, k] * terms.precision[k] + left[k] * terms.d[k]
+        for j in range(k):
+            estimate = plus(estimate, terms.b[k * (k - 1) // 2 + j], left[j])
+        c = larger(terms.precision[k] - stretch[k] * stretch[k] * (1 / qam.energy), 0)
+        sizes = llrs[k]
+        linear = demap(estimate * (1 << SLOPE_BITS), c * (1 << SLOPE_BITS), skip[k], qam, sizes)[0]
+        labels[k] = join(
+            paths, gaps, k, smaller(margin, terms.ceiling[k]), linear, sizes, np.inf, qam, work.tags
+        )
+        for bit in range(len(sizes)):
+            sizes[bit] *= 1 / (1 << MIX_BITS)
+
+
 @kernel
 def detect_float(
     channels: np.ndarray,
@@ -58,11 +98,13 @@ def detect_float(
     Q = pairs(buffer((tx, rx + tx, 2), np.float64))
     rows = pairs(buffer((tx, tx, 2), np.float64))
     W, columns = pairs(buffer((2, tx, rx, 2), np.float64))
-    energy, d, level, stretch = reals(buffer((4, tx), np.float64))
+    energy, d, level, stretch, gains = reals(buffer((5, tx), np.float64))
+    shares = pairs(buffer((tx * plan.with_linear, tx, 2), np.float64))
+    terms = terms_of(tx, np.float64)
     b = pairs(buffer((tx * tx // 2, 2), np.float64))
-    nulled = pairs(buffer((tx, 2), np.float64))
+    nulled, left = pairs(buffer((2, tx, 2), np.float64))
     labels, skip = reals(buffer((2, tx), np.int32))
-    twice = reals(buffer((tx, bits), np.float64))
+    by_level = reals(buffer((tx, qam.axes * qam.axis_bits), np.float64))
     work = workspace(plan.survivors, tx, np.float64)
     found = buffer((groups, steps, tx), np.uint8)
     llrs = buffer((groups, steps, tx, bits), np.float64)
@@ -72,25 +114,34 @@ def detect_float(
     for g in range(groups):
         unit = 1 / largest(H[g])
         deviation = smaller(reals(sigma)[g] * unit * (1 / amplitude), LOUDEST)
-        noise = deviation * deviation
-        bad = sort_layers(H[g], unit, noise * (1 / qam.energy), Q, rows, energy, W, columns, level)
+        ridge = deviation * deviation * (1 / qam.energy)
+        noise = larger(deviation * deviation, LEAST_VARIANCE)
+        bad, ridge = sort_layers(H[g], unit, ridge, Q, rows, energy, W, columns, level, shares)
         reals(singular)[g] = cast(bad, np.uint8)
         _by_level(skips, stretches, level, skip, stretch)
+        threshold = cast(0, noise)
+        if plan.with_linear:
+            raise_levels(shares, level, ridge, W, terms, gains)
+            threshold = linear_terms(terms, ridge, noise, gains, stretch, qam, plan, np.inf)
         _triangle(W, columns, stretch, d, b)
         for j in range(steps):
             multiply(W, y[g, j], nulled)
             for k in range(tx):
                 nulled[k] *= unit * (1 / amplitude)
-            alive = search(nulled, d, b, skip, plan, 0, 0, work)
-            best = work.paths[:alive]
-            for k in range(tx):
-                labels[k] = label_of(best[0, k], qam)
-                if bits:
-                    left = residual(nulled, d, b, best[0], k)
-                    reliability(best, work.distances, k, left, d[k] * 2, qam, plan, 0, twice[k])
+            best = work.paths[: search(nulled, d, b, skip, plan, 0, 0, work)]
+            for k in range(tx if bits or plan.with_linear else 0):
+                left[k] = residual(nulled, d, b, best[0], k)
+            if plan.with_linear:
+                _decide(best, work, left, terms, threshold, noise, stretch, skip, qam, labels, by_level)
+            else:
+                for k in range(tx):
+                    labels[k] = label_of(best[0, k], qam)
+                for k in range(tx if bits else 0):
+                    reliability(best, work.distances, k, left[k], d[k] * 2, qam, plan, 0, by_level[k])
+                    for bit in range(bits):
+                        by_level[k, bit] = by_level[k, bit] * 0.5 / noise
             for n in range(tx):
                 output[g, j, n] = cast(by_antenna(labels, level[n]), np.uint8)
                 for bit in range(bits):
-                    difference = by_antenna(twice[:, bit], level[n]) * 0.5
-                    llr[g, j, n, bit] = difference / larger(noise, LEAST_VARIANCE)
+                    llr[g, j, n, bit] = by_antenna(by_level[:, bit], level[n])
     return found, llrs, singular

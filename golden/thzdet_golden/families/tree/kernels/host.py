@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from ....common.host import COLUMNS, CREST, LEAST_STEPS, LOUDEST, NOTICEABLE, SLACK, TAIL, TINY
+from ....common.demapper import PRECISION_WHOLE_BITS
+from ....common.host import COLUMNS, CREST, LEAST_STEPS, LOUDEST, SLACK, TAIL, TINY
 from ....common.kernels.decomposition import largest
-from ....common.kernels.host import code, input_of, part
+from ....common.kernels.host import code, harmed, input_of, part, row_exponent
 from ....common.kernels.plan import Qam, Streams, Words
-from ....simd.compiling import inner, kernel, small
+from ....simd.compiling import allocating, inner, kernel, small
 from ....simd.lanes import (
     Lanes,
     buffer,
@@ -18,13 +19,24 @@ from ....simd.lanes import (
     power,
     reals,
     rint,
+    rint_integer,
     smaller,
     sqrt,
     where,
 )
-from ..coefficients import TreeCoefficients
-from ..host import MOST_BOOST, SAFE
+from ..coefficients import (
+    GAP_BITS,
+    GAP_FRAC,
+    INVERSE_EXPONENT_BITS,
+    INVERSE_LEAST_DOUBLINGS,
+    THRESHOLD_BITS,
+    LinearTables,
+    TreeCoefficients,
+)
+from ..host import MOST_BOOST
 from .decomposition import dot, sort_layers
+from .linear_survivor import Terms, linear_terms, raise_levels, terms_of
+from .plan import Tree
 
 
 @inner
@@ -85,23 +97,53 @@ def _level_scale(d: Lanes, fit: Lanes, common: Lanes) -> Lanes:
 def _round_row(w: np.ndarray, peak: Lanes, gain: Lanes, scale: Lanes, words: Words, f: np.ndarray) -> Lanes:
     """The exponent of a row of W. Leaves its mantissas in `f`, and what they stand for at this `scale` in `w`."""
     top = 2.0 ** (words.f_bits - 1) - 1
-    weight = gain * scale
-    exponent = cast(0, np.int64)
-    for _ in range(words.max_exponent):
-        over = peak * weight > top
-        weight = where(over, weight * 0.5, weight)
-        exponent = exponent + cast(over, np.int64)
+    exponent, weight = row_exponent(peak, gain * scale, top, words.max_exponent)
     for m in range(len(w)):
         f[m] = rounded = code(w[m] * weight, top)
         w[m] = pair(cast(rounded.real, scale), cast(rounded.imag, scale)) * (scale / weight)
     return exponent
 
 
+@allocating
+def _empty_tables(groups: int, tx: int) -> LinearTables:
+    return LinearTables(
+        leak=buffer((groups, tx), np.int64),
+        inverse_exponent=buffer((groups, tx), np.int64),
+        inverse_d=buffer((groups, tx), np.int64),
+        inverse_b=buffer((groups, tx * (tx - 1) // 2, 2), np.int64),
+        precision=buffer((groups, tx), np.int64),
+        threshold=buffer((groups,), np.int64),
+        ceiling=buffer((groups, tx), np.int64),
+    )
+
+
 @small
-def _harmed(d: Lanes, stated: Lanes, total: Lanes) -> Lanes:
-    """As `host.harmed`, for one level."""
-    doubled = d * d * (total - stated) > total * stated * np.log(2)
-    return cast((total > stated * NOTICEABLE) & doubled & (d * d < total * SAFE), np.uint8)
+def _word(value: Lanes, bits: int, frac: int) -> Lanes:
+    top = 2.0**bits - 1
+    return rint_integer(larger(smaller(value * 2.0**frac, top), -top))
+
+
+@inner
+def _linear_tables(terms: Terms, threshold: Lanes, qam: Qam, words: Words, out: LinearTables, g: int) -> None:
+    """As `host._linear_tables`, into group `g`."""
+    top = 2.0 ** (words.inverse_bits - 1) - 1
+    steps = cast(2.0 ** (words.inverse_bits - 1 - INVERSE_LEAST_DOUBLINGS), threshold)
+    leak_frac = words.residual_frac + qam.axis_bits + 1
+    frac = words.estimate.frac
+    reals(out.threshold)[g] = _word(threshold, THRESHOLD_BITS - 1, GAP_FRAC)
+    for k in range(len(terms.d)):
+        row = k * (k - 1) // 2
+        peak = terms.d[k]
+        for j in range(k):
+            peak = larger(peak, part(terms.b[row + j]))
+        exponent, weight = row_exponent(peak, steps, top, (1 << INVERSE_EXPONENT_BITS) - 1)
+        for j in range(k):
+            pairs(out.inverse_b)[g, row + j] = code(terms.b[row + j] * weight, top)
+        reals(out.inverse_exponent)[g, k] = exponent
+        reals(out.inverse_d)[g, k] = _word(terms.d[k] * weight, words.inverse_bits - 1, 0)
+        reals(out.leak)[g, k] = _word(terms.leak[k], leak_frac + 1, leak_frac)
+        reals(out.precision)[g, k] = _word(terms.precision[k], frac + PRECISION_WHOLE_BITS, frac)
+        reals(out.ceiling)[g, k] = _word(terms.ceiling[k], GAP_BITS, GAP_FRAC)
 
 
 @kernel
@@ -113,15 +155,22 @@ def prepare(
     qam: Qam,
     streams: Streams,
     words: Words,
+    plan: Tree,
     exhaustive: int,
-) -> TreeCoefficients:
-    """The coefficients, tiled, for tiled channels and noise standard deviations. A gain of 0 is left to the host."""
+) -> tuple[TreeCoefficients, LinearTables]:
+    """The coefficients, tiled, for tiled channels and noise standard deviations. A gain of 0 is left to the host.
+
+    The linear estimate's tables are empty unless the `plan` has one.
+    """
     H = pairs(channels)
     groups, rx, tx = H.shape
     Q = pairs(buffer((tx, rx + tx, 2), np.float64))
     rows = pairs(buffer((tx, tx, 2), np.float64))
     W, columns = pairs(buffer((2, tx, rx, 2), np.float64))
-    energy, level, d, fit, peak = reals(buffer((5, tx), np.float64))
+    energy, level, d, fit, peak, gains, stretch = reals(buffer((7, tx), np.float64))
+    shares = pairs(buffer((tx * plan.with_linear, tx, 2), np.float64))
+    terms = terms_of(tx, np.float64)
+    linear = _empty_tables(groups * plan.with_linear, tx)
     out = TreeCoefficients(
         y_gain=buffer((groups,), np.float64),
         f=buffer((groups, tx, rx, 2), np.int64),
@@ -148,7 +197,12 @@ def prepare(
         reals(out.y_gain)[g] = unit / (step * amplitude)
 
         noise += heard * (4.0 ** (1 - words.f_bits) / (2 * rx))
-        singular = sort_layers(H[g], unit, noise * (1 / qam.energy), Q, rows, energy, W, columns, level)
+        ridge = noise * (1 / qam.energy)
+        singular, ridge = sort_layers(H[g], unit, ridge, Q, rows, energy, W, columns, level, shares)
+        for k in range(tx):
+            gains[k] = stretch[k] = cast(1, noise)
+        if plan.with_linear:
+            raise_levels(shares, level, ridge, W, terms, gains)
         gain = step * 2.0**words.f_shift
         for k in range(tx):
             d[k], fit[k], peak[k] = _fit(W[k], columns[: k + 1], noise, gain, qam, words)
@@ -163,8 +217,13 @@ def prepare(
             reals(out.d)[g, k] = larger(code(dot(W[k], columns[k]), r_top).real, 0)
             reals(out.level)[g, k] = cast(level[k], np.int64)
             total = noise + (k * qam.energy + 4.0**words.residual_shift) / (scale * scale * 6)
-            limited |= _harmed(d[k], stated * stated, total)
+            limited |= harmed(d[k], stated * stated, total)
+            gains[k] *= scale * 2.0**-words.r_frac
+        if plan.with_linear:
+            most = 2**PRECISION_WHOLE_BITS - 2.0**-words.estimate.frac
+            threshold = linear_terms(terms, ridge, noise, gains, stretch, qam, plan, most)
+            _linear_tables(terms, threshold, qam, words, linear, g)
         reals(out.llr_boost)[g] = boost
         reals(out.singular)[g] = cast(singular, np.uint8)
         reals(out.limited)[g] = limited
-    return out
+    return out, linear

@@ -5,12 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ....spec.kinds import Kind
 from ....spec.link import Link
 from ..float_model import flips, schedule
+from ..linear_survivor import threshold_base
 
 
 class Tree(NamedTuple):
     survivors: int
+    with_linear: bool
+    threshold_base: int
     sides: tuple[int, int]
     children: np.ndarray  # [level, :count] as in `schedule`
     counts: np.ndarray
@@ -19,14 +23,16 @@ class Tree(NamedTuple):
 
 
 @lru_cache(maxsize=64)
-def plan_tree(link: Link, survivors: int) -> Tree:
+def plan_tree(link: Link, kind: Kind) -> Tree:
     qam = link.constellation
-    levels = schedule(survivors, link.tx, qam)
+    levels = schedule(kind.survivors, link.tx, qam)
     children = np.zeros((link.tx, max(map(len, levels)), 2), np.int64)
     for level, each in enumerate(levels):
         children[level, : len(each)] = each
     return Tree(
-        survivors,
+        kind.survivors,
+        kind.with_linear,
+        threshold_base(kind.survivors),
         qam.sides,
         children,
         np.array([*map(len, levels)]),

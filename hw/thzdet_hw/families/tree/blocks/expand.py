@@ -16,6 +16,7 @@ from ....library import (
     constant,
     invert_if,
     lookup,
+    mux,
     pipeline,
     plus_or_minus,
     register,
@@ -66,7 +67,7 @@ def _nearest_first(
     place = wire(cat(nearest >= 0, bits, skip))
     order = _enumeration(formats, side)
 
-    choices = []
+    choices: list[_Choice] = []
     for rank in range(count):
         left = nearest
         far = constant(0)
@@ -77,6 +78,10 @@ def _nearest_first(
         size = register(residual(left, formats, far))
         negative = register((left < 0) & ~far)
         signed = cat(invert_if(size, negative), negative).with_frac(size.frac)
+        if (
+            rank and formats.core.kind.with_linear
+        ):  # the linear estimate needs what is truly left on a dead level
+            signed = mux(far, choices[0].residual, signed.wrap(choices[0].residual.shape))
         choices.append(_Choice(position, wire(square(size, formats), name="energy"), signed))
     return choices
 

@@ -5,10 +5,13 @@ from typing import Any
 
 from amaranth.lib import data
 
+from ....common.tables import layout_of
 from ....formats import Formats
 from ....library import Ports, Staged, array, cat, choose, pipeline, register, wire
 from ....library.sharing import share
+from ..tables import linear_tables
 from .level import level
+from .linear_survivor import decide
 from .shapes import coefficients, plan_of
 from .soft import label_of, reliability, spacing_of
 
@@ -43,9 +46,11 @@ def tree(io: Ports, formats: Formats) -> None:
     In:   y             by level, the nulled samples
           rowK          for each level K, its row of the triangle; due as that level begins
           order         each antenna's level, and how often the LLRs are doubled; due after the last level
+          linear        in an -mmse tree, the tables of the linear estimate; due then too
     Out:  labels, llrs  by antenna
           distance      the winner's path metric
           saturated     whether one of its levels added as much as a saturated residual does
+          misfit        for reports, whether that metric is beyond its limit
     """
     n = formats.tx
     io.every(formats.core.folds)
@@ -65,8 +70,15 @@ def tree(io: Ports, formats: Formats) -> None:
 
     layout = data.StructLayout({"level": array(formats.level, n), "llr_boost": formats.llr_boost})
     order = io.input("order", layout, stage=stage)
-    decisions = wire([label_of(each) for each in paths[0].points], name="label")
-    if formats.core.soft:
+    if formats.core.kind.with_linear:
+        tables = io.input("linear", layout_of(linear_tables(formats)), stage=stage)
+        decided = decide(formats, paths, distances, [row.skip for row in rows], order.llr_boost, tables)
+        decisions = wire([cat(*each) for each in zip(decided.labels, decided.llrs, strict=True)])
+        if formats.core.reports:
+            io.output("misfit", register(distances[0] > tables.misfit_limit, name="beyond"), 1)
+    else:
+        decisions = wire([label_of(each) for each in paths[0].points], name="label")
+    if formats.core.soft and not formats.core.kind.with_linear:
         llrs = _llrs(formats, paths, distances, rows, order.llr_boost)
         decisions = wire([cat(*each) for each in zip(decisions, llrs, strict=True)])
     by_antenna = register([choose(each, decisions) for each in order.level])

@@ -21,9 +21,10 @@ def point(formats: Formats) -> data.ArrayLayout:
 
 def signed_residuals(formats: Formats) -> data.ArrayLayout:
     """A symbol's residual on each axis, as far as LLRs need it. Empty in a core without them."""
-    return array(
-        fixed(formats.residual.width + 1, formats.residual.frac), formats.qam.axes * formats.core.soft
-    )
+    axes = (
+        2 if formats.core.kind.with_linear else formats.qam.axes
+    )  # BPSK's other axis still has noise to cancel
+    return array(fixed(formats.residual.width + 1, formats.residual.frac), axes * formats.weighs_list)
 
 
 def cancelled(formats: Formats) -> ComplexLayout:
@@ -83,7 +84,7 @@ def plan_of(formats: Formats, index: int) -> Plan:
     is_last = index == formats.tx - 1
     children = levels[index]
     survivors = core.survivors
-    if is_last and not core.soft:  # only the winner is wanted, and it is some path's nearest child
+    if is_last and not formats.weighs_list:  # only the winner is wanted, and it is some path's nearest child
         children = children[:1]
         survivors = 1
     count = alive * len(children)

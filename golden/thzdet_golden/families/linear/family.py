@@ -1,0 +1,99 @@
+"""The linear MMSE detector in fixed point. `families.Family` explains each name."""
+
+from collections.abc import Callable
+from typing import Any, cast
+
+import numpy as np
+
+from ...common.chip.estimates import Slot
+from ...common.decomposition import LEAST_VARIANCE
+from ...common.fixed_model import Output
+from ...common.host import TINY, harmed
+from ...common.kernels.plan import plan, plan_words
+from ...inputs.noise import Noise
+from ...matrices import largest_part
+from ...spec.kinds import Kind
+from ...spec.link import Link
+from ...spec.words import WordLengths
+from . import chip, host
+from .coefficients import LinearCoefficients
+from .decomposition import mmse_equaliser
+from .fixed_model import detect_integers
+from .kernels.fixed_model import detect_fixed
+from .kernels.host import prepare as prepare_tiles
+
+_OF_OTHERS = (
+    *("z_bits", "z_frac", "power_bits", "gain_bits", "bias_bits", "bias_frac"),
+    *("r_bits", "r_frac", "ybar_bits", "residual_bits", "residual_frac", "inverse_bits"),
+)
+decompose = chip.decompose
+
+
+def unused_words(kind: Kind) -> tuple[str, ...]:
+    return _OF_OTHERS
+
+
+def host_model(
+    link: Link, words: WordLengths, kind: Kind, H: np.ndarray, noise: Noise, y_gain: np.ndarray | None
+) -> LinearCoefficients:
+    return host.prepare(link, words, H, *noise, y_gain)
+
+
+def host_kernel(
+    link: Link, words: WordLengths, kind: Kind, H: np.ndarray, sigma: np.ndarray, y_gain: np.ndarray
+) -> LinearCoefficients:
+    return prepare_tiles(H, sigma, y_gain, link.amplitudes[0], *plan(link), plan_words(link, words))
+
+
+def limited(
+    link: Link, words: WordLengths, kind: Kind, H: np.ndarray, noise: Noise, prepare: Callable[[Kind], Any]
+) -> np.ndarray:
+    """The host's step leaves no doubt."""
+    return np.ones(len(H), bool)
+
+
+def limited_on_chip(
+    link: Link, words: WordLengths, kind: Kind, slot: Slot, H: np.ndarray, noise: Noise
+) -> np.ndarray:
+    """Compares the error that the integers leave in each unbiased estimate with that of exact arithmetic."""
+    loaded = cast(LinearCoefficients, slot.coefficients)
+    energy = link.constellation.energy
+    F = loaded.f @ [1, 1j] * 2.0 ** (loaded.exponent[..., None] - words.f_shift)
+    heard = H * (loaded.y_gain * link.amplitudes[0])[:, None, None]
+    variance = (np.sqrt(noise.variance) * loaded.y_gain)[:, None] ** 2
+    c = np.maximum(loaded.precision / link.stretch - slot.scale[:, None] * link.stretch / energy, TINY)
+    leaks = F @ heard - c[..., None] * np.eye(link.tx)
+    total = (variance + 1 / 6) * (abs(F) ** 2).sum(axis=2) + energy * (abs(leaks) ** 2).sum(axis=2) + 1 / 6
+
+    peak = np.maximum(largest_part(heard, (1, 2)), TINY)[:, None]
+    exact = np.maximum(variance / peak**2, LEAST_VARIANCE)
+    error = exact * mmse_equaliser(heard / peak[..., None], exact[:, 0] / energy).diagonal
+    stated = error / np.maximum(1 - error / energy, TINY)
+    return harmed(np.where(H.any(axis=1), link.stretch, np.inf), stated, total / c**2)
+
+
+def fixed_model(
+    link: Link,
+    words: WordLengths,
+    kind: Kind,
+    loaded: LinearCoefficients,
+    y: np.ndarray,
+    soft: bool = False,
+    prior: np.ndarray | None = None,
+    skip: np.ndarray | None = None,
+) -> Output:
+    return detect_integers(loaded, y, link.constellation, words, soft, skip)
+
+
+def fixed_kernel(
+    link: Link,
+    words: WordLengths,
+    kind: Kind,
+    loaded: LinearCoefficients,
+    y: np.ndarray,
+    soft: bool,
+    prior: np.ndarray,
+    skip: np.ndarray,
+) -> Output:
+    bits = link.constellation.bits * soft
+    return Output(*detect_fixed(loaded, y, skip, plan(link)[0], plan_words(link, words), bits))

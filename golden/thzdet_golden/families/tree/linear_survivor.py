@@ -1,0 +1,128 @@
+"""The linear MMSE estimate as one more survivor of a tree, for floating and fixed point alike.
+
+A short list is sure of itself even when it has missed the vector that was sent. The linear estimate is never
+overconfident, and a count of lattice points says how far to trust the list. docs/coded.md has the reasoning.
+
+R is the Cholesky factor of the sorted, augmented channel, r its diagonal, and λ = σ²/Es. Everything is by level.
+The constants were fitted to the achievable rate, on Rayleigh, correlated and line-of-sight channels.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...spec.constellation import Constellation
+
+MOST_GAIN = 4
+"""The most that a level's power is raised, to give its residual the variance σ². It is reached at an SINR of 1/3."""
+THRESHOLD_A_LAYER = 0.75
+THRESHOLD_SLOPE = 11 / 16
+"""With `threshold_base`, these make `Linear.threshold`."""
+CEILING_FACTOR = 48
+"""A level's ceiling is this times the square of its SINR over its order."""
+MIX_BITS = 2
+"""An LLR is three parts the list's and one part the linear estimate's, over 2^this."""
+LIST_SHARE = 3
+
+
+class Linear(NamedTuple):
+    """What takes the residuals of the best path to LLRs, for B channels. Distances are in units of σ²."""
+
+    leak: np.ndarray
+    """(B, N) λ/r, in a residual's unit: what the bias of an MMSE estimate takes off a level for each grid unit."""
+    inverse: np.ndarray
+    """(B, N, N) R⁻¹, from residuals to grid units, with each row times its precision."""
+    precision: np.ndarray
+    """(B, N) As in `common.demapper`."""
+    threshold: np.ndarray
+    """(B) All the vectors that the list missed weigh about as much as one at this distance."""
+    ceiling: np.ndarray
+    """(B, N) The most that they lie behind the winner. On a level whose points crowd, a list tries too few."""
+
+
+def threshold_base(survivors: int) -> int:
+    """A longer list has missed only vectors that are farther: one more for each doubling."""
+    return survivors.bit_length()
+
+
+def level_gains(inverse: np.ndarray, ridge: np.ndarray) -> np.ndarray:
+    """(B, N) The factors 1/√(1 − λ/r²), which give each row of W the length 1, from R⁻¹ (B, N, N) and λ (B)."""
+    error = ridge[:, None] * np.einsum("bkk->bk", inverse).real ** 2
+    return np.maximum(1 - error, 1 / MOST_GAIN) ** -0.5
+
+
+def linear_terms(
+    inverse: np.ndarray,
+    ridge: np.ndarray,
+    noise: np.ndarray,
+    scale: np.ndarray,
+    skip: np.ndarray,
+    survivors: int,
+    qam: Constellation,
+    largest_precision: float = np.inf,
+) -> Linear:
+    """From R⁻¹ (B, N, N), λ and σ² (B) on the grid of `qam`, and what each level's residual was multiplied by."""
+    order = qam.order >> 2 * skip
+    stretch = np.sqrt((qam.order - 1) / (order - 1))  # as `Link.stretch`
+    over_r = np.einsum("bkk->bk", inverse).real
+    precision = np.minimum(
+        stretch**2 / (noise[:, None] * np.linalg.norm(inverse, axis=2) ** 2), largest_precision
+    )
+
+    # ρ is the geometric mean of each level's 1 + SINR over its order: the room that a point has in the noise.
+    ratios = qam.energy / (noise[:, None] * over_r**2)
+    log_rho = np.log2(ratios / order).mean(axis=1)
+    a_layer = THRESHOLD_A_LAYER + np.where(log_rho > 0, THRESHOLD_SLOPE * (2**log_rho - 1), log_rho)
+    crowding = np.minimum.accumulate(np.maximum(ratios - 1, 0) / order, axis=1)
+    return Linear(
+        leak=scale * ridge[:, None] * over_r * stretch,
+        inverse=(precision / stretch)[..., None] * inverse / scale[:, None],
+        precision=precision,
+        threshold=threshold_base(survivors) + len(inverse[0]) * a_layer,
+        ceiling=CEILING_FACTOR * crowding**2,
+    )
+
+
+def estimate(terms: Linear, best: np.ndarray, left: np.ndarray) -> np.ndarray:
+    """(B, J, N, 2) The MMSE estimate times its precision, from the `best` path's points and residuals.
+
+    The estimate is ``x̂ + R⁻¹(e − λ x̂/r)``, so it needs no second equaliser.
+    """
+    unexplained = (left - terms.leak[:, None, :, None] * best) @ [1, 1j]
+    correction = unexplained @ terms.inverse.mT
+    return terms.precision[:, None, :, None] * best + np.stack([correction.real, correction.imag], axis=-1)
+
+
+def join(
+    positions: np.ndarray,
+    least: np.ndarray,
+    gaps: np.ndarray,
+    linear: np.ndarray,
+    threshold: np.ndarray,
+    ceiling: np.ndarray,
+    largest: float,
+    qam: Constellation,
+) -> tuple[np.ndarray, np.ndarray]:
+    """(B, J, N, bits) Whether each bit is 1, and 2^`MIX_BITS` times the size of its LLR.
+
+    The survivors are at these `positions`. The winner's distance is `least`, and the others lie these `gaps`
+    behind it, in the unit of the estimate's `linear` LLRs. A bit that none has flipped gets the `largest` gap.
+
+    Signed toward the winner's bit, a linear LLR is a. The vectors that the list missed lie a
+    *margin* behind the winner, and are taken to vote as the linear estimate does: they weigh as one at
+    ``margin + max(a, 0)`` against the winner's bit, and one at ``margin + max(−a, 0)`` for it.
+    """
+    bits = qam.to_bits(qam.label(positions)) > 0
+    winner = bits[:, :, 0]
+    gap = np.where(bits[:, :, 1:] != winner[:, :, None], gaps[..., None, None], largest).min(
+        axis=2, initial=largest
+    )
+
+    margin = threshold[:, None] - least
+    if gaps.shape[-1]:
+        margin = np.minimum(margin, 2 * gaps[..., -1])
+    margin = np.minimum(margin[..., None], ceiling[:, None])[..., None]
+    a = np.where(winner, linear, -linear)
+    joined = np.minimum(gap, margin + np.maximum(a, 0)) - np.minimum(0, margin + np.maximum(-a, 0))
+    toward = LIST_SHARE * joined + a
+    return winner ^ (toward < 0), abs(toward)

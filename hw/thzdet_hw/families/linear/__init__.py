@@ -1,0 +1,1 @@
+"""The linear MMSE detector: the equaliser, and a demapper for each layer."""

@@ -1,0 +1,18 @@
+"""Estimated gates of a linear engine."""
+
+import math
+
+from ...common.gates import demapper
+from ...formats import Formats
+
+
+def rough_latency(formats: Formats) -> int:
+    """About how many cycles the engine takes after its equaliser."""
+    return formats.qam.axis_bits + 3 + math.gcd(formats.tx, formats.core.folds)
+
+
+def area(formats: Formats) -> dict[str, float]:
+    """Of the demappers."""
+    qam = formats.qam
+    copies = formats.core.lanes * formats.tx / math.gcd(formats.tx, formats.core.folds)
+    return {"search": 0, "soft": copies * demapper(qam.axes, qam.axis_bits, formats.estimate.part.width)}

@@ -1,0 +1,49 @@
+"""From linear estimates to decisions, bit for bit as the golden package's `fixed_model.decide`."""
+
+import math
+
+from ...common.demapper import demap
+from ...common.tables import layout_of
+from ...formats import Formats
+from ...library import Ports, any_of, array, mux, pipeline, register, ufixed
+from ...library.sharing import share
+from .tables import layer_tables
+
+
+@pipeline
+def demapper(io: Ports, formats: Formats) -> None:
+    """Each layer's label and LLRs. In a folded core, several layers take turns. Inputs hold for the interval.
+
+    In:   estimates     by antenna, the linear estimate times its precision
+          layers        their tables
+    Out:  labels, llrs  by antenna
+          misfit        for reports, whether any estimate lies beyond its limit from the nearest point
+    """
+    n = formats.tx
+    llr = formats.llr
+    io.every(formats.core.folds)
+    estimates = io.input("estimates", array(formats.estimate, n))
+    layers = io.input("layers", layout_of(layer_tables(formats)))
+
+    jobs = [
+        {
+            "estimate": each,
+            "precision": layers.precision[k],
+            "skip": layers.skip[k] if formats.skip.width else 0,
+        }
+        for k, each in enumerate(estimates)
+    ]
+    found = share(demap(formats, ufixed(llr.width - 1, llr.frac)), math.gcd(n, formats.core.folds), jobs)
+    io.output("labels", [each.label for each in found], array(formats.label, n))
+    if formats.core.soft:
+        llrs = [
+            [mux(one, size, -size) for one, size in zip([*each.label][::-1], each.sizes, strict=True)]
+            for each in found
+        ]
+        io.output("llrs", register(llrs, llr, name="llr"), array(formats.llrs, n))
+    if formats.core.reports:
+        beyond = register(
+            [each.residual > limit for each, limit in zip(found, layers.misfit_limit, strict=True)]
+        )
+        io.output("misfit", any_of(beyond), 1)
+    io.mark_results()
