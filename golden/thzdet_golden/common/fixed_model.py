@@ -35,6 +35,8 @@ def prior_words(words: WordLengths, llr_scale: np.ndarray, prior: np.ndarray) ->
 def true_llr(words: WordLengths, llr_scale: np.ndarray, llr: np.ndarray) -> np.ndarray:
     """The core's LLR words (B, J, ΣS_i, bits) as ln(P1/P0), in the steps and the range of a word."""
     step = 2.0**-words.llr_frac
+    if (llr_scale == 1).all():
+        return llr * step
     return quantise_llr(words, llr * (step * llr_scale[:, None, :, None])) * step
 
 

@@ -10,10 +10,10 @@ from thzdet_golden.inputs.errors import ThzdetError
 
 from ..files.atomic import write
 from .chunks import Plan, empty_tally
-from .scenario import Scenario
+from .scenario import Scenario, is_later
 from .tally import EVENTS, Tally
 
-FORMAT = 3
+FORMAT = 4
 """Raise it with any change that gives a seed other counts, and have `resume` mark those counts as stale."""
 
 
@@ -24,12 +24,17 @@ class Progress:
     tally: Tally
 
 
-def _is_stale(version: int, scenario: Scenario, model: str) -> bool:
+def _is_stale(version: int, scenario: Scenario, curve: tuple[str, str]) -> bool:
     """Whether a model's counts in a checkpoint of this format must not be mixed with today's.
 
     Format 1 has fixed-point counts from another host step. Up to format 2, some processors got float 256-QAM wrong.
     """
-    return version < 3 and scenario.source.link.qam == 256 if model == "float" else version == 1
+    return version < 3 and scenario.source.link.qam == 256 if curve[1] == "float" else version == 1
+
+
+def _with_later_curves(values: np.ndarray, count: int) -> np.ndarray:
+    """An array (SNR, curve, …) with `count` more curves, of zeros."""
+    return np.pad(values, [(0, 0), (0, count), *[(0, 0)] * (values.ndim - 2)])
 
 
 def resume(scenario: Scenario, path: Path | None) -> tuple[Progress, np.ndarray]:
@@ -43,20 +48,27 @@ def resume(scenario: Scenario, path: Path | None) -> tuple[Progress, np.ndarray]
         saved = json.loads(path.read_text(encoding="utf-8"))
         if saved["format"] not in range(1, FORMAT + 1) or saved["fingerprint"] != scenario.fingerprint:
             raise ValueError("it is from another scenario, or a later release")
-        events = np.array(saved["tally"]["events"]).reshape(*shape, -1)
+        later = sum(map(is_later, scenario.curves)) * (saved["format"] < 4)
+        had = shape[0], shape[1] - later
+        events = np.array(saved["tally"]["events"]).reshape(*had, -1)
         saved["tally"]["events"] = np.pad(events, [(0, 0), (0, 0), (0, len(EVENTS) - events.shape[-1])])
-        old = Tally(
-            **{
-                name: np.array({"tones": [], **saved["tally"]}[name], like.dtype).reshape(like.shape)
-                for name, like in vars(tally).items()
-            }
+        arrays = {
+            name: np.array({"tones": [], **saved["tally"]}[name], like.dtype).reshape(*had, *like.shape[2:])
+            for name, like in vars(tally).items()
+        }
+        old = Tally(**{name: _with_later_curves(each, later) for name, each in arrays.items()})
+        progress = Progress(
+            int(saved["done"]), _with_later_curves(np.array(saved["wanted"], bool).reshape(had), later), tally
         )
-        progress = Progress(int(saved["done"]), np.array(saved["wanted"], bool).reshape(shape), tally)
     except (ValueError, KeyError, TypeError, OSError) as error:
         raise ThzdetError(f"cannot resume from {path} ({error}); move or delete it to start again") from None
     plan = Plan.of(scenario)
     chunks = -(-old.draws.sum(axis=-1) // (plan.chunk * plan.length * plan.tones // plan.vectors_a_draw))
-    stale = chunks * [_is_stale(saved["format"], scenario, model) for _, model in scenario.curves]
+    stale = chunks * [_is_stale(saved["format"], scenario, curve) for curve in scenario.curves]
+    if later:  # those catch up with the floating-point curve of the same detector
+        twin = scenario.curves.index(("mmse", "float"))
+        stale[:, -later:] = chunks[:, twin, None]
+        progress.wanted[:, -later:] = progress.wanted[:, twin, None]
     tally.merge(old, stale == 0)
     return progress, stale
 

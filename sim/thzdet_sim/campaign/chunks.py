@@ -217,15 +217,10 @@ def _uncoded(
                         counts[at][heard.blocks, slot],
                     )
                     if run.soft:
-                        pair = (
-                            each[:, :, part][:, :, link.used_bits[part]]
-                            for each in (link.to_bits(labels), llr)
-                        )
-                        tally.weigh(
-                            (*at, slot),
-                            first * per_block,
-                            *(each.reshape(blocks * per_block, -1) for each in pair),
-                        )
+                        sent = np.ascontiguousarray(labels[:, :, part])
+                        sent = sent.reshape(blocks * per_block, -1, link.streams[stream])
+                        soft = np.ascontiguousarray(llr[:, :, part]).reshape(*sent.shape, -1)
+                        tally.weigh((*at, slot), first * per_block, sent, soft, link.skip[part])
                 if plan.span == plan.length and heard.blocks == slice(None):  # these draws are complete
                     record(at, counts.pop(at))
     for at, complete in counts.items():

@@ -39,10 +39,18 @@ def _trials(scenario: Scenario, slot: int) -> list[int]:
     return [vectors * scenario.source.bits[slot], vectors * symbols, vectors]
 
 
-def _doubt(tally: Tally, curve: int, slot: int) -> tuple[np.ndarray, np.ndarray]:
-    """The best scale at each SNR, and the doubt (SNR, group) that it leaves."""
+def _doubt(tally: Tally, curve: int, slot: int, fit_scale: bool) -> tuple[np.ndarray, np.ndarray]:
+    """The scale at each SNR, which is the best one or else 1, and the doubt (SNR, group) that it leaves."""
     best = tally.doubt[:, curve, slot].sum(axis=-1).argmin(axis=-1)
-    return SCALES[best], tally.doubt[np.arange(len(best)), curve, slot, best]
+    chosen = best if fit_scale else np.full_like(best, SCALES.tolist().index(1))
+    return SCALES[chosen], tally.doubt[np.arange(len(chosen)), curve, slot, chosen]
+
+
+def _rate(name: str, doubt: np.ndarray, draws: np.ndarray, bits: int) -> Table:
+    """An achievable rate and its interval, from each group's `doubt` and `draws` of these `bits`."""
+    rates = 1 - leave_one_out(doubt, draws > 0) / np.maximum(leave_one_out(draws, draws > 0) * bits, 1)
+    found = jackknife(rates) if draws.sum() > 1 else (rates[0], 0, 1)
+    return dict(zip([name, f"{name}_low", f"{name}_high"], np.clip(found, 0, 1).tolist(), strict=True))
 
 
 def _points(scenario: Scenario, tally: Tally, curve: int, slot: int) -> Iterator[Table]:
@@ -62,14 +70,9 @@ def _points(scenario: Scenario, tally: Tally, curve: int, slot: int) -> Iterator
             row |= {f"{name}s": draws * sizes[kind], f"{name}_errors": errors}
             row |= {ratio + end: value for end, value in zip(["", "_low", "_high"], estimate, strict=True)}
         if scenario.run.soft:
-            scale, doubt = (each[point] for each in _doubt(tally, curve, slot))
-            rates = 1 - leave_one_out(doubt, by_group > 0) / np.maximum(
-                leave_one_out(by_group, by_group > 0) * sizes[0], 1
-            )
-            found = jackknife(rates) if draws > 1 else (rates[0], 0, 1)
-            row |= dict(
-                zip(["rate", "rate_low", "rate_high"], np.clip(found, 0, 1).tolist(), strict=True)
-            ) | {"llr_scale": float(scale)}
+            scale, doubt = (each[point] for each in _doubt(tally, curve, slot, True))
+            row |= _rate("rate", doubt, by_group, sizes[0]) | {"llr_scale": float(scale)}
+            row |= _rate("rate_unscaled", _doubt(tally, curve, slot, False)[1][point], by_group, sizes[0])
         yield row | dict(zip(EVENTS, tally.events[point, curve].tolist(), strict=True))
 
 
@@ -78,7 +81,9 @@ def target_of(run: Run) -> tuple[str, float]:
     if run.code:
         return f"BLER {run.target_bler:g}", run.target_bler
     if run.target_rate:
-        return f"a rate of {run.target_rate:g} bits a bit", 1 - run.target_rate
+        return f"a rate of {run.target_rate:g} bits a bit" + ", unscaled" * (
+            run.fit_scale is False
+        ), 1 - run.target_rate
     return f"BER {run.target_ber:g}", run.target_ber
 
 
@@ -86,7 +91,7 @@ def shortfall(scenario: Scenario, tally: Tally, curve: int, slot: int) -> tuple[
     """The sums and the trials (SNR, group) of what the target is about. Their ratio falls as SNR rises."""
     kind = 2 if scenario.run.code else 0
     sums = (
-        _doubt(tally, curve, slot)[1]
+        _doubt(tally, curve, slot, scenario.run.fit_scale is not False)[1]
         if scenario.run.target_rate
         else tally.errors[:, curve, slot, kind].astype(float)
     )
@@ -150,7 +155,8 @@ def _notes(scenario: Scenario, tally: Tally) -> Iterator[str]:
             "This design is meant for spatially tuned line of sight, and these channels are Rayleigh's. "
             "For the link that it is meant for, give --channel los"
         )
-    if lacking := {name for name, model in scenario.curves if model != "float"} - set(design.core.detectors):
+    lacking = {name for name, model in scenario.curves if model != "float"} - set(design.core.detectors)
+    if lacking and not scenario.derived:
         own = design.core.detectors[-1]
         yield f"The core has no {' or '.join(sorted(lacking))}; for its own loss, give --detector {own}"
     noise = Noise(np.full(len(H), source.noise_var(scenario.run.snr[-1])))

@@ -29,12 +29,11 @@ from thzdet_golden.spec.design import (
     parse_link,
     parse_words,
 )
-from thzdet_golden.spec.kinds import FIXED_DETECTORS
 from thzdet_golden.spec.words import WordLengths, for_slots, longest_on_chip
 
 from .channels import KINDS, PATHS, Channel, describe, parse_channel, parse_impairments
 from .coding import parse_code
-from .settings import Run, parse_run
+from .settings import Run, in_fixed_point, parse_run
 from .sources import NomaCell, SingleUser
 
 _TABLES = ["link", "words", "core", "channel", "impairments", "noma", "run"]
@@ -81,11 +80,20 @@ class Scenario:
 
     @property
     def curves(self) -> list[tuple[str, str]]:
-        """(detector, model). A detector without a fixed-point form runs in floating point alone."""
-        pairs = [(detector, model) for detector in self.run.detectors for model in self.run.models]
-        return [
-            (detector, model) for detector, model in pairs if model == "float" or detector in FIXED_DETECTORS
+        """(detector, model). A detector without a fixed-point form runs in floating point alone.
+
+        Those of `mmse` in fixed point come last, so that the others keep the places that they had without them.
+        """
+        quantised = in_fixed_point(self.run, self.source.link)
+        has_mmse = self.design is not None and self.design.core.detectors == ("mmse",)
+        pairs = [
+            (detector, model)
+            for detector in self.run.detectors
+            for model in self.run.models
+            if model == "float"
+            or (detector in quantised and (has_mmse or (detector, model) != ("mmse", "rtl")))
         ]
+        return sorted(pairs, key=is_later)
 
     def fixed(self, H: np.ndarray, noise_var: float, band: int = 1) -> Fixed:
         """A core with slots has one gain for the whole campaign. Any other has one for each band, or channel."""
@@ -102,7 +110,11 @@ class Scenario:
     @property
     def fingerprint(self) -> str:
         """Changes with anything in the scenario that could change a count, the contents of files included."""
-        digest = hashlib.sha256(json.dumps([self.tables, 1], sort_keys=True).encode())
+        tables = self.tables
+        if "core" in tables:  # as it was before a core could have `mmse`, which the run names in any case
+            detectors = [each for each in tables["core"]["detectors"] if each != "mmse"] or ["ssd"]
+            tables = tables | {"core": tables["core"] | {"detectors": detectors}}
+        digest = hashlib.sha256(json.dumps([tables, 1], sort_keys=True).encode())
         channel = self.source.channel
         if isinstance(channel, Stored):
             digest.update(np.ascontiguousarray(channel.H).data)
@@ -110,6 +122,11 @@ class Scenario:
             for frequency in channel.frequencies.tolist():
                 digest.update(repr(channel.absorption.coefficient(frequency)).encode())
         return digest.hexdigest()[:16]
+
+
+def is_later(curve: tuple[str, str]) -> bool:
+    """Whether a curve is one that checkpoints up to format 3 lack."""
+    return curve[0] == "mmse" and curve[1] != "float"
 
 
 # A change to one of these keys makes some of the file's other keys meaningless.
@@ -165,7 +182,7 @@ def _check_core(design: Design, run: Run) -> None:
     from thzdet_hw.families import formats_of
     from thzdet_hw.shell.host import check_job
 
-    for detector in set(run.detectors) & set(FIXED_DETECTORS):
+    for detector in set(in_fixed_point(run, design.link)) - {"mmse"} or design.core.detectors[-1:]:
         check_job(
             formats_of(design),
             design.link,
@@ -217,8 +234,9 @@ def _source(tables: Table, link: Link, channel: Channel, run: Run) -> SingleUser
 
 def _core(tables: Table, given: Design | None, link: Link, run: Run) -> Architecture:
     """The given design's core, or one with just what the run needs, under the scenario's own [core]."""
+    quantised = in_fixed_point(run, link)
     needs = {
-        "detectors": [each for each in run.detectors if each in FIXED_DETECTORS] or ["ssd"],
+        "detectors": [each for each in quantised if each != "mmse"] or quantised or ["ssd"],
         "soft": run.soft or bool(run.code),
         "priors": run.iterations > 1,
     }

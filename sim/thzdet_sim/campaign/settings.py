@@ -38,6 +38,13 @@ class Run:
     noise_error_db: float = 0.0
     channel_error_db: float | None = None
     tone_group: int | None = None
+    fit_scale: bool | None = None
+
+
+def in_fixed_point(run: Run, link: Link) -> list[str]:
+    """The detectors that run in fixed point if any do. `mmse` stays a float baseline where only float can do it."""
+    plain = link.streams == (link.tx,) and run.iterations == 1
+    return [each for each in run.detectors if each in FIXED_DETECTORS and (plain or each != "mmse")]
 
 
 def parse_snr(value: object) -> tuple[float, ...]:
@@ -79,11 +86,12 @@ def parse_run(table: Table, link: Link) -> Run:
             or link.orders
         ):
             raise ThzdetError(
-                f"{detector} is Sionna's, and runs here in floating point on one stream of one QAM order, "
+                f"{detector} is a yardstick, and runs here in floating point on one stream of one QAM order, "
                 "in one pass; drop it"
             )
         if detector not in PEERS:
-            fixed_point = "float" not in models or (len(models) > 1 and detector in FIXED_DETECTORS)
+            quantised = in_fixed_point(replace(run, detectors=detectors, iterations=iterations), link)
+            fixed_point = "float" not in models or (len(models) > 1 and detector in quantised)
             check_detector(link, detector, fixed_point, soft=soft or bool(run.code), priors=iterations > 1)
     if run.theory and link.orders:
         raise ThzdetError("the theory is for one QAM order; drop it, or give one order")
@@ -120,5 +128,6 @@ def parse_run(table: Table, link: Link) -> Run:
         noise_error_db=number("noise_error_db", run.noise_error_db, -60, 60),
         channel_error_db=None if error_db is None else number("channel_error_db", error_db, -200, 20),
         tone_group=None if run.tone_group is None else whole("tone_group", run.tone_group, 1, 1 << 15),
+        fit_scale=None if run.fit_scale is None else flag("fit_scale", run.fit_scale),
         **counts,  # type: ignore[arg-type]
     )

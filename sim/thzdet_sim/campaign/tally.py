@@ -69,17 +69,16 @@ class Tally:
             self.hits[at],
         )
 
-    def weigh(self, at: tuple[int, int, int], first: int, sent: np.ndarray, llr: np.ndarray) -> None:
-        """Add the LLRs of the bits that were `sent`, both (draws, …), to a (point, curve, slot)."""
-        bins = (
-            np.rint(np.clip(np.where(sent, llr, -llr), -_CLIP, _CLIP) * _STEPS).astype(np.intp)
-            + _CLIP * _STEPS
-        )
-        bins = (
-            bins.reshape(len(bins), -1) + (first + np.arange(len(bins)))[:, None] % GROUPS * _DOUBT.shape[1]
-        )
-        histogram = np.bincount(bins.ravel(), minlength=GROUPS * _DOUBT.shape[1]).reshape(GROUPS, -1)
-        self.doubt[at] += np.einsum("sb,gb->sg", _DOUBT, histogram)
+    def weigh(
+        self, at: tuple[int, int, int], first: int, sent: np.ndarray, llr: np.ndarray, skip: np.ndarray
+    ) -> None:
+        """Add to a (point, curve, slot) the LLRs (draws, J, S, bits) of the labels that were `sent` (draws, J, S).
+
+        `skip` (S) is as in `Link`.
+        """
+        histogram = np.zeros((min(len(sent), GROUPS), _DOUBT.shape[1]))
+        _bin_llrs(sent, llr, skip, histogram)
+        self.doubt[at][:, (first + np.arange(len(histogram))) % GROUPS] += _DOUBT @ histogram.T
 
     def merge(self, other: "Tally", wanted: np.ndarray) -> None:
         """Add the curves and points of `other` that are `wanted`."""
@@ -87,6 +86,22 @@ class Tally:
             mine = getattr(self, name)
             theirs = getattr(other, name)[wanted]
             mine[wanted] = np.maximum(mine[wanted], theirs) if name == "worst" else mine[wanted] + theirs
+
+
+@kernel
+def _bin_llrs(sent: np.ndarray, llr: np.ndarray, skip: np.ndarray, histogram: np.ndarray) -> None:
+    """Count each LLR, signed toward the bit that was sent, in the bin of its draw's group."""
+    draws, length, symbols, bits = llr.shape
+    for draw in range(draws):
+        counts = histogram[draw % GROUPS]
+        for j in range(length):
+            for k in range(symbols):
+                own = bits - 2 * skip[k]
+                for bit in range(own):
+                    toward = llr[draw, j, k, bit] * (
+                        2 * (np.int64(sent[draw, j, k]) >> own - 1 - bit & 1) - 1
+                    )
+                    counts[int(np.rint(min(max(toward, -_CLIP), _CLIP) * _STEPS)) + _CLIP * _STEPS] += 1
 
 
 @kernel

@@ -7,7 +7,7 @@ DESIGN = "a design file, a preset, or any size and order like 8x4-64qam"
 FORM = (
     "fpga (the default), whose equaliser has multipliers for DSP blocks; or asic, which is smaller in cells"
 )
-DETECTORS = "pnc, pcd, ssd, assd, tree4, ml, … (default: ssd, or a tree design's own)"
+DETECTORS = "mmse, pnc, ssd, assd, tree4, tree4-mmse, ml, … (default: ssd, or the design's own)"
 
 
 def add_output(

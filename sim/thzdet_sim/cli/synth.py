@@ -49,7 +49,7 @@ def _describe(result: Table) -> str:
     if checked := result.get("vectors_checked"):
         lines.append(f"Simulated as it was routed, it equals the model on {checked:,} vectors")
     if result["block"] == "core":
-        memory = f"; its slots are {result['memory_bits']:,} bits of RAM, which no count above includes"
+        memory = f"; it has {result['memory_bits']:,} bits of RAM, which no count above includes"
         lines.append(
             f"A channel every {result['cycles_per_channel']:,} cycles"
             + memory * bool(result["memory_bits"] and "library" in result)

@@ -16,7 +16,7 @@ from thzdet_hw.synthesis.figures import block_modules, synthesise
 from thzdet_hw.synthesis.tools import Patience
 
 from ..rtl.routed import build_bitstream, check_block
-from ..studies import choice, puncturing
+from ..studies import choice, coded, puncturing
 from . import digests
 
 _FPGA_ONLY = ("4x4-tree-fpga", "4x4-ofdm-folded")
@@ -101,6 +101,10 @@ def _snr(detector: str, design: Design | None, *_: object) -> Table:
     return choice.plotted_snrs(detector, design, workers=1)
 
 
+def _coded(detector: str, design: Design | None, *_: object) -> Table:
+    return coded.needed_snrs(detector, design, workers=1)
+
+
 def _of_board(board: str) -> str:
     return digests.of_verilog(board_modules(board, Design.load(BOARDS[board].preset)).values())
 
@@ -123,7 +127,7 @@ def _hardware() -> Iterator[Figure]:
 
     designs = {name: Design.load(name) for name in presets()}
     mapped = {name: design for name, design in designs.items() if name not in _FPGA_ONLY}
-    mapped |= dict(choice.cores().values())
+    mapped |= dict(choice.cores().values()) | dict(coded.cores().values())
     terabit = designs["16x16-terabit"]
     powered = {name: designs[name] for name in _POWERED}
     powered["16x16-terabit+one-lane"] = replace(terabit, core=replace(terabit.core, lanes=1))
@@ -145,12 +149,15 @@ def _hardware() -> Iterator[Figure]:
 
 
 def _snrs() -> Iterator[Figure]:
-    """The comparison plot's other axis. The bit-accurate model measures it, so the design stands for the Verilog."""
-    flow = digests.of_code([Path(choice.__file__)])
-    limit = Design.load("16x16-16qam")
-    for detector, design in [*((name, design) for name, (_, design) in choice.cores().items()), ("ml", None)]:
-        hashed = partial(digests.digest, design and design.to_toml())
-        yield Figure(f"snr/{detector}", design or limit, hashed, flow, partial(_snr, detector, design), 0)
+    """The comparison plots' other axis. The bit-accurate model measures it, so the design stands for the Verilog."""
+    stand_in = Design.load("16x16-16qam")
+    for kind, study, limit, measure in [("snr", choice, "ml", _snr), ("coded", coded, coded.LIMIT, _coded)]:
+        flow = digests.of_code([Path(study.__file__ or "")])
+        for detector, design in [*((name, each) for name, (_, each) in study.cores().items()), (limit, None)]:
+            hashed = partial(digests.digest, design and design.to_toml())
+            yield Figure(
+                f"{kind}/{detector}", design or stand_in, hashed, flow, partial(measure, detector, design), 0
+            )
 
 
 def figures() -> list[Figure]:

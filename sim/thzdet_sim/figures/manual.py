@@ -12,7 +12,7 @@ from thzdet_golden import ThzdetError
 from thzdet_golden.inputs.textfile import Table
 
 from ..report.plots import render
-from ..studies import choice, puncturing
+from ..studies import choice, coded, puncturing
 from .record import Entry
 
 STALE = "‡"
@@ -41,7 +41,17 @@ def _saving(name: str) -> Callable[[Table], str]:
     return lambda values: f"{puncturing.saving(values, name):.0%}"
 
 
+def _needed(key: str) -> Callable[[Table], str]:
+    return lambda values: coded.cell(values[key])
+
+
 _COLUMNS: dict[str, Callable[[Table], str]] = {
+    **{
+        f"{channel.capitalize()} {rate}": _needed(f"{channel} {rate}")
+        for channel in coded.CHANNELS
+        for rate in coded.RATES
+    },
+    "RAM bits": _count("memory_bits"),
     "Gates": lambda values: _gates(values["gate_equivalents"]),
     "MHz": lambda values: _significant(values["fmax_mhz"]),
     "Bits a clock": lambda values: _significant(values["bits_per_clock"]),
@@ -107,6 +117,12 @@ def plots(root: Path, entries: Mapping[str, Entry]) -> Iterator[tuple[Path, byte
     """The manual's plots of these figures."""
     sizes = {n: entries[f"puncturing/{n}"]["values"] for n in puncturing.SIZES}
     yield root / "docs/img/puncturing.png", render(puncturing.figure_of(sizes), "png")
+
+    soft: dict[str, Table] = {coded.LIMIT: {"needed_snr": entries[f"coded/{coded.LIMIT}"]["values"]}}
+    for detector, (subject, _) in coded.cores().items():
+        gates = entries[f"asic/{subject}"]["values"]["gate_equivalents"]
+        soft[detector] = {"gates": gates, "needed_snr": entries[f"coded/{detector}"]["values"]}
+    yield root / "docs/img/coded.png", render(coded.figure_of(soft), "png")
 
     rows: list[Table] = [{"detector": "ml", "needed_snr": entries["snr/ml"]["values"]}]
     for detector, (subject, _) in choice.cores().items():

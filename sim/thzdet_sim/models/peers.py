@@ -1,4 +1,4 @@
-"""Sionna, an optional extra, and its detectors as yardsticks."""
+"""The yardsticks: `limit`, and the detectors of Sionna, which is an optional extra."""
 
 from collections.abc import Callable
 from functools import cache
@@ -8,7 +8,10 @@ import numpy as np
 
 from thzdet_golden import Link, ThzdetError
 
-PEERS = ("kbest16", "kbest64", "ep")
+from .limit import limit_llrs
+
+SIONNAS = ("kbest16", "kbest64", "ep")
+PEERS = (*SIONNAS, "limit")
 _BATCH = 1 << 22  # path extensions at once, which keeps its tensors near the cache
 
 
@@ -37,6 +40,9 @@ def peer_detect(
     name: str, link: Link, H: np.ndarray, y: np.ndarray, noise_var: float, soft: bool
 ) -> tuple[np.ndarray, np.ndarray]:
     """Labels (B, J, N), and LLRs if `soft`, in single precision. Sionna takes a channel with every vector."""
+    if name == "limit":
+        llr = limit_llrs(link, H, y, noise_var)
+        return link.to_labels(llr > 0), llr
     detector = _detector(name, link.tx, link.constellation.bits, soft)
     _, torch = sionna()
     gain = 1 / np.sqrt(noise_var)

@@ -12,6 +12,8 @@ Result = Table
 SATURATED = {name: f"vectors saturated {name}" for name in ("y", "z", "ybar")} | {
     "distance": "vectors had a winner whose distance saturated, as when the noise is far above what was stated"
 }
+_RATES = {"rate": "rate", "rate_unscaled": "unscaled"}
+"""The columns of a soft run, by their key in a point."""
 
 
 def word_lengths(words: Table, detectors: Sequence[str]) -> str:
@@ -50,7 +52,7 @@ def point_rows(result: Result) -> list[list[str]]:
             "BER",
             "95% interval",
             *map(str.upper, others),
-            *["rate"] * ("rate" in first),
+            *(heading for name, heading in _RATES.items() if name in first),
         ]
     ]
     for curve in result["curves"]:
@@ -65,7 +67,7 @@ def point_rows(result: Result) -> list[list[str]]:
                 f"{point['bit_errors']:,}",
             ]
             row += [_rate(point, "ber"), interval, *(_rate(point, name) for name in others)]
-            rows.append(row + ([f"{point['rate']:.4f}"] if "rate" in point else []))
+            rows.append(row + [f"{point[name]:.4f}" for name in _RATES if name in point])
     return rows
 
 
@@ -79,7 +81,9 @@ def key_to(result: Result) -> Iterator[str]:
         + "."
     )
     if "rate" in first:
-        yield "The rate is the most bits of information that a decoder could get from each LLR."
+        yield "The rate is the most bits of information that a decoder could get from each LLR, at their best scale."
+    if "rate_unscaled" in first:
+        yield "Unscaled, it is that of the LLRs as they come. A gap shows that they are too large or too small."
     if draws := [
         point["draws"] for curve in result["curves"] for point in curve["points"] if not point["bit_errors"]
     ]:

@@ -20,7 +20,7 @@ import numpy as np
 from thzdet_golden import Design, ThzdetError
 from thzdet_golden.inputs.textfile import Table
 from thzdet_golden.spec.constellation import ORDERS
-from thzdet_golden.spec.kinds import SURVIVORS
+from thzdet_golden.spec.kinds import DETECTORS, SURVIVORS
 from thzdet_hw import core_files
 from thzdet_hw.families import formats_of
 from thzdet_hw.formats import MAX_STREAMS, MAX_SURVIVORS, TARGETS
@@ -54,11 +54,15 @@ def _divisor(rng: np.random.Generator, count: int) -> int:
     return _pick(rng, [each for each in range(1, count + 1) if count % each == 0])
 
 
-def _search(rng: np.random.Generator, tx: int, qam: int) -> Table:
+def _search(rng: np.random.Generator, rx: int, tx: int, qam: int) -> Table:
     """The detectors of one family, and how they are folded."""
-    if _chance(rng, 0.4):
+    if _chance(rng, 0.15):
+        detectors = ["mmse"]
+        roots = tx
+        candidates = rx
+    elif _chance(rng, 0.55):
         survivors = _pick(rng, [each for each in SURVIVORS if each <= MAX_SURVIVORS])
-        detectors = [f"tree{survivors}"]
+        detectors = [f"tree{survivors}" + "-mmse" * _chance(rng, 0.6)]
         roots = tx
         candidates = survivors
     else:
@@ -78,13 +82,15 @@ def _tables(rng: np.random.Generator, feature: str, tall: int | None) -> Table:
     rx = tall or tx + _pick(rng, (0, 0, 1, 2, 3))
     qam = _pick(rng, ORDERS)
     link: Table = {"size": f"{rx}x{tx}", "qam": qam}
-    core = _search(rng, tx, qam) | {
+    core = _search(rng, rx, tx, qam) | {
         "lanes": _pick(rng, (1, 1, 2, 3)),
         "user_bits": _pick(rng, (1, 8, 8, 13)),
         "soft": _chance(rng, 0.5),
         "priors": _chance(rng, 0.25),
         "count_distance": _chance(rng, 0.3),
+        "queue_ram": _chance(rng, 0.3),
     }
+    core["llr_scaling"] = core["soft"] and not core["priors"] and _chance(rng, 0.5)
     if feature == "streams":
         later = rng.integers(1, tx + 1, rng.integers(1, MAX_STREAMS)).tolist()
         link["streams"] = [tx, *sorted(later, reverse=True)]
@@ -93,6 +99,8 @@ def _tables(rng: np.random.Generator, feature: str, tall: int | None) -> Table:
     if feature == "slots":
         core["slots"] = _pick(rng, (2, 4, 32))
         core["channel_cycles"] = int(rng.integers(tx + 1, 4 * tx * tx + 12))
+        core["paired"] = _chance(rng, 0.5)
+        core["reports"] = any(DETECTORS[each].demaps for each in core["detectors"]) and _chance(rng, 0.7)
     words: Table = {}
     if _chance(rng, 0.4):
         words = {"snr_db": _pick(rng, (10, 25, 50)), "condition": _pick(rng, (2, 100, 10_000))}
@@ -133,8 +141,10 @@ def describe(formats: CoreFormats) -> str:
         f"folds {core.root_folds}x{core.candidate_folds}": core.folds > 1,
         f"{core.lanes} lanes": core.lanes > 1,
         f"{core.slots} slots": core.slots > 0,
-        "soft": core.soft,
-        "priors": core.priors,
+        **{
+            name: getattr(core, name)
+            for name in ("soft", "priors", "llr_scaling", "reports", "paired", "queue_ram")
+        },
     }
     basics = f"{link.rx}x{link.tx} {link.modulation} {','.join(core.detectors)} for {formats.target}"
     return ", ".join([basics, *(name for name, present in options.items() if present)])

@@ -1,4 +1,4 @@
-"""What each detector needs in SNR, and what it costs, on three 16×16 channels."""
+"""What each detector needs in SNR without a code, and what it costs, on three 16×16 channels."""
 
 import importlib.util
 import math
@@ -14,7 +14,7 @@ from thzdet_golden.spec.kinds import DETECTORS
 from ..campaign.locate import needed, varied
 from ..campaign.runner import measure
 from ..campaign.scenario import Scenario
-from ..models.peers import PEERS
+from ..models.peers import SIONNAS
 from ..report.plots import new_figure
 from .speed import rates
 
@@ -72,7 +72,7 @@ def plotted_snrs(detector: str, design: Design | None, workers: int) -> Table:
 
 
 def available() -> list[str]:
-    return [*DETECTORS, *(PEERS if importlib.util.find_spec("sionna") else ())]
+    return [*DETECTORS, *(SIONNAS if importlib.util.find_spec("sionna") else ())]
 
 
 def compare(
@@ -83,7 +83,7 @@ def compare(
     A core's SNR is that of its own word lengths. `gates_of` is given its name and design, as in `cores`.
     """
     for detector in detectors:
-        count = 1024 if detector in PEERS else 8192
+        count = 1024 if detector in SIONNAS else 8192
         jobs = {}
         for length in (1024, 1):
             probe = varied(_scenario(detector, "Rayleigh", length), snr=(24.0,), vectors=count)

@@ -11,6 +11,7 @@ from threadpoolctl import threadpool_limits
 
 from thzdet_golden import Design
 from thzdet_golden.receiver.dispatch import Fixed, receive
+from thzdet_golden.spec.kinds import DETECTORS
 from thzdet_hw.export.bench import traffic
 
 from ..campaign.chunks import Plan, simulate
@@ -20,11 +21,13 @@ from ..report.text import table
 
 _SSD = [("ssd", model, length) for length in (1024, 1) for model in ("float", "fixed")]
 _TREE = [("tree4", model, length) for _, model, length in _SSD]
-_LOOPS = [  # N, the SNR in dB, Sionna's detector, and ours with their model and their vectors a channel
-    (4, 24, "kbest16", _SSD + _TREE),
-    (16, 26, "kbest16", _SSD),
-    (16, 20.5, "kbest64", _TREE),
-    (16, 18, None, [("ml", "float", 16)]),
+_CODED = [("tree4-mmse", model, length) for _, model, length in _SSD]
+_LOOPS = [  # N, the SNR in dB, Sionna's detector, ours with their model and vectors a channel, and whether soft
+    (4, 24, "kbest16", _SSD + _TREE, False),
+    (16, 26, "kbest16", _SSD, False),
+    (16, 20.5, "kbest64", _TREE, False),
+    (16, 17.5, "kbest64", _CODED, True),
+    (16, 18, None, [("ml", "float", 16)], False),
 ]
 
 
@@ -62,25 +65,28 @@ def kernels(seconds: float) -> str:
     return table(rows)
 
 
-def _scenario(size: int, snr: float, detector: str, model: str, block_length: int, vectors: int) -> Scenario:
+def _scenario(
+    size: int, snr: float, detector: str, model: str, block_length: int, vectors: int, soft: bool = False
+) -> Scenario:
     run = {
         "detectors": detector,
         "models": model,
         "snr": snr,
         "block_length": block_length,
         "vectors": vectors,
+        "soft": soft,
     }
     return Scenario.load(link={"size": [size, size]}, run=run)
 
 
 def _loops(
-    size: int, snr: float, theirs: str | None, ours: list[tuple[str, str, int]], seconds: float
+    size: int, snr: float, theirs: str | None, ours: list[tuple[str, str, int]], soft: bool, seconds: float
 ) -> Iterator[list[str]]:
     peer = [(theirs, "float", 1)] if theirs and importlib.util.find_spec("sionna") else []
     jobs, errors, bits = {}, {}, {}
     for detector, model, length in peer + ours:
-        name = f"{size}x{size} at {snr:g} dB, {detector} {model}, {length:,} a channel"
-        scenario = _scenario(size, snr, detector, model, length, 1 << 40)
+        name = f"{size}x{size} at {snr:g} dB, {detector} {model}{' with LLRs' * soft}, {length:,} a channel"
+        scenario = _scenario(size, snr, detector, model, length, 1 << 40, soft)
         plan = Plan.of(scenario)
         errors[name] = 0
         bits[name] = 0
@@ -120,9 +126,11 @@ def workers(seconds: float) -> str:
 
 
 def memory(detector: str) -> str:
+    """The peak of a short run and of a long one. An `-mmse` tree gives LLRs."""
     script = (
         "import resource, sys; from thzdet_sim import Scenario, ber;"
         "run = {'detectors': sys.argv[2], 'snr': 26, 'block_length': 1024, 'vectors': int(sys.argv[1])};"
+        f"run['soft'] = {DETECTORS[detector].with_linear};"
         "ber(Scenario.load(link={'size': '16x16'}, run=run));"
         "print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss >> (20 if sys.platform == 'darwin' else 10))"
     )
@@ -143,6 +151,6 @@ def memory(detector: str) -> str:
 def benchmark(seconds: float) -> Iterator[str]:
     with threadpool_limits(1):
         yield workers(seconds)  # before PyTorch starts threads, which rule out forking
-        yield "\n".join(map(memory, ["ssd", "tree4"]))
+        yield "\n".join(map(memory, ["ssd", "tree4", "tree4-mmse"]))
         yield kernels(seconds)
         yield loops(seconds)

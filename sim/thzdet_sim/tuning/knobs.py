@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from thzdet_golden import Design, ThzdetError
-from thzdet_golden.families import FAMILIES
+from thzdet_golden.families import unused_words
 from thzdet_golden.spec.kinds import DETECTORS
 
 _COMMON = {
@@ -15,6 +15,8 @@ _COMMON = {
     "R range": ("r_bits", "ybar_bits"),
     "R resolution": ("r_frac", "r_bits", "ybar_bits"),
     "ybar range": ("ybar_bits",),
+    "estimate resolution": ("precision_frac",),
+    "inverse mantissa": ("inverse_bits",),
     "residual range": ("residual_bits",),
     "residual resolution": ("residual_frac", "residual_bits"),
 }
@@ -32,7 +34,7 @@ def knobs_of(design: Design, detector: str, soft: bool) -> list[str]:
         if detector == "pnc" and design.core.detectors != ("pnc",)
         else []
     )
-    unused = FAMILIES[DETECTORS[detector].family].UNUSED_WORDS
+    unused = unused_words(DETECTORS[detector])
     common = [name for name in _COMMON if name not in unseen and _COMMON[name][0] not in unused]
     return [
         *common,

@@ -6,12 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from thzdet_golden import Coefficients, Design, Link, TreeCoefficients, WordLengths
+from thzdet_golden import Coefficients, Design, LinearCoefficients, Link, WordLengths
 from thzdet_golden.common.arithmetic import magnitude, multiply, parts
+from thzdet_golden.common.demapper import EstimateWord
 from thzdet_golden.common.fixed_model import equalise, quantise, stream_constants
 from thzdet_golden.families.punctured import nulling
 from thzdet_golden.families.punctured.fixed_model import fold
 from thzdet_golden.families.tree import float_model as tree
+from thzdet_golden.families.tree.coefficients import AnyTree, split
 from thzdet_golden.inputs.noise import Noise
 from thzdet_golden.inputs.textfile import Table
 from thzdet_golden.receiver.dispatch import Fixed, prepare
@@ -44,9 +46,17 @@ def _punctured(
     ]
 
 
-def _tree(
-    link: Link, words: WordLengths, loaded: TreeCoefficients, y: np.ndarray, labels: np.ndarray
+def _linear(
+    link: Link, words: WordLengths, loaded: LinearCoefficients, y: np.ndarray, labels: np.ndarray
 ) -> Signals:
+    bits = EstimateWord.of(link.constellation, words).bits
+    return [("estimate", equalise(y, loaded.f, loaded.exponent, words, bits)[0], bits - 1)]
+
+
+def _tree(
+    link: Link, words: WordLengths, coefficients: AnyTree, y: np.ndarray, labels: np.ndarray
+) -> Signals:
+    loaded = split(coefficients)[0]
     qam = link.constellation
     ybar, _ = equalise(y, loaded.f, loaded.exponent, words, words.ybar_bits)
     sent = parts(qam.grid)[np.take_along_axis(labels, np.argsort(loaded.level)[:, None], 2)]
@@ -62,7 +72,7 @@ def _tree(
     ]
 
 
-_SIGNALS: dict[str, Callable[..., Signals]] = {"punctured": _punctured, "tree": _tree}
+_SIGNALS: dict[str, Callable[..., Signals]] = {"punctured": _punctured, "tree": _tree, "linear": _linear}
 
 
 def signal_ranges(scenario: Scenario, design: Design, snr_db: float) -> list[Table]:

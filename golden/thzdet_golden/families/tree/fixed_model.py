@@ -24,7 +24,7 @@ from .coefficients import (
 from .float_model import Survivors, Triangle
 from .linear_survivor import MIX_BITS, join
 
-LEAST_BITS = THRESHOLD_BITS - 2
+LEAST_BITS = THRESHOLD_BITS - 1
 """The winner's distance, as it is taken off the threshold."""
 
 

@@ -73,8 +73,7 @@ def _linear_tables(terms: Linear, qam: Constellation, words: WordLengths) -> Lin
     """(6) Each of the `terms`, rounded and saturated. A row of R⁻¹ takes the least exponent at which it fits."""
 
     def word(values: np.ndarray, bits: int, frac: int) -> np.ndarray:
-        top = 2.0**bits - 1
-        return np.rint((values * 2.0**frac).clip(-top, top)).astype(np.int64)
+        return np.rint(np.minimum(values * 2.0**frac, 2.0**bits - 1)).astype(np.int64)
 
     mantissas = terms.inverse * 2.0 ** inverse_frac(words)
     excess = largest_part(mantissas, 2) / (2.0 ** (words.inverse_bits - 1) - 1)
@@ -87,7 +86,7 @@ def _linear_tables(terms: Linear, qam: Constellation, words: WordLengths) -> Lin
         inverse_d=np.einsum("bkk->bk", inverse[..., 0]).copy(),
         inverse_b=inverse[:, *np.tril_indices(len(inverse[0]), -1)],
         precision=word(terms.precision, estimate.precision_bits, estimate.frac),
-        threshold=word(terms.threshold, THRESHOLD_BITS - 1, GAP_FRAC),
+        threshold=word(terms.threshold, THRESHOLD_BITS, GAP_FRAC),
         ceiling=word(terms.ceiling, GAP_BITS, GAP_FRAC),
     )
 

@@ -37,7 +37,14 @@ from .coefficients import (
     inverse_frac,
     leak_format,
 )
-from .linear_survivor import CEILING_FACTOR, MOST_GAIN, THRESHOLD_A_LAYER, THRESHOLD_SLOPE, threshold_base
+from .linear_survivor import (
+    CEILING_FACTOR,
+    MOST_GAIN,
+    THRESHOLD_A_LAYER,
+    THRESHOLD_FALL,
+    THRESHOLD_RISE,
+    threshold_base,
+)
 
 LOG_MOST_GAIN = int(as_log(MOST_GAIN))
 LOG_CEILING_FACTOR = int(as_log(CEILING_FACTOR))
@@ -82,8 +89,8 @@ def by_layers(tx: int, survivors: int) -> ByLayers:
     return ByLayers(
         np.rint(2**RECIPROCAL_FRAC / layers).astype(np.int64),
         np.rint(2**GAP_FRAC * (threshold_base(survivors) + THRESHOLD_A_LAYER * layers)).astype(np.int64),
-        np.rint(2**GAP_FRAC * THRESHOLD_SLOPE * layers).astype(np.int64),
-        as_log((THRESHOLD_SLOPE * layers) ** 2),
+        np.rint(2**GAP_FRAC * THRESHOLD_RISE * layers).astype(np.int64),
+        as_log((THRESHOLD_RISE * layers) ** 2),
     )
 
 
@@ -107,10 +114,9 @@ def threshold(log_rooms: np.ndarray, layers: np.ndarray, survivors: int) -> np.n
     constants = ByLayers(*(each[layers] for each in by_layers(log_rooms.shape[1], survivors)))
     total = log_rooms.sum(axis=1)
     log_rho = total * constants.reciprocal >> RECIPROCAL_FRAC
-    rising = amplitude(2 * log_rho + constants.log_slope, THRESHOLD_BITS - 1, GAP_FRAC) - constants.slope
-    return saturate_symmetric(
-        constants.base + np.where(total < 0, total >> LOG_FRAC - GAP_FRAC, rising), THRESHOLD_BITS
-    )
+    rising = amplitude(2 * log_rho + constants.log_slope, THRESHOLD_BITS, GAP_FRAC) - constants.slope
+    falling = np.floor(total * THRESHOLD_FALL).astype(np.int64) >> LOG_FRAC - GAP_FRAC
+    return (constants.base + np.where(total < 0, falling, rising)).clip(0, (1 << THRESHOLD_BITS) - 1)
 
 
 def scaled_inverse(

@@ -16,9 +16,11 @@ from ...spec.constellation import Constellation
 MOST_GAIN = 4
 """The most that a level's power is raised, to give its residual the variance σ². It is reached at an SINR of 1/3."""
 THRESHOLD_A_LAYER = 0.75
-THRESHOLD_SLOPE = 11 / 16
-"""With `threshold_base`, these make `Linear.threshold`."""
-CEILING_FACTOR = 48
+THRESHOLD_RISE = 11 / 16
+THRESHOLD_FALL = 1.25
+"""Each layer adds the first to `threshold_base`; and the second for each unit of ρ above 1, or less the third for
+each halving below. Theory has the logarithm throughout, but then an understated noise would discard the list."""
+CEILING_FACTOR = 96
 """A level's ceiling is this times the square of its SINR over its order."""
 MIX_BITS = 2
 """An LLR is three parts the list's and one part the linear estimate's, over 2^this."""
@@ -40,9 +42,9 @@ class Linear(NamedTuple):
     """(B, N) The most that they lie behind the winner. On a level whose points crowd, a list tries too few."""
 
 
-def threshold_base(survivors: int) -> int:
+def threshold_base(survivors: int) -> float:
     """A longer list has missed only vectors that are farther: one more for each doubling."""
-    return survivors.bit_length()
+    return 1.25 + float(np.log2(survivors))
 
 
 def level_gains(inverse: np.ndarray, ridge: np.ndarray) -> np.ndarray:
@@ -72,13 +74,15 @@ def linear_terms(
     # ρ is the geometric mean of each level's 1 + SINR over its order: the room that a point has in the noise.
     ratios = qam.energy / (noise[:, None] * over_r**2)
     log_rho = np.log2(ratios / order).mean(axis=1)
-    a_layer = THRESHOLD_A_LAYER + np.where(log_rho > 0, THRESHOLD_SLOPE * (2**log_rho - 1), log_rho)
+    a_layer = THRESHOLD_A_LAYER + np.where(
+        log_rho > 0, THRESHOLD_RISE * (2**log_rho - 1), THRESHOLD_FALL * log_rho
+    )
     crowding = np.minimum.accumulate(np.maximum(ratios - 1, 0) / order, axis=1)
     return Linear(
         leak=scale * ridge[:, None] * over_r * stretch,
         inverse=(precision / stretch)[..., None] * inverse / scale[:, None],
         precision=precision,
-        threshold=threshold_base(survivors) + len(inverse[0]) * a_layer,
+        threshold=np.maximum(threshold_base(survivors) + len(inverse[0]) * a_layer, 0),
         ceiling=CEILING_FACTOR * crowding**2,
     )
 
@@ -108,9 +112,9 @@ def join(
     The survivors are at these `positions`. The winner's distance is `least`, and the others lie these `gaps`
     behind it, in the unit of the estimate's `linear` LLRs. A bit that none has flipped gets the `largest` gap.
 
-    Signed toward the winner's bit, a linear LLR is a. The vectors that the list missed lie a
-    *margin* behind the winner, and are taken to vote as the linear estimate does: they weigh as one at
-    ``margin + max(a, 0)`` against the winner's bit, and one at ``margin + max(−a, 0)`` for it.
+    Signed toward the winner's bit, a linear LLR is a. The vectors that the list missed lie a *margin* behind the
+    winner, and are taken to vote as the linear estimate does. So those that have the bit flipped weigh as one
+    survivor at ``margin + max(a, 0)``. Where the margin is 0, the LLR is hardly more than the linear one.
     """
     bits = qam.to_bits(qam.label(positions)) > 0
     winner = bits[:, :, 0]
@@ -118,11 +122,10 @@ def join(
         axis=2, initial=largest
     )
 
-    margin = threshold[:, None] - least
+    margin = np.maximum(threshold[:, None] - least, 0)
     if gaps.shape[-1]:
         margin = np.minimum(margin, 2 * gaps[..., -1])
     margin = np.minimum(margin[..., None], ceiling[:, None])[..., None]
     a = np.where(winner, linear, -linear)
-    joined = np.minimum(gap, margin + np.maximum(a, 0)) - np.minimum(0, margin + np.maximum(-a, 0))
-    toward = LIST_SHARE * joined + a
+    toward = LIST_SHARE * np.minimum(gap, margin + np.maximum(a, 0)) + a
     return winner ^ (toward < 0), abs(toward)

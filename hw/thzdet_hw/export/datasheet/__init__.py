@@ -12,14 +12,15 @@ from thzdet_golden.receiver.dispatch import Fixed
 from thzdet_golden.receiver.operating import operating_range
 from thzdet_golden.receiver.signals import used_words
 from thzdet_golden.spec.constellation import order_name
+from thzdet_golden.spec.words import LLR_SCALE_HEADROOM
 
 from ...common.tables import Register
 from ...families import formats_of as formats_of
 from ...formats import whole_bytes
 from ...shell.core import Core
 from ...shell.family import CoreFormats
-from ...shell.regmap import register_map
-from ...shell.timing import Timing, slot_ports
+from ...shell.regmap import UNIT_SCALE, register_map
+from ...shell.timing import Timing, memories
 
 _STREAM = (
     "Stream",
@@ -63,10 +64,25 @@ def _place(formats: CoreFormats) -> str:
     )
 
 
+def _text(name: str, /, **figures: object) -> str:
+    """One of the texts in this folder, with these figures in it."""
+    return (
+        Template(Path(__file__).with_name(f"{name}.md").read_text(encoding="utf-8"))
+        .substitute(figures)
+        .rstrip()
+    )
+
+
+def _quality(formats: CoreFormats) -> str:
+    """What a decoder can expect of this core's LLRs."""
+    kind = formats.core.kind
+    return _text("llrs_calibrated" if kind.demaps else f"llrs_{kind.family}", survivors=kind.survivors)
+
+
 def _soft(formats: CoreFormats) -> str:
     core = formats.core
-    words = formats.words
-    stride = whole_bytes(formats.words.llr_bits)
+    words = formats.design.words
+    stride = whole_bytes(words.llr_bits)
     bits = formats.qam.bits
     out = f"{formats.output['llrs'].offset} + ({_place(formats)} * {bits} + k) * {stride}"
     given = f"{formats.input['priors'].offset} + ((l * {formats.tx} + n) * {bits} + k) * {stride}"
@@ -82,11 +98,13 @@ def _soft(formats: CoreFormats) -> str:
             "\nIn the PNC and PCD modes it is 0.",
         ),
         (
-            core.soft and not core.survivors and not core.slots,
+            core.soft and core.kind.family == "punctured" and not core.slots,
             "\nAt a high SNR, where most LLRs are clipped, the words are smaller than that. Multiply them by the\n"
             "symbol's `llr_scale`, which comes with the coefficients in a .json, .npz or .mat file,\n"
             "and is 1 otherwise.",
         ),
+        (core.soft, "\n\n" + _quality(formats)),
+        (core.llr_scaling, "\n\n" + _text("scaling", headroom=1 << LLR_SCALE_HEADROOM, unit=UNIT_SCALE)),
         (
             core.priors,
             f"\n\n**LLRs in.** A-priori LLRs start at bit `{given}`, in the same format, of which the\n"
@@ -121,7 +139,7 @@ def _channels(formats: CoreFormats, timing: Timing) -> tuple[str, dict[str, obje
         return "banks", {"drain": timing.drain + 1, "diagram": _diagram(rows)}
     n = formats.tx
     layout = formats.column
-    first = n + timing.decomposition + 1
+    first = n + timing.decomposition + 1 + core.paired
     issue = first + (n + 1 - first) % step
     rows = {
         "s_axis_h": {k: f"h{k}" + " TLAST" * (k == n - 1) for k in sorted({0, 1, n - 1} & set(range(n)))},
@@ -137,8 +155,7 @@ def _channels(formats: CoreFormats, timing: Timing) -> tuple[str, dict[str, obje
         "Into one set, as soon as each slot is free": timing.sustained_in_frames(_SYMBOLS, tones, sets=1),
         "One channel, then its vectors, then the next": timing.sustained_in_turn(_SYMBOLS),
     }
-    widths = Counter(port.layout.size for port in slot_ports(formats).values())
-    return "slots", {
+    figures = {
         "slots": core.slots,
         **{f"{name}_at": layout[name].offset for name in ("noise", "bits", "mode")},
         "noise_bits": noise_bits(formats.words),
@@ -150,15 +167,29 @@ def _channels(formats: CoreFormats, timing: Timing) -> tuple[str, dict[str, obje
             ["How the channels are sent", "Share of the full rate"],
             ((how, f"about {share:.0%}") for how, share in schedules.items()),
         ),
-        "soonest": timing.decomposition + 1,
-        "latest": timing.decomposition + core.channel_cycles,
+        "soonest": timing.decomposition + 1 + core.paired,
+        "latest": timing.decomposition + core.channel_cycles + core.paired,
         "turn": core.channel_cycles - 1,
         "diagram": _diagram(rows),
-        "memories": _table(
-            ["Count", "Words", "Bits"],
-            ((count, core.slots, width) for width, count in sorted(widths.items())),
-        ),
+        "alike": "" if core.kind.demaps else ", but layers whose columns are alike can get large wrong ones",
+        "registers_for": "status, counters and the LLRs' scale"
+        if core.llr_scaling
+        else "status and counters",
     }
+    places = {name: formats.output[name].offset for name in ("sinr", "marks")}
+    return "slots", figures | {
+        "reports": f"\n{_text('reports', **places)}\n" * core.reports,
+        "order": _text("paired", **figures, release=formats.input["release"].offset)
+        if core.paired
+        else _text("order", **figures),
+    }
+
+
+def _memories(formats: CoreFormats, prefix: str) -> str:
+    """The section on RAMs, if the core has any."""
+    counts = Counter(memories(formats))
+    rows = _table(["Count", "Words", "Bits"], ((count, *size) for size, count in sorted(counts.items())))
+    return f"{_text('memories', memories=rows, prefix=prefix)}\n\n" * bool(counts)
 
 
 def _summary(formats: CoreFormats, timing: Timing) -> str:
@@ -174,7 +205,7 @@ def _summary(formats: CoreFormats, timing: Timing) -> str:
         ),
         ("Throughput", f"{timing.bits_per_clock:g} bits a clock"),
         ("Latency", f"{timing.latency} cycles from accepting a beat to offering its result"),
-        ("Capacity", f"{timing.depth} beats, after which a stalled output stalls the input"),
+        ("Capacity", f"{timing.capacity} beats, after which a stalled output stalls the input"),
         ("Equaliser", f"{_FORMS[formats.target]}; `thzdet verilog --target` chooses"),
     ]
     return _table(["", ""], rows)
@@ -233,11 +264,6 @@ def datasheet(core: Core, prefix: str) -> str:
         "stride": whole_bytes(formats.words.y_bits),
         "place": _place(formats),
         "soft": _soft(formats),
+        "memories": _memories(formats, prefix),
     }
-
-    def filled(name: str, **more: str) -> str:
-        return Template(Path(__file__).with_name(f"{name}.md").read_text(encoding="utf-8")).substitute(
-            figures, **more
-        )
-
-    return filled("page", channels=filled(section))
+    return _text("page", **figures, channels=_text(section, **figures) + "\n") + "\n"

@@ -61,7 +61,7 @@ def _linear_survivor(formats: Formats) -> float:
     rest = words.residual_bits + 2
     product = 4 * PRODUCT * rest * words.inverse_bits + 2 * (rest + words.inverse_bits) * (ADDER + REGISTER)
     centres = qam.axes * wide * (PRODUCT * qam.axis_bits + ADDER + 3 * MUX + 4 * REGISTER)
-    joined = qam.bits * GAP.width * (7 * ADDER + 9 * REGISTER + (3 + formats.core.survivors) * MUX)
+    joined = qam.bits * GAP.width * (5 * ADDER + 7 * REGISTER + (3 + formats.core.survivors) * MUX)
     turns = math.gcd(n, formats.core.folds)
     return n * n / 2 * product + n * centres + n / turns * (demapper(qam.axes, qam.axis_bits, wide) + joined)
 

@@ -7,6 +7,7 @@ from typing import Any
 from thzdet_golden.common.chip.arithmetic import LONGEST_SHIFT, MANTISSA_FRAC
 from thzdet_golden.families.tree import linear_chip as model
 from thzdet_golden.families.tree.coefficients import INVERSE_LEAST_DOUBLINGS, inverse_frac
+from thzdet_golden.families.tree.linear_survivor import THRESHOLD_FALL
 
 from ...common.decomposer.arithmetic import LOG, SHIFT, amplitude, log_constant, mantissa, shift_to
 from ...common.decomposer.inversion import Inverse
@@ -28,8 +29,7 @@ from ...library import (
     mux,
     pipeline,
     register,
-    saturate_symmetric,
-    ufixed,
+    saturate,
 )
 from ...library.shapes import ComplexLayout
 from ...library.sharing import share
@@ -139,10 +139,11 @@ def _threshold(formats: Formats, log_rooms: list[Staged], layers: Staged) -> Sta
     reciprocal = register(lookup(layers, constants.reciprocal, model.RECIPROCAL_FRAC))
     log_rho = product(formats, total, reciprocal).floor(LOG.frac)
     log_rise = register((log_rho << 1) + lookup(layers, constants.log_slope, LOG.frac), LOG)
-    size = amplitude(log_rise, ufixed(THRESHOLD.width - 1, THRESHOLD.frac))
-    beyond = register(mux(total < 0, total.floor(GAP.frac), size - lookup(layers, constants.slope, GAP.frac)))
-    exact = lookup(layers, constants.base, GAP.frac) + beyond
-    return register(saturate_symmetric(exact, THRESHOLD.width), THRESHOLD, name="threshold")
+    rising = amplitude(log_rise, THRESHOLD) - lookup(layers, constants.slope, GAP.frac)
+    falling = register((total * THRESHOLD_FALL).floor(GAP.frac))
+    beyond = register(mux(total < 0, falling, rising))
+    exact = register(lookup(layers, constants.base, GAP.frac) + beyond)
+    return register(saturate(clamp(exact, 0), THRESHOLD.width), THRESHOLD, name="threshold")
 
 
 def tables(

@@ -20,11 +20,11 @@ from thzdet_golden.families.tree.linear_chip import misfit_limits
 
 from ...common.tables import SETTINGS, Register, equaliser_tables, placed, table
 from ...formats import Formats
-from ...library import complex_of, fixed, ufixed
+from ...library import complex_of, ufixed
 
 GAP = ufixed(GAP_BITS, GAP_FRAC)
 """A difference of two path metrics, or the size of a linear LLR, as an `-mmse` tree joins them."""
-THRESHOLD = fixed(THRESHOLD_BITS, GAP_FRAC)
+THRESHOLD = ufixed(THRESHOLD_BITS, GAP_FRAC)
 
 
 class LinearShapes:

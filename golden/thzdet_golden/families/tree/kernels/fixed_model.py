@@ -81,7 +81,8 @@ def _with_linear(
     to_true = boost + (GAP_FRAC - words.distance_frac)
     for s in range(len(paths)):
         gaps[s] = smaller(_shifted(work.distances[s] - work.distances[0], to_true, GAP_BITS), largest)
-    margin = threshold - smaller(_shifted(work.distances[0], to_true, LEAST_BITS), (1 << LEAST_BITS) - 1)
+    least = smaller(_shifted(work.distances[0], to_true, LEAST_BITS), (1 << LEAST_BITS) - 1)
+    margin = larger(threshold - least, 0)
     if len(paths) > 1:
         margin = smaller(margin, gaps[len(paths) - 1] * 2)
     word = words.estimate

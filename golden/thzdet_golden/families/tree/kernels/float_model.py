@@ -58,7 +58,7 @@ def _decide(
     gaps = work.best
     for s in range(len(paths)):
         gaps[s] = (work.distances[s] - work.distances[0]) / noise
-    margin = threshold - work.distances[0] / noise
+    margin = larger(threshold - work.distances[0] / noise, 0)
     if len(paths) > 1:
         margin = smaller(margin, gaps[len(paths) - 1] * 2)
     for k in range(len(left)):

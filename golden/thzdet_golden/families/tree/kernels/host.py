@@ -119,8 +119,7 @@ def _empty_tables(groups: int, tx: int) -> LinearTables:
 
 @small
 def _word(value: Lanes, bits: int, frac: int) -> Lanes:
-    top = 2.0**bits - 1
-    return rint_integer(larger(smaller(value * 2.0**frac, top), -top))
+    return rint_integer(smaller(value * 2.0**frac, 2.0**bits - 1))
 
 
 @inner
@@ -130,7 +129,7 @@ def _linear_tables(terms: Terms, threshold: Lanes, qam: Qam, words: Words, out: 
     steps = cast(2.0 ** (words.inverse_bits - 1 - INVERSE_LEAST_DOUBLINGS), threshold)
     leak_frac = words.residual_frac + qam.axis_bits + 1
     frac = words.estimate.frac
-    reals(out.threshold)[g] = _word(threshold, THRESHOLD_BITS - 1, GAP_FRAC)
+    reals(out.threshold)[g] = _word(threshold, THRESHOLD_BITS, GAP_FRAC)
     for k in range(len(terms.d)):
         row = k * (k - 1) // 2
         peak = terms.d[k]

@@ -25,7 +25,14 @@ from ....simd.lanes import (
     zero,
 )
 from ..coefficients import LinearTables
-from ..linear_survivor import CEILING_FACTOR, LIST_SHARE, MOST_GAIN, THRESHOLD_A_LAYER, THRESHOLD_SLOPE
+from ..linear_survivor import (
+    CEILING_FACTOR,
+    LIST_SHARE,
+    MOST_GAIN,
+    THRESHOLD_A_LAYER,
+    THRESHOLD_FALL,
+    THRESHOLD_RISE,
+)
 from .plan import Tree
 from .search import label_of
 
@@ -108,8 +115,8 @@ def linear_terms(
         terms.d[k] = over_r * factor * scale[k]
         for j in range(k):
             row[j] *= factor * scale[j]
-    beyond = where(log_rho > 0, (exp2(log_rho) - 1) * THRESHOLD_SLOPE, log_rho)
-    return (beyond + THRESHOLD_A_LAYER) * levels + plan.threshold_base
+    beyond = where(log_rho > 0, (exp2(log_rho) - 1) * THRESHOLD_RISE, log_rho * THRESHOLD_FALL)
+    return larger((beyond + THRESHOLD_A_LAYER) * levels + plan.threshold_base, 0)
 
 
 @small
@@ -139,8 +146,7 @@ def join(
             gap = where(flips[s] & mask > 0, smaller(gap, gaps[s]), gap)
         against = where(disagreed & mask > 0, sizes[bit], 0)
         agreeing = sizes[bit] - against
-        joined = smaller(gap, margin + agreeing) - smaller(margin + against, 0)
-        toward = joined * LIST_SHARE + agreeing - against
+        toward = smaller(gap, margin + agreeing) * LIST_SHARE + agreeing - against
         sizes[bit] = where(label & mask > 0, toward, toward * -1)
         label = where(toward < 0, label ^ mask, label)
     return label

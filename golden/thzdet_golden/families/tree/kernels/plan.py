@@ -14,7 +14,7 @@ from ..linear_survivor import threshold_base
 class Tree(NamedTuple):
     survivors: int
     with_linear: bool
-    threshold_base: int
+    threshold_base: float
     sides: tuple[int, int]
     children: np.ndarray  # [level, :count] as in `schedule`
     counts: np.ndarray

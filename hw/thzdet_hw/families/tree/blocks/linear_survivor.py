@@ -15,6 +15,7 @@ from ....library import (
     adder_tree,
     array,
     cat,
+    clamp,
     constant,
     fixed,
     minimum,
@@ -32,9 +33,6 @@ from ....library.sharing import share
 from ..tables import GAP, LinearShapes
 from .shapes import point, signed_residuals
 from .soft import label_of
-
-_MARGIN = fixed(GAP.width + 1, GAP.frac)
-"""From −64, where the list has no say, up to the largest ceiling."""
 
 
 def _coordinate(position: Staged) -> Staged:
@@ -105,10 +103,8 @@ def estimate(io: Ports, formats: Formats, level: int) -> None:
 
 def _toward_winner(gap: Staged, margin: Staged, size: Staged, disagrees: Staged) -> Staged:
     """A bit's LLR, positive if it agrees with the winner. The linear estimate's has this `size`, and may disagree."""
-    farther = register(margin + size)
-    against = register(minimum(gap, mux(disagrees, margin, farther)))
-    in_favour = register(minimum(mux(disagrees, farther, margin), 0), _MARGIN)
-    joined = register(against - in_favour, _MARGIN)
+    missed = register(margin + mux(disagrees, 0, size))
+    joined = register(minimum(gap, missed), GAP)
     return register(plus_or_minus(times_constant(joined, LIST_SHARE), size, disagrees).scaled(-MIX_BITS))
 
 
@@ -129,7 +125,7 @@ def join(io: Ports, formats: Formats, survivors: int) -> None:
     )
     stage = linear.label.stage
     margin = register(
-        minimum(io.input("margin", _MARGIN, stage=stage - 1), io.input("ceiling", GAP, stage=stage - 1))
+        minimum(io.input("margin", GAP, stage=stage - 1), io.input("ceiling", GAP, stage=stage - 1))
     )
     points = io.input("points", array(point(formats), survivors), stage=stage)
     gaps = io.input("gaps", array(GAP, survivors - 1), stage=stage)
@@ -141,7 +137,7 @@ def join(io: Ports, formats: Formats, survivors: int) -> None:
         for other, its_gap in reversed(list(zip(others, gaps, strict=True))):
             gap = mux(other[bit] ^ winner, its_gap, gap)
         disagrees = wire(linear_one ^ winner)
-        toward = _toward_winner(register(gap), margin.wrap(_MARGIN), linear.sizes[bit], disagrees)
+        toward = _toward_winner(register(gap), margin, linear.sizes[bit], disagrees)
         ones.append(wire(winner ^ (toward < 0), name="one"))
         rounded = register(round_away(mux(winner, toward, -toward), ~ones[-1], formats.llr.frac))
         llrs.append(saturate_symmetric(rounded, formats.llr.width))
@@ -169,11 +165,9 @@ def decide(
     winner = paths[0]
     least, *others = distances
     gaps = [_true_size(register(each - least, least.shape, name="gap"), boost, GAP.width) for each in others]
-    margin = register(
-        saturate(tables.threshold - _true_size(least, boost, LEAST_BITS), _MARGIN.width), _MARGIN
-    )
-    if gaps:
-        margin = register(minimum(margin, gaps[-1] << 1), _MARGIN)
+    room = register(tables.threshold - _true_size(least, boost, LEAST_BITS))
+    margin = saturate(clamp(room, 0), GAP.width)
+    margin = register(minimum(margin, gaps[-1] << 1) if gaps else margin, GAP)
 
     levels = range(formats.tx)
     rests = [

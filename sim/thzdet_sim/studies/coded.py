@@ -1,0 +1,162 @@
+"""The SNR that each 16×16 core with LLRs needs behind a decoder, at three code rates."""
+
+import importlib.util
+from collections.abc import Mapping
+from dataclasses import replace
+from fractions import Fraction
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from thzdet_golden import Design, ThzdetError
+from thzdet_golden.inputs.textfile import Table
+from thzdet_golden.spec.kinds import DETECTORS
+
+from ..campaign.locate import locate, varied
+from ..campaign.results import needed_snr, shortfall
+from ..campaign.runner import measure
+from ..campaign.scenario import Scenario
+from ..campaign.statistics import jackknife
+
+LIMIT = "limit"
+CHANNELS = {"Rayleigh": {"kind": "rayleigh"}, "untuned": {"kind": "los", "spacing": "0.7 opt"}}
+RATES = {"1/2": "512/1024", "11/15": "704/960", "14/15": None}
+"""With the 5G LDPC code of each, in bits. The standard has none above 948/1024."""
+TARGET_BLER = 0.1
+_TITLES = {"Rayleigh": "Rayleigh fading", "untuned": "Untuned line of sight"}
+_PRESET = "16x16-coded"
+_VECTORS = 1 << 15  # at each SNR, for a core; the limit gets a quarter
+_STEP_DB = 0.5
+_MOST_STEPS = 16  # by which a decoder may need more than an ideal code
+_COLOURS = {"linear": "C2", "punctured": "C0", "tree": "C1"}
+
+Needed = dict[str, float] | None
+
+
+def cores() -> dict[str, tuple[str, Design]]:
+    """For each detector: the name under which its core's figures are kept, and its design.
+
+    All have the options of `16x16-coded`, and the trees its words. The others need longer ones, for their higher SNRs.
+    """
+    preset = Design.load(_PRESET)
+    words = {
+        "mmse": replace(preset.words, y_bits=12, f_bits=12, exponent_bits=4),
+        "assd": Design.load("16x16-assd").words,
+    }
+    return {
+        name: (
+            _PRESET if name in preset.core.detectors else f"{_PRESET}+{name}",
+            Design(preset.link, words.get(name, preset.words), replace(preset.core, detectors=[name])),
+        )
+        for name in ("mmse", "assd", "tree4", "tree4-mmse", "tree8-mmse")
+    }
+
+
+def _scenario(detector: str, design: Design | None, channel: str, **run: object) -> Scenario:
+    return Scenario.load(
+        **({"design": design} if design else {"link": {"size": "16x16"}}),
+        channel=CHANNELS[channel],
+        run={"detectors": detector, "models": "fixed" if design else "float", **run},
+    )
+
+
+def _crossing(scenario: Scenario, near: float, vectors: int, workers: int) -> Needed:
+    """The SNR at which the target is met, with its interval, from points ever farther around an SNR `near` it."""
+    for reach in (0.3, 0.8, 2):
+        probe = varied(scenario, snr=(near - reach, near + reach), vectors=vectors)
+        found = needed_snr(probe, measure(probe, workers=workers), 0, 0)
+        if not isinstance(found, str):
+            return dict(zip(["db", "low", "high"], jackknife(found), strict=True))
+    return None
+
+
+def _with_ideal_code(scenario: Scenario, vectors: int, workers: int) -> Needed:
+    try:
+        return _crossing(scenario, locate(scenario, 0, vectors // 8, start=16)[0], vectors, workers)
+    except ThzdetError:
+        return None
+
+
+def _with_decoder(scenario: Scenario, ideal_db: float, vectors: int, workers: int) -> Needed:
+    """A waterfall is too steep to bisect, so this walks up to it from what an ideal code needs."""
+    for snr in ideal_db + _STEP_DB * np.arange(1, _MOST_STEPS):
+        probe = varied(scenario, snr=(float(snr),), vectors=vectors // 8)
+        wrong, blocks = shortfall(probe, measure(probe, workers=workers), 0, 0)
+        if wrong.sum() < TARGET_BLER * blocks.sum():
+            return _crossing(scenario, float(snr) - _STEP_DB / 2, vectors, workers)
+    return None
+
+
+def needed_snrs(detector: str, design: Design | None, workers: int) -> Table:
+    """By channel and rate, the SNR that a core needs; or without a design, that the float `detector` does.
+
+    "ideal" is where the achievable rate of its LLRs, as they come, is the code's rate. "decoder" is where the
+    5G code reaches `TARGET_BLER`, if there is one and Sionna is installed.
+    """
+    vectors = _VECTORS if design else _VECTORS // 4
+    found: Table = {}
+    for channel in CHANNELS:
+        for rate, code in RATES.items():
+            run = {"target_rate": float(Fraction(rate)), "fit_scale": False, "block_length": 2}
+            ideal = _with_ideal_code(_scenario(detector, design, channel, **run), vectors, workers)
+            decoder = None
+            if ideal and code and importlib.util.find_spec("sionna"):
+                scenario = _scenario(detector, design, channel, code=code, target_bler=TARGET_BLER)
+                decoder = _with_decoder(scenario, ideal["db"], vectors // 2, workers)
+            found[f"{channel} {rate}"] = {"ideal": ideal, "decoder": decoder}
+    return found
+
+
+def cell(point: Table) -> str:
+    """One channel and rate, for a table: the decoder's SNR if there is one, and then the ideal code's in brackets."""
+    ideal = f"({point['ideal']['db']:.1f})" if point["ideal"] else "never"
+    return f"{point['decoder']['db']:.1f} {ideal}" if point["decoder"] else ideal
+
+
+def _panel(axes: Axes, rows: Mapping[str, Table], key: str) -> str:
+    """Draws one channel and rate, by the decoder if it has been measured for all. Returns which code that was."""
+    code = "decoder" if all(row["needed_snr"][key]["decoder"] for row in rows.values()) else "ideal"
+    for name, row in rows.items():
+        if not (snr := row["needed_snr"][key][code]):
+            continue
+        if name == LIMIT:
+            axes.axhline(snr["db"], color="0.3", linestyle="--", linewidth=1)
+            axes.annotate(
+                "the limit",
+                (0.98, snr["db"]),
+                (0, 3),
+                axes.get_yaxis_transform(),
+                "offset points",
+                ha="right",
+            )
+            continue
+        kind = DETECTORS[name]
+        point = row["gates"] / 1e6, snr["db"]
+        axes.plot(
+            *point, "s" if kind.survivors else "o", color="C3" if kind.with_linear else _COLOURS[kind.family]
+        )
+        offset, align = {"tree4-mmse": ((-5, -4), "right"), "assd": ((-6, 0), "right")}.get(
+            name, ((6, 0), "left")
+        )
+        axes.annotate(name, point, offset, textcoords="offset points", ha=align, va="center", fontsize=9)
+    return code
+
+
+def figure_of(rows: Mapping[str, Table]) -> Figure:
+    """From each detector's "needed_snr", and but for the limit its "gates"."""
+    figure = Figure(figsize=(10, 6.2), layout="constrained")
+    panels = figure.subplots(len(CHANNELS), len(RATES), sharex=True)
+    for row, channel in zip(panels, CHANNELS, strict=True):
+        for axes, rate in zip(row, RATES, strict=True):
+            code = _panel(axes, rows, f"{channel} {rate}")
+            axes.set_title(f"Rate {rate}, " + ("5G LDPC" if code == "decoder" else "ideal code"), fontsize=10)
+            axes.set(xscale="log", xlim=(0.7, 20))
+            axes.set_xticks([1, 2, 5, 10, 20], ["1", "2", "5", "10", "20"])
+            axes.minorticks_off()
+            axes.margins(y=0.12)
+            axes.grid(alpha=0.3)
+        row[0].set_ylabel(f"{_TITLES[channel]}:\nSNR needed (dB)")
+    figure.supxlabel("million gates, for 64 LLRs a clock", fontsize=10)
+    figure.suptitle("16x16 16-QAM cores in fixed point: lower and further left is better")
+    return figure
