@@ -43,6 +43,7 @@ from .linear_survivor import (
     THRESHOLD_A_LAYER,
     THRESHOLD_FALL,
     THRESHOLD_RISE,
+    least_order,
     threshold_base,
 )
 
@@ -160,7 +161,9 @@ def tables(
     log_stored = log_precisions(qam, own_ratios, levels.skip)
     entries, exponent = scaled_inverse(words, inverse, levels, 2 * log_stored + log_energies, own_ratios)
     log_leaks = levels.log_gains + inverse.log_noise[:, None] - levels.ratios - log_energies
-    log_crowding = np.minimum.accumulate(levels.ratios - unbiasing(levels.ratios) - log_orders, axis=1)
+    log_counted = np.maximum(log_orders, as_log(least_order(survivors)))
+    log_sinrs = levels.ratios - unbiasing(levels.ratios)
+    log_crowding = np.minimum.accumulate(log_sinrs - log_counted, axis=1)
     linear = LinearTables(
         leak=amplitude(log_leaks, *leak_format(qam, words)),
         inverse_exponent=exponent,

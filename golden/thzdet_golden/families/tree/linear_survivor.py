@@ -47,6 +47,15 @@ def threshold_base(survivors: int) -> float:
     return 1.25 + float(np.log2(survivors))
 
 
+def least_order(survivors: int) -> int:
+    """What a level's order counts as, at least, in its ceiling.
+
+    Of two equal columns the first has an SINR of 1, so with QPSK its ceiling is still 6. Other survivors then show
+    the tie, but a lone one has nothing else to make it unsure.
+    """
+    return 16 if survivors == 1 else 2
+
+
 def level_gains(inverse: np.ndarray, ridge: np.ndarray) -> np.ndarray:
     """(B, N) The factors 1/√(1 − λ/r²), which give each row of W the length 1, from R⁻¹ (B, N, N) and λ (B)."""
     error = ridge[:, None] * np.einsum("bkk->bk", inverse).real ** 2
@@ -77,7 +86,9 @@ def linear_terms(
     a_layer = THRESHOLD_A_LAYER + np.where(
         log_rho > 0, THRESHOLD_RISE * (2**log_rho - 1), THRESHOLD_FALL * log_rho
     )
-    crowding = np.minimum.accumulate(np.maximum(ratios - 1, 0) / order, axis=1)
+    crowding = np.minimum.accumulate(
+        np.maximum(ratios - 1, 0) / np.maximum(order, least_order(survivors)), axis=1
+    )
     return Linear(
         leak=scale * ridge[:, None] * over_r * stretch,
         inverse=(precision / stretch)[..., None] * inverse / scale[:, None],

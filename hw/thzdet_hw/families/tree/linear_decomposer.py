@@ -7,7 +7,7 @@ from typing import Any
 from thzdet_golden.common.chip.arithmetic import LONGEST_SHIFT, MANTISSA_FRAC
 from thzdet_golden.families.tree import linear_chip as model
 from thzdet_golden.families.tree.coefficients import INVERSE_LEAST_DOUBLINGS, inverse_frac
-from thzdet_golden.families.tree.linear_survivor import THRESHOLD_FALL
+from thzdet_golden.families.tree.linear_survivor import THRESHOLD_FALL, least_order
 
 from ...common.decomposer.arithmetic import LOG, SHIFT, amplitude, log_constant, mantissa, shift_to
 from ...common.decomposer.inversion import Inverse
@@ -25,6 +25,7 @@ from ...library import (
     clamp,
     complex_of,
     lookup,
+    maximum,
     minimum,
     mux,
     pipeline,
@@ -55,7 +56,7 @@ def level_quality(io: Ports, formats: Formats) -> None:
           skip                            the bits of an axis that its layer leaves out
     Out:  ratio                           1 + SINR
           log_raise                       the factor on its power that gives its residual the noise's variance
-          log_room, log_crowding          1 + SINR over its order, and SINR over its order
+          log_room, log_crowding          1 + SINR over its order, and SINR over the order that its ceiling counts
     """
     log_order = formats.qam.bits - (io.input("skip", formats.skip) << 1)
     ratio = register(io.input("log_unit", LOG) - io.input("log_noise", LOG) - io.input("log_pivot", LOG), LOG)
@@ -64,7 +65,8 @@ def level_quality(io: Ports, formats: Formats) -> None:
     io.output("ratio", ratio)
     io.output("log_raise", register(clamp(excess, 0, log_constant(model.LOG_MOST_GAIN)), name="limited"))
     io.output("log_room", log_room)
-    io.output("log_crowding", register(log_room - excess, LOG, name="crowding"))
+    counted_order = register(maximum(log_order, least_order(formats.core.survivors).bit_length() - 1))
+    io.output("log_crowding", register(ratio - excess - counted_order, LOG, name="crowding"))
 
 
 @pipeline

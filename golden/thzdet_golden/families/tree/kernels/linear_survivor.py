@@ -102,7 +102,7 @@ def linear_terms(
         order = ((1 << qam.axes * qam.axis_bits) - 1) / (stretch[k] * stretch[k]) + 1
         ratio = qam.energy / (noise * over_r * over_r)
         log_rho += log2(ratio / order) * (1 / levels)
-        crowding = smaller(crowding, larger(ratio - 1, 0) / order)
+        crowding = smaller(crowding, larger(ratio - 1, 0) / larger(order, plan.least_order))
         terms.ceiling[k] = crowding * crowding * CEILING_FACTOR
         terms.leak[k] = scale[k] * ridge * over_r * stretch[k]
 

@@ -8,13 +8,14 @@ import numpy as np
 from ....spec.kinds import Kind
 from ....spec.link import Link
 from ..float_model import flips, schedule
-from ..linear_survivor import threshold_base
+from ..linear_survivor import least_order, threshold_base
 
 
 class Tree(NamedTuple):
     survivors: int
     with_linear: bool
     threshold_base: float
+    least_order: int
     sides: tuple[int, int]
     children: np.ndarray  # [level, :count] as in `schedule`
     counts: np.ndarray
@@ -33,6 +34,7 @@ def plan_tree(link: Link, kind: Kind) -> Tree:
         kind.survivors,
         kind.with_linear,
         threshold_base(kind.survivors),
+        least_order(kind.survivors),
         qam.sides,
         children,
         np.array([*map(len, levels)]),
