@@ -52,7 +52,7 @@ class RamFifo(Block):
         m.d.comb += read.eq(stored.any() & (self.o.ready | ~self.o.valid))
         addresses = {"write_address": tail, "read_address": head}
         ram = Ram(self.depth, len(self.i.payload))
-        attach(m, "words", ram, write=self.i.valid, write_data=self.i.payload, read=read, **addresses)
+        attach(m, "ram", ram, write=self.i.valid, write_data=self.i.payload, read=read, **addresses)
         for moves, address in [(self.i.valid, tail), (read, head)]:
             with m.If(moves):
                 m.d.sync += address.eq(Mux(address == self.depth - 1, 0, address + 1))

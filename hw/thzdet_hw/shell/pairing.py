@@ -5,7 +5,7 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from ..library.block import Block
-from ..library.wires import flop, named
+from ..library.wires import by_index, flop, named
 
 
 def _decoded(m: Module, name: str, slot: Value, strobe: Value) -> Value:
@@ -43,7 +43,7 @@ class Pairing(Block):
         full = Signal(1 << len(self.channel_slot))
 
         filling = Signal()  # in the first cycle of a grant
-        grant = named(m, "grant", self.channel & ~self.granted & ~full.bit_select(self.channel_slot, 1))
+        grant = named(m, "grant", self.channel & ~self.granted & ~by_index(self.channel_slot, [*full]))
         m.d.sync += [filling.eq(grant), self.granted.eq(grant | self.granted & ~self.taken)]
 
         emptying = named(m, "emptying", paired.tvalid & paired.tready & paired.tdata[self.release_at])
@@ -54,7 +54,7 @@ class Pairing(Block):
         held = Signal()
         may_pass = Signal()
         with m.If(offered.tready):
-            stays_full = full.bit_select(offered.tdest, 1) & ~(emptying & (paired.tdest == offered.tdest))
+            stays_full = by_index(offered.tdest, [*full]) & ~(emptying & (paired.tdest == offered.tdest))
             m.d.sync += may_pass.eq(stays_full | filling & (self.channel_slot == offered.tdest))
             m.d.sync += held.eq(offered.tvalid)
         with m.Elif(filling & (self.channel_slot == paired.tdest)):
