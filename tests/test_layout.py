@@ -90,9 +90,10 @@ def test_an_upward_import_is_seen(module, text):
 
 
 @pytest.mark.parametrize("package", FAMILY_FILES)
-@pytest.mark.parametrize("family", ["punctured", "tree"])
+@pytest.mark.parametrize("family", ["punctured", "tree", "linear"])
 def test_every_family_has_the_same_files(package, family):
-    assert set(FAMILY_FILES[package].split()) <= {
+    elsewhere = {"float_model"} if family == "linear" else set()  # the punctured family has that
+    assert set(FAMILY_FILES[package].split()) - elsewhere <= {
         each.stem for each in (ROOT / package / "families" / family).iterdir()
     }
 

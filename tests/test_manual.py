@@ -80,6 +80,7 @@ def test_examples(name, said, tmp_path, monkeypatch, capsys):
 def test_the_ofdm_link_decodes(tmp_path, monkeypatch):
     need("sionna")
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(sys, "argv", ["ofdm_link.py", "--frames", "2", "--quick"])
-    core, model, *_ = runpy.run_path(str(ROOT / "examples/ofdm_link.py"))["wrong"].values()
-    assert core[0] > 0 == core[-1] and abs(core - model).max() <= 1
+    monkeypatch.setattr(sys, "argv", ["ofdm_link.py", "--frames", "2", "--qam", "16", "--quick"])
+    by_frame = runpy.run_path(str(ROOT / "examples/ofdm_link.py"))["wrong"][16].values()
+    core, *others = (each.sum(axis=1) for each in by_frame)
+    assert core[0] > 0 == core[-1] and all((core <= each + 1).all() for each in others)

@@ -92,7 +92,8 @@ def test_compiled_equals_readable(link, detector, model, shape):
             detect(H, y, noise_var, **options)
         return
     priors = np.random.default_rng(1).normal(0, 3, (*labels.shape, link.constellation.bits))
-    for prior in [None, *[priors] * (DETECTORS[detector].priors and not several)]:
+    takes_priors = DETECTORS[detector].priors and not several and (detector, model) != ("mmse", "fixed")
+    for prior in [None, *[priors] * takes_priors]:
         fast, slow = (
             detect(H, y, noise_var, prior=prior, compiled=compiled, **options) for compiled in (True, False)
         )

@@ -77,8 +77,43 @@ CORNERS = {
             "candidate_folds": 8,
         },
     ),
+    "an -mmse tree, scaled": (
+        {"size": "3x3", "qam": 64},
+        {"detectors": "tree4-mmse", "soft": True, "llr_scaling": True, "queue_ram": True},
+    ),
+    "an -mmse tree, hard and folded": (
+        {"size": "2x2", "qam": 2},
+        {"detectors": "tree2-mmse", "candidate_folds": 2},
+    ),
+    "mmse in lanes": (
+        {"size": "3x2", "qam": 256},
+        {"detectors": "mmse", "soft": True, "lanes": 2, "root_folds": 2},
+    ),
+    "paired slots for an -mmse tree": (
+        {"size": "2x2"},
+        {
+            "detectors": "tree2-mmse",
+            "soft": True,
+            "slots": 4,
+            "channel_cycles": 5,
+            "paired": True,
+            "reports": True,
+        },
+    ),
+    "slots for mmse": (
+        {"size": "4x2", "qam": 64},
+        {
+            "detectors": "mmse",
+            "soft": True,
+            "slots": 2,
+            "channel_cycles": 8,
+            "reports": True,
+            "llr_scaling": True,
+        },
+    ),
 }
 QUICK = ["one antenna", "four streams, PCD", "one survivor", "four survivors, folded", "slots for a tree"]
+QUICK += ["mmse in lanes", "paired slots for an -mmse tree"]
 
 
 def slow(*values):

@@ -3,13 +3,15 @@
 The best LLR of a bit sums the probabilities of all the vectors that have it set, and of all that have it clear.
 That is too many, so this sums over a long list. The list is grown layer by layer, with the layers that are still
 to come counted as Gaussian noise. A path's weight is then the expected weight of all the vectors that begin with
-it, so what the list drops can be weighed too, and votes as the linear MMSE estimate does.
+it, so what the list drops counts too: with its own bits so far, and for the rest as the linear MMSE estimate votes.
 
 Symbols are on the grid, and the channel is scaled so that the noise's variance is Es, which makes λ 1.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
-from scipy.special import logsumexp
+from scipy.special import softmax
 
 from thzdet_golden import Constellation, Link
 from thzdet_golden.families.tree.decomposition import sort_layers
@@ -20,62 +22,65 @@ _CHUNK = 32  # vectors at once, which keeps their lists in the cache
 _LARGEST_LLR = 64.0
 
 
-def _children(value: np.ndarray, r: np.ndarray, qam: Constellation) -> tuple[np.ndarray, ...]:
-    """For one axis of a level's samples (V, K): the coordinates to try (V, K, C), and their log-weights."""
+def _children(value: np.ndarray, r: np.ndarray, qam: Constellation) -> tuple[np.ndarray, np.ndarray]:
+    """For one axis of a level's samples (V, K): the positions to try (V, K, C), and their log-weights."""
     count = min(_NEAREST, qam.side)
     unbiased = value * (r / np.maximum(r**2 - 1, 1e-30))
-    first = np.rint((unbiased + qam.side - count) / 2).clip(0, qam.side - count)
-    x = 2 * (first[..., None] + np.arange(count)) + 1 - qam.side
-    return x, (x**2 - (value[..., None] - r[..., None] * x) ** 2) / qam.energy
+    first = np.rint((unbiased + qam.side - count) / 2).clip(0, qam.side - count).astype(int)
+    positions = first[..., None] + np.arange(count)
+    x = 2 * positions + 1 - qam.side
+    return positions, (x**2 - (value[..., None] - r[..., None] * x) ** 2) / qam.energy
 
 
-def _search(R: np.ndarray, y: np.ndarray, qam: Constellation) -> tuple[np.ndarray, ...]:
-    """For triangles (V, N, N) and nulled samples (V, N): the list's points (V, K, N) and log-weights (V, K).
+def _dropped(R: np.ndarray, y: np.ndarray, qam: Constellation) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Searches triangles (V, N, N) for nulled samples (V, N), and yields the paths that each level k drops.
 
-    Also returns the log-weight of all that was dropped (V).
+    The last level drops all. They come as the log of a unit of weight (V), and as the weight in that unit of
+    those with each value of each bit so far, (V, k + 1, bits, 2).
     """
     each = np.arange(len(y))[:, None]
-    points = np.zeros((len(y), 1, y.shape[1]), np.complex64)
+    values = np.eye(2, dtype=np.float32)[qam.to_bits(np.arange(qam.order))]  # [label, bit, whether it is 1]
+    labels = np.zeros((len(y), 1, 0), np.uint8)
     weights = np.zeros((len(y), 1))
-    dropped = np.full(len(y), -np.inf)
     for k in range(y.shape[1]):
         r = R[:, k, k, None].real
-        value = y[:, k, None] - (points @ R[:, k, :, None].astype(np.complex64))[..., 0]
-        (re, of_re), (im, of_im) = (_children(part, r, qam) for part in (value.real, value.imag))
+        sample = y[:, k, None] - (qam.grid[labels] @ R[:, k, :k, None])[..., 0]
+        (re, of_re), (im, of_im) = (_children(part, r, qam) for part in (sample.real, sample.imag))
         # With this constant, a path's children are expected to weigh together what the path did.
         weights = weights + np.log(r**2 / qam.order)
         grown = (weights[..., None, None] + of_re[..., None] + of_im[..., None, :]).reshape(len(y), -1)
-        kept = np.argpartition(-grown, min(LIST_SIZE, grown.shape[1] - 1), axis=1)[:, :LIST_SIZE]
+        newest = qam.by_position[re[..., None], im[..., None, :]].reshape(grown.shape)
+        count = min(LIST_SIZE, grown.shape[1]) * (k < y.shape[1] - 1)
+        kept = np.argpartition(-grown, max(count - 1, 0), axis=1)[:, :count]
+
+        unit = grown.max(axis=1)
+        lost = np.exp((grown - unit[:, None]).astype(np.float32))
+        lost[each, kept] = 0
+        by_parent = lost.reshape(*weights.shape, -1).sum(axis=2)
+        earlier = np.einsum("vp,vpnbo->vnbo", by_parent, values[labels])
+        by_label = np.bincount((newest + qam.order * each).ravel(), lost.ravel(), len(y) * qam.order)
+        own = np.tensordot(by_label.reshape(len(y), 1, -1), values, 1)
+        yield unit, np.concatenate([earlier, own], axis=1)
+
+        parents = kept // (grown.shape[1] // weights.shape[1])
+        labels = np.concatenate([labels[each, parents], newest[each, kept, None]], axis=2)
         weights = grown[each, kept]
-        if grown.shape[1] > LIST_SIZE:
-            best = weights.max(axis=1)
-            grown[each, kept] = -np.inf
-            rest = np.exp((grown - best[:, None]).astype(np.float32)).sum(axis=1, dtype=float)
-            dropped = np.logaddexp(dropped, best + np.log(np.maximum(rest, 1e-300)))
-        parent, i, j = np.unravel_index(kept, (*re.shape[1:], im.shape[2]))
-        points = points[each, parent]
-        points[..., k] = re[each, parent, i] + 1j * im[each, parent, j]
-    return points, weights, dropped
 
 
 def _llrs(inverse: np.ndarray, y: np.ndarray, qam: Constellation) -> np.ndarray:
     """(V, N, bits) By level, from R⁻¹ (V, N, N) and the nulled samples (V, N)."""
-    points, weights, dropped = _search(np.linalg.inv(inverse), y, qam)
-    z = inverse @ y[..., None]
     error = qam.energy * (abs(inverse) ** 2).sum(axis=2, keepdims=True)
-    linear = abs(qam.grid) ** 2 / qam.energy - abs(z - qam.grid) ** 2 / error
-    ones = qam.to_bits(np.arange(qam.order))
-    votes = np.exp(linear - logsumexp(linear, axis=2, keepdims=True))
-
-    most = np.maximum(weights.max(axis=1), dropped)
-    listed = np.exp(weights - most[:, None])
-    missed = np.exp(dropped - most)[:, None, None]
-    bits = ones[qam.nearest(points)]
-    one, zero = (
-        np.einsum("vk,vknb->vnb", listed, has) + missed * (votes @ table) + 1e-300
-        for has, table in [(bits, ones), (1 - bits, 1 - ones)]
+    linear = softmax(
+        abs(qam.grid) ** 2 / qam.energy - abs(inverse @ y[..., None] - qam.grid) ** 2 / error, axis=2
     )
-    return (np.log(one) - np.log(zero)).clip(-_LARGEST_LLR, _LARGEST_LLR)
+    votes = np.tensordot(linear, np.eye(2)[qam.to_bits(np.arange(qam.order))], 1)
+
+    units, known = zip(*_dropped(np.linalg.inv(inverse), y, qam), strict=True)
+    total = np.full(votes.shape, 1e-300)
+    for unit, weights in zip(units - np.max(units, axis=0), known, strict=True):
+        later = weights[:, :1, :1].sum(axis=3, keepdims=True) * votes[:, weights.shape[1] :]
+        total += np.exp(unit)[:, None, None, None] * np.concatenate([weights, later], axis=1)
+    return np.diff(np.log(total))[..., 0].clip(-_LARGEST_LLR, _LARGEST_LLR)
 
 
 def limit_llrs(link: Link, H: np.ndarray, y: np.ndarray, noise_var: float) -> np.ndarray:

@@ -39,6 +39,19 @@ DESIGNS: dict[str, Table] = {
         "link": {"size": "2x2"},
         "core": {"detectors": "pnc,ssd,assd", "soft": True, "slots": 2, "channel_cycles": 4},
     },
+    "-mmse tree": {
+        "link": {"size": "2x2"},
+        "core": {"detectors": "tree4-mmse", "soft": True, "llr_scaling": True, "queue_ram": True},
+    },
+    "paired slots": {
+        "link": {"size": "3x3"},
+        "core": {"detectors": "tree2-mmse", "soft": True, "slots": 4, "channel_cycles": 6}
+        | {"paired": True, "reports": True},
+    },
+    "mmse": {
+        "link": {"size": "2x2", "qam": 64},
+        "core": {"detectors": "mmse", "soft": True, "slots": 2, "channel_cycles": 4, "reports": True},
+    },
     "recoded": {"link": {"size": "2x2"}, "core": {"detectors": "pnc", "soft": True}},
     "soft": {
         "link": {"size": "2x2"},

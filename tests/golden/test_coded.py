@@ -1,0 +1,290 @@
+"""`mmse` in fixed point and the `-mmse` trees: against brute force, the textbook, and the rate that LMMSE achieves."""
+
+import itertools
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from thzdet_golden import (
+    Constellation,
+    Design,
+    LinearCoefficients,
+    Link,
+    MmseTreeCoefficients,
+    ThzdetError,
+    detect,
+    prepare,
+    trace,
+)
+from thzdet_golden.channels import Rayleigh
+from thzdet_golden.channels.fading import complex_normal
+from thzdet_golden.common.chip.estimates import estimates_of
+from thzdet_golden.common.demapper import SLOPE_BITS, demap
+from thzdet_golden.common.fixed_model import quantise
+from thzdet_golden.families import FAMILIES
+from thzdet_golden.inputs.noise import Noise
+from thzdet_golden.receiver import dispatch
+from thzdet_golden.spec.kinds import DETECTORS
+from thzdet_golden.spec.orders import narrowed
+
+pytestmark = [
+    pytest.mark.filterwarnings("ignore::thzdet_golden.ThzdetWarning"),
+    pytest.mark.usefixtures("undiagnosed"),
+]
+MIXED = [4, 16, 64, 256]
+CORRELATED = {"rx_correlation": 0.9, "tx_correlation": 0.9}
+
+
+def with_detector(preset, detector):
+    design = Design.load(preset)
+    return replace(
+        design, core=replace(design.core, detectors=[detector], channel_cycles=16 * bool(design.core.slots))
+    )
+
+
+def received(link, snr_db, blocks, length=4, equal=False, **fading):
+    """H, y, the noise's variance and the bits that were sent. With `equal`, the first two columns are the same."""
+    rng = np.random.default_rng(0)
+    H = Rayleigh(rx=link.rx, tx=link.tx, **fading).draw(rng, blocks)
+    if equal:
+        H[..., 1] = H[..., 0]
+    labels = link.random_labels(rng, (blocks, length))
+    noise = link.tx * 10 ** (-snr_db / 10)
+    y = link.superpose(labels) @ H.mT + np.sqrt(noise) * complex_normal(rng, (blocks, length, link.rx))
+    return H, y, noise, link.to_bits(labels)
+
+
+def rate(link, bits, llr):
+    """The achievable rate of LLRs as they are, in bits a bit."""
+    return 1 - np.logaddexp(0, -llr * (2.0 * bits - 1))[..., link.used_bits].mean() / np.log(2)
+
+
+def llrs(link, H, y, noise, **options):
+    return detect(H, y, noise, qam=link.orders or link.qam, soft=True, **options).llr
+
+
+def lmmse_rate(link, H, y, noise, bits):
+    """In floating point, and at the best scale."""
+    llr = llrs(link, H, y, noise, detector="mmse")
+    return max(rate(link, bits, llr * scale) for scale in 2 ** np.linspace(-2, 1, 13))
+
+
+def mean_square_errors(H, noise):
+    return noise * np.einsum("bnn->bn", np.linalg.inv(H.conj().mT @ H + noise * np.eye(H.shape[-1]))).real
+
+
+@pytest.mark.parametrize(
+    ("order", "skip"), [(2, 0), (4, 0), (16, 0), (16, 1), (256, 0), (256, 1), (256, 2), (256, 3)]
+)
+def test_the_demapper_is_max_log(order, skip):
+    built = Constellation(order)
+    own = Constellation(order >> 2 * skip)
+    rng = np.random.default_rng(0)
+    c = rng.uniform(0.01, 3, (300, 1))
+    u = c[:, None, :, None] * rng.uniform(-1.5, 1.5, (300, 1, 1, 2)) * own.side
+    found = demap(u, c, np.full((300, 1), skip), built)
+    signed = np.where(found.ones, found.sizes, -found.sizes) * 2**SLOPE_BITS
+    llr = narrowed(built, np.full((300, 1), skip), np.zeros((300, 1, 1), np.uint8), signed)[1][:, 0, 0]
+    costs = c * abs(own.grid) ** 2 - 2 * ((u[:, 0] @ [1, 1j]) * own.grid.conj()).real
+    ones = own.to_bits(np.arange(own.order)).T > 0
+    exact = np.stack([costs[:, ~one].min(axis=1) - costs[:, one].min(axis=1) for one in ones], axis=1)
+    assert np.allclose(llr[:, : own.bits], exact)
+
+
+@pytest.mark.parametrize("compiled", [True, False])
+@pytest.mark.parametrize("qam", [4, 256, MIXED])
+def test_the_estimate_from_the_winners_residuals_is_the_equalisers(qam, compiled):
+    """At a low SNR the list has no say, so a bit on which all survivors agree with it has the linear detector's LLR."""
+    link = Link(rx=5, tx=4, qam=qam)
+    H, y, noise, _ = received(link, -12, 50)
+    linear = llrs(link, H, y, noise, detector="mmse")
+    found = llrs(link, H, y, noise, detector="tree1-mmse", compiled=compiled)
+    share = found[..., link.used_bits] / linear[..., link.used_bits]
+    agreed = np.isclose(share, 1)
+    assert agreed.mean() > 0.6 and np.allclose(share[~agreed], 1 / 4)
+
+
+@pytest.mark.parametrize("design", [None, "32x4-mmse"])
+@pytest.mark.parametrize("qam", [4, 256, MIXED])
+def test_fixed_point_mmse_has_the_llrs_of_float(design, qam):
+    link = Link(rx=32, tx=4, qam=qam)
+    H, y, noise, _ = received(link, -3 if qam == 4 else 6, 100)
+    exact = llrs(link, H, y, noise, detector="mmse").clip(-31.75, 31.75)
+    found = llrs(link, H, y, noise, detector="mmse", model="fixed", design=design and Design.load(design))
+    assert np.median(abs(exact[..., link.used_bits])) > 1
+    assert (abs(found - exact) <= 0.2 + 0.04 * abs(exact)).all()
+
+
+@pytest.mark.parametrize(
+    ("link", "snrs", "equal"),
+    [
+        (Link(rx=4, tx=4, qam=4), (-3, 1, 5, 60), False),
+        (Link(rx=4, tx=4, qam=64), (7, 16, 22), False),
+        (Link(rx=4, tx=4, qam=256), (11, 20, 26, 80), False),
+        (Link(rx=4, tx=4, qam=MIXED), (5, 12, 20), False),
+        (Link(rx=4, tx=1, qam=4), (-10, -4), False),
+        (Link(rx=4, tx=1, qam=256), (0, 10), False),
+        (Link(rx=4, tx=4, qam=4), (0, 20, 80), True),
+        (Link(rx=4, tx=4, qam=16), (6, 20, 40, 80), True),
+        (Link(rx=4, tx=4, qam=256), (13, 35, 80), True),
+    ],
+)
+@pytest.mark.parametrize("detector", ["tree1-mmse", "tree4-mmse", "mmse"])
+def test_llrs_as_they_come_are_never_far_below_lmmses_rate(link, snrs, equal, detector):
+    design = with_detector("4x4-coded", detector)
+    for snr_db in snrs if detector != "mmse" else [each for each in snrs if each < 50]:
+        H, y, noise, bits = received(link, snr_db, 1000, equal=equal)
+        best = lmmse_rate(link, H, y, noise, bits)
+        found = rate(link, bits, llrs(link, H, y, noise, model="fixed", design=design))
+        assert best > 0.2 and found > best - 0.015, snr_db
+
+
+@pytest.mark.parametrize(("snr_db", "gain"), [(23.1, 0.07), (26.3, 0.19), (29.9, 0.26)])
+def test_on_correlated_channels_four_survivors_gain_on_lmmse_and_on_tree4(snr_db, gain):
+    link = Link(rx=4, tx=4)
+    H, y, noise, bits = received(link, snr_db, 4000, **CORRELATED)
+    found = rate(link, bits, llrs(link, H, y, noise, model="fixed", design=Design.load("4x4-coded")))
+    plain = llrs(link, H, y, noise, detector="tree4")
+    assert found > lmmse_rate(link, H, y, noise, bits) + gain
+    assert found > max(rate(link, bits, plain * scale) for scale in (0.5, 0.7, 1, 1.4, 2)) + 0.03
+
+
+@pytest.mark.parametrize(("stated_db", "estimate_db"), [(-6, None), (6, None), (0, -30)])
+def test_wrong_estimates_leave_it_above_lmmse(stated_db, estimate_db):
+    link = Link(rx=4, tx=4)
+    H, y, noise, bits = received(link, 26.3, 2000, **CORRELATED)
+    if estimate_db:
+        H = H + 10 ** (estimate_db / 20) * complex_normal(np.random.default_rng(1), H.shape)
+    noise *= 10 ** (stated_db / 10)
+    found = rate(link, bits, llrs(link, H, y, noise, model="fixed", design=Design.load("4x4-coded")))
+    assert found > max(rate(link, bits, llrs(link, H, y, noise, detector="mmse")) + 0.1, 0.45)
+
+
+@pytest.mark.parametrize("design", [None, "4x4-coded"])
+@pytest.mark.parametrize("detector", ["mmse", "tree2-mmse"])
+def test_hard_bits_are_the_signs_of_the_llrs(design, detector):
+    H, y, noise, _ = received(Link(rx=4, tx=4), 12, 300)
+    options = {
+        "detector": detector,
+        "model": "fixed",
+        "qam": 16,
+        "design": design and with_detector(design, detector),
+    }
+    soft = detect(H, y, noise, soft=True, **options)
+    assert np.array_equal(soft.bits, detect(H, y, noise, **options).bits)
+    assert np.array_equal(soft.bits[soft.llr != 0], soft.llr[soft.llr != 0] > 0)
+
+
+@pytest.mark.parametrize("design", [None, "4x4-coded"])
+@pytest.mark.parametrize("detector", ["mmse", "tree1-mmse", "tree4-mmse"])
+def test_a_zero_column_has_no_opinion(design, detector):
+    link = Link(rx=4, tx=4, qam=4)
+    H, _, _, bits = received(link, 0, 200)
+    H[..., 2] = 0
+    y = link.superpose(link.to_labels(bits)) @ H.mT
+    found = llrs(
+        link, H, y, 0.01, detector=detector, model="fixed", design=design and with_detector(design, detector)
+    )
+    assert abs(found[:, :, 2]).max() <= 0.5
+    assert np.array_equal(found[:, :, [0, 1, 3]] > 0, bits[:, :, [0, 1, 3]] > 0)
+
+
+@pytest.mark.parametrize("detector", ["mmse", "tree4-mmse"])
+@pytest.mark.parametrize(("snr_db", "equal"), [*itertools.product([-10, 15, 90], [False, True])])
+def test_the_hosts_kernel_equals_its_readable_twin(detector, snr_db, equal):
+    link = Link(rx=6, tx=4, qam=64)
+    words = Design.load("6x4-64qam").words
+    H, _, noise, _ = received(link, snr_db, 40, equal=equal)
+    arrays = H, Noise(np.full(40, noise))
+    slow = FAMILIES[DETECTORS[detector].family].host_model(link, words, DETECTORS[detector], *arrays, None)
+    fast = dispatch.prepare(link, dispatch.Fixed(words), detector, *arrays)
+    for name in set(slow._fields) - {"limited", "y_gain"}:
+        assert np.array_equal(getattr(slow, name), getattr(fast, name)), name
+
+
+@pytest.mark.parametrize("detector", ["mmse", "tree4-mmse"])
+def test_coloured_noise_and_fewer_columns_lose_nothing(detector):
+    link = Link(rx=4, tx=3)
+    H, y, noise, bits = received(link, 12, 500)
+    colour = np.linalg.cholesky(0.8 ** abs(np.subtract.outer(range(4), range(4))))
+    options = {"noise_cov": noise * colour @ colour.T, "detector": detector, "soft": True}
+    found = detect(colour @ H, y @ colour.T, model="fixed", design=Design.load("4x4-16qam"), **options).llr
+    assert abs(rate(link, bits, found) - rate(link, bits, llrs(link, H, y, noise, detector=detector))) < 0.01
+
+
+@pytest.mark.parametrize(
+    ("preset", "kind"), [("4x4-coded", MmseTreeCoefficients), ("32x4-mmse", LinearCoefficients)]
+)
+def test_a_trace_has_the_textbook_estimate(preset, kind):
+    design = Design.load(preset)
+    H, y, noise, _ = received(design.link, 20, 1, 1)
+    loaded = prepare(design, H[0], noise)
+    signals = trace(design, H[0], y[0, 0], noise)
+    places = loaded.level[0] if kind is MmseTreeCoefficients else slice(None)
+    energy = design.link.constellation.energy
+    precision = 1 / (energy * mean_square_errors(H, noise)[0])
+    z = np.linalg.solve(H[0].conj().T @ H[0] + noise * np.eye(4), H[0].conj().T @ y[0, 0]) * np.sqrt(energy)
+    assert type(loaded) is kind and np.allclose(signals["precision"].get_val()[places], precision, rtol=0.05)
+    found = (signals["estimate"].get_val() @ [1, 1j] / signals["precision"].get_val())[places]
+    assert (abs(found - z) * np.sqrt(precision) < 0.25).all()
+
+
+def slot_and_output(design, link, H, y, noise):
+    gain = np.full(len(H), 2.0 ** (design.words.y_bits - 5))
+    given = estimates_of(design, link, H, np.full(len(H), noise), gain)
+    kind = design.core.kind
+    slot = dispatch.decompose(design, kind, given)
+    codes = quantise(design.words, gain, y)
+    model = FAMILIES[kind.family].fixed_model
+    return slot, model(design.link, design.words, kind, slot.coefficients, codes, False, None, given.skip)
+
+
+@pytest.mark.parametrize("preset", ["4x4-coded", "32x4-mmse"])
+@pytest.mark.parametrize("snr_db", [-5, 10, 30])
+def test_the_reported_sinr_is_lmmses(preset, snr_db):
+    design = Design.load(preset)
+    H, y, noise, _ = received(design.link, snr_db, 300)
+    exact = 10 * np.log10(1 / mean_square_errors(H, noise) - 1)
+    reported = slot_and_output(design, design.link, H, y, noise)[0].reports.sinr / 2
+    assert (exact > -5).sum() > 200 and abs(reported - exact)[exact > -5].max() < 0.75
+
+
+@pytest.mark.parametrize("preset", ["4x4-coded", "32x4-mmse"])
+@pytest.mark.parametrize("qam", [4, 16, 256])
+def test_misfit_flags_an_interferer_and_not_the_noise(preset, qam):
+    design = Design.load(preset)
+    link = replace(design.link, qam=qam)
+
+    def detected(snr_db, interferer_db=-np.inf):
+        H, y, noise, _ = received(link, snr_db, 500)
+        rng = np.random.default_rng(1)
+        y = y + complex_normal(rng, (500, 4, 1)) * complex_normal(rng, (500, 1, link.rx)) * 10 ** (
+            interferer_db / 20
+        )
+        slot, found = slot_and_output(design, link, H, y, noise)
+        return found.labels, (found.distances > slot.reports.misfit_limit[:, None]).any(axis=2)
+
+    assert detected(5)[1].mean() < 0.002 and detected(80)[1].mean() < 0.002
+    labels, flagged = detected(50, interferer_db=10)
+    wrong = (labels != detected(50)[0]).any(axis=2)
+    assert wrong.sum() > 200 and flagged[wrong].mean() > 0.95
+
+
+@pytest.mark.parametrize(
+    ("core", "words", "message"),
+    [
+        ({"llr_scaling": True}, {}, "llr_scaling needs soft"),
+        ({"llr_scaling": True, "soft": True, "priors": True}, {}, "must keep their scale"),
+        ({"llr_scaling": True, "soft": True}, {"llr_bits": 11}, "keep it to 10"),
+        ({"paired": True}, {}, "paired needs a core with slots"),
+        ({"reports": True, "slots": 2, "channel_cycles": 16}, {}, "use mmse or a tree"),
+        ({"detectors": "mmse", "count_distance": True}, {}, "compares distances"),
+        ({"detectors": "mmse", "soft": True, "priors": True}, {}, "no a-priori input in fixed point"),
+        ({"detectors": "mmse", "candidate_folds": 3}, {}, "does not divide 4 receive antennas"),
+        ({"queue_ram": "sometimes"}, {}, "queue_ram"),
+    ],
+)
+def test_options_that_do_not_go_together_are_refused(core, words, message):
+    with pytest.raises(ThzdetError, match=message):
+        Design.from_tables({"link": {"size": "4x4"}, "core": core, "words": words})
