@@ -1,9 +1,7 @@
 """The linear MMSE estimate as one more survivor, by the rule of the golden package's `linear_survivor`."""
 
 import math
-import operator
 from dataclasses import dataclass
-from functools import reduce
 
 from thzdet_golden.families.tree.fixed_model import LEAST_BITS
 from thzdet_golden.families.tree.linear_survivor import LIST_SHARE, MIX_BITS
@@ -90,9 +88,8 @@ def estimate(io: Ports, formats: Formats, level: int) -> None:
         Complex(entry.re * rest.re - entry.im * rest.im, entry.re * rest.im + entry.im * rest.re)
         for entry, rest in zip(b, above, strict=True)
     ]
-    # These products are short enough for two to share a stage, and so a register.
-    pairs = register([reduce(operator.add, products[k : k + 2]) for k in range(0, len(products), 2)])
-    totals = [adder_tree(parts, levels=2) for parts in zip(*pairs, strict=True)][: formats.qam.axes]
+    products = register(products, name="product")
+    totals = [adder_tree(parts, levels=2) for parts in zip(*products, strict=True)][: formats.qam.axes]
 
     stage = totals[0].stage
     exponent = io.input("exponent", shapes.inverse_exponent, stage=stage)
