@@ -30,7 +30,7 @@ tune: .venv/has-base ## Find the word lengths of least area
 paper: .venv/has-base ## Regenerate the paper's figures in build/paper
 	$(THZDET) paper $(ARGS)
 
-compare: .venv/has-base ## Measure the SNR that each detector needs, against its gates
+compare: .venv/has-base ## Measure the SNR that each detector needs, with a code and without, against its gates
 	$(THZDET) compare $(ARGS)
 
 wideband: .venv/has-base ## Find which core a link needs, by bandwidth, distance and ADC bits
@@ -39,7 +39,7 @@ wideband: .venv/has-base ## Find which core a link needs, by bandwidth, distance
 bench: .venv/has-base ## Measure the speed of the models, beside Sionna's if it is installed
 	$(THZDET) bench $(ARGS)
 
-formal: .venv/has-synth ## Prove the stream handshake, the bank swap and the order of slots
+formal: .venv/has-synth ## Prove the stream handshake, the bank swap and the order and pairing of slots
 	$(THZDET) formal $(ARGS)
 
 mutate: .venv/has-base ## Check that the benches catch injected faults
