@@ -19,9 +19,7 @@ from thzdet_golden import (
 )
 from thzdet_golden.channels import Rayleigh
 from thzdet_golden.channels.fading import complex_normal
-from thzdet_golden.common.chip.estimates import estimates_of
 from thzdet_golden.common.demapper import SLOPE_BITS, demap
-from thzdet_golden.common.fixed_model import quantise
 from thzdet_golden.families import FAMILIES
 from thzdet_golden.inputs.noise import Noise
 from thzdet_golden.receiver import dispatch
@@ -230,23 +228,13 @@ def test_a_trace_has_the_textbook_estimate(preset, kind):
     assert (abs(found - z) * np.sqrt(precision) < 0.25).all()
 
 
-def slot_and_output(design, link, H, y, noise):
-    gain = np.full(len(H), 2.0 ** (design.words.y_bits - 5))
-    given = estimates_of(design, link, H, np.full(len(H), noise), gain)
-    kind = design.core.kind
-    slot = dispatch.decompose(design, kind, given)
-    codes = quantise(design.words, gain, y)
-    model = FAMILIES[kind.family].fixed_model
-    return slot, model(design.link, design.words, kind, slot.coefficients, codes, False, None, given.skip)
-
-
 @pytest.mark.parametrize("preset", ["4x4-coded", "32x4-mmse"])
 @pytest.mark.parametrize("snr_db", [-5, 10, 30])
 def test_the_reported_sinr_is_lmmses(preset, snr_db):
     design = Design.load(preset)
     H, y, noise, _ = received(design.link, snr_db, 300)
     exact = 10 * np.log10(1 / mean_square_errors(H, noise) - 1)
-    reported = slot_and_output(design, design.link, H, y, noise)[0].reports.sinr / 2
+    reported = detect(H, y, noise, model="fixed", design=design).sinr_db
     assert (exact > -5).sum() > 200 and abs(reported - exact)[exact > -5].max() < 0.75
 
 
@@ -257,18 +245,41 @@ def test_misfit_flags_an_interferer_and_not_the_noise(preset, qam):
     link = replace(design.link, qam=qam)
 
     def detected(snr_db, interferer_db=-np.inf):
-        H, y, noise, _ = received(link, snr_db, 500)
+        H, y, noise, bits = received(link, snr_db, 500)
         rng = np.random.default_rng(1)
         y = y + complex_normal(rng, (500, 4, 1)) * complex_normal(rng, (500, 1, link.rx)) * 10 ** (
             interferer_db / 20
         )
-        slot, found = slot_and_output(design, link, H, y, noise)
-        return found.labels, (found.distances > slot.reports.misfit_limit[:, None]).any(axis=2)
+        found = detect(
+            H, y, noise, qam=qam, model="fixed", design=design, y_gain=2.0 ** (design.words.y_bits - 6)
+        )
+        return (found.bits != bits).any(axis=(2, 3)), found.misfit
 
-    assert detected(5)[1].mean() < 0.002 and detected(80)[1].mean() < 0.002
-    labels, flagged = detected(50, interferer_db=10)
-    wrong = (labels != detected(50)[0]).any(axis=2)
+    for snr_db in (5, 15, 25, 35, 80):
+        wrong, flagged = detected(snr_db)
+        assert (flagged & ~wrong).mean() < 0.002 and flagged.mean() < 0.02
+    wrong, flagged = detected(50, interferer_db=10)
     assert wrong.sum() > 200 and flagged[wrong].mean() > 0.95
+
+
+def test_clipped_flags_the_vectors_with_a_sample_at_full_scale():
+    design = Design.load("4x4-coded")
+    H, y, noise, _ = received(replace(design.link, tx=3, streams=(), antennas=()), 30, 50)
+    found = detect(H, y, noise, model="fixed", design=design, y_gain=2**15 / 3)
+    assert np.array_equal(found.clipped, np.maximum(abs(y.real), abs(y.imag)).max(axis=2) > 3)
+    assert 0 < found.clipped.mean() < 0.5 and found.sinr_db.shape == (50, 3)
+    assert detect(H, y, noise, design=design).clipped is None
+
+
+@pytest.mark.parametrize("compiled", [True, False])
+def test_without_noise_a_zero_column_has_no_opinion_in_float(compiled):
+    link = Link(rx=3, tx=3)
+    H, _, _, bits = received(link, 0, 20)
+    H[..., 1] = 0
+    found = llrs(
+        link, H, link.superpose(link.to_labels(bits)) @ H.mT, 0, detector="tree4-mmse", compiled=compiled
+    )
+    assert abs(found[:, :, 1]).max() < 0.01 and abs(found[:, :, ::2]).min() > 30
 
 
 @pytest.mark.parametrize(

@@ -14,6 +14,7 @@ from thzdet_golden.families.tree.decomposition import sort_layers
 from thzdet_golden.inputs.noise import Noise
 from thzdet_golden.receiver import dispatch
 from thzdet_golden.receiver.operating import operating_range
+from thzdet_golden.spec.kinds import DETECTORS
 
 pytestmark = pytest.mark.filterwarnings("ignore::thzdet_golden.ThzdetWarning")
 BOTH = pytest.mark.parametrize("compiled", [True, False])
@@ -121,7 +122,7 @@ def test_the_hosts_kernel_equals_its_twin(name, noise_var):
         np.random.default_rng(5), 200
     )
     fast = dispatch.prepare(link, dispatch.Fixed(design.words), "tree4", H, Noise(noise))
-    slow = tree_host.prepare(link, design.words, 4, H, noise)
+    slow = tree_host.prepare(link, design.words, DETECTORS["tree4"], H, noise)
     assert all(np.allclose(*pair, rtol=1e-9, atol=0) for pair in zip(fast, slow, strict=True))
 
 

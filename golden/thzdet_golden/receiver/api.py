@@ -47,6 +47,12 @@ class Detection:
     """The channels on which quantisation, and not the noise, decides the errors."""
     unfinished: np.ndarray = field(default_factory=lambda: np.zeros(0, bool))
     """(…) The vectors on which `ml` reached the bound on its work. They have the best that it had found."""
+    sinr_db: np.ndarray | None = None
+    """Each layer's SINR, by H's leading axes. This and the next two are None but from a core with `reports`."""
+    clipped: np.ndarray | None = None
+    """(…) The vectors that had a sample at full scale."""
+    misfit: np.ndarray | None = None
+    """(…) Those that lie much farther from the nearest symbols than the noise explains."""
 
 
 class Job(NamedTuple):
@@ -141,7 +147,7 @@ def prepare(
     fixed = Fixed.of(design, _gains(y_gain, axes)).with_gain(link, channels, noise)
     loaded = dispatch.prepare(link, fixed, detector, channels, noise)
     loaded = type(loaded)(*(each.reshape(*(axes or (1,)), *each.shape[1:]) for each in loaded))
-    warn_of_channels(loaded.singular > 0, loaded.regularised > 0)
+    warn_of_channels(detector, loaded.singular > 0, loaded.regularised > 0)
     warn_of_range(link, fixed, detector, channels, noise, loaded.limited > loaded.singular)
     return loaded
 
@@ -165,7 +171,11 @@ def link_for(
         if rx != built.rx or tx > built.tx or not (highest == built.qam or lower):
             raise ThzdetError(
                 f"the design is for {built.rx}x{built.tx} {built.qam}-QAM, not {rx}x{tx} {highest}-QAM; "
-                "use a design that matches"
+                + (
+                    "a core with slots takes QPSK or more"
+                    if highest == 2 and design.core.slots
+                    else "use a design that matches"
+                )
             )
         if not len(streams) and not len(antennas):  # fewer columns are the design's last antennas
             antennas = [[n + tx - built.tx for n in each if n + tx >= built.tx] for each in built.antennas]
@@ -201,12 +211,16 @@ def _detection(job: Job, result: Result) -> Detection:
     singular, regularised, limited = (
         each.reshape(batch.axes) for each in (result.singular, result.regularised, result.limited)
     )
-    warn_of_channels(singular, regularised)
+    warn_of_channels(job.detector, singular, regularised)
     if job.fixed:
         warn_of_range(link, job.fixed, job.detector, batch.H, batch.noise, limited)
     warn_of_unfinished(result.unfinished)
     warn_of_misfit(link, batch, result.labels)
     labels = result.labels.reshape(*batch.shape, -1)
+    reports = {}
+    if result.sinr_db.size:
+        flags = {name: getattr(result, name).reshape(batch.shape) for name in ("clipped", "misfit")}
+        reports = {"sinr_db": result.sinr_db.reshape(*batch.axes, -1), **flags}
     return Detection(
         symbols=link.modulate(labels),
         bits=link.to_bits(labels),
@@ -216,4 +230,5 @@ def _detection(job: Job, result: Result) -> Detection:
         limited=limited,
         unfinished=result.unfinished.reshape(batch.shape),
         saturations=dict(zip(SATURATIONS, result.saturations.tolist(), strict=True)),
+        **reports,
     )

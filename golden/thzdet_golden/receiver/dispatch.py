@@ -7,7 +7,8 @@ import numpy as np
 
 from ..common.batch import pieces
 from ..common.chip import inversion
-from ..common.chip.estimates import Estimates, Slot, common_gain, estimates_of
+from ..common.chip.estimates import Estimates, Reports, Slot, common_gain, estimates_of
+from ..common.chip.linear import SINR_STEP_DB
 from ..common.decomposition import is_singular
 from ..common.fixed_model import SATURATIONS, Output, prior_words, quantise, true_llr
 from ..common.kernels import fixed_model as integers
@@ -34,6 +35,10 @@ class Result(NamedTuple):
     limited: np.ndarray  # (B)
     unfinished: np.ndarray  # (B, J)
     saturations: np.ndarray  # how many vectors overflowed in each of `SATURATIONS`
+    # From a core with `reports`; otherwise with no channels.
+    sinr_db: np.ndarray  # (B, N)
+    clipped: np.ndarray  # (B, J)
+    misfit: np.ndarray  # (B, J)
 
 
 class Fixed(NamedTuple):
@@ -98,6 +103,9 @@ def receive(
     llr = np.empty((*labels.shape, link.constellation.bits * soft))
     singular, regularised, limited = np.zeros((3, blocks), bool)
     saturations = np.zeros(len(SATURATIONS), np.int64)
+    reporting = blocks if fixed and fixed.chip and fixed.chip.core.reports and kind.demaps else 0
+    sinr_db = np.zeros((reporting, link.tx))
+    clipped, misfit = np.zeros((2, reporting, length), bool)
     if fixed:
         fixed.words.check_options(soft=soft, bias=kind.augmented and kind.family == "punctured")
         fixed = fixed.with_gain(link, H, noise)
@@ -113,14 +121,20 @@ def receive(
             found = _floating(piece, compiled)
             labels[some, span], llr[some, span], singular[some], unfinished[some, span] = found
             continue
-        output, loaded = _fixed(piece, fixed.for_channels(some), mine, compiled)
+        output, loaded, reports = _fixed(piece, fixed.for_channels(some), mine, compiled)
         labels[some, span] = output.labels
         singular[some], regularised[some], limited[some] = (getattr(loaded, name) for name in _MARKS)
         if soft:
             llr[some, span] = true_llr(fixed.words, loaded.llr_scale, output.llr)
+        if reporting and reports:
+            sinr_db[some] = reports.sinr[:, -link.tx :] * SINR_STEP_DB
+            clipped[some, span] = output.saturated[..., SATURATIONS.index("y")]
+            misfit[some, span] = reports.misfit(output.distances)
         if output.saturated.any():
             saturations += output.saturated.sum(axis=(0, 1), dtype=np.int64)
-    return Result(labels, llr, singular, regularised, limited, unfinished, saturations)
+    return Result(
+        labels, llr, singular, regularised, limited, unfinished, saturations, sinr_db, clipped, misfit
+    )
 
 
 def _floating(piece: Piece, compiled: bool) -> Found:
@@ -160,8 +174,8 @@ def decompose(design: Design, kind: Kind, given: Estimates, compiled: bool = Tru
 
 def _on_chip(
     link: Link, fixed: Fixed, kind: Kind, H: np.ndarray, noise: Noise, compiled: bool
-) -> tuple[Loaded, np.ndarray]:
-    """Also returns each layer's skip."""
+) -> tuple[Loaded, np.ndarray, Reports | None]:
+    """Also returns each layer's skip, and what the slots have for reports."""
     assert fixed.design and fixed.y_gain is not None
     given = estimates_of(fixed.design, link, H, noise.variance, fixed.y_gain)
     family = FAMILIES[kind.family]
@@ -169,11 +183,15 @@ def _on_chip(
     tx = fixed.design.link.tx
     padded = np.pad(H, [(0, 0), (0, 0), (tx - link.tx, 0)])
     limited = family.limited_on_chip(link.widened(tx), fixed.words, kind, slot, padded, noise)
-    return slot.coefficients._replace(
-        singular=is_singular(normalised(H)).astype(np.uint8),
-        limited=limited.astype(np.uint8),
-        llr_scale=np.ones((len(H), link.tx)),
-    ), given.skip
+    return (
+        slot.coefficients._replace(
+            singular=is_singular(normalised(H)).astype(np.uint8),
+            limited=limited.astype(np.uint8),
+            llr_scale=np.ones((len(H), link.tx)),
+        ),
+        given.skip,
+        slot.reports,
+    )
 
 
 def _tiles(link: Link, fixed: Fixed, kind: Kind, tiling: Tiling, H: np.ndarray, noise: Noise) -> Loaded:
@@ -204,8 +222,11 @@ def _judged(link: Link, fixed: Fixed, kind: Kind, loaded: Loaded, H: np.ndarray,
     return loaded._replace(limited=marks)
 
 
-def _fixed(piece: Piece, fixed: Fixed, noise: Noise, compiled: bool) -> tuple[Output, Loaded]:
-    """Of the coefficients, only the marks and `llr_scale` are sure to be by channel. The output has no distances."""
+def _fixed(piece: Piece, fixed: Fixed, noise: Noise, compiled: bool) -> tuple[Output, Loaded, Reports | None]:
+    """Of the coefficients, only the marks and `llr_scale` are sure to be by channel.
+
+    The output has its distances only if there are reports, which need them.
+    """
     link, kind, H, y, _, soft, prior = piece
     family = FAMILIES[kind.family]
     words = fixed.words
@@ -214,8 +235,9 @@ def _fixed(piece: Piece, fixed: Fixed, noise: Noise, compiled: bool) -> tuple[Ou
     skip = np.zeros((len(H), built.tx), np.int64)
     tiles = None
     found = None
+    reports = None
     if fixed.chip:
-        loaded, skip = _on_chip(link, fixed, kind, H, noise, compiled)
+        loaded, skip, reports = _on_chip(link, fixed, kind, H, noise, compiled)
     elif compiled and built == link:  # the tables need never leave their tiles
         tiles = _tiles(link, fixed, kind, tiling, H, noise)
         marks = {name: tiling.restore_channels(getattr(tiles, name)) for name in ("llr_scale", *_MARKS)}
@@ -236,7 +258,8 @@ def _fixed(piece: Piece, fixed: Fixed, noise: Noise, compiled: bool) -> tuple[Ou
             built, words, kind, tiles, codes, soft, tiling.prior(known, np.int64), tiling.channels(skip)
         )
     if found:
-        found = Output(*map(tiling.restore_vectors, found._replace(distances=found.distances[:, :, :0])))
+        found = found if reports else found._replace(distances=found.distances[:, :, :0])
+        found = Output(*map(tiling.restore_vectors, found))
     else:
         tables = type(tiles)(*map(tiling.restore_channels, tiles)) if tiles else loaded
         codes = quantise(words, tables.y_gain, y)
@@ -245,4 +268,4 @@ def _fixed(piece: Piece, fixed: Fixed, noise: Noise, compiled: bool) -> tuple[Ou
         )
     ours = slice(-link.symbols, None)
     labels, llr = narrowed(built.constellation, skip[:, ours], found.labels[..., ours], found.llr[:, :, ours])
-    return found._replace(labels=labels, llr=llr[..., : link.constellation.bits]), loaded
+    return found._replace(labels=labels, llr=llr[..., : link.constellation.bits]), loaded, reports

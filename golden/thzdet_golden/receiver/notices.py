@@ -6,6 +6,7 @@ import numpy as np
 
 from ..inputs.errors import ThzdetWarning
 from ..inputs.noise import Noise
+from ..spec.kinds import DETECTORS
 from ..spec.link import Link
 from .dispatch import Fixed
 from .operating import advice, operating_range
@@ -32,9 +33,15 @@ def _named(marked: np.ndarray) -> str:
     return f"channel{'s' * (len(places) > 1)} {', '.join(places)}" + f" and {more} more" * (more > 0)
 
 
-def warn_of_channels(singular: np.ndarray, regularised: np.ndarray) -> None:
+def warn_of_channels(detector: str, singular: np.ndarray, regularised: np.ndarray) -> None:
+    calibrated = DETECTORS[detector].demaps and DETECTORS[detector].augmented
+    harm = (
+        "some symbols there are unreliable, as their small LLRs show"
+        if calibrated
+        else "the symbols and LLRs there are unreliable"
+    )
     for marked, what in [
-        (singular, "singular: the symbols and LLRs there are unreliable"),
+        (singular, f"singular: {harm}"),
         (regularised & ~singular, "too ill-conditioned for the word lengths, and regularised to fit"),
     ]:
         if count := np.count_nonzero(marked):

@@ -47,7 +47,10 @@ def header(formats: CoreFormats, prefix: str) -> str:
         facts |= {"CHANNEL_BYTES": formats.column.size // 8, "CHANNEL_CYCLES": timing.cycles_per_channel}
         facts |= {f"FLAG_{each.name}": each.value for each in Flag}
     if formats.core.reports:
-        facts |= {f"{name.upper()}_BYTE": formats.output[name].offset // 8 for name in ("sinr", "marks")}
+        facts |= {
+            f"{name.upper()}_BYTE": formats.output[name].offset // 8
+            for name in ("llrs", "sinr", "marks", "flags")
+        }
         facts |= {f"MARK_{each.name}": each.value for each in Mark}
     if formats.core.paired:
         facts["RELEASE_BYTE"] = formats.input["release"].offset // 8

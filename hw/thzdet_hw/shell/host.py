@@ -127,7 +127,7 @@ def slot_model(
     misfit = np.zeros(len(y), bool)
     if slot.reports:
         sinr[:count] = slot.reports.sinr[0, -count:]
-        misfit = (found.distances[0] > slot.reports.misfit_limit).any(axis=1)
+        misfit = slot.reports.misfit(found.distances)[0]
     ending = _ending(formats, Flag.SINGULAR * int(slot.singular[0]), sinr, found.saturated[0, :, 0], misfit)
     return np.hstack([expected_beats(formats, built, labels, llr, scale), ending]), found.saturated[0]
 

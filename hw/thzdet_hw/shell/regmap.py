@@ -49,7 +49,7 @@ class PairingStatus(IntEnum):
 
 
 class LlrSign(IntEnum):
-    """What LLR_SIGN can hold: the bit that a positive LLR means."""
+    """What LLR_SIGN can hold."""
 
     POSITIVE_IS_ONE = 0
     POSITIVE_IS_ZERO = 1
@@ -122,7 +122,7 @@ def _control(formats: CoreFormats) -> Iterator[Register]:
     yield Register("beats", 0x1C, "r", "Input beats accepted since reset. It wraps.")
     events = {
         "y": "had a sample at full scale",
-        "z": "saturated z",
+        "z": "saturated a linear estimate" if formats.core.kind.linear else "saturated z",
         "ybar": "saturated the nulled samples",
         "distance": "had a winner whose distance saturated",
     }
@@ -141,7 +141,7 @@ def _of_slots(formats: CoreFormats) -> Iterator[Register]:
 def _of_scaling() -> Iterator[Register]:
     doc = f"The factor on every LLR, times {UNIT_SCALE}, which is also its value after a reset."
     yield Register("llr_scale", 0xF0, "rw", doc, LLR_SCALE_BITS)
-    doc = "The bit that a positive LLR means. After a reset it is 1, as in Sionna; srsRAN takes 0."
+    doc = "Set it to negate every LLR, as for srsRAN. After a reset it is 0, which suits Sionna."
     yield Register("llr_sign", 0xF4, "rw", doc, 1, values=_names(LlrSign))
 
 

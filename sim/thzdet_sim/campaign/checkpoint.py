@@ -15,6 +15,7 @@ from .tally import EVENTS, Tally
 
 FORMAT = 4
 """Raise it with any change that gives a seed other counts, and have `resume` mark those counts as stale."""
+_WITH_LATER_CURVES = 4  # the first format that has those which `is_later` picks out
 
 
 @dataclass
@@ -48,7 +49,7 @@ def resume(scenario: Scenario, path: Path | None) -> tuple[Progress, np.ndarray]
         saved = json.loads(path.read_text(encoding="utf-8"))
         if saved["format"] not in range(1, FORMAT + 1) or saved["fingerprint"] != scenario.fingerprint:
             raise ValueError("it is from another scenario, or a later release")
-        later = sum(map(is_later, scenario.curves)) * (saved["format"] < 4)
+        later = sum(map(is_later, scenario.curves)) * (saved["format"] < _WITH_LATER_CURVES)
         had = shape[0], shape[1] - later
         events = np.array(saved["tally"]["events"]).reshape(*had, -1)
         saved["tally"]["events"] = np.pad(events, [(0, 0), (0, 0), (0, len(EVENTS) - events.shape[-1])])

@@ -10,7 +10,7 @@ from thzdet_golden.spec.kinds import DETECTORS, FIXED_DETECTORS
 
 Result = Table
 SATURATED = {name: f"vectors saturated {name}" for name in ("y", "z", "ybar")} | {
-    "distance": "vectors had a winner whose distance saturated, as when the noise is far above what was stated"
+    "distance": "vectors had a winner whose distance saturated, as when a search misses, or the noise is understated"
 }
 _RATES = {"rate": "rate", "rate_unscaled": "unscaled"}
 """The columns of a soft run, by their key in a point."""

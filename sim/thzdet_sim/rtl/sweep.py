@@ -82,7 +82,7 @@ def _tables(rng: np.random.Generator, feature: str, tall: int | None) -> Table:
     rx = tall or tx + _pick(rng, (0, 0, 1, 2, 3))
     qam = _pick(rng, ORDERS)
     link: Table = {"size": f"{rx}x{tx}", "qam": qam}
-    core = _search(rng, rx, tx, qam) | {
+    core: Table = _search(rng, rx, tx, qam) | {
         "lanes": _pick(rng, (1, 1, 2, 3)),
         "user_bits": _pick(rng, (1, 8, 8, 13)),
         "soft": _chance(rng, 0.5),

@@ -31,9 +31,13 @@ class Reports(NamedTuple):
     """What a slot holds for the option of that name."""
 
     sinr: np.ndarray
-    """(B, N) By antenna, as `reports.sinr_words` gives it."""
+    """(B, N) By antenna, as `linear.sinr_words` gives it."""
     misfit_limit: np.ndarray
-    """(B, 1) or by antenna (B, N): a vector fits badly if one of its `Output.distances` is above this."""
+    """(B, 1), or by antenna (B, N)."""
+
+    def misfit(self, distances: np.ndarray) -> np.ndarray:
+        """(B, J) Which vectors fit their channel badly: those with any of their `Output.distances` above its limit."""
+        return np.asarray((distances > self.misfit_limit[:, None]).any(axis=2))
 
 
 class Slot(NamedTuple):

@@ -11,7 +11,7 @@ from .float_model import Triangle
 GAP_BITS, GAP_FRAC = 9, 3
 """The magnitude of a linear LLR, a gap or a ceiling, as they are joined: up to 64, in eighths."""
 THRESHOLD_BITS = 12
-"""The threshold, in the same steps. The winner's distance goes half as far, so the largest wins."""
+"""The threshold, in the same steps."""
 INVERSE_EXPONENT_BITS = 3
 INVERSE_LEAST_DOUBLINGS = -2
 """At an exponent of 0, the mantissas of R⁻¹ span ±2^this."""

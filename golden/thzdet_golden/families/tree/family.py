@@ -5,10 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ...common.chip.arithmetic import grid_energies
 from ...common.chip.estimates import Slot
 from ...common.decomposition import LEAST_VARIANCE, column_order, is_singular
-from ...common.demapper import SLOPE_BITS, demap, labels_of
 from ...common.fixed_model import Output
 from ...common.host import harmed
 from ...common.kernels.plan import plan, plan_words
@@ -16,7 +14,6 @@ from ...common.piece import Found, Piece
 from ...inputs.noise import Noise
 from ...matrices import hermitian, largest_part, normalised, qrd
 from ...simd.tiling import Tiling
-from ...spec.constellation import Constellation
 from ...spec.kinds import Kind
 from ...spec.link import Link
 from ...spec.words import WordLengths
@@ -31,7 +28,6 @@ from .kernels.float_model import detect_float
 from .kernels.host import prepare as prepare_tiles
 from .kernels.linear_survivor import NO_TABLES
 from .kernels.plan import plan_tree
-from .linear_survivor import Linear
 
 decompose = chip.decompose
 
@@ -47,33 +43,6 @@ def float_model(piece: Piece) -> Found:
 
 def float_kernel(piece: Piece) -> Found:
     return _stream_by_stream(piece, _k_best_kernel, sphere_kernel.sphere)
-
-
-def _joined(
-    paths: tree.Survivors,
-    left: np.ndarray,
-    terms: Linear,
-    skip: np.ndarray,
-    noise: np.ndarray,
-    qam: Constellation,
-) -> tuple[np.ndarray, np.ndarray]:
-    """Labels and LLRs by level, from the survivors and the linear estimate."""
-    estimate = linear_survivor.estimate(terms, qam.point(paths.positions[:, :, 0]), left)
-    found = demap(estimate, np.maximum(terms.precision - 1 / grid_energies(qam)[skip], 0), skip, qam)
-    linear = np.where(found.ones, found.sizes, -found.sizes) * 2**SLOPE_BITS
-    least = paths.distances[..., :1]
-    gaps = (paths.distances[..., 1:] - least) / noise[:, None, None]
-    ones, sizes = linear_survivor.join(
-        paths.positions,
-        least[..., 0] / noise[:, None],
-        gaps,
-        linear,
-        terms.threshold,
-        terms.ceiling,
-        np.inf,
-        qam,
-    )
-    return labels_of(ones), np.where(ones, sizes, -sizes) / 2**linear_survivor.MIX_BITS
 
 
 def _k_best(piece: Piece) -> Found:
@@ -92,8 +61,9 @@ def _k_best(piece: Piece) -> Found:
     paths = tree.tree(nulled, R, kind.survivors, qam)
     left = tree.residuals(nulled, R, paths, qam)
     if kind.with_linear:
+        noise = np.maximum(noise, ridge * qam.energy)  # a singular channel's λ may be more than the noise
         terms = linear_survivor.linear_terms(inverse, ridge, noise, gains, skip, kind.survivors, qam)
-        labels, llr = _joined(paths, left, terms, skip, noise, qam)
+        labels, llr = linear_survivor.decide(paths, left, terms, skip, noise, qam)
     else:
         labels = qam.label(paths.positions[:, :, 0])
         llr = tree.reliability(paths, left, 2 * R.d, qam) / 2 / noise[:, None, None, None]

@@ -25,7 +25,10 @@ from .float_model import Survivors, Triangle
 from .linear_survivor import MIX_BITS, join
 
 LEAST_BITS = THRESHOLD_BITS - 1
-"""The winner's distance, as it is taken off the threshold."""
+"""The winner's distance, as it is taken off the threshold. It saturates sooner, so that the largest threshold wins.
+
+That one means a noise far below the points' spacing. If it was understated, the list is still the better guide.
+"""
 
 
 def _from_list(

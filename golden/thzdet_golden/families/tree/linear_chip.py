@@ -1,6 +1,7 @@
 """The tables of an `-mmse` tree's linear estimate, as a core with slots makes them: mostly as sums of logs.
 
-Each function computes a field of `linear_survivor.Linear`, in the format that the host gives it.
+Each function computes a field of `linear_survivor.Linear`, in the format that the host gives it. `amplitude` takes
+a square root, so a log is doubled first where the word is to hold the value itself, as for a precision or a ceiling.
 """
 
 from typing import NamedTuple
@@ -125,7 +126,12 @@ def scaled_inverse(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The mantissas (B, N, N, 2) and row exponents of R⁻¹, with each row times the amplitude of its `log_rows`.
 
-    Column k of R⁻¹ is level k's −u. Row n is at most √P_nn long, which its `own_ratios` tell.
+    Column k of R⁻¹ is level k's −u. Row n is at most √P_nn long, as its `own_ratios` tell. That sets its exponent.
+
+        entry_nk = −u_kn · √2^(log_row_n − log_unit − log_gain_k)
+        mantissa = entry · 2^(inverse_frac − exponent_n)
+
+    The root is a table's mantissa, and a shift that also drops the fraction bits of that and of u.
     """
     log_lengths = log_rows - own_ratios - (inverse.log_noise + levels.log_gain)[:, None]
     exponent = (-(-log_lengths // LOG_OF_4) - INVERSE_LEAST_DOUBLINGS).clip(

@@ -4,6 +4,8 @@ A short list is sure of itself even when it has missed the vector that was sent.
 overconfident, and a count of lattice points says how far to trust the list. docs/coded.md has the reasoning.
 
 R is the Cholesky factor of the sorted, augmented channel, r its diagonal, and λ = σ²/Es. Everything is by level.
+A level's 1 + SINR is r²/λ, and ρ is the geometric mean of that over its order: the room that a point has in the noise.
+`skip` is the bits of an axis that a layer of a lower order leaves out, as in `spec.orders`.
 The constants were fitted to the achievable rate, on Rayleigh, correlated and line-of-sight channels.
 """
 
@@ -11,7 +13,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...common.chip.arithmetic import grid_energies
+from ...common.demapper import SLOPE_BITS, demap, labels_of
 from ...spec.constellation import Constellation
+from .float_model import Survivors
 
 MOST_GAIN = 4
 """The most that a level's power is raised, to give its residual the variance σ². It is reached at an SINR of 1/3."""
@@ -80,7 +85,6 @@ def linear_terms(
         stretch**2 / (noise[:, None] * np.linalg.norm(inverse, axis=2) ** 2), largest_precision
     )
 
-    # ρ is the geometric mean of each level's 1 + SINR over its order: the room that a point has in the noise.
     ratios = qam.energy / (noise[:, None] * over_r**2)
     log_rho = np.log2(ratios / order).mean(axis=1)
     a_layer = THRESHOLD_A_LAYER + np.where(
@@ -140,3 +144,16 @@ def join(
     a = np.where(winner, linear, -linear)
     toward = LIST_SHARE * np.minimum(gap, margin + np.maximum(a, 0)) + a
     return winner ^ (toward < 0), abs(toward)
+
+
+def decide(
+    paths: Survivors, left: np.ndarray, terms: Linear, skip: np.ndarray, noise: np.ndarray, qam: Constellation
+) -> tuple[np.ndarray, np.ndarray]:
+    """Labels and LLRs by level in floating point, from the survivors, the winner's residuals and σ² (B)."""
+    c = np.maximum(terms.precision - 1 / grid_energies(qam)[skip], 0)
+    found = demap(estimate(terms, qam.point(paths.positions[:, :, 0]), left), c, skip, qam)
+    linear = np.where(found.ones, found.sizes, -found.sizes) * 2**SLOPE_BITS
+    least = paths.distances[..., 0] / noise[:, None]
+    gaps = (paths.distances[..., 1:] - paths.distances[..., :1]) / noise[:, None, None]
+    ones, sizes = join(paths.positions, least, gaps, linear, terms.threshold, terms.ceiling, np.inf, qam)
+    return labels_of(ones), np.where(ones, sizes, -sizes) / 2**MIX_BITS

@@ -141,11 +141,13 @@ def _channels(formats: CoreFormats, timing: Timing) -> tuple[str, dict[str, obje
     layout = formats.column
     first = n + timing.decomposition + 1 + core.paired
     issue = first + (n + 1 - first) % step
+    # A vector waits in the core until it is issued. Paired slots hold one more, from the turn after its slot is full.
+    accepted = [n, *[n + max(step, 2)] * core.paired, *(issue + (k + 1) * step - 1 for k in range(2))]
+    leaves = issue - 1 + timing.latency - step * core.paired
     rows = {
         "s_axis_h": {k: f"h{k}" + " TLAST" * (k == n - 1) for k in sorted({0, 1, n - 1} & set(range(n)))},
-        "s_axis": {n: "y0"}
-        | {issue + k * step - (step > 1): f"y{k + (step == 1)}" for k in range(step > 1, 2 + (step > 1))},
-        "m_axis": {issue - 1 + timing.latency + k * step: f"x{k}" for k in range(3)},
+        "s_axis": {cycle: f"y{k}" for k, cycle in enumerate(accepted)},
+        "m_axis": {leaves + k * step: f"x{k}" for k in range(3)},
     }
     modes = next((each.values for each in formats.family.registers(formats) if each.name == "mode"), {})
     mode = ", ".join(f"{value} for {name}" for name, value in modes.items())
@@ -187,8 +189,15 @@ def _channels(formats: CoreFormats, timing: Timing) -> tuple[str, dict[str, obje
 
 def _memories(formats: CoreFormats, prefix: str) -> str:
     """The section on RAMs, if the core has any."""
-    counts = Counter(memories(formats))
-    rows = _table(["Count", "Words", "Bits"], ((count, *size) for size, count in sorted(counts.items())))
+    sizes = memories(formats)
+    queued = formats.core.lanes * formats.core.queue_ram  # these come last
+    counts = Counter(
+        (*size, "results that wait to leave" if k >= len(sizes) - queued else "slots")
+        for k, size in enumerate(sizes)
+    )
+    rows = _table(
+        ["Count", "Words", "Bits", "Holds"], ((count, *each) for each, count in sorted(counts.items()))
+    )
     return f"{_text('memories', memories=rows, prefix=prefix)}\n\n" * bool(counts)
 
 

@@ -155,7 +155,7 @@ def tables(
     n = formats.tx
     logs = {"log_unit": inverse.log_unit, "log_noise": inverse.log_noise}
     by_antenna = qualities(formats, inverse, channel.skip)
-    jobs = [
+    jobs: list[dict[str, Any]] = [
         {"log_pivot": pivot, "skip": skip} for pivot, skip in zip(levels.log_pivots, levels.skip, strict=True)
     ]
     by_level = share(level_quality(formats), n, jobs, **logs)

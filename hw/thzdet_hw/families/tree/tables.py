@@ -60,7 +60,9 @@ def linear_tables(formats: Formats) -> Iterator[Register]:
     yield table(
         "threshold", "The path metric at which the vectors that the list missed count as lying.", THRESHOLD
     )
-    yield table("ceiling", "The most that they count as lying behind the winner.", GAP, level=n)
+    yield table(
+        "ceiling", "The most that those missed vectors count as lying behind the winner.", GAP, level=n
+    )
     if formats.core.reports:
         yield table(
             "misfit_limit", "The largest metric of a winner that noise explains.", shapes.misfit_limit

@@ -61,7 +61,7 @@ def model(formats: CoreFormats, block: str, values: Arrays) -> tuple[Arrays, Arr
     found = decide(values["y"][:, None], values["precision"], values["skip"], formats.qam, formats.words)
     labels, llrs, residuals = (each[:, 0] for each in found)
     layers = np.column_stack([values[each.name] for each in layer_tables(formats)])
-    misfit = (residuals > values["misfit_limit"]).any(axis=1)
+    misfit = np.asarray((residuals > values["misfit_limit"]).any(axis=1))
     return {"estimates": values["y"], "layers": layers}, {"labels": labels, "llrs": llrs, "misfit": misfit}
 
 

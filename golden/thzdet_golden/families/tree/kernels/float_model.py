@@ -54,7 +54,7 @@ def _decide(
     labels: np.ndarray,
     llrs: np.ndarray,
 ) -> None:
-    """As `family._joined`: leaves `labels` and `llrs` by level, from the survivors and the winner's residuals."""
+    """As `linear_survivor.decide`: leaves `labels` and `llrs` by level, from the survivors and the residuals."""
     gaps = work.best
     for s in range(len(paths)):
         gaps[s] = (work.distances[s] - work.distances[0]) / noise
@@ -118,6 +118,7 @@ def detect_float(
         noise = larger(deviation * deviation, LEAST_VARIANCE)
         bad, ridge = sort_layers(H[g], unit, ridge, Q, rows, energy, W, columns, level, shares)
         reals(singular)[g] = cast(bad, np.uint8)
+        noise = larger(noise, ridge * qam.energy * (1 if plan.with_linear else 0))
         _by_level(skips, stretches, level, skip, stretch)
         threshold = cast(0, noise)
         if plan.with_linear:
