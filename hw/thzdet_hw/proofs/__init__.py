@@ -34,7 +34,7 @@ SUBJECTS: dict[str, Callable[[], Checker]] = {
     ),
     "the slots, at a vector a clock": lambda: SlotOrder(2, 5, 1),
     "the slots, at a vector in two clocks": lambda: SlotOrder(3, 6, 2),
-    "the handshake, with its queue in a RAM": lambda: Handshake(2, 1, in_ram=True),
+    "the handshake, with the queue that a macro can replace": lambda: Handshake(2, 1, in_ram=True),
     "paired slots, at a vector a clock": lambda: PairedOrder(3, 5, 1),
     "paired slots, at a vector in two clocks": lambda: PairedOrder(3, 4, 2),
     "the swap, in a folded tree core": lambda: BankSwap({}, {"detectors": "tree2", "candidate_folds": 2}),

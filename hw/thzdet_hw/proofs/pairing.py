@@ -2,27 +2,28 @@
 
 from typing import ClassVar
 
-from amaranth.hdl import Array, Cat, Module, Signal
+from amaranth.hdl import Cat, Module, Signal
 
 from ..library.wires import attach, flop, named, pulse_line
 from ..shell import axi
 from ..shell.pairing import Pairing
 from .slots import SlotOrder
 
-_COUNT_BITS = 2
 _PATIENCE = 3  # cycles for which a vector and a channel may both wait for one slot
 
 
 class PairedOrder(SlotOrder):
     """Checks that a slot's k-th run of vectors reads its k-th channel. A run ends with the vector that releases it.
 
-    The claims count transfers at each port on its own, and the prover decides when each happens. So they hold
-    behind any FIFOs, register slices or clock crossings.
+    A channel is *granted* when the rest of the core first sees it, and a vector *passes* when that takes it. The first
+    three claims add up to the whole: in one piece, the prover gives up on it. It decides when each transfer happens
+    at either port, so they hold behind any FIFOs, register slices or clock crossings.
     """
 
     claims: ClassVar = {
-        "seen": "a vector of a slot's k-th run reads, at every port, the k-th channel for that slot",
-        "counted": "the channels and the runs of a slot are never so far apart that counting modulo 4 confuses them",
+        "once": "each channel is granted once and each vector passes once, unchanged and in their ports' orders",
+        "counted": "a slot's k-th run of vectors passes after its k-th channel is granted, and before the next is",
+        "seen": "a vector reads, at every port, the last channel granted for its slot before it passed",
         "stuck": "a vector and a channel never wait for each other",
         "witness": "a vector can be accepted before its channel, and come to read it",
     }
@@ -55,39 +56,42 @@ class PairedOrder(SlotOrder):
         ]
         m.d.comb += paired.tready.eq(ready)
 
-        # What the two ports have seen: for each slot, its channels' bits by their number, and its finished runs.
+        # What each port has taken in, and the core has yet to grant or pass.
         stream = self.intake.columns
+        stored = named(m, "stored", stream.tvalid & stream.tready & stream.tlast)
         accept = named(m, "accept", offered.tvalid & offered.tready)
-        sent = Array(Signal(_COUNT_BITS, name=f"sent{k}") for k in range(2))
-        runs = Array(Signal(_COUNT_BITS, name=f"runs{k}") for k in range(2))
-        bits = Signal(2 << _COUNT_BITS)
-        with m.If(stream.tvalid & stream.tready & stream.tlast):
-            place = Cat(sent[stream.tdest], stream.tdest)
-            m.d.sync += bits.bit_select(place, 1).eq(self.intake.formats.column(stream.tdata).noise[0])
-            m.d.sync += sent[stream.tdest].eq(sent[stream.tdest] + 1)
-        with m.If(accept & self.release):
-            m.d.sync += runs[self.slot].eq(runs[self.slot] + 1)
-        leads = [
-            Signal(range(-4, 4), name=f"lead{k}") for k in range(2)
-        ]  # channels less runs, without wrapping
-        for k, lead in enumerate(leads):
-            arrives = stream.tvalid & stream.tready & stream.tlast & (stream.tdest == k)
-            m.d.sync += lead.eq(lead + arrives - (accept & self.release & (self.slot == k)))
-
-        # Follow one vector through the pairing's register and the order's, until it is issued.
-        _, picked = self.follow(m, accept, 0)
-        place = flop(m, "place", Cat(runs[self.slot], self.slot), enable=picked)
-        early = flop(m, "early", sent[self.slot] == runs[self.slot], enable=picked)
-        in_pairing = Signal()
-        in_order = Signal()
-        passes = in_pairing & paired.tvalid & paired.tready
+        grant = named(m, "grant", pairing.granted & ~flop(m, "was_granted", pairing.granted))
+        passes = named(m, "passes", paired.tvalid & paired.tready)
+        facts = Cat(self.intake.formats.column(stream.tdata).noise[0], stream.tdest)
+        bit, channel_slot = flop(m, "channel", facts, enable=stored)
+        release, slot = flop(m, "vector", Cat(self.release, self.slot), enable=accept)
+        has_channel = Signal()
+        has_vector = Signal()
         m.d.sync += [
-            in_pairing.eq(picked | in_pairing & ~passes),
-            in_order.eq(passes | in_order & ~order.issue),
+            has_channel.eq(stored | has_channel & ~grant),
+            has_vector.eq(accept | has_vector & ~passes),
         ]
-        issued = named(m, "issued", in_order & order.issue)
-        mine = flop(m, "mine", bits.bit_select(place, 1), enable=passes)
-        since = pulse_line(m, "since", issued, 3 + order.channel_cycles)
+        lost = stored & has_channel & ~grant | accept & has_vector & ~passes
+        invented = grant & ~has_channel | passes & (~has_vector | (paired.tdest != slot))
+
+        # For each slot, its last channel's bit; and its channels less its finished runs, which must be 0 or 1.
+        latest = Signal(2)
+        lead = Signal(2)
+        with m.If(grant):
+            m.d.sync += [latest.bit_select(channel_slot, 1).eq(bit), lead.bit_select(channel_slot, 1).eq(1)]
+        with m.If(passes & release):
+            m.d.sync += lead.bit_select(slot, 1).eq(0)
+        miscounted = grant & lead.bit_select(channel_slot, 1) | passes & ~lead.bit_select(slot, 1)
+
+        # Follow one vector from its passing, until it has read every port.
+        _, picked = self.follow(m, passes, 0)
+        mine = flop(m, "mine", latest.bit_select(slot, 1), enable=picked)
+        waited = Signal()
+        m.d.sync += waited.eq(pairing.vector_waits | waited & ~passes)
+        had_waited = flop(m, "had_waited", waited, enable=picked)
+        held = Signal()
+        m.d.sync += held.eq(picked | held & ~order.issue)
+        since = pulse_line(m, "since", held & order.issue, 3 + order.channel_cycles)
         misread = (
             since[port.cycles[0]] & (getattr(store, name).bit != mine) for name, port in store.reads.items()
         )
@@ -95,8 +99,9 @@ class PairedOrder(SlotOrder):
         both_wait = pairing.vector_waits & channels.valid & (channels.payload.slot == paired.tdest)
         m.d.comb += [
             self.bad["seen"].eq(Cat(misread).any()),
-            self.bad["counted"].eq(Cat((lead < -1) | (lead > 2) for lead in leads).any()),
+            self.bad["once"].eq(lost | invented),
+            self.bad["counted"].eq(miscounted),
             self.bad["stuck"].eq(pulse_line(m, "both_wait", both_wait, _PATIENCE).all()),
-            self.bad["witness"].eq(issued & early & mine),
+            self.bad["witness"].eq(since[0] & had_waited & mine),
         ]
         return m
