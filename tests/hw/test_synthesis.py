@@ -159,6 +159,7 @@ def test_a_missing_tool_gets_its_command(tmp_path, monkeypatch):
     [
         ("a stalled output is dropped", "the handshake, at a beat a clock"),
         ("a vector does not wait for its channel", "the slots, at a vector a clock"),
+        ("a vector follows its slot's release", "paired slots, at a vector a clock"),
         ("the swap is a beat late", "the swap, in a core of one stream"),
     ],
 )
