@@ -19,7 +19,7 @@ def test_the_sweep_reaches_every_kind_of_design():
         4,
     }
     kinds = {(each.family.__name__, each.target, each.core.slots > 0, each.core.folds > 1) for each in drawn}
-    assert len(kinds) == 16 and {32, 64} <= {each.rx for each in drawn if each.core.slots}
+    assert len(kinds) == 24 and {32, 64} <= {each.rx for each in drawn if each.core.slots}
 
 
 @pytest.mark.slow

@@ -36,10 +36,27 @@ _LAYERS = (1, 2, 2, 3, 3, 4, 4, 5, 6, 7, 8)
 _TALL = (12, 17, 32, 32, 64, 128)  # receive antennas
 _POWER_STEPS = (30, 100, 1000)  # from one superposed stream to the next
 _FEATURES = ("slots", "one stream", "streams", "one stream", "slots")  # taken in turn
+_FAMILIES = ("tree", "linear", "punctured")
 _LENIENCE = 1.01  # with each design that is too large, so that a draw ends
 _VECTORS = 500  # in the cocotb bench, at least
 _MOST_GATES, _GATES_AN_ANTENNA = 250_000, 8_000
 """A larger design is drawn again, so that one takes seconds to simulate. A tall one may have more for each antenna."""
+
+
+class _Turn(NamedTuple):
+    """What a design's number decides."""
+
+    feature: str
+    family: str
+    target: str
+    may_fold: bool
+
+
+def _turn(index: int) -> _Turn:
+    """The periods have no common factor, so a long sweep meets every combination. Only one family has streams."""
+    feature = _FEATURES[index % len(_FEATURES)]
+    family = "punctured" if feature == "streams" else _FAMILIES[index % len(_FAMILIES)]
+    return _Turn(feature, family, TARGETS[index % len(TARGETS)], index % 7 < 5)
 
 
 def _pick(rng: np.random.Generator, options: Sequence[_T]) -> _T:
@@ -54,13 +71,13 @@ def _divisor(rng: np.random.Generator, count: int) -> int:
     return _pick(rng, [each for each in range(1, count + 1) if count % each == 0])
 
 
-def _search(rng: np.random.Generator, rx: int, tx: int, qam: int) -> Table:
+def _search(rng: np.random.Generator, turn: _Turn, rx: int, tx: int, qam: int) -> Table:
     """The detectors of one family, and how they are folded."""
-    if _chance(rng, 0.15):
+    if turn.family == "linear":
         detectors = ["mmse"]
         roots = tx
         candidates = rx
-    elif _chance(rng, 0.55):
+    elif turn.family == "tree":
         survivors = _pick(rng, [each for each in SURVIVORS if each <= MAX_SURVIVORS])
         detectors = [f"tree{survivors}" + "-mmse" * _chance(rng, 0.6)]
         roots = tx
@@ -71,18 +88,18 @@ def _search(rng: np.random.Generator, rx: int, tx: int, qam: int) -> Table:
         candidates = 1 if detectors == ["pnc"] else qam
     return {
         "detectors": detectors,
-        "root_folds": _divisor(rng, roots),
-        "candidate_folds": _divisor(rng, candidates),
+        "root_folds": _divisor(rng, roots) if turn.may_fold else 1,
+        "candidate_folds": _divisor(rng, candidates) if turn.may_fold else 1,
     }
 
 
-def _tables(rng: np.random.Generator, feature: str, tall: int | None) -> Table:
+def _tables(rng: np.random.Generator, turn: _Turn, tall: int | None) -> Table:
     """A design file's tables. Some combinations of options are not legal."""
     tx = _pick(rng, _LAYERS)
     rx = tall or tx + _pick(rng, (0, 0, 1, 2, 3))
     qam = _pick(rng, ORDERS)
     link: Table = {"size": f"{rx}x{tx}", "qam": qam}
-    core: Table = _search(rng, rx, tx, qam) | {
+    core: Table = _search(rng, turn, rx, tx, qam) | {
         "lanes": _pick(rng, (1, 1, 2, 3)),
         "user_bits": _pick(rng, (1, 8, 8, 13)),
         "soft": _chance(rng, 0.5),
@@ -91,12 +108,12 @@ def _tables(rng: np.random.Generator, feature: str, tall: int | None) -> Table:
         "queue_ram": _chance(rng, 0.3),
     }
     core["llr_scaling"] = core["soft"] and not core["priors"] and _chance(rng, 0.5)
-    if feature == "streams":
+    if turn.feature == "streams":
         later = rng.integers(1, tx + 1, rng.integers(1, MAX_STREAMS)).tolist()
         link["streams"] = [tx, *sorted(later, reverse=True)]
         step = _pick(rng, _POWER_STEPS)
         link["powers"] = [step**index for index in range(1 + len(later))]
-    if feature == "slots":
+    if turn.feature == "slots":
         core["slots"] = _pick(rng, (2, 4, 32))
         core["channel_cycles"] = int(rng.integers(tx + 1, 4 * tx * tx + 12))
         core["paired"] = _chance(rng, 0.5)
@@ -110,12 +127,12 @@ def _tables(rng: np.random.Generator, feature: str, tall: int | None) -> Table:
 def draw(seed: int, index: int) -> CoreFormats:
     """The design of this number in the sweep of this seed, in one of the two forms."""
     rng = np.random.default_rng([seed, index])
-    feature = _FEATURES[index % len(_FEATURES)]
+    turn = _turn(index)
     tall = _pick(rng, _TALL) if _chance(rng, 0.15) else None
     most_gates: float = _MOST_GATES + _GATES_AN_ANTENNA * (tall or 0)
     while True:
         try:
-            formats = formats_of(Design.from_tables(_tables(rng, feature, tall)), _pick(rng, TARGETS))
+            formats = formats_of(Design.from_tables(_tables(rng, turn, tall)), turn.target)
         except ThzdetError:
             continue
         if sum(estimate(formats).values()) <= most_gates:

@@ -91,14 +91,14 @@ def _with_decoder(scenario: Scenario, ideal_db: float, vectors: int, workers: in
 def needed_snrs(detector: str, design: Design | None, workers: int) -> Table:
     """By channel and rate, the SNR that a core needs; or without a design, that the float `detector` does.
 
-    "ideal" is where the achievable rate of its LLRs, as they come, is the code's rate. "decoder" is where the
-    5G code reaches `TARGET_BLER`, if there is one and Sionna is installed.
+    "ideal" is where the achievable rate of its LLRs, at their best scale, is the code's rate. "decoder" is where the
+    5G code reaches `TARGET_BLER` with them as they come, if there is such a code and Sionna is installed.
     """
     vectors = _VECTORS if design else _VECTORS // 4
     found: Table = {}
     for channel in CHANNELS:
         for rate, code in RATES.items():
-            run = {"target_rate": float(Fraction(rate)), "fit_scale": False, "block_length": 2}
+            run = {"target_rate": float(Fraction(rate)), "block_length": 2}
             ideal = _with_ideal_code(_scenario(detector, design, channel, **run), vectors, workers)
             decoder = None
             if ideal and code and importlib.util.find_spec("sionna"):
