@@ -10,6 +10,7 @@ from scipy.special import logsumexp
 from support import DATA, need, transmit
 from thzdet_golden import Design, Link, ThzdetWarning
 from thzdet_sim import Scenario, ber, detect, tune
+from thzdet_sim.figures import record
 from thzdet_sim.models import limit
 from thzdet_sim.studies import coded
 
@@ -116,3 +117,13 @@ def test_the_comparison_finds_the_snrs_that_a_campaign_confirms(monkeypatch):
     (found,) = run({"size": "16x16"}, snr=point["ideal"]["db"], **settings)["curves"][0]["points"]
     assert found["rate"] == pytest.approx(0.5, abs=0.015)
     assert 1 < point["decoder"]["db"] - point["ideal"]["db"] < 4
+
+
+def test_compare_leads_with_the_coded_table_and_draws_it(thzdet, tmp_path, monkeypatch):
+    """The SNRs are those on record, since measuring them takes minutes."""
+    monkeypatch.setattr(coded, "needed_snrs", lambda name, *_: record.load()[f"coded/{name}"]["values"])
+    said = thzdet("compare mmse --workers 1 -o out")
+    assert said.index("With a code") < said.index("\nlimit") < said.index("Without a code")
+    saved = json.loads((tmp_path / "out/compare.json").read_text())["coded"]
+    assert list(saved) == ["mmse", "limit"] and saved["mmse"]["gates"] > 1e6
+    assert (tmp_path / "out/coded.png").stat().st_size > 10_000
