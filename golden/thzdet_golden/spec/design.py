@@ -237,6 +237,15 @@ class Design:
         return cls.from_tables({"link": {"size": match[1], "qam": match[2]}})
 
     @classmethod
+    def of(cls, value: "Design | str | Path") -> "Design":
+        """A design as it is, or the one that `load` finds for a name or a path."""
+        if isinstance(value, Design):
+            return value
+        if not isinstance(value, str | Path):
+            raise ThzdetError(f"the design is {value!r}; give a Design, a preset's name or a file's path")
+        return cls.load(value)
+
+    @classmethod
     def from_tables(cls, tables: Table) -> "Design":
         tables = keys("the design", tables, ["link", "words", "core"])
         link = parse_link(tables.get("link", {}))
