@@ -57,7 +57,9 @@ def add_layout(command: argparse.ArgumentParser, *, noise: bool = False, samples
     group = command.add_argument_group("reading the file (.npz, .npy, .mat or HDF5)")
     group.add_argument("--h-name", metavar="NAME", help="the variable with the channels (default: H)")
     group.add_argument(
-        "--h-axes", metavar="ORDER", help="its axes: B channels, M receive, N transmit; like MNB or BBMN"
+        "--h-axes",
+        metavar="ORDER",
+        help="its axes: B channels, M receive, N transmit, IQ or QI parts; like MNB, BMNIQ, or Sionna's BBMNNBB",
     )
     if samples:
         group.add_argument("--y-name", metavar="NAME", help="the variable with the samples (default: y)")

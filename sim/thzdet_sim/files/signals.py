@@ -5,9 +5,10 @@ It never guesses between equally likely readings, and it warns where a less usua
 
 import math
 import warnings
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from thzdet_golden import Link, ThzdetError, ThzdetWarning
 from thzdet_golden.inputs.textfile import Table
 
 from .arrays import open_arrays
+from .axes import SIONNA_OFDM, Reading, described, parts_hint, spelt, warn_if_real
 from .variables import ArrayFile, Variable
 
 _FEWEST_TONES = 12  # a resource block; a matrix with fewer rows is most likely one channel
@@ -24,7 +26,8 @@ _FEWEST_TONES = 12  # a resource block; a matrix with fewer rows is most likely 
 class Layout:
     """Variable names, and axis orders spelt with B (channels), J (vectors), M (receive) and N (transmit).
 
-    B and J may repeat, as in BBMN for batch and tone.
+    A letter may repeat: BBMN has batch and tone, and BMNN users and their antennas, which together are the layers.
+    IQ, or QI, stands for an axis of real and imaginary parts, in that order.
     """
 
     h_name: str = "H"
@@ -38,91 +41,99 @@ class Layout:
     """Takes the place of the file's noise."""
 
 
-class _Reading(NamedTuple):
-    axes: str
-    shape: tuple[int, ...]
-
-    def of(self, letter: str) -> tuple[int, ...]:
-        return tuple(extent for axis, extent in zip(*self, strict=True) if axis == letter)
-
-    def load(self, variable: Variable) -> np.ndarray:
-        """With its axes in the order BJMN."""
-        order = sorted(range(len(self.axes)), key=lambda k: "BJMN".index(self.axes[k]))
-        return variable.load().reshape(self.shape).transpose(order)
-
-
-def _readings(file: ArrayFile, variable: Variable, orders: list[str]) -> list[_Reading]:
+def _readings(file: ArrayFile, variable: Variable, orders: list[str]) -> list[Reading]:
     found = []
     for axes in dict.fromkeys(orders):
         shape = variable.shape + (1,) * (len(axes) - len(variable.shape)) * file.matlab
         if file.matlab and len(shape) == len(axes) + 1 == variable.cells + 2 and 1 in shape[-2:]:
             shape = (*shape[:-2], max(shape[-2:]))  # a row or a column
-        found += [_Reading(axes, shape)] * (len(shape) == len(axes))
+        found += [Reading(axes, shape)] * (len(shape) == len(axes))
     return found
 
 
-def _spelt(flag: str, given: str, once: str, free: str) -> str:
-    axes = "".join(letter for letter in given.upper() if letter.isalpha())
-    if sorted(letter for letter in axes if letter not in free) != sorted(once):
-        raise ThzdetError(f"{flag} is {given!r}; spell the order of the axes, like {once + free}")
-    return axes
-
-
-def _fault(reading: _Reading) -> ThzdetError | None:
+def _fault(reading: Reading) -> ThzdetError | None:
     try:
-        Link(rx=reading.of("M")[0], tx=reading.of("N")[0])
+        Link(rx=reading.size[0], tx=reading.size[1])
     except ThzdetError as error:
         return error
     return None
 
 
-def _h_readings(file: ArrayFile, H: Variable, layout: Layout) -> list[_Reading]:
+def _h_readings(file: ArrayFile, H: Variable, layout: Layout) -> list[Reading]:
     """The stated order; or the batch first and, in a file from MATLAB, also the batch last."""
     cells = "B" * H.cells
     batch = "B" * (len(H.shape) - 2 - H.cells)
     orders = [cells + batch + "MN", cells + "MN" + batch][: 1 + file.matlab]
-    orders = [_spelt("--h-axes", layout.h_axes, "MN", "B")] if layout.h_axes else orders
+    orders = [spelt("--h-axes", layout.h_axes, "MN", "B")] if layout.h_axes else orders
     readings = _readings(file, H, orders)
     if not readings:
         raise ThzdetError(f"H has shape {H.shape}; it must be {orders[0]}, or as --h-axes says")
     if all(map(_fault, readings)):
         raise ThzdetError(
-            f"H has shape {H.shape}, read as {readings[0].axes}: {_fault(readings[0])}. --h-axes gives another order"
+            f"H has shape {H.shape}, read as {readings[0].spelling}: {_fault(readings[0])}. "
+            f"--h-axes gives another order{_hint(H, layout)}"
         )
     return [each for each in readings if not _fault(each)]
 
 
-def _second_reading(file: ArrayFile, H: Variable, chosen: _Reading, layout: Layout) -> _Reading | None:
-    """A likely reading besides the `chosen` one, which an axis of length 1 at the end allows.
+def _as_sionna(H: Variable, layout: Layout) -> Reading | None:
+    """H in the layout of Sionna's OFDM channels, if it has as many axes, and no order is stated."""
+    reading = Reading(SIONNA_OFDM, H.shape)
+    possible = len(H.shape) == len(SIONNA_OFDM) and not layout.h_axes and not H.cells
+    return reading if possible and not _fault(reading) else None
+
+
+def _hint(H: Variable, layout: Layout) -> str:
+    """For the end of an error: the layout that H's shape suggests, if any."""
+    if _as_sionna(H, layout):
+        return f". Sionna's OFDM layout is --h-axes {SIONNA_OFDM}"
+    return parts_hint(H.shape) if not layout.h_axes and H.shape[-1] == 2 else ""
+
+
+def _settled_as_sionna(H: Variable, layout: Layout, fits: Callable[[Reading], bool]) -> Layout:
+    """The layout with Sionna's axes stated, after a warning, if H in those `fits` what else is known."""
+    reading = _as_sionna(H, layout)
+    if not reading or not fits(reading):
+        return layout
+    warnings.warn(
+        f"H has shape {H.shape}, and is read in Sionna's OFDM layout, as {described(reading)}; "
+        f"--h-axes {SIONNA_OFDM} ends this warning",
+        ThzdetWarning,
+        stacklevel=4,
+    )
+    return replace(layout, h_axes=SIONNA_OFDM)
+
+
+def _second_reading(file: ArrayFile, H: Variable, chosen: Reading, layout: Layout) -> Reading | None:
+    """A likely reading besides the `chosen` one: Sionna's, or one that an axis of length 1 at the end allows.
 
     If H has that axis, it may be a single tone after the antennas, as in DeepMIMO's files. If H is from MATLAB, which
     drops such an axis, it may have been a single layer.
     """
     if layout.h_axes or H.cells:
         return None
+    if sionna := _as_sionna(H, layout):
+        return sionna
     count = len(H.shape)
     if file.matlab:
-        other = _Reading("B" * (count - 1) + "MN", (*H.shape, 1))
+        other = Reading("B" * (count - 1) + "MN", (*H.shape, 1))
         return other if H.shape[-1] > 1 and math.prod(H.shape[:-1]) >= _FEWEST_TONES else None
-    other = _Reading("B" * (count - 3) + "MNB", H.shape)
+    other = Reading("B" * (count - 3) + "MNB", H.shape)
     one_tone = count > 3 and chosen.of("N") == (1,)
     return other if one_tone and other.of("N") > (1,) and not _fault(other) else None
 
 
-def _warn_of_readings(H: Variable, chosen: _Reading, other: _Reading, more_flags: str = "") -> None:
-    def described(reading: _Reading) -> str:
-        count = math.prod(reading.of("B"))
-        return f"{count:,} channel{'s' * (count > 1)} of {reading.of('M')[0]}x{reading.of('N')[0]}"
-
+def _warn_of_readings(H: Variable, chosen: Reading, other: Reading, more_flags: str = "") -> None:
+    known = " in Sionna's OFDM layout" * (other.axes == SIONNA_OFDM)
     warnings.warn(
-        f"H has shape {H.shape}, and is read as {described(chosen)}. If it is {described(other)}, give "
-        f"--h-axes {other.axes}{more_flags}; if not, --h-axes {chosen.axes} ends this warning",
+        f"H has shape {H.shape}, and is read as {described(chosen)}. If it is {described(other)}{known}, "
+        f"give --h-axes {other.axes}{more_flags}; if not, --h-axes {chosen.axes} ends this warning",
         ThzdetWarning,
         stacklevel=4,
     )
 
 
-def _y_readings(file: ArrayFile, y: Variable, H: _Reading, layout: Layout) -> list[_Reading]:
+def _y_readings(file: ArrayFile, y: Variable, H: Reading, layout: Layout) -> list[Reading]:
     batch = "B" * H.axes.count("B")
     vectors = "J" * (len(y.shape) - 1 - len(batch))
     first = [batch + vectors + "M", batch + "M"]
@@ -130,9 +141,13 @@ def _y_readings(file: ArrayFile, y: Variable, H: _Reading, layout: Layout) -> li
     orders = last if H.axes.endswith("B") else first
     if file.matlab and y.cells == len(batch):
         orders = [*first, batch + "M" + vectors]
-    orders = [_spelt("--y-axes", layout.y_axes, "M", "JB")] if layout.y_axes else orders
+    if H.axes.endswith(("I", "Q")):  # y may be complex, or have its parts as H has
+        orders = [*first, batch + vectors[1:] + "M" + H.axes[-1]]
+    if len(H.of("M") + H.of("N")) > 2:  # as in Sionna, whose y lacks only the transmitters' axes
+        orders = [H.axes.replace("N", ""), *([] if H.axes.endswith("B") else orders)]
+    orders = [spelt("--y-axes", layout.y_axes, "M", "JB")] if layout.y_axes else orders
 
-    def fits(reading: _Reading) -> bool:
+    def fits(reading: Reading) -> bool:
         mine, theirs = H.of("B"), reading.of("B")
         if len(mine) != len(theirs):
             return {*mine, *theirs} == {1}
@@ -140,7 +155,7 @@ def _y_readings(file: ArrayFile, y: Variable, H: _Reading, layout: Layout) -> li
             not file.matlab and all(a in (1, b) for a, b in zip(mine, theirs, strict=True))
         )
 
-    readings = [each for each in _readings(file, y, orders) if each.of("M") == H.of("M") and fits(each)]
+    readings = [each for each in _readings(file, y, orders) if each.size[0] == H.size[0] and fits(each)]
     # Readings that differ only in axes of length 1 are the same data.
     distinct = {
         tuple(axis for axis, count in zip(*each, strict=True) if count > 1): each for each in readings[::-1]
@@ -148,7 +163,7 @@ def _y_readings(file: ArrayFile, y: Variable, H: _Reading, layout: Layout) -> li
     return list(distinct.values())
 
 
-def _noise(file: ArrayFile, layout: Layout, h_path: str, H: _Reading) -> Table:
+def _noise(file: ArrayFile, layout: Layout, h_path: str, H: Reading) -> Table:
     """As the keyword that `detect` takes it by."""
     if layout.noise_cov and (layout.noise_name or layout.noise_var is not None):
         raise ThzdetError("--noise-cov leaves no use for --noise-var or --noise-name; give one of them")
@@ -166,11 +181,13 @@ def _noise(file: ArrayFile, layout: Layout, h_path: str, H: _Reading) -> Table:
     key, own = ("noise_cov", "MM") if covariance else ("noise_var", "M")
     name = layout.noise_cov or layout.noise_name or key
     variable = file.find(name, "--noise-name or --noise-cov, or give --noise-var", [h_path])
-    batch, rx = H.of("B"), H.of("M")
+    batch, rx = H.of("B"), H.size[:1]
     if layout.noise_axes:
-        axes = _spelt(
-            "--noise-axes", layout.noise_axes, own * (covariance or "m" in layout.noise_axes.lower()), "B"
-        )
+        axes = "".join(letter for letter in layout.noise_axes.upper() if letter.isalpha())
+        if axes.replace("B", "") != own * (covariance or "M" in axes):
+            raise ThzdetError(
+                f"--noise-axes is {layout.noise_axes!r}; spell the order of the axes, like {own}B"
+            )
         for reading in _readings(file, variable, [axes]):
             if reading.of("B") in ((), batch) and set(reading.of("M")) <= set(rx):
                 values = reading.load(variable)
@@ -192,26 +209,31 @@ def _noise(file: ArrayFile, layout: Layout, h_path: str, H: _Reading) -> Table:
 
 def _channels(
     file: ArrayFile, layout: Layout, size: tuple[int, int] | None, fewer: bool
-) -> tuple[str, _Reading]:
+) -> tuple[str, Reading]:
     path = file.locate(layout.h_name, "--h-name")
     H = file.variables[path]
+
+    def suits(reading: Reading) -> bool:
+        rx, tx = reading.size
+        return size is not None and rx == size[0] and (tx == size[1] or (fewer and tx < size[1]))
+
+    if not suits(Reading("MN", (1, 1, *H.shape)[-2:])):
+        layout = _settled_as_sionna(H, layout, suits)
     readings = _h_readings(file, H, layout)
-    fitting = [each for each in readings if each.of("M") + each.of("N") == size]
-    if size and fewer and not fitting:
-        fitting = [each for each in readings if each.of("M") == size[:1] and each.of("N") < size[1:]]
+    fitting = [each for each in readings if each.size == size] or list(filter(suits, readings))
     readings = fitting or readings
     if len(readings) > 1:
         choices = " or ".join(each.axes for each in readings)
         raise ThzdetError(f"H has shape {H.shape}, which could be {choices}; say which with --h-axes")
     if size and not fitting:
         raise ThzdetError(
-            f"H has shape {H.shape}, read as {readings[0].axes}, but the link is {size[0]}x{size[1]}; "
-            "correct the size, or give the order with --h-axes"
+            f"H has shape {H.shape}, read as {readings[0].spelling}, but the link is {size[0]}x{size[1]}; "
+            f"correct the size, or give the order with --h-axes{_hint(H, layout)}"
         )
     # A size that fits exactly settles it. Without samples to go by, so does a third axis in a MATLAB file.
-    settled = readings[0].of("M") + readings[0].of("N") == size or (file.matlab and H.shape[2:])
+    settled = readings[0].size == size or (file.matlab and H.shape[2:])
     other = None if settled else _second_reading(file, H, readings[0], layout)
-    if other and (not size or other.of("M") == size[:1]):
+    if other and (not size or other.size[0] == size[0]):
         _warn_of_readings(H, readings[0], other)
     return path, readings[0]
 
@@ -230,9 +252,9 @@ def read_channels(
     """
     with open_arrays(path) as file:
         name, reading = _channels(file, layout, size, fewer)
-        return {"H": reading.load(file.variables[name])} | (
-            _noise(file, layout, name, reading) if noise else {}
-        )
+        channels = reading.signal(file.variables[name])
+        warn_if_real(channels, reading)
+        return {"H": channels} | (_noise(file, layout, name, reading) if noise else {})
 
 
 def read_signal(path: Path, layout: Layout, prior: str | None = None) -> Table:
@@ -241,15 +263,16 @@ def read_signal(path: Path, layout: Layout, prior: str | None = None) -> Table:
         name = file.locate(layout.h_name, "--h-name", file.named(layout.y_name))
         H = file.variables[name]
         y = file.find(layout.y_name, "--y-name", [name])
+        layout = _settled_as_sionna(H, layout, lambda each: bool(_y_readings(file, y, each, layout)))
         fits = [(a, b) for a in _h_readings(file, H, layout) for b in _y_readings(file, y, a, layout)]
         found = f"H has shape {H.shape} and y has shape {y.shape}"
         if not fits:
             raise ThzdetError(
                 f"{found}, which do not match; give H (…, M, N) with y (…, J, M) or (…, M), "
-                "or spell other orders with --h-axes and --y-axes"
+                f"or spell other orders with --h-axes and --y-axes{_hint(H, layout)}"
             )
         if len(fits) > 1:
-            choices = " or ".join(f"--h-axes {a.axes} --y-axes {b.axes}" for a, b in fits)
+            choices = " or ".join(f"--h-axes {a.spelling} --y-axes {b.spelling}" for a, b in fits)
             raise ThzdetError(f"{found}, which can be read in more than one way; give {choices}")
         h_reading, y_reading = fits[0]
         arrays = dict[str, Any]()
@@ -257,8 +280,9 @@ def read_signal(path: Path, layout: Layout, prior: str | None = None) -> Table:
             also := _y_readings(file, y, other, layout)
         ):
             _warn_of_readings(H, h_reading, other, f" --y-axes {also[0].axes}")
-        channels = h_reading.load(H)
-        arrays["y"] = y_reading.load(y)
+        channels = h_reading.signal(H)
+        warn_if_real(channels, h_reading)
+        arrays["y"] = y_reading.signal(y)
         if len(h_reading.of("B")) != len(y_reading.of("B")):  # one channel, however it is wrapped
             channels = channels.reshape(*y_reading.of("B"), *channels.shape[-2:])
         if prior:
