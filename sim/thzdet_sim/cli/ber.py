@@ -21,7 +21,7 @@ def run(options: Namespace) -> int:
         workers=flags.workers(options),
         scheduler=options.scheduler,
     )
-    print(summary(result))
     tones = ", with .tones.csv and .tones.png" * ("frequencies" in result)
-    print(f"Wrote {options.output}, and .csv, .png, .svg and .html beside it{tones}")
+    print(f"Wrote {options.output}, and .csv, .png, .svg and .html beside it{tones}\n")
+    print(summary(result))
     return int(any(point["mismatches"] for curve in result["curves"] for point in curve["points"]))

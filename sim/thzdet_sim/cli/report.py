@@ -11,4 +11,4 @@ def run(options: Namespace) -> None:
     distinct = len({path.stem for path in options.results}) == len(options.results)
     results = {path.stem if distinct else str(path): load_result(path) for path in options.results}
     written = write_report(results, options.output)
-    print(*map(summary, results.values()), "Wrote " + ", ".join(map(str, written)), sep="\n\n")
+    print("Wrote " + ", ".join(map(str, written)), *map(summary, results.values()), sep="\n\n")

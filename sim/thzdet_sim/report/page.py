@@ -2,7 +2,7 @@
 
 import base64
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from html import escape
 from pathlib import Path
 
@@ -62,11 +62,23 @@ def _page(results: Mapping[str, Result], pictures: Mapping[str, bytes]) -> str:
     )
 
 
-def write_report(results: Mapping[str, Result], path: str | Path) -> list[Path]:
+def _labelled(results: object, label: str) -> dict[str, Result]:
+    """Results by their labels. One result alone gets this `label`, and those of a list their numbers."""
+    if isinstance(results, list | tuple):
+        results = dict(enumerate(results, 1))
+    if not isinstance(results, Mapping) or not results:
+        raise ThzdetError('there are no results to report; give some by their labels, like {"mine": ber(…)}')
+    if results.get("kind") == "ber":
+        return {label: dict(results)}
+    return {str(key): result for key, result in results.items()}
+
+
+def write_report(results: Mapping[str, Result] | Sequence[Result] | Result, path: str | Path) -> list[Path]:
     """Write results, by their labels, as CSV, PNG, SVG and HTML under the name of `path`. Returns the files.
 
-    Results with tones also get a CSV and a PNG of their BER by tone.
+    A list of results, or one, will do too. Results with tones also get a CSV and a PNG of their BER by tone.
     """
+    results = _labelled(results, Path(path).stem)
     try:
         if len({result["snr_axis"] for result in results.values()}) > 1:
             raise ThzdetError(

@@ -2,7 +2,8 @@
 
 import io
 import textwrap
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 import matplotlib
@@ -10,8 +11,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.text import Text
 
-from .text import Result, name_of, tone_bers
+from .text import Result, decibels, name_of, tone_bers
 
 _MODELS: dict[str, dict[str, Any]] = {
     "float": {"linestyle": "-", "marker": "o", "markersize": 3.5},
@@ -35,10 +37,27 @@ def new_figure(panels: int = 1, *, share: bool = False) -> tuple[Figure, list[Ax
     return figure, axes[:panels]
 
 
+@contextmanager
+def _literal_text(figure: Figure) -> Iterator[None]:
+    """While this lasts, no text of the figure is read as mathematics.
+
+    `parse_math=False` would not do: Matplotlib ignores it as it wraps a line, and as a global setting it spoils the
+    ticks of a logarithmic axis. So dollar signs are escaped. Ticks get their text anew as they are drawn.
+    """
+    originals = {text: text.get_text() for text in figure.findobj(Text) if "$" in text.get_text()}
+    for text, original in originals.items():
+        text.set(text=original.replace("$", r"\$"), parse_math=True)
+    try:
+        yield
+    finally:
+        for text, original in originals.items():
+            text.set(text=original, parse_math=False)
+
+
 def render(figure: Figure, kind: str) -> bytes:
-    """The same bytes for the same figure, as "png" or "svg"."""
+    """The same bytes for the same figure, as "png" or "svg". Titles and labels are drawn as they were typed."""
     buffer = io.BytesIO()
-    with matplotlib.rc_context({"svg.hashsalt": "thzdet"}):
+    with matplotlib.rc_context({"svg.hashsalt": "thzdet"}), _literal_text(figure):
         figure.savefig(
             buffer,
             format=kind,
@@ -83,10 +102,54 @@ def _strip(axes: Axes, lowest: float, share: float) -> None:
     )
 
 
+def _losses(result: Result, stream: str, name: str) -> Iterator[tuple[Result, float, float | None]]:
+    """Each loss that was measured on a stream, the SNR that floating point needs, and the target's height.
+
+    There is no height if the target is not about the error rate of this `name`, which the plot shows.
+    """
+    run = result["scenario"]["run"]
+    on_show = not run.get("target_rate") and name == ("bler" if run.get("code") else "ber")
+    exact = {
+        curve["detector"]: curve["needed_snr"]["db"]
+        for curve in result["curves"]
+        if (curve["model"], curve["stream"]) == ("float", stream)
+    }
+    for loss in result["losses"]:
+        if loss["stream"] == stream and loss["db"] is not None:
+            yield loss, exact[loss["detector"]], run[f"target_{name}"] if on_show else None
+
+
+def _mark_losses(
+    axes: Axes, results: Mapping[str, Result], stream: str, name: str, colours: Mapping[str, str]
+) -> None:
+    """A bar between the SNRs at which float and fixed point meet the target, and a legend with each loss."""
+    marks = []
+    for label, result in results.items():
+        for loss, snr, height in _losses(result, stream, name):
+            key = _key(results, label, loss)
+            style: dict[str, Any] = {"color": colours[key], "marker": "|", "markeredgewidth": 1.5}
+            style |= {"markersize": 14, "linewidth": 3, "zorder": 6}
+            style["label"] = f"{key} {loss['model']} loses {decibels(loss)} at {result['target']}"
+            if height is None:
+                marks.append(Line2D([], [], **style))
+                continue
+            axes.axhline(height, color="0.4", linewidth=0.6)
+            marks += axes.plot([snr, snr + loss["db"]], [height, height], **style)
+    if marks:
+        names = [str(mark.get_label()) for mark in marks]
+        axes.legend(marks, names, loc="upper right", fontsize=8, handlelength=0.8, markerscale=0.6)
+
+
+def _key(results: Mapping[str, Result], label: str, curve: Result) -> str:
+    """The name of a curve's colour in the legend."""
+    ours = curve["detector"] in results[label].get("ours", ())
+    return f"{label}: " * (len(results) > 1) + curve["detector"] + " (ours)" * ours
+
+
 def _title(figure: Figure, results: Mapping[str, Result]) -> None:
     titles = dict.fromkeys(result["title"] for result in results.values())
     lines = [line for each in titles for line in textwrap.wrap(each, int(11 * figure.get_figwidth()))]
-    figure.suptitle("\n".join(lines[:6]), parse_math=False, fontsize=11, wrap=False)
+    figure.suptitle("\n".join(lines[:6]), fontsize=11, wrap=False)
 
 
 def tone_figure(results: Mapping[str, Result]) -> Figure:
@@ -109,8 +172,8 @@ def tone_figure(results: Mapping[str, Result]) -> Figure:
         ylabel="BER of a tone; a gap has no errors",
     )
     _title(figure, results)
-    for text in figure.legend(loc="outside right center", frameon=False, fontsize=8).get_texts():
-        text.set_parse_math(False)
+    names = [str(line.get_label()) for line in axes.lines]  # or those that start with _ would be left out
+    figure.legend(axes.lines, names, loc="outside right center", frameon=False, fontsize=8)
     return figure
 
 
@@ -127,12 +190,7 @@ def ber_figure(results: Mapping[str, Result]) -> Figure:
     colours: dict[str, str] = {}
     points = [point for _, curve in curves if "model" in curve for point in curve["points"]]
     lowest = min((point[name] for point in points if point[name]), default=1e-3) / 3
-    keys = [
-        f"{label}: " * (len(results) > 1)
-        + curve["detector"]
-        + " (ours)" * (curve["detector"] in results[label].get("ours", ()))
-        for label, curve in curves
-    ]
+    keys = [_key(results, label, curve) for label, curve in curves]
     empty = list(
         dict.fromkeys(
             key
@@ -148,11 +206,12 @@ def ber_figure(results: Mapping[str, Result]) -> Figure:
 
     for stream, axes in zip(streams, panels, strict=True):
         axes.set(yscale="log", ylim=(lowest, 1))
-        axes.set_title(stream if len(streams) > 1 else "", parse_math=False, fontsize=10)
+        axes.set_title(stream if len(streams) > 1 else "", fontsize=10)
+        _mark_losses(axes, results, stream, name, colours)
     for axes in panels if empty else ():
         _strip(axes, lowest, row * (len(empty) + 1))
     _title(figure, results)
-    figure.supxlabel(next(iter(results.values()))["snr_axis"], parse_math=False, fontsize=10)
+    figure.supxlabel(next(iter(results.values()))["snr_axis"], fontsize=10)
     figure.supylabel(f"{name.upper()}, with 95% intervals", fontsize=10)
 
     legend = {key: Line2D([], [], color=colour, linewidth=3) for key, colour in colours.items()}
@@ -160,8 +219,5 @@ def ber_figure(results: Mapping[str, Result]) -> Figure:
     legend |= {
         model: Line2D([], [], color="0.3", **style) for model, style in _MODELS.items() if model in models
     }
-    for text in figure.legend(
-        list(legend.values()), list(legend), loc="outside right center", frameon=False, fontsize=9
-    ).get_texts():
-        text.set_parse_math(False)
+    figure.legend(list(legend.values()), list(legend), loc="outside right center", frameon=False, fontsize=9)
     return figure

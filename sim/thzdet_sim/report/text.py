@@ -12,6 +12,15 @@ Result = Table
 SATURATED = {name: f"vectors saturated {name}" for name in ("y", "z", "ybar")} | {
     "distance": "vectors had a winner whose distance saturated, as when a search misses, or the noise is understated"
 }
+_EVENTS = {
+    "singular_channels": "channels were singular",
+    "regularised_channels": "channels were regularised to fit the words",
+    "limited_channels": "channels were limited by quantisation",
+    "unfinished": "vectors reached the bound on its work, and may not be exact",
+    **{f"saturated_{name}": f"vectors saturated {name}" for name in ("y", "z", "ybar")},
+    "saturated_distance": "vectors saturated the winner's distance",
+}
+"""What a point counts besides errors, by its key."""
 _RATES = {"rate": "rate", "rate_unscaled": "unscaled"}
 """The columns of a soft run, by their key in a point."""
 
@@ -110,21 +119,27 @@ def decibels(found: Result, digits: int = 3) -> str:
     return f"{found['db']:.{digits}f} ± {(found['high'] - found['low']) / 2:.{digits}f} dB"
 
 
-def findings(result: Result) -> Iterator[str]:
+def conclusions(result: Result) -> Iterator[str]:
+    """The SNR that each curve needs, and last what fixed point loses. A run at one SNR has neither."""
     target = result["target"]
-    if len(result["curves"][0]["points"]) > 1:
-        for curve in result["curves"]:
-            needed = curve["needed_snr"]
-            said = (
-                f"needs {decibels(needed, 2)} for {target}"
-                if needed["db"] is not None
-                else f"{needed['reason']} ({target})"
-            )
-            yield f"{name_of(result, curve)} {said}"
-        for loss in result["losses"]:
-            yield f"Loss of {name_of(result, loss)} against float at {target}: " + (
-                "not measured" if loss["db"] is None else decibels(loss)
-            )
+    if len(result["curves"][0]["points"]) == 1:
+        return
+    for curve in result["curves"]:
+        needed = curve["needed_snr"]
+        said = (
+            f"needs {decibels(needed, 2)} for {target}"
+            if needed["db"] is not None
+            else f"{needed['reason']} ({target})"
+        )
+        yield f"{name_of(result, curve)} {said}"
+    for loss in result["losses"]:
+        yield f"Loss of {name_of(result, loss)} against float at {target}: " + (
+            "not measured" if loss["db"] is None else decibels(loss)
+        )
+
+
+def caveats(result: Result) -> Iterator[str]:
+    """What else happened in a run, and what a reader must know before trusting its conclusions."""
     for curve in result["curves"] if "frequencies" in result else ():
         snr, bers = tone_bers(curve, result["scenario"]["run"]["target_ber"])
         worst = result["frequencies"][bers.index(max(bers))] / 1e9
@@ -141,28 +156,25 @@ def findings(result: Result) -> Iterator[str]:
         name = f"{curve['detector']} {curve['model']}"
         if curve["model"] == "rtl":
             yield f"{name}: {total['mismatches']:,} of {total['vectors']:,} vectors differ from the fixed-point model"
-        for event, what in [
-            ("singular_channels", "channels were singular"),
-            (
-                "regularised_channels",
-                "channels were too ill-conditioned for the word lengths, and were regularised",
-            ),
-            ("limited_channels", "channels had their errors decided by quantisation, and not by noise"),
-            ("unfinished", "vectors reached the bound on its work, and may not be exact"),
-            *((f"saturated_{signal}", what) for signal, what in SATURATED.items()),
-        ]:
-            if total.get(event):
-                yield f"{name}: over all SNRs, {total[event]:,} {what}"
+        if events := [f"{total[event]:,} {what}" for event, what in _EVENTS.items() if total.get(event)]:
+            yield f"{name}, over all SNRs: {'; '.join(events)}"
     yield from result.get("notes", [])
 
 
+def findings(result: Result) -> list[str]:
+    """The caveats, and then the conclusions."""
+    return [*caveats(result), *conclusions(result)]
+
+
 def summary(result: Result) -> str:
+    """What `thzdet ber` prints. It ends with the loss."""
     lines = [result["title"], f"SNR is the {result['snr_axis']}"]
     if "words" in result["scenario"]:
         lines.append(
             f"Word lengths: {word_lengths(result['scenario']['words'], result['scenario']['run']['detectors'])}"
         )
-    return "\n".join([*lines, "", table(point_rows(result)), *key_to(result), "", *findings(result)]).rstrip()
+    paragraphs = [lines, [table(point_rows(result)), *key_to(result)], caveats(result), conclusions(result)]
+    return "\n\n".join(filter(None, map("\n".join, paragraphs)))
 
 
 def _inert(cell: object) -> object:
