@@ -53,8 +53,9 @@ def resume(scenario: Scenario, path: Path | None) -> tuple[Progress, np.ndarray]
         had = shape[0], shape[1] - later
         events = np.array(saved["tally"]["events"]).reshape(*had, -1)
         saved["tally"]["events"] = np.pad(events, [(0, 0), (0, 0), (0, len(EVENTS) - events.shape[-1])])
+        absent = {"tones": [], "channels": np.zeros((*had, *tally.channels.shape[2:]))}  # from older releases
         arrays = {
-            name: np.array({"tones": [], **saved["tally"]}[name], like.dtype).reshape(*had, *like.shape[2:])
+            name: np.array((absent | saved["tally"])[name], like.dtype).reshape(*had, *like.shape[2:])
             for name, like in vars(tally).items()
         }
         old = Tally(**{name: _with_later_curves(each, later) for name, each in arrays.items()})

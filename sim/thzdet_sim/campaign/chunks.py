@@ -16,7 +16,7 @@ from ..models.detection import Device, on_device
 from ..models.peers import PEERS, peer_detect
 from .coding import codec, parse_code
 from .scenario import Scenario
-from .sources import NomaCell, Reception
+from .sources import NomaCell, Reception, SingleUser
 from .tally import EVENTS, KINDS, Tally, count_errors
 
 _BATCHES = 8  # a chunk
@@ -144,11 +144,21 @@ def _estimate(scenario: Scenario, H: np.ndarray, seed: list[int]) -> np.ndarray:
     return H
 
 
+def _origins(scenario: Scenario, rng: np.random.Generator, blocks: int) -> np.ndarray | None:
+    """The numbers in their file of the channels that are drawn next, if they have any."""
+    source = scenario.source
+    return source.origins(rng, blocks) if isinstance(source, SingleUser) and source.stored else None
+
+
 def empty_tally(scenario: Scenario) -> Tally:
     run = scenario.run
     source = scenario.source
     tones = 0 if run.code else len(source.frequencies)
-    return Tally.empty(len(run.snr), len(scenario.curves), len(source.slots), run.soft, tones)
+    spread = (
+        run.code and Plan.of(scenario).length > run.block_length
+    )  # no one channel has a codeword's errors
+    channels = 0 if spread else source.stored
+    return Tally.empty(len(run.snr), len(scenario.curves), len(source.slots), run.soft, tones, channels)
 
 
 def simulate(scenario: Scenario, index: int, wanted: np.ndarray) -> Tally:
@@ -186,8 +196,11 @@ def _uncoded(
         by_tone = counts.reshape(-1, band, *counts.shape[1:])
         if tally.tones.size:
             tally.tones[at] += by_tone[..., 0].sum(axis=0).T
+        if origins is not None:
+            tally.blame(at, origins, counts[..., 0])
         tally.record(*at, first * per_block, by_tone.sum(axis=1) if band > 1 else counts)
 
+    origins = _origins(scenario, rng, blocks)
     drawn: Any = source.draw(rng, blocks)
     counts: dict[tuple[int, int], np.ndarray] = {}
     for start in range(0, plan.length, plan.span):
@@ -259,6 +272,7 @@ def _coded(
     tones = len(source.frequencies)
     band = 1
     used = np.arange(len(labels))
+    origins = _origins(scenario, rng, len(labels))
     drawn: Any = source.draw(rng, blocks if tones else len(labels))
     believed = _estimate(scenario, drawn, [run.seed, first, 0, 0, 1])
     if tones:  # a codeword has one draw, and is spread evenly over its band
@@ -276,4 +290,6 @@ def _coded(
                 events += more * np.equal(EVENTS, "mismatches")
             wrong = np.count_nonzero(coder.decode(by_codeword(llr)) != message, axis=1)
             tally.events[heard.point, curve] += events
+            if origins is not None and tally.channels.size:
+                tally.blame((heard.point, curve), origins, wrong[:, None])
             tally.record(heard.point, curve, first, np.stack([wrong, 0 * wrong, wrong > 0], axis=-1)[:, None])

@@ -1,23 +1,21 @@
 """Counts as the plain data that is saved, reported and drawn. docs/scenarios.md describes the format."""
 
 import json
+import warnings
 from collections.abc import Iterator
 from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
 
-from thzdet_golden import Design, ThzdetError, theory
+from thzdet_golden import ThzdetError, ThzdetWarning, theory
 from thzdet_golden.channels import Rayleigh
-from thzdet_golden.inputs.noise import Noise
 from thzdet_golden.inputs.textfile import Table, check_format, read_text
-from thzdet_golden.receiver.dispatch import Fixed
-from thzdet_golden.receiver.notices import missing_bits
-from thzdet_golden.receiver.operating import advice, operating_range
 
-from .channels import power_note
+from .caveats import notes
 from .chunks import Plan
 from .coding import parse_code
+from .coverage import by_channel, coverage_note, few_channels
 from .scenario import Scenario
 from .settings import Run
 from .sources import NomaCell, SingleUser
@@ -25,7 +23,6 @@ from .statistics import crossing, jackknife, leave_one_out, rate
 from .tally import EVENTS, SCALES, Tally
 
 FORMAT = 1
-_SAMPLED_PAIRS = 1000
 _UNCODED = {0: ("bit", "ber"), 1: ("symbol", "ser"), 2: ("vector", "ver")}  # by the tally's kinds
 _CODED = {0: ("bit", "ber"), 2: ("block", "bler")}
 
@@ -71,6 +68,10 @@ def _points(scenario: Scenario, tally: Tally, curve: int, slot: int) -> Iterator
             estimate = rate(errors, tally.squares[at], tally.worst[at], draws, sizes[kind])
             row |= {f"{name}s": draws * sizes[kind], f"{name}_errors": errors}
             row |= {ratio + end: value for end, value in zip(["", "_low", "_high"], estimate, strict=True)}
+        if tally.channels.size and tally.channels[point, curve, slot].sum() == row["bit_errors"]:
+            at = point, curve, slot, 0
+            seen = tally.channels[point, curve, slot], tally.squares[at], tally.hits[at]
+            row |= by_channel(*seen, row["bits"], scenario.source.stored)
         if scenario.run.soft:
             scale, doubt = (each[point] for each in _doubt(tally, curve, slot, True))
             row |= _rate("rate", doubt, by_group, sizes[0]) | {"llr_scale": float(scale)}
@@ -142,62 +143,6 @@ def _theory(scenario: Scenario, source: SingleUser) -> Iterator[Table]:
             yield {"detector": detector, "stream": name, "points": points}
 
 
-def _of_pairs(source: NomaCell, design: Design, snr_db: float) -> Iterator[str]:
-    """The share of a cell's pairs that lie outside the range of a tree for two streams, if any do."""
-    reach = operating_range(design.link, design.words, design.core.detectors[-1])
-    rng = np.random.default_rng(0)
-    silent = np.zeros((_SAMPLED_PAIRS, 0, source.link.symbols), np.uint8)
-    apart, outside = np.zeros((2, _SAMPLED_PAIRS), bool)
-    for heard in source.hear(rng, source.draw(rng, _SAMPLED_PAIRS), silent, {0: snr_db}):
-        apart[heard.blocks] |= missing_bits(heard.link, design) > 0
-        outside[heard.blocks] |= reach.outside(heard.link, heard.H, Noise(np.full(1, heard.noise_var)))
-    if apart.any():
-        yield f"{apart.mean():.1%} of the pairs have powers too far apart for y_bits = {design.words.y_bits}"
-    if outside.any():
-        yield (
-            f"At {snr_db:g} dB, {outside.mean():.0%} of the pairs have a user outside the operating range of the word "
-            f"lengths ({reach}, where SNR is that of stream 1)"
-        )
-
-
-def _notes(scenario: Scenario, tally: Tally) -> Iterator[str]:
-    """What would make the curves mislead. The operating range is held against a sample, at the highest SNR."""
-    source = scenario.source
-    design = scenario.design
-    if note := power_note(source.channel):
-        yield note
-    if design and design.words.pass_bits and isinstance(source, NomaCell):
-        yield from _of_pairs(source, design, scenario.run.snr[-1])
-    if not design or not isinstance(source, SingleUser):
-        return
-    link = source.link
-    H = source.sample
-    if design.core.detectors == ("pnc",) and not scenario.derived and isinstance(source.channel, Rayleigh):
-        yield (
-            "This design is meant for spatially tuned line of sight, and these channels are Rayleigh's. "
-            "For the link that it is meant for, give --channel los"
-        )
-    lacking = {name for name, model in scenario.curves if model != "float"} - set(design.core.detectors)
-    if lacking and not scenario.derived:
-        own = design.core.detectors[-1]
-        yield f"The core has no {' or '.join(sorted(lacking))}; for its own loss, give --detector {own}"
-    noise = Noise(np.full(len(H), source.noise_var(scenario.run.snr[-1])))
-    for detector, curve in {
-        name: k for k, (name, model) in enumerate(scenario.curves) if model != "float"
-    }.items():
-        marked = tally.events[:, curve, EVENTS.index("limited_channels")].any()
-        if scenario.derived and not marked:
-            continue
-        reach = operating_range(link, design.words, detector, Fixed.of(design).chip)
-        outside = reach.outside(link, H, noise)
-        if outside.any():
-            yield (
-                f"{detector}: at {scenario.run.snr[-1]:g} dB, {max(outside.mean(), 0.01):.0%} of the channels "
-                f"lie outside the operating range of the word lengths ({reach}). "
-                f"To cover them, {advice(link, Fixed.of(design), detector, H[outside], noise.of(outside))}"
-            )
-
-
 def summarise(scenario: Scenario, tally: Tally) -> Table:
     source = scenario.source
     curves = []
@@ -230,8 +175,13 @@ def summarise(scenario: Scenario, tally: Tally) -> Table:
         "target": target_of(scenario.run)[0],
         "curves": curves,
         "losses": losses,
-        "notes": list(_notes(scenario, tally)),
+        "notes": list(notes(scenario, tally)),
     }
+    if source.stored:
+        result["notes"].append(coverage_note(source.stored))
+        if warning := few_channels(curves, source.stored):
+            result["notes"].append(warning)
+            warnings.warn(warning, ThzdetWarning, stacklevel=3)
     if tally.tones.size:
         result["frequencies"] = source.frequencies.tolist()
     if isinstance(source, NomaCell):

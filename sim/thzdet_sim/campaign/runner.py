@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from thzdet_golden import Design
 from thzdet_golden.inputs.errors import ThzdetWarning, whole
 from thzdet_golden.inputs.textfile import Table
 
@@ -104,18 +105,19 @@ def measure(
 
 
 def ber(
-    scenario: Scenario,
+    scenario: Scenario | Design | str | Path,
     *,
     workers: int = 1,
     scheduler: str | None = None,
     checkpoint: str | Path | None = None,
     progress: bool = False,
 ) -> Table:
-    """Run a scenario, and return what `thzdet ber` saves as JSON.
+    """Run a scenario, or what `Scenario.load` takes, and return what `thzdet ber` saves as JSON.
 
     The counts depend on the scenario alone: not on the `workers`, on a Dask `scheduler`, or on whether the
     run was resumed from its `checkpoint` file, which is the caller's to delete.
     """
+    scenario = Scenario.of(scenario)
     path = Path(checkpoint) if checkpoint else None
     return summarise(
         scenario, measure(scenario, workers=workers, scheduler=scheduler, checkpoint=path, progress=progress)

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass, fields, replace
 from pathlib import Path
 from typing import Any
@@ -29,6 +29,7 @@ from thzdet_golden.spec.design import (
     parse_link,
     parse_words,
 )
+from thzdet_golden.spec.design import presets as design_presets
 from thzdet_golden.spec.words import WordLengths, longest_on_chip
 
 from .channels import KINDS, PATHS, Channel, describe, parse_channel, parse_impairments
@@ -57,10 +58,22 @@ class Scenario:
     """All of the above as plain data, with the defaults spelt out."""
     derived: bool = False
     """Whether the word lengths were derived from this channel and SNR."""
+    named: Design | None = None
+    """The design that the scenario names, before the scenario's own tables changed it."""
 
     @classmethod
-    def load(cls, path: str | Path | None = None, **changes: Any) -> "Scenario":
-        """A file or a preset, if any, with `changes` laid over it: ``link={"size": "8x8"}, run={"snr": 20}``."""
+    def load(cls, path: str | Path | Design | None = None, **changes: Any) -> "Scenario":
+        """A file, a preset or a design, if any, with `changes` laid over it: ``link={"size": "8x8"}, run={"snr": 20}``.
+
+        Wherever a file has a list or a number, a change may have NumPy's, a tuple or a range.
+        """
+        if not isinstance(path, str | Path | Design | None):
+            raise ThzdetError(
+                f"the scenario is a {type(path).__name__}; give a file's path, a preset or a design"
+            )
+        if isinstance(path, Design) or (path and _names_a_design(path)):
+            return cls.load(**{"design": path, **changes})
+        changes = _plain(changes)
         path = _PRESETS / f"{str(path).lower()}.toml" if str(path).lower() in presets() else path
         tables = _lowered(read_toml(Path(path), FORMAT), Path(path).parent) if path else {}
         changes = _lowered(changes, Path())
@@ -77,6 +90,11 @@ class Scenario:
                 change = kept | change
             tables[name] = change
         return _build(tables)
+
+    @classmethod
+    def of(cls, value: "Scenario | Design | str | Path") -> "Scenario":
+        """A scenario as it is, or the one that `load` makes of a file, a preset or a design."""
+        return value if isinstance(value, Scenario) else cls.load(value)
 
     @property
     def curves(self) -> list[tuple[str, str]]:
@@ -139,6 +157,24 @@ _OUTDATES: Table = {
     "precision": lambda _: {"vectors", "errors"},
     "max_vectors": lambda _: {"vectors"},
 }
+
+
+def _names_a_design(path: str | Path) -> bool:
+    """Whether this is no scenario, but a design's preset, or a size and an order like 8x4-64qam."""
+    name = str(path).lower()
+    is_scenario = name in presets() or Path(path).is_file()
+    return not is_scenario and (name in design_presets() or not Path(path).suffix)
+
+
+def _plain(value: Any) -> Any:
+    """As a file would have it: with lists for arrays, ranges and the like, and Python's numbers for NumPy's."""
+    if isinstance(value, Mapping):
+        return {str(key): _plain(each) for key, each in value.items()}
+    if hasattr(value, "__array__"):
+        return np.asarray(value).tolist()
+    if isinstance(value, list | tuple | range | set | Iterator):
+        return [_plain(each) for each in value]
+    return value
 
 
 def _lowered(tables: Table, folder: Path) -> Table:
@@ -270,7 +306,7 @@ def _default_words(
 
 def _build(tables: Table) -> Scenario:
     base = tables.get("design")
-    given = base if base is None or isinstance(base, Design) else Design.load(str(base))
+    given = None if base is None else Design.of(base)
     link, channel = _link_and_channel(tables, given)
     run = parse_run({"detectors": detector_for(given, None), **tables.get("run", {})}, link)
     source = _source(tables, link, channel, run)
@@ -301,4 +337,4 @@ def _build(tables: Table) -> Scenario:
     title = str(tables.get("title", f"{named}{plain['title']}, {describe(channel, channel_table)}"))
     # A file name that the locale could not decode is most likely UTF-8, and a plot cannot draw its raw bytes.
     title = title.encode(errors="surrogateescape").decode(errors="replace")
-    return Scenario(title, design, source, run, json.loads(json.dumps(plain, default=str)), derived)
+    return Scenario(title, design, source, run, json.loads(json.dumps(plain, default=str)), derived, given)

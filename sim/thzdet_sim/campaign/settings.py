@@ -119,7 +119,7 @@ def parse_run(table: Table, link: Link) -> Run:
         run,
         detectors=detectors,
         models=models,
-        snr=parse_snr(f"{top - 24}:2:{top}" if run.snr == () else run.snr),
+        snr=parse_snr(f"{top - 24}:2:{top}" if run.snr in ((), []) else run.snr),
         snr_axis=one_of("snr_axis", run.snr_axis, ["receive", "transmit"]),
         block_length=whole("block_length", table.get("block_length", 1 if run.code else 16), 1, 10**9),
         precision=precision,

@@ -5,6 +5,7 @@ serve every SNR, detector and model, so differences between curves are measured 
 """
 
 from collections.abc import Iterator, Sequence
+from copy import deepcopy
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -12,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from thzdet_golden import Link, ThzdetError
-from thzdet_golden.channels import Impairments, Terahertz
+from thzdet_golden.channels import Impairments, Stored, Terahertz
 from thzdet_golden.channels.fading import complex_normal
 from thzdet_golden.noma import Cell, Pairs, jdcp, reference_powers
 
@@ -62,6 +63,15 @@ class SingleUser:
         """Of the tones, if there are any."""
         wide = isinstance(self.channel, Terahertz) and self.channel.bandwidth
         return self.channel.frequencies if wide else np.zeros(0)  # type: ignore[union-attr]
+
+    @property
+    def stored(self) -> int:
+        """How many channels there are to draw from, if they are several of a file; otherwise 0."""
+        return len(self.channel.H) if isinstance(self.channel, Stored) and len(self.channel.H) > 1 else 0
+
+    def origins(self, rng: np.random.Generator, blocks: int) -> np.ndarray:
+        """Which of the `stored` channels the next `draw` will take. The generator stays as it is."""
+        return deepcopy(rng).integers(self.stored, size=blocks)
 
     @cached_property
     def sample(self) -> np.ndarray:
@@ -134,6 +144,7 @@ class NomaCell:
 
     axis = "mean transmit SNR of a pair, (p1 + p2) / noise, path loss included (dB)"
     constant = False
+    stored = 0
     frequencies = np.zeros(0)
     impairments = Impairments()
 

@@ -9,6 +9,8 @@ from thzdet_golden.simd.compiling import kernel
 KINDS = ("bit", "symbol", "vector")
 GROUPS = 32
 """Draws are dealt into this many independent groups, for the jackknife."""
+MOST_CHANNELS = 1024
+"""The errors of a larger file's channels are counted in this many groups."""
 EVENTS = (
     "singular_channels",
     "regularised_channels",
@@ -41,9 +43,10 @@ class Tally:
     events: np.ndarray  # (…, `EVENTS`)
     doubt: np.ndarray  # (…, slot, `SCALES`, group) the sum over bits of log2(1 + exp(∓scale·LLR))
     tones: np.ndarray  # (…, slot, tone) bit errors, if there are tones and no code
+    channels: np.ndarray  # (…, slot, channel modulo `MOST_CHANNELS`) bit errors, if channels come from a file
 
     @classmethod
-    def empty(cls, points: int, curves: int, slots: int, soft: bool, tones: int) -> "Tally":
+    def empty(cls, points: int, curves: int, slots: int, soft: bool, tones: int, channels: int) -> "Tally":
         each = (points, curves, slots, len(KINDS))
         return cls(
             draws=np.zeros((points, curves, GROUPS), np.int64),
@@ -54,6 +57,7 @@ class Tally:
             events=np.zeros((points, curves, len(EVENTS)), np.int64),
             doubt=np.zeros((points, curves, slots, len(SCALES) * soft, GROUPS)),
             tones=np.zeros((points, curves, slots, tones), np.int64),
+            channels=np.zeros((points, curves, slots, min(channels, MOST_CHANNELS)), np.int64),
         )
 
     def record(self, point: int, curve: int, first: int, counts: np.ndarray) -> None:
@@ -68,6 +72,11 @@ class Tally:
             self.worst[at],
             self.hits[at],
         )
+
+    def blame(self, at: tuple[int, int], origins: np.ndarray, errors: np.ndarray) -> None:
+        """Add to a (point, curve) the bit `errors` (draws, slot) on the channels of a file that `origins` number."""
+        for slot, counts in enumerate(self.channels[at]):
+            counts += np.bincount(origins % MOST_CHANNELS, errors[:, slot], len(counts)).astype(np.int64)
 
     def weigh(
         self, at: tuple[int, int, int], first: int, sent: np.ndarray, llr: np.ndarray, skip: np.ndarray

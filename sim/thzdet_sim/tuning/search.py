@@ -1,11 +1,12 @@
 """The search: narrow greedily on one sample, trade bits between signals, then confirm on fresh seeds."""
 
 import bisect
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import asdict, astuple, replace
 from functools import partial
 from importlib.metadata import version
 from itertools import islice, takewhile
+from pathlib import Path
 
 import numpy as np
 
@@ -188,7 +189,7 @@ def _mistakes(snr_db: float) -> dict[str, dict[str, float]]:
 
 
 def tune(
-    scenario: Scenario | Sequence[Scenario],
+    scenario: Scenario | Design | str | Path | Sequence[Scenario | Design | str | Path],
     *,
     max_loss: float = 0.1,
     headroom: float = 20,
@@ -202,7 +203,8 @@ def tune(
     to `headroom` dB higher; with 0, that is not looked at. Given several scenarios of one link, it suits them
     all. A scenario's `vectors` is the size of the sample that each candidate is tried on.
     """
-    scenarios = [scenario] if isinstance(scenario, Scenario) else list(scenario)
+    given = scenario if isinstance(scenario, Iterable) and not isinstance(scenario, str) else [scenario]
+    scenarios = [Scenario.of(each) for each in given]
     max_loss = number("max_loss", max_loss, 0.01, 3)
     headroom = number("headroom", headroom, 0, 100)
     start = _start(scenarios)

@@ -1,0 +1,79 @@
+"""What would make a campaign's curves mislead, as the notes of its result."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from thzdet_golden import Design
+from thzdet_golden.channels import Rayleigh
+from thzdet_golden.inputs.noise import Noise
+from thzdet_golden.receiver.dispatch import Fixed
+from thzdet_golden.receiver.notices import missing_bits
+from thzdet_golden.receiver.operating import advice, operating_range
+
+from .channels import power_note
+from .claims import core_notes
+from .scenario import Scenario
+from .sources import NomaCell, SingleUser
+from .tally import EVENTS, Tally
+
+_SAMPLED_PAIRS = 1000
+
+
+def _of_pairs(source: NomaCell, design: Design, snr_db: float) -> Iterator[str]:
+    """The share of a cell's pairs that lie outside the range of a tree for two streams, if any do."""
+    reach = operating_range(design.link, design.words, design.core.detectors[-1])
+    rng = np.random.default_rng(0)
+    silent = np.zeros((_SAMPLED_PAIRS, 0, source.link.symbols), np.uint8)
+    apart, outside = np.zeros((2, _SAMPLED_PAIRS), bool)
+    for heard in source.hear(rng, source.draw(rng, _SAMPLED_PAIRS), silent, {0: snr_db}):
+        apart[heard.blocks] |= missing_bits(heard.link, design) > 0
+        outside[heard.blocks] |= reach.outside(heard.link, heard.H, Noise(np.full(1, heard.noise_var)))
+    if apart.any():
+        yield f"{apart.mean():.1%} of the pairs have powers too far apart for y_bits = {design.words.y_bits}"
+    if outside.any():
+        yield (
+            f"At {snr_db:g} dB, {outside.mean():.0%} of the pairs have a user outside the operating range of the word "
+            f"lengths ({reach}, where SNR is that of stream 1)"
+        )
+
+
+def _of_words(scenario: Scenario, source: SingleUser, design: Design, tally: Tally) -> Iterator[str]:
+    """Whether the design suits these channels. Its operating range is held against a sample, at the highest SNR."""
+    link = source.link
+    H = source.sample
+    if design.core.detectors == ("pnc",) and not scenario.derived and isinstance(source.channel, Rayleigh):
+        yield (
+            "This design is meant for spatially tuned line of sight, and these channels are Rayleigh's. "
+            "For the link that it is meant for, give --channel los"
+        )
+    noise = Noise(np.full(len(H), source.noise_var(scenario.run.snr[-1])))
+    for detector, curve in {
+        name: k for k, (name, model) in enumerate(scenario.curves) if model != "float"
+    }.items():
+        marked = tally.events[:, curve, EVENTS.index("limited_channels")].any()
+        if scenario.derived and not marked:
+            continue
+        reach = operating_range(link, design.words, detector, Fixed.of(design).chip)
+        outside = reach.outside(link, H, noise)
+        if outside.any():
+            yield (
+                f"{detector}: at {scenario.run.snr[-1]:g} dB, {max(outside.mean(), 0.01):.0%} of the channels "
+                f"lie outside the operating range of the word lengths ({reach}). "
+                f"To cover them, {advice(link, Fixed.of(design), detector, H[outside], noise.of(outside))}"
+            )
+
+
+def notes(scenario: Scenario, tally: Tally) -> Iterator[str]:
+    """On the channels' powers, on the word lengths, and on what the core could not do alone."""
+    source = scenario.source
+    design = scenario.design
+    if note := power_note(source.channel):
+        yield note
+    if not design:
+        return
+    if isinstance(source, SingleUser):
+        yield from _of_words(scenario, source, design, tally)
+    elif design.words.pass_bits:
+        yield from _of_pairs(source, design, scenario.run.snr[-1])
+    yield from core_notes(scenario, design)
