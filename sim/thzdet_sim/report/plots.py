@@ -135,9 +135,19 @@ def _mark_losses(
                 continue
             axes.axhline(height, color="0.4", linewidth=0.6)
             marks += axes.plot([snr, snr + loss["db"]], [height, height], **style)
+            axes.annotate(
+                f"{loss['db']:.2f} dB",
+                (snr + loss["db"] / 2, height),
+                xytext=(-30, -14 - 12 * len(marks)),  # in points; each below the last, so that none collide
+                textcoords="offset points",
+                horizontalalignment="right",
+                color=colours[key],
+                arrowprops={"arrowstyle": "->", "color": colours[key]},
+                zorder=6,
+            )
     if marks:
         names = [str(mark.get_label()) for mark in marks]
-        axes.legend(marks, names, loc="upper right", fontsize=8, handlelength=0.8, markerscale=0.6)
+        axes.legend(marks, names, loc="best", fontsize=8, handlelength=0.8, markerscale=0.6)
 
 
 def _key(results: Mapping[str, Result], label: str, curve: Result) -> str:
