@@ -5,6 +5,7 @@ import thzdet_sim
 from support import need, transmit
 from thzdet_golden import Constellation, Link, ThzdetError, ThzdetWarning
 from thzdet_sim import Scenario, ber
+from thzdet_sim.models.repeats import blocks_of
 
 
 @pytest.fixture
@@ -132,3 +133,35 @@ def test_a_code_runs_over_layers_of_different_orders(phy):
     run = {"detectors": "tree4", "code": "256/512", "snr": "0,20", "vectors": 1280}
     for curve in ber(Scenario.load(link={"size": "4x2", "qam": [4, 64]}, run=run))["curves"]:
         assert [point["bler"] for point in curve["points"]] == [1, 0]
+
+
+@pytest.mark.parametrize("sizes", [[14] * 5, [1] * 9, [7, 7, 14, 3, 30], [1]])
+def test_repeated_channels_are_found_in_any_order(sizes):
+    rng = np.random.default_rng(0)
+    owner = rng.permutation(np.repeat(np.arange(len(sizes)), sizes))
+    signs = np.array([1, -1, 1j, -1j, 1, 2, 3, 4, 5])[owner]  # the fifth differs in its noise alone
+    h = (signs[:, None, None] * np.ones((2, 2))).astype(np.complex64)
+    members, places = blocks_of(h, (owner == 4).astype(float))
+    assert (owner[members] == owner[members[:, :1]]).all()
+    assert np.array_equal(members.ravel()[places], np.arange(len(owner)))
+    assert len(members) == len(sizes) or len(set(sizes)) > 1
+
+
+@pytest.mark.parametrize("design", [None, "4x4-coded"])
+def test_the_adapter_gives_on_a_slot_what_detect_gives(phy, design):
+    import torch
+
+    H, y, _ = transmit(Link(rx=4, tx=4), 0.1, 4, 14)
+    noise = np.array([0.125, 0.25, 0.0625, 0.125])
+    arrays = y.swapaxes(0, 1), np.stack([H] * 14), noise[:, None, None] * np.eye(4)
+    ours = thzdet_sim.SionnaDetector(design=design, detector="tree4-mmse", precision="double")
+    found = ours(*(torch.as_tensor(each, dtype=torch.complex128) for each in arrays))
+    options = {"design": design or "4x4-16qam", "detector": "tree4-mmse", "qam": 16, "soft": True}
+    wanted = thzdet_sim.detect(H[:, None], y[:, None], noise[:, None], model="fixed", **options).llr[:, 0]
+    assert abs(found.numpy().swapaxes(0, 1) - wanted).mean() <= (0 if design else 0.5)
+
+
+def test_the_adapter_says_that_a_core_with_slots_cannot_whiten(phy):
+    (y, h, s), _ = coloured_link(4, 2)
+    with pytest.warns(ThzdetWarning, match="cannot whiten"):
+        thzdet_sim.SionnaDetector(design="4x4-coded")(y, h, s)

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from ..inputs.errors import ThzdetError, numeric
 from ..inputs.noise import Noise, as_noise
+from ..matrices import WELL_CONDITIONED, well_conditioned
 from ..simd.lanes import WIDTH
 from ..spec.link import Link
 
@@ -24,6 +25,18 @@ class Batch(NamedTuple):
     shape: tuple[int, ...]  # the axes of the user's y, without the last
     axes: tuple[int, ...]  # those of the B channels
 
+    def padded(self, rx: int) -> "Batch":
+        """For a core with `rx` receive antennas. Those that the batch lacks come last, and receive zeros."""
+        if rx == self.H.shape[1]:
+            return self
+        y = np.pad(self.y, [(0, 0), (0, 0), (0, rx - self.y.shape[2])])
+        return self._replace(H=padded_rows(self.H, rx), y=y, noise=self.noise.padded(rx))
+
+
+def padded_rows(H: np.ndarray, rx: int) -> np.ndarray:
+    """Channels (B, M, N) with rows of zeros below them, up to `rx`."""
+    return np.pad(H, [(0, 0), (0, rx - H.shape[1]), (0, 0)])
+
 
 def as_channels(H: ArrayLike) -> np.ndarray:
     """H (…, M, N) as complex (B, M, N).
@@ -36,11 +49,11 @@ def as_channels(H: ArrayLike) -> np.ndarray:
         raise ThzdetError(f"H has shape {array.shape}; give (M, N), after any number of leading axes")
     channels = np.asarray(array, np.complex128).reshape(-1, *array.shape[-2:])
     if array.dtype.kind in "fc" and (precision := np.finfo(array.dtype).eps) > np.finfo(float).eps:
-        s = np.linalg.svd(channels, compute_uv=False)
+        doubtful = np.flatnonzero(~well_conditioned(channels) | (precision > WELL_CONDITIONED))
+        U, s, V = np.linalg.svd(channels[doubtful], full_matrices=False)
         kept = s > precision * np.linalg.norm(s, axis=1, keepdims=True)
         short = ~kept.all(axis=1)
-        U, s, V = np.linalg.svd(channels[short], full_matrices=False)
-        channels[short] = U * (s * kept[short])[:, None] @ V
+        channels[doubtful[short]] = (U * (s * kept)[:, None] @ V)[short]
     return channels
 
 

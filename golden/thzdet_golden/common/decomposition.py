@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..matrices import hermitian, qrd
+from ..matrices import hermitian, qrd, well_conditioned
 from ..spec.link import Link
 
 # A channel counts as singular when ‖H⁺‖·max|H| passes this: double precision has three digits left.
@@ -18,9 +18,12 @@ def is_singular(H: np.ndarray, ridge: np.ndarray | float = 0.0) -> np.ndarray:
 
     A detector marks the channels that have none without a ridge, whether or not it adds one.
     """
-    _, s, V = np.linalg.svd(H, full_matrices=False)
-    rows = (abs(V) ** 2 / np.maximum(s**2 + np.expand_dims(ridge, -1), 1e-100)[..., None]).sum(axis=1)
-    return rows.max(axis=1) > SINGULAR**2
+    singular = ~well_conditioned(H)
+    _, s, V = np.linalg.svd(H[singular], full_matrices=False)
+    powers = s**2 + np.broadcast_to(ridge, len(H))[singular, None]
+    rows = (abs(V) ** 2 / np.maximum(powers, 1e-100)[..., None]).sum(axis=1)
+    singular[singular] = rows.max(axis=1) > SINGULAR**2
+    return singular
 
 
 def inverse_rows(H: np.ndarray, ridge: np.ndarray | float) -> tuple[np.ndarray, np.ndarray]:

@@ -1,7 +1,9 @@
 """What the library raises, and the checks that most of its inputs share."""
 
 import difflib
+import inspect
 import math
+import warnings
 from collections.abc import Iterable
 from numbers import Integral, Real
 
@@ -15,6 +17,16 @@ class ThzdetError(ValueError):
 
 class ThzdetWarning(UserWarning):
     """The result was computed, but something about the input makes it suspect."""
+
+
+def warn(message: str) -> None:
+    """Give a `ThzdetWarning`, at the line of the user's code that called this library."""
+    frame = inspect.currentframe()
+    level = 1
+    while frame and frame.f_back and frame.f_globals.get("__name__", "").startswith("thzdet_"):
+        frame = frame.f_back
+        level += 1
+    warnings.warn(message, ThzdetWarning, stacklevel=level)
 
 
 def whole(name: str, value: object, low: int, high: int) -> int:

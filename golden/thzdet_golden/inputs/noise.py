@@ -1,14 +1,13 @@
 """Noise as users state it: a variance for each channel, one for each antenna, or a covariance."""
 
 import math
-import warnings
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..matrices import hermitian
-from .errors import ThzdetError, ThzdetWarning, numeric
+from .errors import ThzdetError, numeric, warn
 
 _ROUNDING = (
     2  # steps of a covariance's precision, times its largest eigenvalue, by which an eigenvalue may be off
@@ -29,7 +28,20 @@ class Noise(NamedTuple):
         return Noise(self.variance[channels], None if self.whitening is None else self.whitening[channels])
 
     def whiten(self, H: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return (H, y) if self.whitening is None else (self.whitening @ H, y @ self.whitening.mT)
+        return self.white(H), y if self.whitening is None else y @ self.whitening.mT
+
+    def white(self, H: np.ndarray) -> np.ndarray:
+        """The channels (B, M, N) as they are after whitening."""
+        return H if self.whitening is None else self.whitening @ H
+
+    def padded(self, rx: int) -> "Noise":
+        """For `rx` antennas, of which the last are not connected."""
+        if self.whitening is None:
+            return self
+        own = self.whitening.shape[1]
+        whitening = np.tile(np.eye(rx, dtype=complex), (len(self.whitening), 1, 1))
+        whitening[:, :own, :own] = self.whitening
+        return Noise(self.variance, whitening)
 
 
 def _broadcasts(shape: tuple[int, ...], target: tuple[int, ...]) -> bool:
@@ -64,11 +76,9 @@ def as_noise(
         array = array.reshape(axes)
     if _broadcasts(array.shape, axes):
         if fits_antennas and np.ptp(array):
-            warnings.warn(
+            warn(
                 f"noise_var is read as one variance for each channel, but its {rx} values would also fit the "
-                f"antennas; for those, give it the shape {(*axes, rx)}, or use --noise-axes M",
-                ThzdetWarning,
-                stacklevel=4,
+                f"antennas; for those, give it the shape {(*axes, rx)}, or use --noise-axes M"
             )
         return Noise(_spread(array, axes, 0))
     if not fits_antennas:

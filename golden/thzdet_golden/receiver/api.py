@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..common.batch import Batch, as_batch, as_channels, as_prior
+from ..common.batch import Batch, as_batch, as_channels, as_prior, padded_rows
 from ..common.fixed_model import SATURATIONS
 from ..families import Loaded
 from ..inputs.errors import ThzdetError, numeric, one_of
@@ -19,7 +20,9 @@ from ..spec.kinds import DETECTORS, check_detector
 from ..spec.link import Link, highest_order
 from ..spec.words import covering, demands, for_lattice, longest_on_chip
 from . import dispatch
+from .beyond_core import warn_of_llr_scale, warn_of_missing_options, warn_of_whitening
 from .dispatch import Fixed, Result, receive
+from .gain import warn_of_gain
 from .misfit import warn_of_misfit
 from .notices import warn_of_channels, warn_of_overlap, warn_of_range, warn_of_spread, warn_of_unfinished
 
@@ -78,7 +81,7 @@ def detect(
     streams: Sequence[int] = (),
     powers: Sequence[float] = (),
     antennas: Sequence[Sequence[int]] = (),
-    design: Design | None = None,
+    design: Design | str | Path | None = None,
     soft: bool = False,
     prior: ArrayLike | None = None,
     y_gain: ArrayLike | None = None,
@@ -91,11 +94,14 @@ def detect(
     (M, M) or (…, M, M). `model` is "float" or "fixed". The default `detector` is `ssd`, or that of a tree
     or `mmse` design.
     Describe the signal as for `Link`, with 16-QAM as the default; word lengths are then derived from H and
-    the noise. Or give a `design`, which has both; H may have fewer columns than it, and a design with slots takes
-    a lower `qam`. `qam` may list an order for each layer; the fixed-point model is then that of a core with slots.
-    `y_gain` scales y to the input word, where the receiver has set that. `prior` holds a-priori LLRs, shaped like
-    the bits, and implies `soft`. `compiled=False` runs the readable NumPy model.
+    the noise. Or give a `design`, or its name or file, which has both. H may have fewer rows and columns than it, and
+    a design with slots takes a lower `qam`. `qam` may list an order for each layer; the fixed-point model is then
+    that of a core with slots.
+    `y_gain` scales y to the input word, where the receiver has set that. Otherwise each channel gets the gain that
+    suits it, or with slots all get one. `prior` holds a-priori LLRs, shaped like the bits, and implies `soft`.
+    `compiled=False` runs the readable NumPy model. A warning names any step that the design's core cannot do.
     """
+    design = None if design is None else Design.of(design)
     batch = as_batch(H, y, noise_var, noise_cov)
     link = link_for(batch.H, design, qam=qam, streams=streams, powers=powers, antennas=antennas)
     fixed_point = callable(model) or one_of("model", model, ["float", "fixed"]) == "fixed"
@@ -105,25 +111,39 @@ def detect(
         link, detector_for(design, detector), fixed_point, soft=soft, priors=prior is not None
     )
     gains = _gains(y_gain, batch.axes)
-    fixed = None
-    if fixed_point:
-        if link.orders and not design:
-            core = Architecture(detectors=[detector], soft=soft, priors=prior is not None).with_slots(link.tx)
-            design = Design(link.uniform, longest_on_chip(link), core)
-        words = design.words if design else covering(link, *demands(link, batch.H, batch.noise))
-        words = for_lattice(words) if DETECTORS[detector].reduced and not design else words
-        words.check(link, in_tree=DETECTORS[detector].family == "tree")
-        if design:
-            check_orders(link, design.core)
-        fixed = Fixed(words, design, gains).with_gain(link, batch.H, batch.noise)
-    job = Job(link, fixed, detector, batch, soft, priors)
+    given = Job(link, None, detector, batch, soft, priors)
+    job = _in_fixed_point(given, design, gains) if fixed_point else given
     played = model(job) if callable(model) else {}
-    result = receive(link, fixed, detector, *batch[:3], soft=soft, prior=priors, compiled=compiled)
-    return _detection(job, result._replace(**played))
+    result = receive(
+        job.link, job.fixed, detector, *job.batch[:3], soft=soft, prior=priors, compiled=compiled
+    )
+    result = result._replace(**played)
+    _warn_of_result(job, result, own_gain=gains is not None)
+    warn_of_misfit(link, batch, result.labels)
+    return _detection(job, result)
+
+
+def _in_fixed_point(job: Job, design: Design | None, gains: np.ndarray | None) -> Job:
+    """The job with its word lengths and its gain, on all the receive antennas of its design."""
+    link, _, detector, batch, soft, prior = job
+    if link.orders and not design:
+        core = Architecture(detectors=[detector], soft=soft, priors=prior is not None).with_slots(link.tx)
+        design = Design(link.uniform, longest_on_chip(link), core)
+    if design:
+        check_orders(link, design.core)
+        words = design.words
+        link = replace(link, rx=design.link.rx)
+        batch = batch.padded(link.rx)
+    else:
+        words = covering(link, *demands(link, batch.H, batch.noise))
+        words = for_lattice(words) if DETECTORS[detector].reduced else words
+    words.check(link, in_tree=DETECTORS[detector].family == "tree")
+    fixed = Fixed(words, design, gains).with_gain(link, batch.H, batch.noise)
+    return job._replace(link=link, fixed=fixed, batch=batch)
 
 
 def prepare(
-    design: Design,
+    design: Design | str | Path,
     H: ArrayLike,
     noise_var: ArrayLike | None = None,
     *,
@@ -140,15 +160,23 @@ def prepare(
     itself. The other arguments are as for `detect`, and a host folds the noise's whitening into the equaliser. Each
     field starts with H's leading axes, or with one of length 1.
     """
+    design = Design.of(design)
     channels = as_channels(H)
     axes = np.shape(H)[:-2]
     link = link_for(channels, design, **signal)
     check_orders(link, design.core)
     detector = check_detector(link, detector_for(design, detector), True)
-    noise = as_noise(noise_var, noise_cov, axes, link.rx)
+    noise = as_noise(noise_var, noise_cov, axes, link.rx).padded(design.link.rx)
+    link = replace(link, rx=design.link.rx)
+    channels = padded_rows(channels, link.rx)
     fixed = Fixed.of(design, _gains(y_gain, axes)).with_gain(link, channels, noise)
     loaded = dispatch.prepare(link, fixed, detector, channels, noise)
     loaded = type(loaded)(*(each.reshape(*(axes or (1,)), *each.shape[1:]) for each in loaded))
+    warn_of_missing_options(design, link, detector, soft=False, priors=False)
+    if fixed.chip:
+        warn_of_whitening(noise)
+    if y_gain is not None:
+        warn_of_gain(link, fixed, channels, noise)
     warn_of_channels(detector, loaded.singular > 0, loaded.regularised > 0)
     warn_of_range(link, fixed, detector, channels, noise, loaded.limited > loaded.singular)
     return loaded
@@ -170,7 +198,7 @@ def link_for(
         qam = built.qam if qam is None else qam
         highest = highest_order(qam)
         lower = design.core.slots and 2 < highest < built.qam
-        if rx != built.rx or tx > built.tx or not (highest == built.qam or lower):
+        if rx > built.rx or tx > built.tx or not (highest == built.qam or lower):
             raise ThzdetError(
                 f"the design is for {built.rx}x{built.tx} {built.qam}-QAM, not {rx}x{tx} {highest}-QAM; "
                 + (
@@ -208,18 +236,27 @@ def _gains(y_gain: ArrayLike | None, axes: tuple[int, ...]) -> np.ndarray | None
     return np.broadcast_to(array.astype(np.float64).ravel(), math.prod(axes)).copy()
 
 
+def _warn_of_result(job: Job, result: Result, own_gain: bool) -> None:
+    link, fixed, detector, batch, soft, prior = job
+    warn_of_channels(detector, result.singular.reshape(batch.axes), result.regularised.reshape(batch.axes))
+    warn_of_unfinished(result.unfinished)
+    if not fixed:
+        return
+    if fixed.design:
+        warn_of_missing_options(fixed.design, link, detector, soft=soft, priors=prior is not None)
+        warn_of_llr_scale(result.rescaled)
+    if fixed.chip:
+        warn_of_whitening(batch.noise)
+    if own_gain:
+        clipped = result.saturations[SATURATIONS.index("y")] / math.prod(batch.shape)
+        warn_of_gain(link, fixed, batch.H, batch.noise, clipped)
+    warn_of_range(link, fixed, detector, batch.H, batch.noise, result.limited.reshape(batch.axes))
+
+
 def _detection(job: Job, result: Result) -> Detection:
-    """The result in the user's shapes, after every warning that it calls for."""
+    """The result in the user's shapes."""
     link = job.link
     batch = job.batch
-    singular, regularised, limited = (
-        each.reshape(batch.axes) for each in (result.singular, result.regularised, result.limited)
-    )
-    warn_of_channels(job.detector, singular, regularised)
-    if job.fixed:
-        warn_of_range(link, job.fixed, job.detector, batch.H, batch.noise, limited)
-    warn_of_unfinished(result.unfinished)
-    warn_of_misfit(link, batch, result.labels)
     labels = result.labels.reshape(*batch.shape, -1)
     reports = {}
     if result.sinr_db.size:
@@ -229,9 +266,9 @@ def _detection(job: Job, result: Result) -> Detection:
         symbols=link.modulate(labels),
         bits=link.to_bits(labels),
         llr=result.llr.reshape(*labels.shape, -1) if result.llr.size else None,
-        singular=singular,
-        regularised=regularised,
-        limited=limited,
+        singular=result.singular.reshape(batch.axes),
+        regularised=result.regularised.reshape(batch.axes),
+        limited=result.limited.reshape(batch.axes),
         unfinished=result.unfinished.reshape(batch.shape),
         saturations=dict(zip(SATURATIONS, result.saturations.tolist(), strict=True)),
         **reports,

@@ -39,6 +39,7 @@ class Result(NamedTuple):
     sinr_db: np.ndarray  # (B, N)
     clipped: np.ndarray  # (B, J)
     misfit: np.ndarray  # (B, J)
+    rescaled: np.ndarray  # (B) where LLRs were brought to their true scale outside the core
 
 
 class Fixed(NamedTuple):
@@ -75,9 +76,7 @@ class Fixed(NamedTuple):
         if not self.chip or self.y_gain is not None:
             return self
         gains = (
-            common_gain(
-                link, self.words, noise.of(some).whiten(H[some], H[some].mT)[0], Noise(noise.variance[some])
-            )
+            common_gain(link, self.words, noise.of(some).white(H[some]), Noise(noise.variance[some]))
             for some, _ in pieces(len(H), 1, link.rx, link.tx)
         )
         return self._replace(y_gain=np.full(len(H), min(gains)))
@@ -101,7 +100,7 @@ def receive(
     labels = np.empty((blocks, length, link.symbols), np.uint8)
     unfinished = np.zeros((blocks, length), bool)
     llr = np.empty((*labels.shape, link.constellation.bits * soft))
-    singular, regularised, limited = np.zeros((3, blocks), bool)
+    singular, regularised, limited, rescaled = np.zeros((4, blocks), bool)
     saturations = np.zeros(len(SATURATIONS), np.int64)
     reporting = blocks if fixed and fixed.chip and fixed.chip.core.reports and kind.demaps else 0
     sinr_db = np.zeros((reporting, link.tx))
@@ -126,6 +125,7 @@ def receive(
         singular[some], regularised[some], limited[some] = (getattr(loaded, name) for name in _MARKS)
         if soft:
             llr[some, span] = true_llr(fixed.words, loaded.llr_scale, output.llr)
+            rescaled[some] = (loaded.llr_scale != 1).any(axis=1)
         if reporting and reports:
             sinr_db[some] = reports.sinr[:, -link.tx :] * SINR_STEP_DB
             clipped[some, span] = output.saturated[..., SATURATIONS.index("y")]
@@ -133,7 +133,17 @@ def receive(
         if output.saturated.any():
             saturations += output.saturated.sum(axis=(0, 1), dtype=np.int64)
     return Result(
-        labels, llr, singular, regularised, limited, unfinished, saturations, sinr_db, clipped, misfit
+        labels,
+        llr,
+        singular,
+        regularised,
+        limited,
+        unfinished,
+        saturations,
+        sinr_db,
+        clipped,
+        misfit,
+        rescaled,
     )
 
 
@@ -158,8 +168,7 @@ def prepare(link: Link, fixed: Fixed, detector: str, H: np.ndarray, noise: Noise
         channels = H[some]
         heard = noise.of(some)
         if fixed.chip:
-            white = heard.whiten(channels, channels.mT)[0]
-            found.append(_on_chip(link, mine, kind, white, Noise(heard.variance), True)[0])
+            found.append(_on_chip(link, mine, kind, heard.white(channels), Noise(heard.variance), True)[0])
         else:
             loaded = _judged(link, mine, kind, _hosted(link, mine, kind, channels, heard), channels, heard)
             found.append(loaded.widened(fixed.built(link).tx))

@@ -1,6 +1,5 @@
-"""Notices samples that do not fit the channel, and looks for the mistake that explains them."""
+"""Notices samples that do not fit the channel or the noise, and looks for the mistake that explains them."""
 
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -9,14 +8,18 @@ import numpy as np
 from scipy.special import gammainccinv
 
 from ..common.batch import Batch
-from ..inputs.errors import ThzdetWarning
+from ..inputs.errors import warn
 from ..inputs.noise import Noise
 from ..matrices import qrd
 from ..spec.constellation import ORDERS, order_name
 from ..spec.link import Link
 from .dispatch import receive
 
-_CHANNELS, _VECTORS = 32, 8  # the sample that is looked at
+_CHANNELS, _VECTORS = 32, 16  # the sample that is looked at
+_MANY = 8  # channels, from which the vectors in one place, such as an OFDM symbol, are judged on their own
+_CHANCE = 1e-9  # of a warning for input that is right
+_QUIET = 0.1 * np.log(2)  # the median power of a noise sample, if the noise is stated 10 dB too high
+_TURNS = 16  # the phases that are tried in a quarter turn
 _FAR = 4  # times the noise
 _EXACT = 1e-9  # of the signal: what single precision leaves when there is no noise
 _DIAGONAL = np.exp(0.25j * np.pi)
@@ -46,7 +49,7 @@ class _Trial:
 
     def signal(self) -> np.ndarray:
         """(B, 1) The power an antenna that H promises, after whitening."""
-        H = self.noise.whiten(self.H, self.y)[0]
+        H = self.noise.white(self.H)
         link = self.link
         powers = (
             power * (abs(H[..., each]) ** 2).sum(axis=(1, 2))
@@ -54,18 +57,39 @@ class _Trial:
         )
         return sum(powers, np.zeros(len(H)))[:, None] / link.rx
 
+    def excesses(self, labels: np.ndarray | None = None) -> np.ndarray:
+        """The residual over the noise, for each place if the channels are many, and otherwise for all together.
+
+        A mistake spoils every channel, and a detector fails on some. So the lower quartile speaks for all.
+        """
+        ratios = self.left(labels) / (self.noise.variance[:, None] + _EXACT * self.signal())
+        return np.quantile(ratios if len(ratios) >= _MANY else ratios.reshape(-1, 1), 0.25, axis=0)
+
     def excess(self, labels: np.ndarray | None = None) -> float:
-        """The residual over the noise. A mistake spoils every vector, so the lower quartile speaks for all."""
-        noise = self.noise.variance[:, None] + _EXACT * self.signal()
-        return float(np.quantile(self.left(labels) / noise, 0.25))
+        """The worst of `excesses`."""
+        return float(self.excesses(labels).max())
+
+    @property
+    def limit(self) -> float:
+        """The most `excess` that right input has.
+
+        Any detector leaves more of a large, poor channel; and few vectors may have several times the mean noise.
+        """
+        channels, vectors = self.y.shape[:2]
+        judged = channels if channels >= _MANY else channels * vectors
+        by_chance = gammainccinv(self.link.rx, _CHANCE ** (1 / max(0.75 * judged, 1))) / self.link.rx
+        return max(_FAR, self.link.tx / 4, by_chance)
+
+    def by_chance(self) -> np.ndarray:
+        """(B, 1) What points of the constellation leave of samples that lie anywhere among them, an antenna."""
+        link = self.link
+        diagonal = qrd(self.noise.white(self.H))[1].diagonal(0, 1, 2)
+        cell = np.exp(np.log(abs(diagonal) ** 2 + 1e-300).mean(axis=1, keepdims=True))
+        return cell * link.amplitudes[0] ** 2 * link.constellation.axes / 3 * link.tx / link.rx
 
     def share(self) -> float:
-        """The residual, over what points of the constellation leave of samples that lie anywhere among them."""
-        qam = self.link.constellation
-        columns = self.noise.whiten(self.H, self.y)[0]
-        cell = np.exp(np.log(abs(qrd(columns)[1].diagonal(0, 1, 2)) ** 2 + 1e-300).mean(axis=1))
-        by_chance = cell * self.link.amplitudes[0] ** 2 * qam.axes / 3 * self.link.tx / self.link.rx
-        return float(np.median(self.left() / by_chance[:, None]))
+        """The residual, over what is left `by_chance`."""
+        return float(np.median(self.left() / self.by_chance()))
 
 
 def _mistakes(given: _Trial) -> Iterator[tuple[str, _Trial]]:
@@ -114,7 +138,24 @@ def _rescaled(given: _Trial) -> tuple[float, _Trial]:
     return gain, replace(given, y=given.y / gain)
 
 
-def _cause(given: _Trial, excess: float, limit: float) -> str:
+def _turned(given: _Trial) -> _Trial:
+    """The input, less the phase that fits each place best. A search gives a start, and decisions refine it."""
+
+    def turned(phases: np.ndarray | float) -> _Trial:
+        return replace(given, y=given.y * np.exp(-1j * np.reshape(phases, (-1, 1))))
+
+    tried = np.arange(_TURNS) / _TURNS * np.pi / 2
+    phases = tried[np.argmin([np.median(turned(each).left(), axis=0) for each in tried], axis=0)]
+    nearly = turned(phases)
+    H, y = given.noise.whiten(given.H, nearly.y)
+    sent = given.link.superpose(nearly.labels) @ H.mT
+    return turned(phases + np.angle((y * sent.conj()).sum(axis=(0, 2))))
+
+
+def _cause(given: _Trial) -> str:
+    """What to tell the user about input that does not fit."""
+    excess = given.excess()
+    limit = given.limit
     trials = dict(_mistakes(given))
     gain, scaled = _rescaled(given)
     if not 0.97 < gain < 1.03:
@@ -130,6 +171,13 @@ def _cause(given: _Trial, excess: float, limit: float) -> str:
     best = min(fitting, key=lambda cause: round(np.log2(shares[cause] + 1e-6)), default=None)
     if best and shares[best] < given.share() / 2:
         return f"It seems that {best}"
+    if len(given.H) >= _MANY and _turned(given).excess() < min(limit, excess / _FAR):
+        return (
+            "It seems that vectors have a phase that H lacks, as when an oscillator drifts: "
+            "take it off y, or give a channel for each OFDM symbol"
+        )
+    if given.excesses().min() < limit / 2:
+        return "Only some of a channel's vectors are so far off, as under a burst of interference, or if H has changed"
     if given.share() < 0.3:
         return (
             "The symbols stand out, so H is probably an estimate, or the noise is understated; "
@@ -141,8 +189,32 @@ def _cause(given: _Trial, excess: float, limit: float) -> str:
     )
 
 
+def _overstatement(given: _Trial, labels: np.ndarray) -> float:
+    """At least how many times too high the noise is stated; or 0, unless that is beyond doubt and beyond 10 dB.
+
+    Two things have at least the noise's power. One is y in the direction in which H is weakest. The other is the
+    residual, if points lie farther apart than the noise. Exact zeros prove nothing: they come from a test without
+    noise, or from antennas that are not connected.
+    """
+    variance = given.noise.variance[:, None]
+    connected = given.y.any(axis=1).mean(axis=1, keepdims=True)  # the share of the antennas
+    left = given.left(labels) / np.maximum(connected, 1 / given.link.rx)
+    if not variance.all() or np.median(left / given.signal()) < _EXACT:
+        return 0
+    H, y = given.noise.whiten(given.H, given.y)
+    weakest = np.linalg.svd(H)[0][..., -1:]
+    powers = abs(y @ weakest.conj())[..., 0] ** 2
+    # Half of n samples lie under t times their mean with a chance below (4t)^(n/2).
+    least = min(_QUIET, _CHANCE ** (2 / left.size) / 4)
+    if np.median(powers / given.signal()) > _EXACT and np.median(powers / variance) < least:
+        return np.log(2) / np.median(powers / variance)
+    if np.median(left / np.minimum(variance, given.by_chance())) < least:
+        return 1 / np.median(left / variance)
+    return 0
+
+
 def warn_of_misfit(link: Link, batch: Batch, labels: np.ndarray) -> None:
-    """Warn if ‖y − Hx̂‖² is far above the noise. The `labels` (B, J, ΣS_i) spare most input a second detection."""
+    """Warn if ‖y − Hx̂‖² is far from the noise. The `labels` (B, J, ΣS_i) spare most input a second detection."""
     some, span = (
         np.unique(np.linspace(0, count - 1, most).astype(int))
         for count, most in zip(labels.shape, (_CHANNELS, _VECTORS), strict=False)
@@ -156,18 +228,18 @@ def warn_of_misfit(link: Link, batch: Batch, labels: np.ndarray) -> None:
     given = _Trial(
         link, batch.H[some] / peak[:, None, None], batch.y[some][:, span] / peak[:, None, None], noise, span
     )
-    # Any detector leaves more of a large, poor channel; and few vectors may have several times the mean noise.
-    limit = max(
-        _FAR, link.tx / 4, gammainccinv(link.rx, 1e-9 ** (1 / max(0.75 * len(some) * len(span), 1))) / link.rx
-    )
-    if given.excess(labels[some][:, span]) > limit and (excess := given.excess()) > limit:
+    labels = labels[some][:, span]
+    if given.excess(labels) > given.limit and given.excess() > given.limit:
+        excesses = given.excesses()
+        excess = np.median(excesses[excesses > given.limit])
         level = (
             f"{10 * np.log10(excess):.0f} dB above the noise"
             if noise.variance.all()
             else "not zero, as the noise is"
         )
-        warnings.warn(
-            f"y does not fit H: ‖y − Hx̂‖² is {level}. {_cause(given, excess, limit)}",
-            ThzdetWarning,
-            stacklevel=4,
+        warn(f"y does not fit H: ‖y − Hx̂‖² is {level}. {_cause(given)}")
+    elif times := _overstatement(given, labels):
+        warn(
+            f"the stated noise is at least {10 * np.log10(times):.0f} dB above any that y holds, which makes LLRs too "
+            "small and can spoil the decisions. Check that it is a variance on y's scale, after any gain or FFT"
         )

@@ -1,11 +1,10 @@
 """The warnings that a detection may call for."""
 
 import math
-import warnings
 
 import numpy as np
 
-from ..inputs.errors import ThzdetWarning
+from ..inputs.errors import warn
 from ..inputs.noise import Noise
 from ..spec.design import Design
 from ..spec.kinds import DETECTORS
@@ -22,11 +21,9 @@ def warn_of_overlap(link: Link) -> None:
         reach = (link.constellation.side - 1) * amplitudes[:i].sum()
         if amplitudes[i] <= reach * (1 + 1e-12):
             least = link.constellation.energy * reach**2
-            warnings.warn(
+            warn(
                 f"stream {i + 1}'s power, {link.powers[i]:g}, is too small a ratio over the weaker streams for "
-                f"{link.qam}-QAM: it has errors even without noise; raise it above {least:.4g}",
-                ThzdetWarning,
-                stacklevel=4,
+                f"{link.qam}-QAM: it has errors even without noise; raise it above {least:.4g}"
             )
 
 
@@ -43,12 +40,10 @@ def missing_bits(link: Link, design: Design) -> float:
 def warn_of_spread(link: Link, design: Design) -> None:
     """Warn if the stronger streams leave stream 1 too little of the input word."""
     if missing := missing_bits(link, design):
-        warnings.warn(
+        warn(
             f"the stream powers {link.powers} are too far apart for y_bits = {design.words.y_bits}: rounding is "
             f"{20 * math.log10(2) * missing:.2g} dB nearer to stream 1 than the design allows for; bring them closer, "
-            f"or add {math.ceil(missing)} to y_bits",
-            ThzdetWarning,
-            stacklevel=4,
+            f"or add {math.ceil(missing)} to y_bits"
         )
 
 
@@ -70,9 +65,7 @@ def warn_of_channels(detector: str, singular: np.ndarray, regularised: np.ndarra
         (regularised & ~singular, "too ill-conditioned for the word lengths, and regularised to fit"),
     ]:
         if count := np.count_nonzero(marked):
-            warnings.warn(
-                f"{_named(marked)} {'are' if count > 1 else 'is'} {what}", ThzdetWarning, stacklevel=4
-            )
+            warn(f"{_named(marked)} {'are' if count > 1 else 'is'} {what}")
 
 
 def warn_of_range(
@@ -92,19 +85,15 @@ def warn_of_range(
         return
     harm = f"quantisation, and not noise, decides the errors on {_named(limited)}" if limited.any() else ""
     worst = limited.ravel() if limited.any() else outside
-    warnings.warn(
+    warn(
         f"{np.count_nonzero(outside):,} of {len(H):,} channels lie outside the operating range of the word lengths "
         f"({reach}); {harm or 'these escape harm, but others like them may not'}. "
-        f"To cover them, {advice(link, fixed.for_channels(worst), detector, H[worst], noise.of(worst))}",
-        ThzdetWarning,
-        stacklevel=4,
+        f"To cover them, {advice(link, fixed.for_channels(worst), detector, H[worst], noise.of(worst))}"
     )
 
 
 def warn_of_unfinished(unfinished: np.ndarray) -> None:
     if count := np.count_nonzero(unfinished):
-        warnings.warn(
-            f"ml reached the bound on its work on {count:,} vectors, which may not be exact; `unfinished` marks them",
-            ThzdetWarning,
-            stacklevel=4,
+        warn(
+            f"ml reached the bound on its work on {count:,} vectors, which may not be exact; `unfinished` marks them"
         )

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..channels.fading import complex_normal
+from ..common.chip.estimates import shared_gains
 from ..inputs.errors import ThzdetError
 from ..inputs.noise import Noise
 from ..spec.design import Architecture, Design, presets
@@ -15,6 +16,7 @@ from ..spec.kinds import DETECTORS
 from ..spec.link import Link
 from ..spec.words import WordLengths, demands
 from .dispatch import Fixed, prepare
+from .gain import clipped_channels
 
 _CONDITIONS = [float(f"{2 ** (k / 4):.2g}") for k in range(120)]
 _LEAST_SNR_DB, _MOST_SNR_DB = -20, 200  # of the strongest stream, and of the weakest
@@ -40,8 +42,7 @@ class Range(NamedTuple):
     def outside(self, link: Link, H: np.ndarray, noise: Noise) -> np.ndarray:
         """(B) For channels (B, M, N)."""
         found = np.sqrt(noise.variance) < _deviation(link, H, self.snr_db)
-        white = H[found] if noise.whitening is None else noise.whitening[found] @ H[found]
-        s = np.linalg.svd(white, compute_uv=False)
+        s = np.linalg.svd(noise.of(found).white(H[found]), compute_uv=False)
         found[found] = s[:, 0] > self.condition * s[:, -1]
         return found
 
@@ -98,14 +99,26 @@ def operating_range(link: Link, words: WordLengths, detector: str, chip: Design 
     return Range(snrs[max(quiet - 1, 0)] - _MARGIN_DB, _CONDITIONS[safe - 1] if safe else 0)
 
 
+def _advice_on_chip(link: Link, fixed: Fixed, detector: str, H: np.ndarray, noise: Noise) -> str:
+    if clipped_channels(link, fixed, H, noise).any():
+        return "lower y_gain, which clips H"
+    widen = "widen y_bits, r_bits, p_bits and ridge_bits with `thzdet tune`"
+    own_gains = shared_gains(link, fixed.words, noise.white(H), Noise(noise.variance), 1, holding_h=True)
+    limited, with_own_gains = (
+        prepare(link, each, detector, H, noise).limited.sum()
+        for each in (fixed, fixed._replace(y_gain=own_gains))
+    )
+    return f"give these channels a higher y_gain, or {widen}" if with_own_gains < limited else widen
+
+
 def advice(link: Link, fixed: Fixed, detector: str, H: np.ndarray, noise: Noise) -> str:
     """What to use for these channels in place of these words. Whatever it names was tried on a sample of them."""
-    if fixed.chip:
-        return "raise the gain, or widen y_bits, r_bits, p_bits and ridge_bits with `thzdet tune`"
     sample = np.unique(np.linspace(0, len(H) - 1, 64).astype(int))
     H = H[sample]
     noise = noise.of(sample)
     fixed = fixed.for_channels(sample)
+    if fixed.chip:
+        return _advice_on_chip(link, fixed, detector, H, noise)
     if (
         fixed.y_gain is not None
         and not prepare(link, Fixed(fixed.words), detector, H, noise).limited.any()

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -93,7 +94,7 @@ def used_words(design: Design) -> dict[str, str]:
     return {name: meaning for name, meaning, used in rows if used and name not in unused}
 
 
-def signal_formats(design: Design) -> dict[str, "Fxp"]:
+def signal_formats(design: Design | str | Path) -> dict[str, "Fxp"]:
     """Each signal's sign, width and fraction bits, as an `Fxp` of 0 that rounds and saturates as the model does.
 
     y and f count their own steps, z grid units, `distance` σ², and `llr` ln(P1/P0). The others count σ, or more
@@ -102,6 +103,7 @@ def signal_formats(design: Design) -> dict[str, "Fxp"]:
     """
     from fxpmath import Fxp
 
+    design = Design.of(design)
     w = design.words
     formats = {
         "y": (True, w.y_bits, 0),
@@ -235,7 +237,7 @@ _SIGNALS: dict[str, Callable[..., Signals]] = {
 
 
 def trace(
-    design: Design, H: ArrayLike, y: ArrayLike, noise_var: float, *, detector: str | None = None
+    design: Design | str | Path, H: ArrayLike, y: ArrayLike, noise_var: float, *, detector: str | None = None
 ) -> dict[str, "Fxp"]:
     """What the fixed-point model holds at each step, for one channel H (M, N) and one vector y (M).
 
@@ -243,6 +245,7 @@ def trace(
     and `level1.distance` belong to one root's search or one level of a tree.
     Of several streams, it follows the strongest.
     """
+    design = Design.of(design)
     batch = as_batch(H, y, noise_var)
     name = detector_for(design, detector)
     if batch.y.shape[:2] != (1, 1) or link_for(batch.H, design) != design.link:

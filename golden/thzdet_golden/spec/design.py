@@ -219,6 +219,25 @@ class Design:
         """The words of the detector within the core. With `llr_scaling`, its LLRs are longer than those that leave."""
         return replace(self.words, llr_bits=self.words.llr_bits + LLR_SCALE_HEADROOM * self.core.llr_scaling)
 
+    def lacks(self, link: Link, detector: str, *, soft: bool = False, priors: bool = False) -> str:
+        """Why the core cannot be set to do this, with the remedy; or "" if it can."""
+        core = self.core
+        if detector not in core.detectors:
+            return (
+                f"the core is built for {', '.join(core.detectors)}, not {detector}; use a design that has it"
+            )
+        if len(link.streams) > len(self.link.streams):
+            return (
+                f"the core is built for {len(self.link.streams)} streams, not {len(link.streams)}; "
+                "use a design with more"
+            )
+        for option, wanted in [("soft", soft), ("priors", priors)]:
+            if wanted and not getattr(core, option):
+                return f"the core is built without {option}; set {option} = true in the design's [core]"
+        if soft and detector == "pnc" and core.every_root:
+            return "this core has LLRs from ssd alone; for PNC's, build one with just that detector"
+        return ""
+
     @classmethod
     def load(cls, source: str | Path) -> "Design":
         """A TOML file, a preset, or any size and order named like ``8x4-64qam``."""

@@ -41,16 +41,17 @@ def narrowed(
     """Labels (B, J, N) and LLRs (…, bits) in each layer's own order, for skips (B, N). Spare LLRs come last, as 0."""
     if not skip.any():
         return labels, llr
-    bits = qam.to_bits(labels)
-    labels = np.zeros_like(labels)
-    own = np.zeros_like(llr)
+    bits = qam.to_bits(np.arange(qam.order))
+    own_labels = np.zeros_like(labels)
+    own_llr = np.zeros_like(llr)
     for each in np.unique(skip).tolist():
         mine = (skip == each)[:, None]
         places, inverted = np.array(sources(qam, each)).T
-        labels = np.where(mine, (bits[..., places] ^ inverted) @ (1 << np.arange(len(places))[::-1]), labels)
-        if llr.size:
-            own[..., : len(places)] += mine[..., None] * llr[..., places] * (1 - 2 * inverted)
-    return labels.astype(np.uint8), own
+        relabelled = (bits[:, places] ^ inverted) @ (1 << np.arange(len(places))[::-1])
+        np.copyto(own_labels, relabelled.astype(labels.dtype).take(labels), where=mine)
+        for bit, place in enumerate(places if llr.size else ()):
+            np.multiply(llr[..., place], -1 if inverted[bit] else 1, out=own_llr[..., bit], where=mine)
+    return own_labels, own_llr
 
 
 def widened_llr(qam: Constellation, skip: np.ndarray, own: np.ndarray) -> np.ndarray:

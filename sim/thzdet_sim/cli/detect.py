@@ -47,3 +47,8 @@ def run(options: Namespace) -> None:
     for signal, count in found.saturations.items():
         if count:
             print(f"{count:,} {SATURATED[signal]}")
+    if found.misfit is not None and found.misfit.any():
+        print(
+            f"{found.misfit.sum():,} vectors ({found.misfit.mean():.1%}) are marked `misfit`: "
+            "they lie far from the nearest symbols, for the stated noise"
+        )

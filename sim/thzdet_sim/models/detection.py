@@ -1,6 +1,7 @@
 """`thzdet_golden.detect`, with the models that need a simulator or a board as well."""
 
 from contextlib import ExitStack
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 import numpy as np
@@ -97,7 +98,7 @@ def detect(
     noise_var: ArrayLike | None = None,
     *,
     model: str = "float",
-    design: Design | None = None,
+    design: Design | str | Path | None = None,
     port: str | None = None,
     **options: Any,
 ) -> Detection:
@@ -112,6 +113,7 @@ def detect(
         )
     if model in ("float", "fixed"):
         return thzdet_golden.detect(H, y, noise_var, model=model, design=design, **options)
+    design = None if design is None else Design.of(design)
     from thzdet_hw.families import formats_of
     from thzdet_hw.shell.host import check_job
 

@@ -3,27 +3,50 @@
 import difflib
 import re
 import warnings
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from thzdet_golden import Constellation, Design, Link, ThzdetError, ThzdetWarning, WordLengths
+from thzdet_golden import Architecture, Constellation, Design, Link, ThzdetError, ThzdetWarning, WordLengths
 from thzdet_golden.common.batch import as_channels
 from thzdet_golden.inputs.errors import one_of, whole
 from thzdet_golden.inputs.noise import check_rank
 from thzdet_golden.inputs.textfile import Table
 from thzdet_golden.spec.constellation import order_name
-from thzdet_golden.spec.kinds import DETECTORS
-from thzdet_golden.spec.words import for_lattice
+from thzdet_golden.spec.design import detector_for
+from thzdet_golden.spec.kinds import DETECTORS, check_detector
 
 from .detection import detect
 from .peers import sionna
+from .repeats import blocks_of
 
 phy = sionna()[0]
 import torch  # noqa: E402  (after the error that says how to get it)
 
 _OF_OTHERS = ("k", "use_real_rep", "list2llr", "equalizer", "l", "beta", "num_iter")
 _KEYWORDS = ("precision", "device", "constellation_type", "constellation", "num_streams", "demapping_method")
+_KIND_LETTERS = 18
+"""Warnings are of one kind if they start with the same letters, this many."""
+_WHITE = 1e-5
+"""A covariance counts as white if it is a multiple of I to within this share, which single precision cannot tell."""
+
+
+def _white_variances(covariances: np.ndarray) -> np.ndarray | None:
+    """(B) The variance of each of these (B, M, M), if all are white."""
+    variances = covariances.diagonal(0, 1, 2).real.mean(axis=1, dtype=float)[:, None, None]
+    colour = abs(covariances - variances * np.eye(covariances.shape[1]))
+    return variances.ravel() if (colour < _WHITE * variances).all() else None
+
+
+def _whitened(H: np.ndarray, y: np.ndarray, covariances: np.ndarray) -> Table:
+    """The arguments of `detect` for H (B, M, N) and y (B, J, M), with the noise made white and of unit variance."""
+    check_rank(covariances)
+    try:
+        whitening = np.linalg.inv(np.linalg.cholesky(covariances.astype(complex)))
+    except np.linalg.LinAlgError:
+        raise ThzdetError("the noise covariance s is not positive definite; add a little noise") from None
+    return {"H": whitening @ as_channels(H), "y": y @ whitening.mT, "noise_var": 1.0}
 
 
 def _check_keywords(keywords: Table, qam: Constellation) -> None:
@@ -60,9 +83,11 @@ class SionnaDetector(phy.Block):  # type: ignore[name-defined]
 
     y is […, M], h […, M, N], and s, the noise covariance, […, M, M]; the prior is […, N, bits]. With `output`
     "bit" the result is […, N, bits]: extrinsic LLRs or, with `hard_out`, bits. With "symbol", which needs
-    `hard_out`, it is indices […, N]. Noise is whitened in floating point first. Without a `design`, the fixed
-    model has the default word lengths for the size and order. There are no gradients, and `torch.compile`
-    runs it as it is.
+    `hard_out`, it is indices […, N]. Vectors with the same h and s share one decomposition.
+
+    With a `design`, coloured noise is treated as by `detect`. Without one, it is whitened in floating point first,
+    which no core does, and the fixed model has the default word lengths for the size and order. There are no
+    gradients, and `torch.compile` runs it as it is.
     """
 
     def __init__(
@@ -72,7 +97,7 @@ class SionnaDetector(phy.Block):  # type: ignore[name-defined]
         *surplus: object,
         detector: str | None = None,
         model: str = "fixed",
-        design: Design | None = None,
+        design: Design | str | Path | None = None,
         hard_out: bool = False,
         **keywords: Any,
     ) -> None:
@@ -87,9 +112,9 @@ class SionnaDetector(phy.Block):  # type: ignore[name-defined]
         if self._symbols and not hard_out:
             raise ThzdetError('there are no soft symbols; use output "bit", or hard_out=True')
         self._qam = Constellation(1 << whole("num_bits_per_symbol", num_bits_per_symbol, 1, 8))
-        self._options: Table = {"detector": detector, "model": model}
-        self._reduces = detector is not None and DETECTORS[one_of("detector", detector, DETECTORS)].reduced
-        self._design = design
+        self._design = None if design is None else Design.of(design)
+        self._detector = one_of("detector", detector_for(self._design, detector), DETECTORS)
+        self._model = str(model).strip().lower()
         _check_keywords(keywords, self._qam)
         self._streams = keywords.get("num_streams")
         self._said = set[str]()
@@ -103,9 +128,8 @@ class SionnaDetector(phy.Block):  # type: ignore[name-defined]
             warnings.simplefilter("always")
             found = self._detect(y, h, s, prior)
         for each in caught:
-            if (
-                kind := re.sub(r"channels?|[^a-z]|and \d+ more| is | are ", "", str(each.message))[:12]
-            ) not in self._said:
+            kind = re.sub(r"channels?|[^a-z]|and \d+ more| is | are ", "", str(each.message))[:_KIND_LETTERS]
+            if kind not in self._said:
                 self._said.add(kind)
                 warnings.warn(each.message, stacklevel=2)
         return found
@@ -127,29 +151,41 @@ class SionnaDetector(phy.Block):  # type: ignore[name-defined]
         def flat(tensor: torch.Tensor, *tail: int) -> np.ndarray:
             return tensor.detach().resolve_conj().expand(*batch, *tail).reshape(-1, *tail).cpu().numpy()
 
-        both = np.concatenate([as_channels(flat(h, rx, tx)), flat(y, rx)[..., None]], axis=-1)
-        check_rank(s.detach().resolve_conj().cpu().numpy())
-        try:
-            both = np.linalg.solve(np.linalg.cholesky(flat(s, rx, rx).astype(complex)), both)
-        except np.linalg.LinAlgError:
-            raise ThzdetError("the noise covariance s is not positive definite; add a little noise") from None
-        link = Link(rx=rx, tx=tx, qam=self._qam.order)
-        words = WordLengths.derive(link)
-        words = for_lattice(words) if self._reduces else words
+        channels = flat(h, rx, tx)
+        covariances = flat(s, rx, rx)
+        members, places = blocks_of(channels, covariances)
         found = detect(
-            both[..., :-1],
-            both[..., -1],
-            1.0,
-            qam=link.qam,
-            design=self._design or Design(link, words),
+            **self._signal(
+                channels[members[:, 0]], flat(y, rx).take(members, axis=0), covariances[members[:, 0]]
+            ),
+            qam=self._qam.order,
+            detector=self._detector,
+            model=self._model,
+            design=self._design or self._default_design(rx, tx, prior is not None),
             soft=not self._hard,
-            prior=None if prior is None else flat(prior, tx, bits),
-            **self._options,
+            prior=None if prior is None else flat(prior, tx, bits)[members],
         )
+        result = (found.bits if found.llr is None else found.llr).reshape(-1, tx, bits).take(places, axis=0)
         if self._symbols:
-            return torch.as_tensor(
-                found.bits @ (1 << np.arange(bits)[::-1]), dtype=torch.int64, device=y.device
-            ).reshape(*batch, tx)
-        return torch.as_tensor(
-            found.bits if self._hard else found.llr, dtype=self.dtype, device=y.device
-        ).reshape(*batch, tx, bits)
+            indices = result @ (1 << np.arange(bits)[::-1])
+            return torch.as_tensor(indices, dtype=torch.int64, device=y.device).reshape(*batch, tx)
+        return torch.as_tensor(result, dtype=self.dtype, device=y.device).reshape(*batch, tx, bits)
+
+    def _signal(self, H: np.ndarray, y: np.ndarray, covariances: np.ndarray) -> Table:
+        """The arguments of `detect` for B channels, each with its J vectors."""
+        if (variances := _white_variances(covariances)) is not None:
+            # The added axis tells a variance for each channel from one for each antenna.
+            return {"H": H[:, None], "y": y[:, None], "noise_var": variances[:, None]}
+        if self._design and self._model != "float":
+            return {"H": H, "y": y, "noise_cov": covariances}
+        return _whitened(H, y, covariances)
+
+    def _default_design(self, rx: int, tx: int, priors: bool) -> Design | None:
+        """A core for this detector with the default word lengths. The float model needs none."""
+        if self._model == "float":
+            return None
+        link = Link(rx=rx, tx=tx, qam=self._qam.order)
+        soft = priors or not self._hard
+        check_detector(link, self._detector, True, soft=soft, priors=priors)
+        core = Architecture(detectors=[self._detector], soft=soft, priors=priors)
+        return Design(link, core.suited(link, WordLengths.derive(link)), core)

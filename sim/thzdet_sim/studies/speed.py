@@ -4,12 +4,13 @@ import importlib.util
 import subprocess
 import sys
 import time
+import warnings
 from collections.abc import Callable, Iterator, Mapping
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from thzdet_golden import Design
+from thzdet_golden import Design, Link
 from thzdet_golden.inputs.noise import Noise
 from thzdet_golden.receiver.dispatch import Fixed, prepare, receive
 from thzdet_golden.spec.kinds import DETECTORS
@@ -21,6 +22,7 @@ from ..campaign.scenario import Scenario
 from ..campaign.sources import SingleUser
 from ..report.text import table
 
+_SLOT_TONES, _SLOT_SYMBOLS = 273 * 12, 14
 _SSD = [("ssd", model, length) for length in (1024, 1) for model in ("float", "fixed")]
 _TREE = [("tree4", model, length) for _, model, length in _SSD]
 _CODED = [("tree4-mmse", model, length) for _, model, length in _SSD]
@@ -145,6 +147,32 @@ def loops(seconds: float) -> str:
     return table(rows + [row for each in _LOOPS for row in _loops(*each, seconds)]) + note
 
 
+def adapter(seconds: float) -> str:
+    """`SionnaDetector` beside Sionna's LMMSE, on a 5G slot in which every vector comes with a copy of its channel."""
+    import torch
+    from sionna import phy
+
+    from ..models.sionna_adapter import SionnaDetector
+
+    link = Link(rx=4, tx=4, qam=16)
+    H, y, noise = traffic(link, np.random.default_rng(0), _SLOT_TONES, _SLOT_SYMBOLS)
+    covariances = noise.variance[:, None, None] * np.eye(link.rx)
+    by_symbol = [y.swapaxes(0, 1), *(np.stack([each] * _SLOT_SYMBOLS) for each in (H, covariances))]
+    tensors = [torch.as_tensor(np.ascontiguousarray(each), dtype=torch.complex64) for each in by_symbol]
+    detectors = {
+        "Sionna's LMMSE": phy.mimo.LinearDetector("lmmse", "bit", "maxlog", "qam", link.constellation.bits),
+        "4x4-coded, fixed": SionnaDetector("bit", link.constellation.bits, design="4x4-coded"),
+    }
+    torch.set_num_threads(1)
+    with torch.inference_mode(), warnings.catch_warnings(action="ignore"):
+        jobs = {name: (lambda _, each=each: each(*tensors), 1) for name, each in detectors.items()}
+        for job, _ in jobs.values():
+            job(0)
+        found = rates(jobs, seconds)
+    rows = [[name, f"{1 / speed:.3f}"] for name, speed in found.items()]
+    return table([["In Sionna, 4x4 16-QAM, 273 resource blocks", "seconds a slot"], *rows])
+
+
 def workers(seconds: float) -> str:
     vectors = int(2e6 * seconds)
     scenario = _scenario(16, 26, "ssd", "fixed", 1024, vectors)
@@ -183,3 +211,5 @@ def benchmark(seconds: float) -> Iterator[str]:
         yield kernels(seconds)
         yield reduction(seconds)
         yield loops(seconds)
+        if importlib.util.find_spec("sionna"):
+            yield adapter(seconds)

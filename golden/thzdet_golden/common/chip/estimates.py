@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...inputs.noise import Noise
+from ...matrices import largest_part
 from ...spec.design import Design
 from ...spec.link import Link
 from ...spec.words import WordLengths
@@ -59,18 +60,29 @@ def noise_bits(words: WordLengths) -> int:
 
 
 def common_gain(link: Link, words: WordLengths, H: np.ndarray, noise: Noise) -> float:
-    """One `y_gain` for all these channels: that which the host would choose for the strongest."""
-    return float(shared_gains(link, words, H, noise, len(H))[0])
+    """One `y_gain` for all these channels of a core with slots: the highest that clips neither y nor H."""
+    return float(shared_gains(link, words, H, noise, len(H), holding_h=True)[0])
 
 
-def shared_gains(link: Link, words: WordLengths, H: np.ndarray, noise: Noise, band: int) -> np.ndarray:
-    """(B) The same for each run of `band` channels."""
+def gains_that_hold_h(link: Link, words: WordLengths, H: np.ndarray) -> np.ndarray:
+    """(B) The highest gain at which each channel fits the input word.
+
+    That can be below the gain that suits y: a layer that has an antenna to itself sends parts that are under 1.
+    """
+    largest = largest_part(H, (1, 2)) * np.sqrt(link.powers[0])
+    top = (1 << words.y_bits - 1) - 1
+    return np.divide(top, largest, out=np.full(len(H), np.inf), where=largest > 0)
+
+
+def shared_gains(
+    link: Link, words: WordLengths, H: np.ndarray, noise: Noise, band: int, *, holding_h: bool = False
+) -> np.ndarray:
+    """(B) For each run of `band` channels, the gain at which the input word holds y, and if asked H too."""
     unit, _, given = input_of(link, words, H, *noise, crest=CREST)
-    gains = (
-        np.where(H.any(axis=(1, 2)), unit / (given.step * link.amplitudes[0]), np.inf)
-        .reshape(-1, band)
-        .min(axis=1)
-    )
+    gains = np.where(H.any(axis=(1, 2)), unit / (given.step * link.amplitudes[0]), np.inf)
+    if holding_h:
+        gains = np.minimum(gains, gains_that_hold_h(link, words, H))
+    gains = gains.reshape(-1, band).min(axis=1)
     return np.repeat(np.where(np.isfinite(gains), gains, 1), band)
 
 
