@@ -23,7 +23,8 @@ def run(options: Namespace) -> None:
     rows = [["tool", "for", "status"], ["Python", "everything", platform.python_version()]]
     for name, find in [("Verilator", simulators.verilator), ("Icarus", simulators.icarus)]:
         try:
-            status = find().version
+            found = find()
+            status = f"{found.version}, from {found.origin}"
         except ThzdetError as error:
             status = f"missing: {error}"
         rows.append([name, "sim, --model rtl", status])
