@@ -5,6 +5,7 @@ from hypothesis import settings
 
 from support import ROOT
 from thzdet_sim.cli import main
+from thzdet_sim.progress import COMPILING
 
 os.environ.setdefault("THZDET_CACHE", str(ROOT / "build/cache"))
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
@@ -26,7 +27,8 @@ def thzdet(capsys, tmp_path, monkeypatch):
             code = stop.code
         printed = capsys.readouterr()
         assert code == status, printed
-        return printed.err if status == 2 else printed.out + printed.err
+        errors = printed.err.replace(COMPILING + "\n", "")  # which depends on the tests that ran before
+        return errors if status == 2 else printed.out + errors
 
     return run
 

@@ -29,7 +29,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         from thzdet_golden import ThzdetError
 
-        with warnings.catch_warnings():
+        from ..progress import announcing_compilation
+
+        with warnings.catch_warnings(), announcing_compilation():
             warnings.showwarning = lambda message, *_, **__: print(f"warning: {message}", file=sys.stderr)
             try:
                 return import_module(f".{options.command}", __package__).run(options) or 0
