@@ -4,6 +4,7 @@ PRESET ?= 4x4-16qam
 TARGET ?= ecp5
 FORM := $(if $(filter asic,$(TARGET)),--target asic)
 BOARD ?= ulx3s-85f
+TIMED := $(if $(DURATIONS),--durations=$(DURATIONS) --durations-min=1)
 THZDET := .venv/bin/thzdet
 
 .PHONY: help choose sim sim-all verilog ber tune paper compare wideband bench formal mutate synth bitstream figures doctor test test-long lint clean
@@ -60,11 +61,11 @@ figures: .venv/has-synth ## Measure the manual's stale hardware figures; ARGS=--
 doctor: .venv/has-base ## Say which tools were found, and how to get the rest
 	$(THZDET) doctor
 
-test: .venv/has-dev ## Run the tests; SLOW=1 adds the slow ones, and CPU=haswell compiles the kernels for that processor
-	$(if $(CPU),NUMBA_CPU_NAME=$(CPU) NUMBA_CPU_FEATURES=) .venv/bin/python -m pytest -n auto --dist worksteal -m "not long$(if $(SLOW),, and not slow)" $(ARGS)
+test: .venv/has-dev ## Run the tests; SLOW=1 adds the slow ones, DURATIONS=20 lists the longest, and CPU=haswell compiles for that processor
+	$(if $(CPU),NUMBA_CPU_NAME=$(CPU) NUMBA_CPU_FEATURES=) .venv/bin/python -m pytest -n auto --dist worksteal -m "not long$(if $(SLOW),, and not slow)" $(TIMED) $(ARGS)
 
 test-long: .venv/has-dev ## Run the few tests that take too long for CI
-	.venv/bin/python -m pytest -n auto -m long $(ARGS)
+	.venv/bin/python -m pytest -n auto -m long $(TIMED) $(ARGS)
 
 lint: .venv/has-dev ## Run ruff and mypy
 	.venv/bin/python -m ruff check .

@@ -25,7 +25,7 @@ def test_the_sweep_reaches_every_kind_of_design():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("index", [0, *(pytest.param(each, marks=pytest.mark.long) for each in (1, 2))])
+@pytest.mark.parametrize("index", range(3))
 def test_a_random_design_exports_lints_and_passes_its_benches(index, thzdet):
     need("verilator")
     assert "1 designs passed" in thzdet(f"sweep --seed 2 --first {index} --count 1 --workers 1")
@@ -57,7 +57,7 @@ def tall_with_slots():
     return Design.from_tables({"link": {"size": "64x2", "qam": 64}, "core": core})
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_64_receive_antennas_with_slots_export_and_lint(tmp_path):
     assert lint(tall_with_slots(), tmp_path) is None
 
