@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Callable
 
 from .errors import ThzdetError, number
@@ -28,6 +29,14 @@ _UNITS: dict[str, dict[str, float | Callable[[float], float]]] = {
     "density": {"g/m3": 1, "kg/m3": 1e3},
 }
 _SPELLINGS = str.maketrans({"µ": "u", "μ": "u", "³": "3", "^": "", "−": "-", "\u00a0": " "})
+_WORDS = [(r"sec(ond)?s?$", "s"), (r"\s*bits?", "b"), (r"\s*(/|\bper\b)\s*", "/")]
+"""What a unit may spell out or space out, and its symbol: `Gbit / sec` is `Gb/s`."""
+
+
+def _symbol(unit: str) -> str:
+    for word, symbol in _WORDS:
+        unit = re.sub(word, symbol, unit, flags=re.IGNORECASE)
+    return unit
 
 
 def quantity(name: str, value: object, kind: str) -> float:
@@ -38,7 +47,9 @@ def quantity(name: str, value: object, kind: str) -> float:
     match = re.fullmatch(
         r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*?)\s*", value.translate(_SPELLINGS)
     )
-    typed = (match[2] or next(iter(units))) if match else ""
+    typed = (_symbol(match[2]) or next(iter(units))) if match else ""
+    if kind == "throughput" and re.search("B/s|Bps|(?i:byte)", typed):
+        raise ThzdetError(f"{name} is {value!r}, which is in bytes; give it in bits, like 10Gb/s")
     unit = next((unit for unit in units if unit.lower() == typed.lower()), None)
     # Case is forgiven, except where it turns milli into mega.
     if (
@@ -52,3 +63,15 @@ def quantity(name: str, value: object, kind: str) -> float:
         return number(name, convert(float(match[1])) if callable(convert) else float(match[1]) * convert)
     except OverflowError:
         raise ThzdetError(f"{name} is {value!r}, which is out of range; check the unit") from None
+
+
+def fraction(name: str, text: str) -> float:
+    """A ratio as people type it: `3/4`, `3 / 4`, `¾`, `0.75`, `75%` or `682.5/1024`."""
+    plain = unicodedata.normalize("NFKC", text).replace("\N{FRACTION SLASH}", "/").strip()
+    if plain.endswith("%"):
+        plain = plain.removesuffix("%") + "/100"
+    numerator, slash, denominator = plain.partition("/")
+    try:
+        return number(name, float(numerator) / float(denominator if slash else 1))
+    except (ValueError, ZeroDivisionError):
+        raise ThzdetError(f"{name} is {text!r}; give a fraction or a number, like 3/4 or 0.75") from None

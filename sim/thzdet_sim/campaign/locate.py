@@ -1,7 +1,7 @@
 """Finds roughly where a curve meets its target, so that a long run need cover only that."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,6 +12,22 @@ from .results import needed_snr, shortfall, target_of
 from .runner import measure
 from .scenario import Scenario
 from .statistics import jackknife
+
+_STRIDE_DB = 6  # between probes, until two lie on either side of the target
+_BRACKET_DB = 2  # to which those two are then brought together
+_LOWEST_DB, _HIGHEST_DB = -80, 170
+
+
+class _Probe(NamedTuple):
+    """A short run at one SNR."""
+
+    snr: float
+    excess: float
+    """The logarithm of the error rate over its target."""
+
+    @property
+    def misses(self) -> bool:
+        return self.excess > 0
 
 
 def varied(scenario: Scenario, **run: Any) -> Scenario:
@@ -37,22 +53,24 @@ def locate(
         sums, trials = shortfall(probe, measure(probe, workers=workers), 0, slot)
         return float(np.log(max(sums.sum(), 0.5) / trials.sum() / target))
 
-    found = {start: excess(start)}
-    step = 6 if found[start] > 0 else -6
-    while (found[start] > 0) == (step > 0):
-        start += step
-        if not -80 <= start <= 170:
+    first = _Probe(start, excess(start))
+    step = _STRIDE_DB if first.misses else -_STRIDE_DB
+    previous = latest = first
+    while latest.misses == first.misses:
+        snr = latest.snr + step
+        if not _LOWEST_DB <= snr <= _HIGHEST_DB:
             raise ThzdetError(
                 f"{scenario.run.detectors[0]} never reaches {name} on this channel; choose an easier target"
             )
-        found[start] = excess(start)
-    low, high = sorted([start, start - step])
-    while high - low > 2:
-        middle = (low + high) / 2
-        found[middle] = excess(middle)
-        low, high = (middle, high) if found[middle] > 0 else (low, middle)
-    slope = (found[low] - found[high]) / (high - low)
-    return low + found[low] / slope, slope
+        previous = latest
+        latest = _Probe(snr, excess(snr))
+    low, high = sorted([previous, latest])
+    while high.snr - low.snr > _BRACKET_DB:
+        snr = (low.snr + high.snr) / 2
+        middle = _Probe(snr, excess(snr))
+        low, high = (middle, high) if middle.misses else (low, middle)
+    slope = (low.excess - high.excess) / (high.snr - low.snr)
+    return low.snr + low.excess / slope, slope
 
 
 def needed(
