@@ -1,5 +1,6 @@
 """What `thzdet choose` prints, draws and saves."""
 
+import textwrap
 from collections.abc import Iterator
 
 from matplotlib.figure import Figure
@@ -11,16 +12,17 @@ from thzdet_golden.inputs.textfile import Table
 from ..report.plots import new_figure
 from ..report.text import gates_in_words, table
 from .search import Candidate
-from .sizing import GATES_A_RAM_BIT
+from .sizing import GATES_A_RAM_BIT, TARGET
 
 FORMAT = 1
+_TITLE_WIDTH = 80  # characters a line
 
 
 def _built_as(core: Architecture) -> str:
     parts = [
         f"{core.lanes} lane{'s' * (core.lanes > 1)}",
         *[f"{core.folds} folds"] * (core.folds > 1),
-        f"{core.slots:,} slots" if core.slots else "a host",
+        f"{core.slots:,}{' paired' * core.paired} slots" if core.slots else "a host",
     ]
     return ", ".join(parts)
 
@@ -75,7 +77,13 @@ def as_table(candidates: list[Candidate], chosen: Candidate | None) -> Table:
             }
             row["needed_snr"] = dict(zip(["db", "low", "high"], each.snr, strict=True))
         rows.append(row)
-    return {"format": FORMAT, "kind": "choose", "chosen": chosen and chosen.detector, "candidates": rows}
+    return {
+        "format": FORMAT,
+        "kind": "choose",
+        "target": TARGET,
+        "chosen": chosen and chosen.detector,
+        "candidates": rows,
+    }
 
 
 def figure_of(candidates: list[Candidate], chosen: Candidate | None, most_db: float, title: str) -> Figure:
@@ -102,5 +110,6 @@ def figure_of(candidates: list[Candidate], chosen: Candidate | None, most_db: fl
     axes.xaxis.set_minor_formatter(EngFormatter())
     axes.tick_params("x", which="both", labelsize=8, labelrotation=45)
     axes.legend(frameon=False, fontsize=9)
-    axes.set_title(title, parse_math=False, fontsize=10, wrap=True)
+    # Matplotlib's own wrapping would parse the title as mathematics, whatever `parse_math` says.
+    axes.set_title(textwrap.fill(title, _TITLE_WIDTH), parse_math=False, fontsize=10)
     return figure

@@ -5,12 +5,8 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
-import numpy as np
-
-from thzdet_golden import Architecture, ThzdetError, WordLengths
-from thzdet_golden.inputs.noise import Noise
+from thzdet_golden import ThzdetError
 from thzdet_golden.spec.kinds import check_detector
-from thzdet_golden.spec.words import covering, demands
 
 from ..campaign.locate import locate, varied
 from ..campaign.results import needed_snr
@@ -18,13 +14,13 @@ from ..campaign.runner import measure
 from ..campaign.scenario import Scenario
 from ..campaign.sources import SingleUser
 from ..campaign.statistics import jackknife
-from .sizing import Core, Need, Unmet, smallest_core
+from .settings import Settings
+from .sizing import Core, Need, Unmet, check_possible, smallest_core
+from .words import Coverage
 
 HARD = ("mmse", "pnc", "pcd", "ssd", "tree1", "tree2", "tree4", "tree8", "tree2-lattice", "tree4-lattice")
 SOFT = ("mmse", "pnc", "ssd", "tree2-mmse", "tree4-mmse", "tree8-mmse", "tree2-lattice", "tree4-lattice")
 """The detectors that are tried for a BER, and for a code rate."""
-HEADROOM_DB = 10
-"""By which the SNR that a core's words are derived for lies above the one that its detector needs."""
 _LEAST_BITS, _MOST_BITS = 1 << 20, 1 << 26  # that a contender is measured on, at each SNR
 _ERRORS = 3000  # that those should have at a target BER
 _CHANNEL_ENTRIES = 1 << 20
@@ -32,8 +28,9 @@ _CHANNEL_ENTRIES = 1 << 20
 _LEAST_VECTORS, _LEAST_ERRORS = 1024, 50  # of any run
 _ROUGH = 8  # times fewer vectors find the SNR, and measure a detector that cannot win
 _CONTENDS_DB = 1.5  # beyond the margin, within which a rough SNR may yet win
-_REACHES_DB = (0.5, 1.5, 2.5)
-"""From a rough SNR to the two that are measured, in each attempt."""
+_REACHES_DB = (0.5, 1.5, 2.4)
+"""From a rough SNR to the two that are measured, in each attempt. `crossing` takes them up to 5 dB apart."""
+_FIRST_GUESS_DB = 16
 
 
 @dataclass
@@ -75,16 +72,11 @@ def _of_detector(scenario: Scenario, detector: str, vectors: int) -> Scenario:
     return varied(scenario, detectors=(detector,), models=("float",), block_length=length)
 
 
-def _words(scenario: Scenario, snr_db: float) -> WordLengths:
-    """For the link's channels, up to `HEADROOM_DB` above this SNR on the scenario's own axis."""
-    source = scenario.source
-    assert isinstance(source, SingleUser)
-    link = source.link
-    H = source.sample
-    noise_var = source.noise_var(snr_db + HEADROOM_DB)
-    strongest = (abs(H) ** 2).sum(axis=(1, 2)).max() * link.powers[0] / link.rx
-    _, condition = demands(link, H, Noise(np.full(len(H), noise_var)))
-    return covering(link.uniform, max(10 * math.log10(strongest / noise_var), 0), condition)
+def _rough_snr(scenario: Scenario, near_db: float, vectors: int, workers: int) -> float:
+    try:
+        return locate(scenario, 0, vectors, start=round(near_db), workers=workers)[0]
+    except ThzdetError:
+        raise Unmet("never reaches the target") from None
 
 
 def _fixed_snr(
@@ -119,6 +111,7 @@ def try_all(
     scenario: Scenario,
     candidates: list[Candidate],
     need: Need,
+    settings: Settings,
     *,
     good_enough: Callable[[float], float],
     vectors: int,
@@ -129,20 +122,19 @@ def try_all(
 
     `good_enough` says, from the least SNR that any needs, up to which SNR one may be picked.
     """
-    soft = scenario.run.soft
-    start = 16.0
+    source = scenario.source
+    assert isinstance(source, SingleUser)
+    start: float = _FIRST_GUESS_DB
     few = max(vectors // _ROUGH, least_vectors(scenario))
+    shortest = Coverage(snr_db=0)
     for each in candidates:
         progress(f"{each.detector}: finding its SNR")
-        own = _of_detector(scenario, each.detector, vectors)
+        plain = settings.plain(each.detector, scenario.run.soft)
         try:
-            each.rough_db = start = locate(own, 0, few, start=round(start), workers=workers)[0]
-        except ThzdetError:
-            each.reason = "never reaches the target"
-            continue
-        plain = Architecture(detectors=[each.detector], soft=soft, queue_ram=soft)
-        try:
-            each.core = smallest_core(scenario.source.link, _words(scenario, each.rough_db), plain, need)
+            check_possible(source.link, shortest, plain, need)
+            own = _of_detector(scenario, each.detector, vectors)
+            each.rough_db = start = _rough_snr(own, start, few, workers)
+            each.core = smallest_core(source.link, Coverage.of(source, start, settings.words), plain, need)
         except Unmet as unmet:
             each.reason = str(unmet)
     best = min((each.rough_db for each in candidates if each.core), default=math.inf)

@@ -1,25 +1,38 @@
-"""The smallest core that gives one detector a throughput: its lanes, its folds, and any slots."""
+"""The smallest core that gives one detector a throughput: its lanes, its folds, and any slots.
 
+A rate here is one that the core keeps by a recipe of its datasheet. With slots, that is to send channels ahead,
+into two sets of slots in turn. Without, a host works out and writes each channel while the one before is in use.
+"""
+
+import contextlib
 import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
-from thzdet_golden import Architecture, Design, Link, ThzdetError, WordLengths
+from thzdet_golden import Architecture, Design, Link, ThzdetError
 from thzdet_hw.families import formats_of
-from thzdet_hw.library.block import WIDEST
-from thzdet_hw.shell.family import CoreFormats
+from thzdet_hw.shell.limits import check_ports
 from thzdet_hw.shell.regmap import register_map
 from thzdet_hw.shell.timing import WRITE_CYCLES, Timing, memories, memories_by_use
 from thzdet_hw.synthesis.area import estimate
 
+from .words import Coverage
+
+HOST_SECONDS = 1e-3
+"""What a host takes to work out one channel's coefficients. The only host so far is this package's Python."""
+TARGET = "asic"
+"""The form of the core that gates, latencies and rates are for."""
 GATES_A_RAM_BIT = 0.7
 """By which RAM counts in a core's size. It is that of fakeram7 beside ASAP7's cells."""
+SETS = 2
+"""Of slots: one fills while the other is in use."""
 _SLOWEST_DECOMPOSER = 16
 """Times its least cycles a channel. A slower one saves few gates, and makes vectors wait."""
 _FASTER_DECOMPOSERS = 4  # each twice as fast as the last
 _MOST_LANES = 128
+_MOST_SLOTS = 1 << 16
 _ROUNDING = 1e-9
 
 
@@ -33,6 +46,14 @@ class Need(NamedTuple):
     """In cycles."""
     tones: int = 0
     """If not 0, vectors come OFDM symbol by OFDM symbol, so a core needs a slot for each tone."""
+    host_cycles: int = 0
+    """Of the core's clock, that a host takes to work out one channel's coefficients before it writes them."""
+    paired: bool | None = None
+    """Whether the core must have `paired` slots, or must not. With None, they are paired if that meets the need."""
+
+    def is_met_by(self, bits_per_clock: float) -> bool:
+        """Whether this rate is enough."""
+        return bits_per_clock >= self.bits_per_clock * (1 - _ROUNDING)
 
 
 class Core(NamedTuple):
@@ -43,8 +64,11 @@ class Core(NamedTuple):
     """Estimated."""
     ram_bits: int
     latency: int
+    """In cycles, of a vector whose channel is ready."""
     bits_per_clock: float
     """Sustained, with the channels' changes."""
+    channel_latency: int = 0
+    """With slots, the most cycles until a channel that was sent to a free slot is ready."""
 
     @property
     def size(self) -> float:
@@ -56,128 +80,228 @@ class Unmet(ThzdetError):
     """No core of a detector meets the need. The message completes a sentence that starts with its name."""
 
 
+def bits_a_vector(link: Link) -> int:
+    """Of all its streams and layers."""
+    return int(link.used_bits.sum())
+
+
+def _round_cycles(timing: Timing, beats: int, tones: int) -> float:
+    """The most that one set of slots takes to be filled, used for a frame of `beats` a channel, and freed.
+
+    The datasheet's figure is a typical one. The set's first and last beats may each wait for their turn as well.
+    """
+    typical = beats * tones * timing.interval / timing.sustained_in_frames(beats, tones, sets=1)
+    return typical + 2 * timing.interval
+
+
+def sustained_rate(link: Link, design: Design, timing: Timing, need: Need) -> float:
+    """The bits a clock that a design of this `timing` keeps at the least, while the link's channels change."""
+    core = design.core
+    if not need.vectors_a_channel:
+        return core.lanes * bits_a_vector(link) / timing.interval
+    beats = math.ceil(need.vectors_a_channel / core.lanes)
+    if core.slots:
+        tones = need.tones or core.slots // SETS
+        supply = _round_cycles(timing, beats, tones) / (SETS * tones)
+    else:
+        supply = _host_cycles(design, need)
+    cycles_a_channel = max(beats * timing.interval, timing.cycles_per_channel, supply)
+    return need.vectors_a_channel * bits_a_vector(link) / cycles_a_channel
+
+
 def _divisors(count: int) -> list[int]:
     return [each for each in range(1, count + 1) if count % each == 0]
 
 
-def _bits(link: Link) -> int:
-    return int(link.used_bits.sum())
-
-
 def _cycles_a_channel(link: Link, need: Need) -> float:
     """The time in which one channel's vectors must be through."""
-    return need.vectors_a_channel * _bits(link) / need.bits_per_clock if need.vectors_a_channel else math.inf
+    if not need.vectors_a_channel:
+        return math.inf
+    return need.vectors_a_channel * bits_a_vector(link) / need.bits_per_clock
 
 
 def _lanes(link: Link, need: Need, interval: int) -> int:
     """The fewest. A beat has one channel, so a channel's last beat may have lanes to spare."""
     if not need.vectors_a_channel:
-        return math.ceil(need.bits_per_clock * interval / _bits(link) - _ROUNDING)
+        return max(math.ceil(need.bits_per_clock * interval / bits_a_vector(link) - _ROUNDING), 1)
     beats = math.floor(_cycles_a_channel(link, need) / interval + _ROUNDING)
     return math.ceil(need.vectors_a_channel / beats) if beats else _MOST_LANES + 1
 
 
-def _architectures(link: Link, plain: Architecture, need: Need) -> Iterator[Architecture]:
-    """For each way of folding, with the lanes that it needs: with a host, and with slots. Some are not legal."""
+def _wants_slots(link: Link, plain: Architecture, need: Need) -> str:
+    """What rules out a host however fast it is, as the end of "slots, which …"; or nothing."""
+    causes = {
+        "OFDM tones need": need.tones,
+        "mixed orders need": link.orders,
+        "paired needs": need.paired,
+        "reports need": plain.reports,
+    }
+    return next((cause for cause, holds in causes.items() if holds), "")
+
+
+def _foldings(link: Link, plain: Architecture, need: Need) -> Iterator[Architecture]:
+    """Each way of folding, with the lanes that it needs."""
     shared = link.rx if plain.kind.linear else plain.survivors or link.qam
     for roots, candidates in itertools.product(_divisors(link.tx), _divisors(shared)):
         lanes = _lanes(link, need, roots * candidates * len(link.streams))
-        if lanes > _MOST_LANES:
-            continue
-        core = replace(plain, root_folds=roots, candidate_folds=candidates, lanes=lanes)
-        if not link.orders and not need.tones:
+        if lanes <= _MOST_LANES:
+            yield replace(plain, root_folds=roots, candidate_folds=candidates, lanes=lanes)
+
+
+def _architectures(link: Link, plain: Architecture, need: Need, paired: bool) -> Iterator[Architecture]:
+    """Each folding with a host, and with the fewest slots. Some are not legal."""
+    no_host = _wants_slots(link, plain, need)
+    for core in _foldings(link, plain, need):
+        if not no_host:
             yield core
-        if need.vectors_a_channel or link.orders or need.tones:
-            slowest = _SLOWEST_DECOMPOSER * core.least_channel_cycles(link.tx)
+        if no_host or need.vectors_a_channel:
+            slotted = replace(core, slots=SETS, paired=paired)
+            slowest = _SLOWEST_DECOMPOSER * slotted.least_channel_cycles(link.tx)
             cycles = math.floor(min(_cycles_a_channel(link, need) + _ROUNDING, slowest))
-            yield replace(core, slots=2, channel_cycles=cycles)
             # A frame's first symbol goes at the decomposer's pace, so a faster one may save a lane.
-            for faster in range(1, _FASTER_DECOMPOSERS * bool(need.tones and need.vectors_a_channel)):
-                yield replace(core, slots=2, channel_cycles=cycles >> faster)
+            speeds = _FASTER_DECOMPOSERS if need.tones and need.vectors_a_channel else 1
+            yield from (replace(slotted, channel_cycles=cycles >> faster) for faster in range(speeds))
 
 
-def _writing_cycles(formats: CoreFormats) -> int:
-    """What a host takes to write one channel's coefficients."""
-    return WRITE_CYCLES * sum(each.count for each in register_map(formats).values() if each.banked)
-
-
-def _vectors_while_writing(link: Link, words: WordLengths, core: Architecture, need: Need) -> int:
-    formats = formats_of(Design(link.uniform, core.suited(link, words), core), "asic")
-    return math.floor(_writing_cycles(formats) * need.bits_per_clock / _bits(link))
-
-
-def _promising(link: Link, words: WordLengths, core: Architecture, need: Need) -> Design | None:
-    """The design, unless it is illegal, or its ports or its host's writes rule it out before it is built."""
+def _is_legal(link: Link, core: Architecture) -> bool:
     try:
-        design = Design(link.uniform, core.suited(link, words), core)
-        formats = formats_of(design, "asic")
+        core.check(link.uniform)
     except ThzdetError:
-        return None
-    stored = sum(each.count * each.bits for each in register_map(formats).values() if each.banked)
-    if max(formats.input.size + stored, formats.output.size) > WIDEST:
-        return None
-    return design if core.slots or _writing_cycles(formats) < _cycles_a_channel(link, need) else None
+        return False
+    return True
 
 
-def _with_enough_slots(design: Design, timing: Timing, need: Need) -> Design:
-    """Two sets of tones; or as many as there are channels between the port and the end of the search."""
-    core = design.core
-    in_use = design.link.tx + core.channel_cycles + timing.decomposition + timing.latency
-    count = 2 * need.tones or math.ceil(in_use / core.channel_cycles) + 1
-    return replace(design, core=replace(core, slots=1 << (count - 1).bit_length()))
+def _host_cycles(design: Design, need: Need) -> int:
+    """What a host takes to work out one channel's coefficients, and to write them and COMMIT."""
+    registers = register_map(formats_of(design, TARGET)).values()
+    words = sum(each.count for each in registers if each.banked)
+    return need.host_cycles + WRITE_CYCLES * (words + 1)
+
+
+def _gates(design: Design) -> float:
+    return sum(estimate(formats_of(design, TARGET)).values())
+
+
+def _promising(link: Link, coverage: Coverage, plain: Architecture, need: Need, paired: bool) -> list[Design]:
+    """The designs that nothing rules out before they are built. If there are none, it raises `Unmet`."""
+    period = _cycles_a_channel(link, need)
+    designs = []
+    faults = []
+    for core in _architectures(link, plain, need, paired):
+        if not _is_legal(link, core):
+            continue
+        try:
+            design = coverage.design(link, core)
+            check_ports(formats_of(design, TARGET))
+        except ThzdetError as fault:
+            faults.append(f"cannot be built{' with slots' * bool(core.slots)}: {fault}")
+            continue
+        if core.slots or _host_cycles(design, need) < period:
+            designs.append(design)
+    if not designs:
+        raise Unmet(faults[0] if faults else _obstacle(link, coverage, plain, need))
+    return designs
+
+
+def _obstacle(link: Link, coverage: Coverage, plain: Architecture, need: Need) -> str:
+    """Why no legal architecture is fast enough, in the words of `Unmet`."""
+    hosted = replace(plain, reports=False)
+    slotted = replace(plain, paired=bool(need.paired)).with_slots(link.tx)
+    try:
+        design = coverage.design(link, hosted)
+        if plain.reports and _is_legal(link, replace(slotted, reports=False)):
+            slotted.check(link.uniform)
+    except ThzdetError as fault:
+        return f"cannot be built: {fault}"
+    if not any(_foldings(link, plain, Need(need.bits_per_clock))):
+        return "needs more lanes than a core can have"
+    if _is_legal(link, slotted):
+        return "cannot decompose channels so fast"
+    if cause := _wants_slots(link, plain, need):
+        return f"cannot have slots here, which {cause}"
+    vectors = math.floor(_host_cycles(design, need) * need.bits_per_clock / bits_a_vector(link))
+    return (
+        "cannot have slots here, and a host cannot write channels so fast: "
+        f"a channel must last for over {vectors:,} vectors"
+    )
+
+
+def check_possible(link: Link, coverage: Coverage, plain: Architecture, need: Need) -> None:
+    """Raise `Unmet` if the need rules a detector out at sight. It builds nothing, so it is quick."""
+    _promising(link, coverage, plain, need, paired=bool(need.paired))
+
+
+def _with_enough_slots(link: Link, design: Design, timing: Timing, need: Need) -> Design:
+    """Two sets of the link's tones; or else the smallest two of which each is in use while the other fills."""
+
+    def having(slots: int) -> Design:
+        return replace(design, core=replace(design.core, slots=slots))
+
+    if need.tones:
+        return having(1 << (SETS * need.tones - 1).bit_length())
+    slots = SETS
+    while slots < _MOST_SLOTS and not need.is_met_by(sustained_rate(link, having(slots), timing, need)):
+        slots *= 2
+    return having(slots)
 
 
 def _built(link: Link, design: Design, need: Need) -> Core:
-    """With the latency and the rate that its pipeline turns out to have."""
-    formats = formats_of(design, "asic")
+    """With the latency and the rate that its pipeline turns out to have. The number of slots changes no pipeline."""
+    formats = formats_of(design, TARGET)
     timing = Timing(formats)
-    lanes = design.core.lanes
-    rate = lanes * _bits(link) / timing.interval
-    if need.vectors_a_channel:
-        beats = math.ceil(need.vectors_a_channel / lanes)
-        share = (
-            timing.sustained_in_frames(beats, need.tones, sets=2) if need.tones else timing.sustained(beats)
-        )
-        rate *= share * need.vectors_a_channel / (beats * lanes)
     sizes = memories(formats)
+    channel_latency = 0
     if design.core.slots:
-        design = _with_enough_slots(design, timing, need)
+        channel_latency = timing.decomposition + design.core.channel_cycles + design.core.paired
+        design = _with_enough_slots(link, design, timing, need)
         widths = [width for _, width in memories_by_use(formats)["slots"]]
         sizes += [(design.core.slots - formats.core.slots, width) for width in widths]
-    gates = sum(estimate(formats_of(design, "asic")).values())
-    return Core(design, gates, sum(depth * width for depth, width in sizes), timing.latency, rate)
+    ram_bits = sum(depth * width for depth, width in sizes)
+    rate = sustained_rate(link, design, timing, need)
+    return Core(design, _gates(design), ram_bits, timing.latency, rate, channel_latency)
 
 
-def smallest_core(link: Link, words: WordLengths, plain: Architecture, need: Need) -> Core:
-    """The `plain` core, which has no folds, lanes or slots, made to meet the need. `words` are as derived."""
-    designs = [
-        each for core in _architectures(link, plain, need) if (each := _promising(link, words, core, need))
-    ]
-    designs.sort(key=lambda each: sum(estimate(formats_of(each, "asic")).values()))
+def _hastened(link: Link, found: Core, need: Need) -> Core:
+    """This core, or the same with a faster decomposer, if the slots that it saves outweigh its gates."""
+    core = found.design.core
+    cycles = max(core.channel_cycles // 2, core.least_channel_cycles(link.tx))
+    if need.tones or core.slots <= SETS or cycles == core.channel_cycles:
+        return found
+    faster = replace(found.design, core=replace(core, slots=SETS, channel_cycles=cycles))
+    if _gates(faster) >= found.size:
+        return found
+    other = _built(link, faster, need)
+    is_as_good = other.latency <= found.latency and need.is_met_by(other.bits_per_clock)
+    return other if is_as_good and other.size < found.size else found
+
+
+def _first_that_meets(link: Link, designs: list[Design], need: Need) -> Core:
+    """Builds them, from the fewest gates up."""
     too_late: list[Core] = []
-    for design in designs:
+    too_slow: list[Core] = []
+    for design in sorted(designs, key=_gates):
         core = design.core
         if any(
-            core.folds >= each.design.core.folds and core.slots >= min(each.design.core.slots, 2)
+            core.folds >= each.design.core.folds and bool(core.slots) >= bool(each.design.core.slots)
             for each in too_late
         ):
             continue  # folds and slots only add cycles
         found = _built(link, design, need)
         if need.most_latency is not None and found.latency > need.most_latency:
             too_late.append(found)
-        elif found.bits_per_clock >= need.bits_per_clock * (1 - _ROUNDING):
-            return found
+        elif need.is_met_by(found.bits_per_clock):
+            return _hastened(link, found, need)
+        else:
+            too_slow.append(found)
     if too_late:
         raise Unmet(f"takes {min(each.latency for each in too_late)} cycles")
-    seldom = Need(need.bits_per_clock)
-    hosted = replace(link, orders=())
-    if not any(_promising(hosted, words, core, seldom) for core in _architectures(hosted, plain, seldom)):
-        raise Unmet("needs more lanes than a core can have")
-    if _promising(link, words, plain.with_slots(link.tx), seldom):
-        raise Unmet("cannot decompose channels so fast")
-    if need.tones or link.orders:
-        raise Unmet(f"cannot have slots here, which {'OFDM tones' if need.tones else 'mixed orders'} need")
-    raise Unmet(
-        "cannot have slots here, and a host cannot write channels so fast: "
-        f"a channel must last for over {_vectors_while_writing(link, words, plain, need):,} vectors"
-    )
+    percent = math.floor(100 * max(each.bits_per_clock for each in too_slow) / need.bits_per_clock)
+    raise Unmet(f"waits for its channels, and keeps only {percent}% of the throughput")
+
+
+def smallest_core(link: Link, coverage: Coverage, plain: Architecture, need: Need) -> Core:
+    """The `plain` core, which has no folds, lanes or slots, made to meet the need. If none does, it raises `Unmet`."""
+    if need.paired is None:
+        with contextlib.suppress(Unmet):
+            return _first_that_meets(link, _promising(link, coverage, plain, need, paired=True), need)
+    return _first_that_meets(link, _promising(link, coverage, plain, need, paired=bool(need.paired)), need)
