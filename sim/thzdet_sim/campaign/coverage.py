@@ -13,12 +13,16 @@ from thzdet_golden.inputs.textfile import Table
 
 from .statistics import rate
 
+FEW_CHANNELS = "few channels decide"
+"""How the warning starts."""
 _ENOUGH_CHANNELS = 30  # that share the errors, for a file to stand for its population
 _LEAST_HITS = 10  # draws with an error, before it shows whether they share channels
 
 
 def by_channel(errors: np.ndarray, squares: float, hits: int, bits: int, channels: int) -> Table:
-    """How many of a file's `channels` decide a BER, and the 95% interval of the BER of their population.
+    """How many of a file's `channels` decide a BER; and if enough do, the 95% interval of their population's BER.
+
+    With too few there is no such interval, since channels that are worse than any in the file may decide that BER.
 
     `errors` has the bit errors of each channel, or group of channels, among these `bits` in all. `squares` is the
     sum of the squared errors of each draw, and `hits` the number of draws that had any.
@@ -30,8 +34,11 @@ def by_channel(errors: np.ndarray, squares: float, hits: int, bits: int, channel
     grouped = float(np.sum(errors.astype(float) ** 2))
     told = hits >= _LEAST_HITS and grouped > squares
     deciding = min((total**2 - squares) / (grouped - squares), channels) if told else channels
-    _, low, high = rate(total, grouped, int(errors.max()), len(errors), max(bits // len(errors), 1))
-    return {"deciding_channels": round(float(deciding), 1), "population_low": low, "population_high": high}
+    found = {"deciding_channels": round(float(deciding), 1)}
+    if told and deciding >= _ENOUGH_CHANNELS:
+        _, low, high = rate(total, grouped, int(errors.max()), len(errors), max(bits // len(errors), 1))
+        found |= {"population_low": low, "population_high": high}
+    return found
 
 
 def coverage_note(channels: int) -> str:
@@ -47,14 +54,11 @@ def few_channels(curves: Sequence[Table], channels: int) -> str | None:
             for point in curve["points"]
             if point["bit_errors"] and point.get("deciding_channels", channels) < _ENOUGH_CHANNELS
         ]
-        if points and "deciding_channels" not in points[-1]:
-            return f"Only {channels} channels decide these error rates; use a larger file"
         if points:
             last = points[-1]
             return (
-                f"Few channels decide the BER from {points[0]['snr_db']:g} dB on. At {last['snr_db']:g} dB about "
-                f"{last['deciding_channels']:.0f} of the {channels:,} do, and on channels like them "
-                f"{curve['detector']} {curve['model']} may have {last['population_low']:.1e} to "
-                f"{last['population_high']:.1e}, or more if worse ones are missing; use a larger file"
+                f"{FEW_CHANNELS} the errors of {curve['detector']} {curve['model']} from {points[0]['snr_db']:g} dB "
+                f"on: at {last['snr_db']:g} dB, about {last.get('deciding_channels', channels):.0f} of the "
+                f"{channels:,}. Another such file may give many times more errors, or fewer; use a larger one"
             )
     return None

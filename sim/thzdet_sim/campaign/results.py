@@ -180,7 +180,7 @@ def summarise(scenario: Scenario, tally: Tally) -> Table:
     if source.stored:
         result["notes"].append(coverage_note(source.stored))
         if warning := few_channels(curves, source.stored):
-            result["notes"].append(warning)
+            result["notes"].append(f"Warning: {warning}")
             warnings.warn(warning, ThzdetWarning, stacklevel=3)
     if tally.tones.size:
         result["frequencies"] = source.frequencies.tolist()

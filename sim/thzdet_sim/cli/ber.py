@@ -1,7 +1,9 @@
+import warnings
 from argparse import Namespace
 
 from thzdet_golden import ThzdetError
 
+from ..campaign.coverage import FEW_CHANNELS
 from ..campaign.saving import run_and_save
 from ..campaign.scenario import Scenario
 from ..report.text import summary
@@ -15,6 +17,7 @@ def run(options: Namespace) -> int:
         options, "vectors", "errors", "precision", "max_vectors", "soft", "code", "iterations", models="model"
     )
     path, changes = flags.scenario_arguments(options, options.scenario, **settings)
+    warnings.filterwarnings("ignore", FEW_CHANNELS)  # the summary has it
     result = run_and_save(
         Scenario.load(path, **changes),
         options.output,
