@@ -30,7 +30,9 @@ def _report(figures: list[catalogue.Figure]) -> None:
     counts = Counter(states.values())
     print(", ".join(f"{counts[state]} {state.value}" for state in State))
     if counts[State.CURRENT] < len(states):
-        print("`make figures` measures the stale ones, and any unchecked one whose Verilog has changed")
+        print(
+            "`make figures` measures the stale ones, and any unchecked one whose Verilog or model has changed"
+        )
 
 
 def _write_tables(root: Path) -> None:

@@ -19,9 +19,10 @@ from thzdet_hw.synthesis.figures import block_modules, synthesise
 from thzdet_hw.synthesis.tools import Patience
 from thzdet_hw.synthesis.vendors import VENDORS, Resources
 
+from ..campaign import coding
 from ..rtl.routed import build_bitstream, check_block
 from ..studies import choice, coded, loss, puncturing
-from . import digests
+from . import digests, fingerprints
 
 _FPGA_ONLY = ("4x4-tree-fpga", "4x4-ofdm-folded")
 _ROUTED = ("4x4-16qam", *_FPGA_ONLY)
@@ -56,7 +57,7 @@ class Figure:
     name: str
     design: Design
     verilog: Callable[[], str]
-    """Makes the hash of what is measured, which takes time."""
+    """Makes the hash of what is measured, which takes time. For an error rate, that is the model's output."""
     flow: str
     measure: Callable[[Path, Patience], Table]
     """Makes the values, with a folder to work in."""
@@ -64,6 +65,8 @@ class Figure:
     """Only its rank counts: the quickest figures are measured first."""
     obstacle: str = ""
     """Why it cannot be measured on this machine, if that is known."""
+    campaigns: str = ""
+    """For an error rate, the hash of the code that runs the models."""
 
 
 def _flow(kind: str) -> str:
@@ -206,23 +209,33 @@ def _hardware() -> Iterator[Figure]:
 
 
 def _snrs() -> Iterator[Figure]:
-    """The comparison plots' other axis. The bit-accurate model measures it, so the design stands for the Verilog."""
+    """The comparison plots' other axis. The bit-accurate model measures it."""
     stand_in = Design.load("16x16-16qam")
+    campaigns = fingerprints.of_campaigns()
     for kind, study, limit, measure in [("snr", choice, "ml", _snr), ("coded", coded, coded.LIMIT, _coded)]:
-        flow = digests.of_code([Path(study.__file__ or "")])
+        modules = [study, coding] if study is coded else [study]
+        flow = digests.of_code(Path(each.__file__ or "") for each in modules)
         for detector, design in [*((name, each) for name, (_, each) in study.cores().items()), (limit, None)]:
-            hashed = partial(digests.digest, design and design.to_toml())
+            hashed = partial(fingerprints.of_model, detector, design)
             how = partial(measure, detector, design)
             obstacle = _NO_SIONNA if study is coded and not importlib.util.find_spec("sionna") else ""
-            yield Figure(f"{kind}/{detector}", design or stand_in, hashed, flow, how, 0, obstacle)
+            yield Figure(f"{kind}/{detector}", design or stand_in, hashed, flow, how, 0, obstacle, campaigns)
 
 
 def _losses() -> Iterator[Figure]:
     flow = digests.of_code([Path(loss.__file__)])
     for name in presets():
         design = Design.load(name)
-        hashed = partial(digests.digest, design.to_toml())
-        yield Figure(f"loss/{name}", design, hashed, flow, partial(_loss, design), 0)
+        hashed = partial(fingerprints.of_model, design.core.detectors[-1], design)
+        yield Figure(
+            f"loss/{name}",
+            design,
+            hashed,
+            flow,
+            partial(_loss, design),
+            0,
+            campaigns=fingerprints.of_campaigns(),
+        )
 
 
 def figures() -> list[Figure]:

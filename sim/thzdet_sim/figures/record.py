@@ -20,7 +20,7 @@ class Entry(TypedDict):
 
     values: Table
     verilog: str | None
-    """The hash of what was measured."""
+    """The hash of what was measured: Verilog, or for an error rate the model's output."""
     flow: str | None
     """The hash of the scripts and the tools that measured it."""
     generator: str | None

@@ -16,12 +16,12 @@ class State(Enum):
 
     CURRENT = "current"
     UNCHECKED = "unchecked"
-    """The code that makes Verilog has changed, and only making the Verilog can tell."""
+    """The code has changed, and only making the Verilog, or running the model, can tell."""
     STALE = "stale"
 
 
 def _generator(figure: Figure) -> str:
-    return digests.digest(digests.of_generator(), figure.design.to_toml())
+    return digests.digest(digests.of_generator() + figure.campaigns, figure.design.to_toml())
 
 
 def state_of(figure: Figure, entry: Entry | None) -> State:
@@ -39,11 +39,13 @@ def why_stale(figure: Figure, entry: Entry | None) -> str:
         return "it was never measured"
     if entry["verilog"] is None:
         return "it has no hashes"
-    return "its flow has changed" if entry["flow"] != figure.flow else "its Verilog has changed"
+    if entry["flow"] != figure.flow:
+        return "its flow has changed"
+    return "its model's output has changed" if figure.campaigns else "its Verilog has changed"
 
 
 def settle(figure: Figure) -> State:
-    """Whether a figure is current or stale, for which its Verilog is made if need be. The record gets the answer."""
+    """Whether a figure is current or stale, for which its hash is made if need be. The record gets the answer."""
     entry = record.load().get(figure.name)
     state = state_of(figure, entry)
     if entry is None:
