@@ -8,7 +8,7 @@ from ..studies.wideband import CORES, MARGINS_DB, SWEEPS, TOLERANCE_DB, advice, 
 from . import flags
 
 FORMAT = 1
-_ROW = "{:<30}" + " {:>14}" * len(CORES)
+_ROW = "{:<34}" + " {:>14}" * len(CORES)
 
 
 def run(options: Namespace) -> None:
@@ -16,6 +16,7 @@ def run(options: Namespace) -> None:
     rows = []
     vectors = whole("--vectors", options.vectors, 1 << 13, 10**9)
     print("Received SNR per antenna for BER 1e-3 in fixed point, in dB")
+    print("A core holds one set of coefficients. Unless a row says one set, each tone has its own.")
     print(_ROW.format("", *CORES))
     for row in study(vectors, flags.workers(options)):
         rows.append(row)

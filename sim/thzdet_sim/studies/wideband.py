@@ -1,4 +1,8 @@
-"""Which core a 16×16 link at 300 GHz needs, as its band widens, its distance strays, and its converters coarsen."""
+"""Which core a 16×16 link at 300 GHz needs, as its band widens, its distance strays, and its converters coarsen.
+
+Each of these cores holds one set of coefficients. The sweep `one_set` keeps to that over the whole band. In the others
+each tone has its own set, which takes a core for each tone, or a host that loads the tones in turn.
+"""
 
 import itertools
 from collections.abc import Callable, Iterator, Sequence
@@ -28,6 +32,7 @@ MARGINS_DB = (3, 10, 20)
 _CARRIER = 300e9
 _DISTANCE = 5.0
 _BAND = 8.64
+_TONES = 32
 
 
 class Sweep(NamedTuple):
@@ -39,6 +44,13 @@ class Sweep(NamedTuple):
 
 
 SWEEPS = {
+    "one_set": Sweep(
+        "bandwidth with one set",
+        " GHz",
+        [2.16, 4.32, 8.64, 12.96, 17.28, 25.92, 69.12],
+        2.16,
+        lambda x: {"channel": {"bandwidth": x * 1e9}, "run": {"tone_group": _TONES}},
+    ),
     "bandwidth": Sweep(
         "bandwidth",
         " GHz",
@@ -61,16 +73,15 @@ Row = Table
 def study(vectors: int, workers: int) -> Iterator[Row]:
     """For each point of each sweep, the SNR that each core needs for BER 1e-3, in its own fixed point."""
     tuned = {"kind": "los", "frequency": _CARRIER, "spacing": optimal_spacing(_DISTANCE, _CARRIER, 4)}
-    tuned |= {"distance": _DISTANCE, "bandwidth": _BAND * 1e9, "subcarriers": 32}
+    tuned |= {"distance": _DISTANCE, "bandwidth": _BAND * 1e9, "subcarriers": _TONES}
     for name, sweep in SWEEPS.items():
         for value in sweep.values:
             tables = sweep.tables(value)
             snrs = {}
             tables["channel"] = tuned | tables.get("channel", {})
+            run = {"models": "fixed", **tables.pop("run", {})}
             for detector, preset in CORES.items():
-                scenario = Scenario.load(
-                    None, design=preset, run={"detectors": detector, "models": "fixed"}, **tables
-                )
+                scenario = Scenario.load(design=preset, run=run | {"detectors": detector}, **tables)
                 snrs[detector] = needed(scenario, vectors, workers)
             yield {"sweep": name, "value": value, "needed_snr": snrs}
 
@@ -99,7 +110,7 @@ def advice(rows: Sequence[Row]) -> Iterator[str]:
             x for x in least if not any(min(x, sweep.ideal) <= each <= max(x, sweep.ideal) for each in dear)
         ]
         span = f"from {min(cheap):g} to {max(cheap):g}{sweep.unit}"
-        yield f"By {sweep.label}, take {picks}. The link itself loses under {TOLERANCE_DB:g} dB {span}."
+        yield f"By {sweep.label}, take {picks}. The best core loses under {TOLERANCE_DB:g} dB {span}."
 
 
 def reach(rows: Sequence[Row], detector: str, margin_db: float) -> tuple[float, float]:
@@ -133,8 +144,11 @@ def figure_of(rows: Sequence[Row]) -> Figure:
                 label=f"{detector} ({preset})",
             )
         axes.set_xlabel(f"{sweep.label} ({sweep.unit.strip()})")
+        sets = "One set of coefficients for the band" if name == "one_set" else "A set for each tone"
+        axes.set_title(sets, fontsize=10)
+    panels[0].set_xlim(panels[1].get_xlim())
     panels[-1].set_xticks(SWEEPS["adc"].values)
-    panels[0].set_ylabel("SNR for BER 1e-3 in fixed point (dB)")
+    figure.supylabel("SNR for BER 1e-3 in fixed point (dB); no point where it is not reached", fontsize=10)
     panels[0].legend(frameon=False)
     figure.suptitle(
         f"16x16 16-QAM, tuned for {_DISTANCE:g} m at {_CARRIER / 1e9:g} GHz, over {_BAND:g} GHz unless stated"
