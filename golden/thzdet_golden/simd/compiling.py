@@ -5,12 +5,25 @@ import re
 import sys
 from collections.abc import Callable
 from pathlib import Path
-from typing import TypeVar
+from typing import Literal, TypeVar
 
 from numba import njit
 
+from .helpers import HelperCompiler, helper
+
 _F = TypeVar("_F", bound=Callable)
 _KERNEL_MODULE = re.compile(r"thzdet_golden\.(simd|[\w.]+\.kernels)\.")
+
+Extras = Literal[True] | None
+"""Whether a kernel is compiled with the options that few runs need.
+
+Numba drops what stands under ``if extras is not None`` when the argument is None, which it does for no other value.
+"""
+
+
+def extras_if(needed: bool) -> Extras:
+    """The argument that makes a kernel have its `Extras` only if they are `needed`."""
+    return True if needed else None
 
 
 def _inlined(module: str, found: dict[str, bytes]) -> dict[str, bytes]:
@@ -39,9 +52,9 @@ def kernel(function: _F) -> _F:
 
 
 # For a function that a kernel calls to make its buffers.
-allocating = njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
+allocating = helper()
 # For functions that kernels call and that allocate nothing: reference counts would outweigh their work.
-inner = njit(_nrt=False, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
-small = njit(
-    _nrt=False, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True
-)
+inner = helper(_nrt=False)
+small = helper(_nrt=False, forceinline=True)
+# The `jit_options` that make an overload as `small` is.
+INLINED = {"forceinline": True, "pipeline_class": HelperCompiler}

@@ -23,7 +23,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 from llvmlite import ir
-from numba import njit, types
+from numba import types
 from numba.core import cgutils
 from numba.core.base import BaseContext
 from numba.core.datamodel import DataModelManager
@@ -40,7 +40,7 @@ from numba.extending import (
 )
 from numba.np.arrayobj import populate_array
 
-from .compiling import small
+from .compiling import INLINED, allocating, small
 
 _Emit = Callable[[ir.IRBuilder, ir.Value, ir.Value], ir.Value]
 _Intrinsic = tuple[Signature, Callable[..., ir.Value]]
@@ -339,7 +339,7 @@ def _pair_operator(
 
     choose.__annotations__.clear()  # Numba compares this signature with those of the lambdas
     for function in functions:
-        overload(function, jit_options={"forceinline": True})(choose)
+        overload(function, jit_options=INLINED)(choose)
 
 
 _pair_operator([operator.add, operator.iadd], lambda a, b: pair(a.real + b.real, a.imag + b.imag))
@@ -413,7 +413,7 @@ def _viewer(dropped: int) -> Callable[[np.ndarray], np.ndarray]:
 reals, pairs = _viewer(1), _viewer(2)
 
 
-@njit
+@allocating
 def buffer(shape: tuple[int, ...], dtype: type) -> np.ndarray:
     """An uninitialised array of shape (*shape, WIDTH) that starts on a cache line."""
     count = WIDTH

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from numba import types
 from numba.extending import overload
 
+from ...simd.compiling import INLINED
 from ...simd.lanes import Lanes, fabs, smaller
 
 
@@ -18,14 +19,14 @@ def square(value: Lanes, shift: int, top: int) -> Lanes:
     raise NotImplementedError
 
 
-@overload(magnitude, jit_options={"forceinline": True}, strict=False)
+@overload(magnitude, jit_options=INLINED, strict=False)
 def _magnitude(value: Lanes) -> Callable[..., Lanes]:
     if isinstance(value.dtype, types.Float):
         return lambda value: fabs(value)
     return lambda value: value ^ (value >> 31)
 
 
-@overload(square, jit_options={"forceinline": True}, strict=False)
+@overload(square, jit_options=INLINED, strict=False)
 def _square(value: Lanes, shift: int, top: int) -> Callable[..., Lanes]:
     def of_integer(value: Lanes, shift: int, top: int) -> Lanes:
         m = smaller(magnitude(value) >> shift, top)

@@ -12,6 +12,7 @@ from ...common.fixed_model import Output
 from ...common.kernels.plan import plan, plan_words
 from ...common.piece import Found, Piece
 from ...inputs.noise import Noise
+from ...simd.compiling import extras_if
 from ...simd.tiling import Tiling
 from ...spec.kinds import Kind
 from ...spec.link import Link
@@ -57,10 +58,12 @@ def float_kernel(piece: Piece, weaker: float = 0.0) -> Found:
         tiling.prior(prior, np.float64),
     )
     streams = streams._replace(weaker=streams.weaker + weaker / link.amplitudes**2)
-    kernel = punctured.detect if kind.punctured else triangular.detect
-    labels, llr, singular = kernel(
-        *arrays, link.amplitudes[0], qam, streams, kind, link.constellation.bits * soft
-    )
+    arguments = *arrays, link.amplitudes[0], qam, streams, kind, link.constellation.bits * soft
+    if kind.punctured:
+        extras = extras_if(kind.augmented or kind.joint or prior is not None)
+        labels, llr, singular = punctured.detect(*arguments, extras)
+    else:
+        labels, llr, singular = triangular.detect(*arguments)
     llr = tiling.restore_vectors(llr)
     return Found(
         tiling.restore_vectors(labels),
@@ -102,7 +105,7 @@ def host_kernel(
     link: Link, words: WordLengths, kind: Kind, H: np.ndarray, sigma: np.ndarray, y_gain: np.ndarray
 ) -> Coefficients:
     plans = *plan(link), plan_words(link, words)
-    return _for(kind, prepare_tiles(H, sigma, y_gain, link.amplitudes[0], *plans, kind.augmented))
+    return _for(kind, prepare_tiles(H, sigma, y_gain, link.amplitudes[0], *plans, extras_if(kind.augmented)))
 
 
 def _for(kind: Kind, loaded: Coefficients) -> Coefficients:
@@ -156,4 +159,5 @@ def fixed_kernel(
     if skip.any() or (soft and not kind.search):
         return None
     bits = link.constellation.bits * soft
-    return fixed.detect(loaded, y, prior, *plan(link), plan_words(link, words), kind, bits)
+    extras = extras_if(kind.augmented or prior.size > 0)
+    return fixed.detect(loaded, y, prior, *plan(link), plan_words(link, words), kind, bits, extras)

@@ -19,7 +19,7 @@ from ....common.kernels.fixed_model import (
 )
 from ....common.kernels.metric import square
 from ....common.kernels.plan import Qam, Streams, Words
-from ....simd.compiling import inner, kernel, small
+from ....simd.compiling import Extras, inner, kernel, small
 from ....simd.lanes import (
     Lanes,
     anywhere,
@@ -114,6 +114,7 @@ def _saturated(
     costs: np.ndarray,
     qam: Qam,
     words: Words,
+    extras: Extras,
 ) -> Lanes:
     """As `fixed_model.saturated`. The `costs` may be empty."""
     c = point_of(label, qam)
@@ -123,7 +124,7 @@ def _saturated(
     worst = square(left.real, drop, top) + square(left.imag, drop, top)
     for n in range(size - 1):
         value = minus(y[n], b[n], c)
-        if len(costs):
+        if extras is not None and len(costs):
             worst = larger(worst, decide(value, d[n], costs[n], qam, drop, top)[0])
         else:
             left = slice_layer(value, d[n], qam)[2]
@@ -168,6 +169,7 @@ def _search(
     words: Words,
     augmented: bool,
     soft: bool,
+    extras: Extras,
     work: _Work,
 ) -> Lanes:
     """PCD on what `_null` left. Leaves the `run`'s label and winner, and returns where that distance saturated."""
@@ -180,13 +182,13 @@ def _search(
     drop = words.residual_shift
     top = (1 << words.residual_bits) - 1
     every_distance = soft or len(prior) > 0 or augmented
-    if len(prior):
+    if extras is not None and len(prior):
         for k in range(size):
             level_costs(prior[(run + 1 + k) % size], cast(1 << words.llr_shift, np.int32), qam, costs[k])
         chase_with_costs(ybar, d, b, size, costs, qam, drop, top, distances)
     elif every_distance:
         chase(ybar, d, b, size, qam, drop, top, distances)
-    if augmented:
+    if extras is not None and augmented:
         root = layers[size - 1]
         bias = costs[len(costs) - 1]
         _bias(work.z, pairs(tables.g)[g, root], reals(tables.alpha)[g, root], layers, qam, words, bias)
@@ -198,7 +200,9 @@ def _search(
         work.labels[run], work.winners[run] = nearest(ybar, d, b, size, qam, drop, top, distances)
     if not anywhere(work.winners[run] >= words.largest_square):
         return cast(0, np.int64)
-    return _saturated(ybar, d, b, size, work.labels[run], costs[: size if len(prior) else 0], qam, words)
+    return _saturated(
+        ybar, d, b, size, work.labels[run], costs[: size if len(prior) else 0], qam, words, extras
+    )
 
 
 @small
@@ -223,6 +227,7 @@ def _detect_stream(
     streams: Streams,
     words: Words,
     kind: Kind,
+    extras: Extras,
     work: _Work,
     llr: np.ndarray,
 ) -> tuple[Lanes, Lanes]:
@@ -234,7 +239,9 @@ def _detect_stream(
         ybar_over |= _null(tables, g, stream, layers, words, kind.augmented, work)
         if kind.search:
             soft = llr.shape[1] > 0
-            distance_over |= _search(tables, g, run, layers, prior, qam, words, kind.augmented, soft, work)
+            distance_over |= _search(
+                tables, g, run, layers, prior, qam, words, kind.augmented, soft, extras, work
+            )
             _llrs(work.distances, prior, run, reals(tables.llr_gain)[g, stream], qam, words, llr[run])
         else:
             work.labels[run] = slice_layer(work.ybar[run], work.d[run], qam)[0]
@@ -255,6 +262,7 @@ def _detect_groups(
     streams: Streams,
     words: Words,
     kind: Kind,
+    extras: Extras,
     work: _Work,
     out: Output,
 ) -> None:
@@ -276,7 +284,7 @@ def _detect_groups(
                     work.z[n], z_over = saturate(scaled, words.z_bits, z_over)
                 llr = reals(out.llr)[g, j, start : start + size]
                 in_ybar, in_distance = _detect_stream(
-                    tables, g, i, prior, qam, streams, words, kind, work, llr
+                    tables, g, i, prior, qam, streams, words, kind, extras, work, llr
                 )
                 ybar_over |= in_ybar
                 distance_over |= in_distance
@@ -303,8 +311,12 @@ def detect(
     words: Words,
     kind: Kind,
     bits: int,
+    extras: Extras,
 ) -> Output:
-    """The output, tiled, with LLRs of this many `bits`. `priors` may be empty."""
+    """The output, tiled, with LLRs of this many `bits`. `priors` may be empty.
+
+    An augmented detector, and `priors`, need the `extras`.
+    """
     groups, tx = tables.f.shape[:2]
     vectors = groups, received.shape[1]
     symbols = streams.sizes.sum()
@@ -325,5 +337,5 @@ def detect(
         saturated=buffer((*vectors, FLAGS), np.uint8),
         llr=buffer((*vectors, symbols, bits), np.int32),
     )
-    _detect_groups(tables, pairs(received), reals(priors), qam, streams, words, kind, work, out)
+    _detect_groups(tables, pairs(received), reals(priors), qam, streams, words, kind, extras, work, out)
     return out

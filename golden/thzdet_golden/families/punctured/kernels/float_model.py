@@ -7,7 +7,7 @@ import numpy as np
 from ....common.decomposition import LEAST_VARIANCE, SINGULAR, SINGULAR_RIDGE
 from ....common.kernels.decomposition import invert, is_singular, largest, multiply
 from ....common.kernels.plan import Qam, Streams
-from ....simd.compiling import inner, kernel, small
+from ....simd.compiling import Extras, inner, kernel, small
 from ....simd.lanes import (
     Lanes,
     Pair,
@@ -119,7 +119,7 @@ def _variance(size: int, noise: Lanes, weaker: float, work: _Work) -> Lanes:
 
 @small
 def _search(
-    size: int, ridge: Lanes, qam: Qam, augmented: bool, priors: bool, soft: bool, work: _Work
+    size: int, ridge: Lanes, qam: Qam, augmented: bool, priors: bool, soft: bool, extras: Extras, work: _Work
 ) -> Lanes:
     """PCD on the `work`'s ȳ, d and b, and with `priors` its costs. Returns the root's label."""
     ybar = work.ybar
@@ -128,6 +128,9 @@ def _search(
     distances = work.distances
     if not (augmented or priors or soft):
         return nearest(ybar, d, b, size, qam, 0, 0, distances)[0]
+    if extras is None:
+        chase(ybar, d, b, size, qam, 0, 0, distances)
+        return least(distances)[0]
     alpha, gamma = _complete_square(ybar, d, b, size if augmented else 0, ridge)
     if priors:
         chase_with_costs(ybar, d, b, size, work.costs, qam, 0, 0, distances)
@@ -149,6 +152,7 @@ def _detect_stream(
     qam: Qam,
     streams: Streams,
     kind: Kind,
+    extras: Extras,
     factors: _Factors,
     work: _Work,
     llr: np.ndarray,
@@ -178,16 +182,17 @@ def _detect_stream(
         variance = d[size - 1] * d[size - 1]
         if bits:
             variance = _variance(size, noise * (1 / ratio**2), streams.weaker[stream], work)
-        for k in range(size if len(prior) else 0):
-            level_costs(prior[(run + count - size + 1 + k) % count], variance, qam, work.costs[k])
-        labels[run] = _search(size, ridge, qam, kind.augmented, len(prior) > 0, bits > 0, work)
+        if extras is not None:
+            for k in range(size if len(prior) else 0):
+                level_costs(prior[(run + count - size + 1 + k) % count], variance, qam, work.costs[k])
+        labels[run] = _search(size, ridge, qam, kind.augmented, len(prior) > 0, bits > 0, extras, work)
         for bit in range(bits):
             llr[run, bit] = max_log(work.distances, bit, qam) / variance
-        if kind.joint:
+        if extras is not None and kind.joint:
             work.whole[size - 1] = labels[run]
             pnc(ybar, d, b, size, qam, 0, 0, work.whole)
             best = keep_nearest(H, y, amplitude, unit, layers, work.whole, qam, points, best, kept)
-    if kind.joint:
+    if extras is not None and kind.joint:
         antennas = streams.layers[stream, count - 1, :count]
         keep_nearest(H, y, amplitude, unit, antennas, labels, qam, points, best, kept)
     elif not kind.every_root:
@@ -204,6 +209,7 @@ def _detect_groups(
     qam: Qam,
     streams: Streams,
     kind: Kind,
+    extras: Extras,
     factors: _Factors,
     work: _Work,
     labels: np.ndarray,
@@ -228,7 +234,9 @@ def _detect_groups(
                     g, j, start : start + count
                 ]  # without priors it has no rows, and is never read
                 llr = llrs[g, j, start : start + count]
-                _detect_stream(H[g], y[g, j], prior, i, levels, qam, streams, kind, factors, work, llr)
+                _detect_stream(
+                    H[g], y[g, j], prior, i, levels, qam, streams, kind, extras, factors, work, llr
+                )
                 for k in range(count):
                     antenna = streams.layers[i, count - 1, k]
                     labels[g, j, start + k] = cast(
@@ -249,10 +257,11 @@ def detect(
     streams: Streams,
     kind: Kind,
     bits: int,
+    extras: Extras,
 ) -> tuple[np.ndarray, ...]:
     """Tiled labels, LLRs of this many `bits`, and which channels are singular. `priors` may be empty.
 
-    An augmented or a joint detector takes one stream at a time.
+    An augmented or a joint detector takes one stream at a time. Those, and `priors`, need the `extras`.
     """
     H, y = pairs(channels), pairs(received)
     groups, rx, tx = H.shape
@@ -282,6 +291,7 @@ def detect(
         qam,
         streams,
         kind,
+        extras,
         factors,
         work,
         reals(found),

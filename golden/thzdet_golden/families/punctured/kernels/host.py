@@ -6,7 +6,7 @@ from ....common.host import COLUMNS, DIAGONALS, LEAST_STEPS, LOUDEST, NOTICEABLE
 from ....common.kernels.decomposition import largest
 from ....common.kernels.host import code, input_of, part
 from ....common.kernels.plan import Qam, Streams, Words
-from ....simd.compiling import inner, kernel, small
+from ....simd.compiling import Extras, inner, kernel, small
 from ....simd.lanes import (
     Lanes,
     anywhere,
@@ -236,11 +236,12 @@ def _prepare_groups(
     qam: Qam,
     streams: Streams,
     words: Words,
-    augmented: bool,
+    extras: Extras,
     work: Work,
     out: Coefficients,
 ) -> None:
     """`host.prepare`, step for step, for one group of lanes after another."""
+    augmented = extras is not None
     d = work.d
     b = work.b
     seen = work.seen
@@ -265,7 +266,7 @@ def _prepare_groups(
             cleanest = seen[0] if len(seen) == 1 else cast(0, unit)
             weakest = _least_deviation(work.columns, d, b, cleanest, qam, words, work.Q[0], work.floor)
             weights, sums = work.R, work.error  # neither is needed any longer
-            if augmented:
+            if extras is not None:
                 _complete_square(d, b, ridge, work.k, weights, sums)
             fit = _largest_scale(d, b, qam, words)
             shift = reals(out.shift)[g]
@@ -280,7 +281,7 @@ def _prepare_groups(
             reals(out.regularised)[g] = cast(ridge > wanted, np.uint8)
             reals(out.singular)[g] = cast(singular, np.uint8)
             reals(out.limited)[g] = cast(doubtful, np.uint8)
-            if not augmented:
+            if extras is None:
                 break
             heavy = _round_bias(work.k, weights, sums, ridge, scales, words, out, g)
             if not anywhere(heavy):
@@ -297,15 +298,17 @@ def prepare(
     qam: Qam,
     streams: Streams,
     words: Words,
-    augmented: bool,
+    extras: Extras,
 ) -> Coefficients:
     """The coefficients, tiled, for tiled channels and noise standard deviations. A gain of 0 is left to the host.
+
+    With the `extras`, they are those of the augmented detector.
 
     It only allocates: Numba counts references in such a function, which takes longer than a small channel does.
     """
     groups, rx, tx = pairs(channels).shape
     count = len(streams.sizes)
-    biased = tx if augmented else 0
+    biased = 0 if extras is None else tx
     work = Work(
         Q=pairs(buffer((tx, rx + tx, 2), np.float64)),
         R=pairs(buffer((tx, tx, 2), np.float64)),
@@ -337,5 +340,5 @@ def prepare(
         llr_scale=buffer((groups, streams.sizes.sum()), np.float64),
         limited=buffer((groups,), np.uint8),
     )
-    _prepare_groups(channels, sigma, given_gain, amplitude, qam, streams, words, augmented, work, out)
+    _prepare_groups(channels, sigma, given_gain, amplitude, qam, streams, words, extras, work, out)
     return out

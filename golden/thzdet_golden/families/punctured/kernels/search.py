@@ -11,7 +11,7 @@ from numba.extending import overload
 
 from ....common.kernels.metric import magnitude, square
 from ....common.kernels.plan import Qam
-from ....simd.compiling import inner, small
+from ....simd.compiling import INLINED, inner, small
 from ....simd.lanes import Lanes, Pair, anywhere, cast, fabs, larger, minus, pair, smaller, where
 
 _LEAST_PRUNED = 12  # layers; with fewer, half of them tell too little
@@ -62,7 +62,7 @@ def _lowered(total: Lanes, terms: int) -> Lanes:
     raise NotImplementedError
 
 
-@overload(_lowered, jit_options={"forceinline": True}, strict=False)
+@overload(_lowered, jit_options=INLINED, strict=False)
 def _lowered_by_type(total: Lanes, terms: int) -> Callable[..., Lanes]:
     return (
         (lambda total, terms: total)
@@ -71,12 +71,12 @@ def _lowered_by_type(total: Lanes, terms: int) -> Callable[..., Lanes]:
     )
 
 
-@overload(_lift, jit_options={"forceinline": True}, strict=False)
+@overload(_lift, jit_options=INLINED, strict=False)
 def _lift_by_type(like: Lanes) -> Callable[..., int]:
     return (lambda like: 1) if isinstance(like.dtype, types.Float) else (lambda like: 2)
 
 
-@overload(_folded, jit_options={"forceinline": True}, strict=False)
+@overload(_folded, jit_options=INLINED, strict=False)
 def _folded_by_type(value: Lanes, spacing: Lanes, folds: int, shift: int, top: int) -> Callable[..., Lanes]:
     def of_float(value: Lanes, spacing: Lanes, folds: int, shift: int, top: int) -> Lanes:
         for depth in range(folds):
