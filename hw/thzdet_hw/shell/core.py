@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from amaranth.hdl import Cat, Module, Signal, Value
+from amaranth.hdl import Cat, Module, ResetSignal, Signal, Value
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
@@ -14,6 +14,7 @@ from . import axi
 from .decomposer import decomposer, slot_tables
 from .family import CoreFormats
 from .flow import Flow, queued_layout
+from .limits import check_ports
 from .pairing import Pairing
 from .registers import BankRegisters, SlotRegisters
 from .regmap import address_bits
@@ -33,6 +34,7 @@ class Core(Block):
     reset_name = "aresetn"
 
     def __init__(self, formats: CoreFormats) -> None:
+        check_ports(formats)
         self.formats = formats
         core = formats.core
         slot_bits = formats.key.width if core.slots else 0
@@ -80,7 +82,18 @@ class Core(Block):
             self.m_axis.tuser.eq(flow.beats.payload.tag.user),
             flow.beats.ready.eq(self.m_axis.tready),
         ]
+        self._silence_in_reset(m)
         return m
+
+    def _silence_in_reset(self, m: Module) -> None:
+        """Hold every READY and VALID that the core drives low during a reset, which would forget the transfer.
+
+        A register could not do that in a reset's first cycle, and a reset may have no other.
+        """
+        with m.If(ResetSignal()):
+            for name, (signal, is_input) in self.ports().items():
+                if not is_input and name.endswith(("ready", "valid")):
+                    m.d.comb += Value.cast(signal).eq(0)
 
     def _paired_vectors(self, m: Module) -> Any:
         """The input stream, with each vector held until its slot is full."""

@@ -285,6 +285,7 @@ async def through_axi(dut: HierarchyObject) -> None:
         await bench.reset()
         await bench.drain()
         job.cover("events", "reset in mid-stream")
+        await bench.reset()  # of an idle core, which would be ready on every port
         bench.stall(0.1, 0.1)
         beats = max(-(-(job.wanted - job.vectors) // formats.core.lanes), burst)
         await bench.change(settings.noisy(formats, rng, link, modes[-1], beats), Commit.NEXT_PACKET)

@@ -33,6 +33,13 @@ _SCALES = {
     "larger": range(UNIT_SCALE + 1, 1 << LLR_SCALE_BITS),
 }
 
+_HANDSHAKES = (
+    *(f"s_axil_{name}" for name in ("awready", "wready", "bvalid", "arready", "rvalid")),
+    "s_axis_tready",
+    "m_axis_tvalid",
+)
+"""The READY and VALID signals that every core drives."""
+
 T = TypeVar("T")
 
 
@@ -58,6 +65,7 @@ class Harness:
         self.lite = AxiLiteMaster(AxiLiteBus.from_prefix(dut, "s_axil"), *wiring)
         self.streams: list[AxiStreamSource | AxiStreamSink] = [self.source, self.sink]
         self.patience = 20 * self.timing.latency + 200
+        self.handshakes = [*_HANDSHAKES, *["s_axis_h_tready"] * (job.formats.core.slots > 0)]
         self.cycle = 0
         self.violation: Mismatch | None = None
         job.require("LLR scales", _SCALES if job.formats.core.llr_scaling else ())
@@ -85,6 +93,8 @@ class Harness:
                 await RisingEdge(dut.aclk)
                 self.cycle += 1
                 if not read(dut.aresetn):
+                    for name in self.handshakes:
+                        expect(f"cycle {self.cycle}: {name} during reset", read(getattr(dut, name)), 0)
                     held = None
                     responding = False
                     continue

@@ -295,7 +295,9 @@ def require(job: Job, orders: list[str]) -> None:
 
 
 async def wake(bench: Bench) -> None:
-    """A reset, and the registers."""
+    """A reset, another once every port is ready, and the registers."""
+    await bench.reset()
+    await ClockCycles(bench.dut.aclk, bench.formats.core.slots)
     await bench.reset()
     bench.stall(0.2, 0.2, lite=0.3)
     await ClockCycles(bench.dut.aclk, bench.formats.core.slots)
