@@ -73,6 +73,62 @@ def test_a_library_that_cannot_serve_is_refused_in_words(tmp_path):
         library_of(Process(dont_use=("nand2?",)))
 
 
+def test_areas_are_the_layouts_for_the_mapper_too(tmp_path):
+    need("sta")
+    library = library_of(Process())
+    assert library.areas_from_lef == {"NAND3X1": 3.2 * 10, "OAI21X1": 3.2 * 10}
+    assert "area : 32;" in library.text([library.cells["OAI21X1"]])
+
+    own = tmp_path / "own.lib.gz"
+    own.write_bytes(gzip.compress(DEFAULT_LIBERTY.read_bytes()))
+    assert library_of(Process((own,))).cells["OAI21X1"].area == 23
+    lef = DEFAULT_LIBERTY.with_suffix(".lef").read_text()
+    (tmp_path / "own.lef").write_text(lef.replace("INVX1", "OTHER"))
+    with pytest.warns(ThzdetWarning, match="own.lef has no size for INVX1"):
+        assert library_of(Process((own,))).cells["OAI21X1"].area == 23
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "area : 32; // area : 1; }\n",
+        "area : 32 // it was 1\n",
+        'area : 32; // a 5" wafer /* \n',
+        "area : /* 1; // */ 32;",
+        "area : 32 * 1.0;",
+        "area : (70 - 6) / +2 ;",
+        "area\t:\t3.2e1\t",
+    ],
+)
+def test_comments_are_no_data_and_arithmetic_is_worked_out(text):
+    (cell,) = liberty.parse(f'cell (a) {{ note : "a://b /* c"; {text} }} /* */').groups
+    assert cell.values.keys() == {"note", "area"} and cell.values["note"] == "a://b /* c"
+    assert cell.number("area", 0) == 32 == float(re.search(r"area\s*:(.*);", cell.for_timing())[1])
+
+
+@pytest.mark.parametrize(
+    ("right", "wrong", "said"),
+    [
+        (r"area : \d+", "area : wide", "area is 'wide'"),
+        (r"area : \d+", "area : 1 / 0", "area is '1 / 0'"),
+        (r" capacitance : [\d.]+", " capacitance : 1fF", "capacitance is '1fF'"),
+        (r'(values \(\s*\\\s*")[\d.]+,', r"\1", "table cell_fall has 24 values for 25 points"),
+        (r'(values \(\s*\\\s*")[\d.]+,', r"\1x,", "has 'x' in its values"),
+        (r'(index_1 \(")[\d.]+,', r"\g<1>9,", "index that does not rise"),
+        (r"cell_fall\(\w+\)", "cell_fall(none)", "template none, which is missing"),
+        (r'function : ".*"', 'function : "A +"', "cut short"),
+        (r'function : ".*"', 'function : "!Z"', "lacks 'Z'"),
+    ],
+)
+def test_a_faulty_cell_is_named_and_can_be_left_out(right, wrong, said, tmp_path):
+    need("sta")
+    before, start, rest = DEFAULT_LIBERTY.read_text().partition("cell (INVX2)")
+    (tmp_path / "own.lib").write_text(before + start + re.sub(right, wrong, rest, count=1))
+    with pytest.raises(ThzdetError, match=f"INVX2 cannot be used: .*{said}.*--dont-use INVX2"):
+        library_of(Process((tmp_path / "own.lib",)))
+    assert library_of(Process((tmp_path / "own.lib",), ("INVX2",))).inverter == "INVX1"
+
+
 def opensta_power(folder, chosen, netlist, top, activity):
     """In pJ a cycle: inside the cells, and in charging their loads."""
     text, nets = netlist.verilog(top, True)

@@ -1,14 +1,15 @@
 """Gates for a bit of each kind of logic, and for an entry of a squarer.
 
-They are fitted to `thzdet synth --target asic` in the OSU 180 nm library; docs/hardware.md has the error.
+They are fitted to `thzdet synth --target asic` in the OSU 180 nm library, with the areas of its layouts;
+docs/hardware.md has the error.
 """
 
-PRODUCT = 7.5
-ADDER = 7.0
+PRODUCT = 8.5
+ADDER = 7.9
 REGISTER = 4.0
 MUX = 2.0
 TABLE = 1.0
-PICK = 10.5
+PICK = 11.6
 """For a bit of a recoded product's term: its sign, its adder and its share of the registers."""
 
 

@@ -111,6 +111,7 @@ def synthesise(
         "library": library.name,
         "corner": library.corner,
         "dont_use": list(process.dont_use),
+        "areas_from_lef": library.areas_from_lef,
         "gate": library.nand,
         "fo4_ps": round(library.fo4[0] * 1e3, 1),
         "ram_access_ps": round(access_ns * 1e3) if any(name.startswith(_RAM) for name in modules) else None,

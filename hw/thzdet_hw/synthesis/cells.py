@@ -1,8 +1,10 @@
 """A library of standard cells: which of them the flow may use, and the library's own measures of area and time."""
 
+import math
 import re
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from fnmatch import fnmatchcase
 from functools import cached_property, lru_cache
@@ -56,12 +58,23 @@ class Process(NamedTuple):
     """From a RAM's clock edge to its output. By default it follows from the speed of the cells."""
 
 
+@contextmanager
+def _reading(cell: str) -> Iterator[None]:
+    """Turns a fault in a cell's description into an error that names the cell."""
+    try:
+        yield
+    except (KeyError, ValueError) as error:
+        fault = f"it lacks {error}" if isinstance(error, KeyError) else error
+        raise ThzdetError(
+            f"the Liberty cell {cell} cannot be used: {fault}; mend it, or leave it out with --dont-use {cell}"
+        ) from None
+
+
 class Kind:
     """A kind of cell."""
 
     def __init__(self, group: Group) -> None:
         self.group = group
-        self.area = float(group.values.get("area", 0))
         self.pins = {pin.name: pin for pin in group.each("pin")}
         self.inputs, self.outputs = (
             tuple(name for name, pin in self.pins.items() if pin.values.get("direction") == side)
@@ -69,6 +82,12 @@ class Kind:
         )
         self.register = next(group.each("ff"), None)
         self.stores = self.register is not None
+
+    @cached_property
+    def area(self) -> float:
+        """In µm², if the library keeps to that custom."""
+        with _reading(self.group.name):
+            return self.group.number("area", 0)
 
     @property
     def plain(self) -> bool:
@@ -86,20 +105,24 @@ class Kind:
 
     def capacitance(self, pin: str) -> float:
         """Of an input, in the library's unit."""
-        return float(self.pins[pin].values.get("capacitance", 0))
+        return self.pins[pin].number("capacitance", 0)
 
     def truth(self, output: str) -> np.ndarray:
         """Entry k is what an output becomes when the inputs, first lowest, spell k.
 
         A flip-flop's output is one more input, the highest, and the entry is its value after a clock edge.
         """
+        with _reading(self.group.name):
+            return self._truth(output)
+
+    def _truth(self, output: str) -> np.ndarray:
         count = len(self.inputs) + self.stores
         bits = [np.arange(1 << count) >> k & 1 > 0 for k in range(count)]
         pins = dict(zip(self.inputs, bits, strict=False))
         function = self.pins[output].values["function"]
         if not self.register:
             return np.broadcast_to(liberty.evaluate(function, pins), 1 << count)
-        state, inverse = (name.strip() for name in self.register.name.split(","))
+        state, _, inverse = (name.strip() for name in self.register.name.partition(","))
         inverts = liberty.evaluate(function, {state: np.array(False), inverse: np.array(True)})
         held = bits[-1] ^ inverts
         return (
@@ -132,11 +155,43 @@ def _merged(files: Sequence[Path], libraries: Sequence[Group]) -> Group:
     return first
 
 
+def _lef_beside(path: Path) -> Path:
+    return path.with_name(Path(path.name.removesuffix(".gz")).stem + ".lef")
+
+
+def _take_layout_areas(path: Path, library: Group) -> dict[str, float]:
+    """Give the cells the areas in a LEF file beside their own, of the same name. Returns those that change."""
+    lef = _lef_beside(path)
+    if not lef.is_file():
+        return {}
+    areas = liberty.lef_areas(lef)
+    if missing := [cell.name for cell in library.each("cell") if areas.get(cell.name, 0) <= 0]:
+        warnings.warn(
+            f"{lef.name} has no size for {missing[0]}, so all areas are those of {path.name}",
+            ThzdetWarning,
+            stacklevel=2,
+        )
+        return {}
+    changed = {}
+    for cell in library.each("cell"):
+        stated = cell.values.get("area")
+        with suppress(ValueError):  # the layout's area also replaces one that cannot be read
+            stated = f"{cell.number('area', 0):.6g}"
+        if stated != f"{areas[cell.name]:.6g}":
+            cell.set_number("area", areas[cell.name])
+            changed[cell.name] = cell.number("area", 0)
+    return changed
+
+
 class Library:
     """The cells that the flow may use. Times are in ns and loads in the library's own unit."""
 
     def __init__(self, files: Sequence[Path], dont_use: Sequence[str] = ()) -> None:
-        self.group = _merged(files, [liberty.read(path) for path in files])
+        libraries = [liberty.read(path) for path in files]
+        from_lef: dict[str, float] = {}
+        for path, library in zip(files, libraries, strict=True):
+            from_lef |= _take_layout_areas(path, library)
+        self.group = _merged(files, libraries)
         self.name = ", ".join(path.name for path in files)
         every = {each.name: Kind(each) for each in self.group.each("cell")}
         if len(every) < sum(1 for _ in self.group.each("cell")):
@@ -151,9 +206,13 @@ class Library:
         self.cells = {
             name: kind
             for name, kind in every.items()
-            if kind.plain and kind.area > 0 and not any(fnmatchcase(name, pattern) for pattern in dont_use)
+            if kind.plain and not any(fnmatchcase(name, pattern) for pattern in dont_use) and kind.area > 0
         }
         self._templates = {each.name: each for each in self.group.groups if each.kind.endswith("template")}
+        self.areas_from_lef = {name: area for name, area in from_lef.items() if name in self.cells}
+        """The cells whose layouts have another area than their Liberty file says."""
+        for kind in self.cells.values():
+            self._check(kind)
         self.nand = self._smallest("two-input NAND", self._computing(_NAND))
         """The unit of area."""
         self.inverter = self._smallest("inverter", self._computing(_INVERTER))
@@ -164,8 +223,29 @@ class Library:
         self.ns = quantity("the library's time_unit", values.get("time_unit", "1ns"), "time") * 1e9
         """The library's unit of time."""
         scale, _, unit = values.get("capacitive_load_unit", "1,pf").partition(",")
-        self.pf = float(scale) * (1e-3 if "ff" in unit.lower() else 1)
-        """The library's unit of capacitance."""
+        try:
+            self.pf = float(scale.strip('" ')) * (1e-3 if "ff" in unit.lower() else 1)
+            """The library's unit of capacitance."""
+            self.volts = self.group.number("nom_voltage", math.nan)
+            self.degrees = self.group.number("nom_temperature", math.nan)
+        except ValueError as error:
+            raise ThzdetError(
+                f"{self.name} has a unit or a corner that cannot be read ({error}); mend its header"
+            ) from None
+
+    def _check(self, kind: Kind) -> None:
+        """Refuse a cell whose loads or delays cannot be read, before a tool crashes on it."""
+        with _reading(kind.group.name):
+            for pin in kind.inputs:
+                kind.capacitance(pin)
+            if kind.register and "next_state" not in kind.register.values:
+                raise KeyError("next_state")
+            for table in kind.group.walk():
+                if table.kind in liberty.TIMING_TABLES:
+                    try:
+                        liberty.grid_of(table, self._templates.get(table.name))
+                    except ValueError as error:
+                        raise ValueError(f"its table {table.kind} {error}") from None
 
     def _computing(self, truth: list[int]) -> Iterable[str]:
         for name, kind in self.cells.items():
@@ -191,10 +271,7 @@ class Library:
     def corner(self) -> str:
         """The operating conditions in words: their name, voltage and temperature."""
         values = self.group.values
-        volts, degrees = (
-            f"{float(values[name]):g}" if name in values else "?"
-            for name in ("nom_voltage", "nom_temperature")
-        )
+        volts, degrees = ("?" if math.isnan(each) else f"{each:g}" for each in (self.volts, self.degrees))
         return f"{values.get('default_operating_conditions', 'nominal')}, {volts} V, {degrees} °C"
 
     @property
@@ -204,11 +281,19 @@ class Library:
         assert kind.register
         clock = kind.register.values["clocked_on"]
         named = re.findall(r"\w+", kind.register.values["next_state"])
-        return clock, next(pin for pin in kind.inputs if pin in named)
+        with _reading(self.flip_flop):
+            if inputs := [pin for pin in kind.inputs if pin in named]:
+                return clock, inputs[0]
+            raise ValueError("its next_state names no input")
 
     def look_up(self, table: Group, loads: np.ndarray, slews: np.ndarray) -> np.ndarray:
         """A table's values, in its own unit, at these loads and input transition times."""
-        return liberty.look_up(table, self._templates.get(table.name), loads, slews / self.ns)
+        try:
+            return liberty.look_up(table, self._templates.get(table.name), loads, slews / self.ns)
+        except ValueError as error:
+            owner = next(name for name, kind in self.cells.items() if table in kind.group.walk())
+            with _reading(owner):
+                raise ValueError(f"its table {table.kind} {error}") from None
 
     def mean_time(
         self, pin: Group, tables: Sequence[str], loads: np.ndarray, slews: np.ndarray
@@ -270,4 +355,5 @@ def _library(files: tuple[Path, ...], dont_use: tuple[str, ...], _changed: tuple
 def library_of(process: Process) -> Library:
     """Its cells. A large library takes some seconds to read, so the last ones are kept."""
     files = files_of(process)
-    return _library(files, process.dont_use, tuple(path.stat().st_mtime_ns for path in files))
+    read = [*files, *filter(Path.is_file, map(_lef_beside, files))]
+    return _library(files, process.dont_use, tuple(path.stat().st_mtime_ns for path in read))

@@ -1,6 +1,12 @@
-"""The Liberty format, in which standard cells are described: its groups, its functions and its tables."""
+"""The Liberty format, in which standard cells are described: its groups, its functions and its tables.
 
+Of LEF, which describes their layouts, only each cell's area is read.
+"""
+
+import ast
 import gzip
+import math
+import operator
 import re
 import zlib
 from collections.abc import Iterator, Mapping
@@ -13,11 +19,17 @@ from scipy.interpolate import RegularGridInterpolator
 from thzdet_golden import ThzdetError
 
 _GZIP_START = b"\x1f\x8b"
-_COMMENT_OR_BREAK = re.compile(r"/\*.*?\*/|^\s*//[^\n]*|\\\s*\n", re.DOTALL | re.MULTILINE)
-_STATEMENT = re.compile(r'([\w.]+)\s*(?::\s*("[^"]*"|[^;\n]*)|\(((?:"[^"]*"|[^")])*)\)\s*(\{)?)|(\})')
+_CONTINUATION = re.compile(r"\\\s*\n")
+_STRING_OR_COMMENT = re.compile(r'("[^"]*")|/\*.*?\*/|//[^\n]*', re.DOTALL)
+_NUMBER = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?")
+_ARITHMETIC = re.compile(r"[-+*/().\d\seE]{1,200}")
+_OPERATORS = {ast.Add: operator.add, ast.Sub: operator.sub, ast.Mult: operator.mul, ast.Div: operator.truediv}
+_LEF_MACRO = re.compile(r"^\s*MACRO\s+(\S+)(.*?)^\s*END\s+\1\s*$", re.DOTALL | re.MULTILINE)
+_LEF_SIZE = re.compile(rf"^\s*SIZE\s+({_NUMBER.pattern})\s+BY\s+({_NUMBER.pattern})", re.MULTILINE)
+_STATEMENT = re.compile(r'([\w.]+)\s*(?::\s*("[^"]*"|[^;}\n]*)|\(((?:"[^"]*"|[^")])*)\)\s*(\{)?)|(\})')
 """``name : value``, or ``name (arguments)``, or the same that opens a group, or the brace that closes one."""
 
-_TABLES = (
+TIMING_TABLES = (
     "cell_rise",
     "cell_fall",
     "rise_transition",
@@ -25,7 +37,7 @@ _TABLES = (
     "rise_constraint",
     "fall_constraint",
 )
-_TIMED_GROUPS = {"lu_table_template", "cell", "ff", "pin", "timing", *_TABLES}
+_TIMED_GROUPS = {"lu_table_template", "cell", "ff", "pin", "timing", *TIMING_TABLES}
 _TIMED_ATTRIBUTES = re.compile(
     r"delay_model|\w+_unit|nom_\w+|slew_\w+|(in|out)put_threshold_\w+"
     r"|default_(max_transition|fanout_load)|variable_\d|index_\d|values"
@@ -55,6 +67,18 @@ class Group:
         for group in self.groups:
             yield from group.walk()
 
+    def number(self, name: str, default: float) -> float:
+        """An attribute's value. ValueError if it is no number."""
+        text = self.values.get(name)
+        if text is not None and not _NUMBER.fullmatch(text):
+            raise ValueError(f"its {name} is {text!r}, and not a number")
+        return default if text is None else float(text)
+
+    def set_number(self, name: str, value: float) -> None:
+        """Change an attribute, also for the tools that are given `for_timing`."""
+        self.values[name] = f"{value:.10g}"
+        self.statements[name] = f"{name} : {self.values[name]}"
+
     def for_timing(self) -> str:
         """As text, with only what mapping and timing need. Power is left out, and so is any model of wires."""
         lines = [f"{text};\n" for name, text in self.statements.items() if _TIMED_ATTRIBUTES.fullmatch(name)]
@@ -62,10 +86,35 @@ class Group:
         return f"{self.kind} ({self.name}) {{\n{''.join(lines)}}}\n"
 
 
+def _calculated(node: ast.expr) -> float:
+    match node:
+        case ast.Constant(value=int(value) | float(value)):
+            return float(value)
+        case ast.UnaryOp(op=ast.USub() | ast.UAdd()):
+            return _calculated(node.operand) * (-1 if isinstance(node.op, ast.USub) else 1)
+        case ast.BinOp() if type(node.op) in _OPERATORS:
+            return float(_OPERATORS[type(node.op)](_calculated(node.left), _calculated(node.right)))
+    raise ValueError
+
+
+def _value_of_arithmetic(text: str) -> float | None:
+    """Of an expression like ``32 * 1.0``. None for a plain number, and for any other text."""
+    if _NUMBER.fullmatch(text) or not _ARITHMETIC.fullmatch(text):
+        return None
+    try:
+        return _calculated(ast.parse(text, mode="eval").body)
+    except (SyntaxError, ValueError, ZeroDivisionError):
+        return None
+
+
 def parse(text: str) -> Group:
-    """A group without a kind, around all that `text` has. ValueError if a group is never closed."""
+    """A group without a kind, around all that `text` has. ValueError if a group is never closed.
+
+    Comments are dropped, and arithmetic is worked out, since not every tool of the flow reads those.
+    """
     stack = [Group("", "")]
-    for match in _STATEMENT.finditer(_COMMENT_OR_BREAK.sub("", text)):
+    code = _STRING_OR_COMMENT.sub(lambda found: found[1] or " ", text)
+    for match in _STATEMENT.finditer(_CONTINUATION.sub("", code)):
         name, value, arguments, opens, closes = match.groups("")
         if opens:
             stack[-1].groups.append(Group(name, arguments.replace('"', "").strip()))
@@ -73,8 +122,10 @@ def parse(text: str) -> Group:
         elif closes:
             stack = stack[:-1] or stack
         else:
-            stack[-1].values[name] = (value or arguments).strip(' "\r')
+            stack[-1].values[name] = (value or arguments).strip(' "\t\r\n')
             stack[-1].statements[name] = match[0].strip()
+            if (result := _value_of_arithmetic(value.strip())) is not None:
+                stack[-1].set_number(name, result)
     if stack[1:]:
         raise ValueError(f"it ends inside the group {stack[-1].kind}")
     return stack[0]
@@ -93,8 +144,18 @@ def read(path: Path) -> Group:
     return library
 
 
+def lef_areas(path: Path) -> dict[str, float]:
+    """In µm², the outline of each cell that has one in a LEF file."""
+    text = re.sub(r"#.*", "", path.read_text(encoding="utf-8", errors="replace"))
+    sizes = {name: _LEF_SIZE.search(body) for name, body in _LEF_MACRO.findall(text)}
+    return {name: float(size[1]) * float(size[2]) for name, size in sizes.items() if size}
+
+
 def evaluate(function: str, pins: Mapping[str, np.ndarray]) -> np.ndarray:
-    """A Boolean function like ``!(A B) + C'``, for arrays of its pins' values. KeyError for any other name."""
+    """A Boolean function like ``!(A B) + C'``, for arrays of its pins' values.
+
+    KeyError for any other name, and ValueError if it lacks an operand.
+    """
     tokens = re.findall(r"\w+|[|+!()^']", function)[::-1]  # AND is whatever else stands between two operands
 
     def take(*wanted: str) -> bool:
@@ -106,6 +167,8 @@ def evaluate(function: str, pins: Mapping[str, np.ndarray]) -> np.ndarray:
         if take("("):
             value = either()
             take(")")
+        elif not tokens:
+            raise ValueError(f"the function {function!r} is cut short")
         else:
             name = tokens.pop()
             value = np.array(name == "1") if name in ("0", "1") else pins[name]
@@ -134,17 +197,40 @@ def evaluate(function: str, pins: Mapping[str, np.ndarray]) -> np.ndarray:
     return either()
 
 
+def _numbers(name: str, described: Mapping[str, str]) -> np.ndarray:
+    words = re.findall(r'[^\s",]+', described.get(name, ""))
+    if not words:
+        raise ValueError(f"has no {name}")
+    if wrong := next((word for word in words if not _NUMBER.fullmatch(word)), None):
+        raise ValueError(f"has {wrong!r} in its {name}")
+    return np.array(words, float)
+
+
+def grid_of(table: Group, template: Group | None) -> tuple[list[tuple[str, np.ndarray]], np.ndarray]:
+    """The variable and the points of each axis that has several, and the values. ValueError if they do not fit."""
+    described = (template.values if template else {}) | table.values
+    axes = [
+        (described[f"variable_{k}"], _numbers(f"index_{k}", described))
+        for k in "123"
+        if f"variable_{k}" in described
+    ]
+    axes = [(variable, points) for variable, points in axes if len(points) > 1]
+    values = _numbers("values", described)
+    shape = [len(points) for _, points in axes]
+    if template is None and len(values) > 1:
+        raise ValueError(f"needs the template {table.name}, which is missing")
+    if len(values) != math.prod(shape):
+        raise ValueError(f"has {len(values)} values for {math.prod(shape)} points")
+    if any((np.diff(points) <= 0).any() for _, points in axes):
+        raise ValueError("has an index that does not rise")
+    return axes, values.reshape(shape)
+
+
 def look_up(table: Group, template: Group | None, loads: np.ndarray, slews: np.ndarray) -> np.ndarray:
     """A table's values at these loads and input transition times. One without a template is a constant."""
-    described = (template.values if template else {}) | table.values
-
-    def numbers(name: str) -> np.ndarray:
-        return np.array(re.findall(r"[-+.\deE]+", described[name]), float)
-
-    axes = [k for k in "123" if f"variable_{k}" in described and len(numbers(f"index_{k}")) > 1]
+    axes, values = grid_of(table, template)
     if not axes:
-        return np.full(len(loads), numbers("values")[0])
-    grid = [numbers(f"index_{k}") for k in axes]
-    at = [loads if "capacitance" in described[f"variable_{k}"] else slews for k in axes]
-    values = numbers("values").reshape([len(each) for each in grid])
+        return np.full(len(loads), values)
+    grid = [points for _, points in axes]
+    at = [loads if "capacitance" in variable else slews for variable, _ in axes]
     return RegularGridInterpolator(grid, values, bounds_error=False, fill_value=None)(np.column_stack(at))

@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from thzdet_golden import ThzdetError
+
 from . import liberty
 from .cells import Kind, Library
 from .gates import Gates
@@ -28,7 +30,7 @@ def _likelihood(kind: Kind, table: Group) -> float:
     states = {name: np.arange(1 << len(names)) >> k & 1 > 0 for k, name in enumerate(names)}
     try:
         return float(np.mean(liberty.evaluate(table.values.get("when", "1"), states)))
-    except KeyError:  # it names a node inside the cell
+    except (KeyError, ValueError):  # it names a node inside the cell, or cannot be read
         return 0.5
 
 
@@ -59,7 +61,9 @@ def _inside(library: Library, kind: Kind, pin: str, loads: np.ndarray, slews: np
 def prices_of(gates: Gates) -> Prices:
     """For the nets of a netlist, with the loads and the transition times that they have there."""
     library = gates.library
-    volts = float(library.group.values["nom_voltage"])
+    volts = library.volts
+    if np.isnan(volts):
+        raise ThzdetError(f"{library.name} has no nom_voltage, which energy needs; add it, or drop --energy")
     internal, clocking = np.zeros((2, len(gates.load)))
     for name, pins in gates.by_kind.items():
         kind = library.cells[name]

@@ -4,14 +4,18 @@ import contextlib
 import importlib.util
 import json
 import math
+import os
 import re
 import subprocess
 import sys
 import time
 from collections import Counter
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from typing import NamedTuple
+
+from filelock import FileLock
 
 from thzdet_golden import ThzdetError
 
@@ -24,11 +28,28 @@ _YOWASP = {
 
 
 def command(tool: str) -> list[str]:
-    """The command line that runs the bundled build of Yosys, nextpnr or ecppack."""
+    """The command line that runs the bundled build of Yosys, nextpnr or ecppack, compiled and ready."""
     package, function = _YOWASP[tool]
     if not importlib.util.find_spec(package):
         raise ThzdetError(f"{tool} is missing; {INSTALL}")
-    return [sys.executable, "-c", f"import sys, {package}; sys.exit({package}.{function}(sys.argv[1:]))"]
+    line = (sys.executable, "-c", f"import sys, {package}; sys.exit({package}.{function}(sys.argv[1:]))")
+    _compile(tool, line)
+    return list(line)
+
+
+@cache
+def _compile(tool: str, line: tuple[str, ...]) -> None:
+    """Have YoWASP compile a tool, if it has not yet, while no other process may.
+
+    It writes the result in place, so a second first use would overwrite the code that the first is running.
+    """
+    import platformdirs  # which comes with YoWASP
+
+    folder = Path(os.environ.get("YOWASP_CACHE_DIR", platformdirs.user_cache_dir("YoWASP", appauthor=False)))
+    with contextlib.suppress(OSError):  # a cache that cannot be written has no writers to keep apart
+        folder.mkdir(parents=True, exist_ok=True)
+        with FileLock(folder / f"thzdet-{tool}.lock"):
+            subprocess.run([*line, "--version"], stdin=subprocess.DEVNULL, capture_output=True, check=False)
 
 
 class Patience(NamedTuple):
