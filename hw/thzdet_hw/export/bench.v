@@ -49,7 +49,7 @@ module ${prefix}_bench;
     .s_axil_rvalid(), .s_axil_rready(1'b1), .s_axil_rdata(), .s_axil_rresp()
   );
 
-  reg [8*256-1:0] script_name, name;
+  reg [8*255-1:0] script_name, name;
   reg [WORD_BITS-1:0] word;
   reg [OUT_BITS-1:0] wanted;
   reg [31:0] operation, operand;
@@ -66,14 +66,15 @@ module ${prefix}_bench;
 `endif
   endtask
 
+  // Verilog-2005 has no strings, and slang takes a vector for a file's name only if it is joined to a literal.
   initial begin
     stalls = !$$test$$plusargs("full_speed");
     if (!$$value$$plusargs("script=%s", script_name)) script_name = "script.hex";
-    script = $$fopen(script_name, "r");
-    if ($$value$$plusargs("results=%s", name)) results = $$fopen(name, "w");
+    script = $$fopen({"", script_name}, "r");
+    if ($$value$$plusargs("results=%s", name)) results = $$fopen({"", name}, "w");
     else begin
       if (!$$value$$plusargs("expected=%s", name)) name = "expected.hex";
-      expected = $$fopen(name, "r");
+      expected = $$fopen({"", name}, "r");
     end
     if (script == 0 || (expected == 0 && results == 0)) begin
       $$display("FAIL: cannot open the vectors; run in their folder, or give +script= and +expected=");

@@ -1,5 +1,7 @@
 """When things happen in the core, in clock cycles."""
 
+from thzdet_golden import Design
+
 from ..common.tables import Port, layout_of
 from .decomposer import decomposer, shell_tables
 from .family import CoreFormats
@@ -9,6 +11,8 @@ from .relabel import relabel
 from .scaler import scaler
 
 WRITE_CYCLES = 2  # of one word over AXI4-Lite
+FRAME_SYMBOLS = 14
+"""The OFDM symbols of a 5G slot, and so the vectors that one tone's channel commonly has."""
 
 
 def slot_ports(formats: CoreFormats) -> dict[str, Port]:
@@ -37,6 +41,24 @@ def bits_per_clock(formats: CoreFormats) -> float:
     """At the full rate."""
     bits = formats.core.lanes * formats.design.link.symbols * formats.qam.bits
     return bits / (formats.core.folds * formats.streams)
+
+
+def vectors_for_full_rate(design: Design, cycles_per_channel: int) -> int:
+    """The fewest vectors a channel with which a core never waits for the next channel."""
+    interval = design.core.folds * len(design.link.streams)
+    return design.core.lanes * -(-cycles_per_channel // interval)
+
+
+def rate_condition(design: Design, cycles_per_channel: int) -> str:
+    """What a core's full rate needs; and with slots, what is left of it with `FRAME_SYMBOLS` vectors a channel."""
+    needed = vectors_for_full_rate(design, cycles_per_channel)
+    text = f"with at least {needed:,} vectors a channel"
+    if design.core.slots and needed > FRAME_SYMBOLS:
+        beats = -(-FRAME_SYMBOLS // design.core.lanes)
+        cycles = max(cycles_per_channel, beats * design.core.folds)
+        share = FRAME_SYMBOLS * design.core.folds / (design.core.lanes * cycles)
+        text += f"; {share:.0%} of that with {FRAME_SYMBOLS}"
+    return text
 
 
 class Timing:

@@ -13,8 +13,8 @@ _BEFORE = "## Terms\n"
 _SECTION = """## Measured
 
 This design is the preset `{name}`. Areas and clocks are from open tools, before layout: they leave out wires, the
-clock tree and RAM macros. No vendor's tool was run. Standard cells are for the form `--target asic`, and FPGAs for
-`--target fpga`.
+clock tree and RAM macros. A slow corner has a lower clock. No vendor's tool was run.
+Standard cells are for the form `--target asic`, and FPGAs for `--target fpga`.
 
 | | |
 |---|---|
@@ -40,8 +40,8 @@ def _loss(values: Table) -> str:
 
 
 _ROWS: dict[str, tuple[str, Callable[[Table], str]]] = {
-    "asic": ("OSU 180 nm cells", _in_cells),
-    "asap7": ("ASAP7 cells, a predictive 7 nm process", _in_cells),
+    "asic": ("OSU 180 nm cells, at the typical corner", _in_cells),
+    "asap7": ("ASAP7 cells, a predictive 7 nm process, at the typical corner", _in_cells),
     "ecp5": ("Lattice ECP5, routed", _in_fpga),
     "xilinx": ("AMD UltraScale+", _in_fpga),
     "intel": ("Intel Cyclone V", _in_fpga),

@@ -8,8 +8,9 @@ import re
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 
-from thzdet_golden import ThzdetError
+from thzdet_golden import Design, ThzdetError
 from thzdet_golden.inputs.textfile import Table
+from thzdet_hw.shell.timing import rate_condition, vectors_for_full_rate
 
 from ..report.plots import render
 from ..report.text import gates_in_words
@@ -43,6 +44,20 @@ def _needed(key: str) -> Callable[[Table], str]:
     return lambda values: coded.cell(values[key])
 
 
+def _preset(values: Table) -> Design:
+    """That of a row's subject, like ``16x16-coded+mmse``, whose variants have its lanes and folds."""
+    return Design.load(values["subject"].partition("+")[0])
+
+
+def _vectors_a_channel(values: Table) -> str:
+    return f"{vectors_for_full_rate(_preset(values), values['cycles_per_channel']):,}"
+
+
+def _rate_and_condition(values: Table) -> str:
+    condition = rate_condition(_preset(values), values["cycles_per_channel"])
+    return f"{_significant(values['throughput_gbps'])}, {condition}"
+
+
 _COLUMNS: dict[str, Callable[[Table], str]] = {
     **{
         f"{channel.capitalize()} {rate}": _needed(f"{channel} {rate}")
@@ -60,10 +75,11 @@ _COLUMNS: dict[str, Callable[[Table], str]] = {
     "MHz": lambda values: _significant(values["fmax_mhz"]),
     "Bits a clock": lambda values: _significant(values["bits_per_clock"]),
     "Gb/s": lambda values: _significant(values["throughput_gbps"]),
-    "Gb/s at 180 nm, before wires": lambda values: _significant(values["throughput_gbps"]),
+    "Gb/s at 180 nm, before wires": _rate_and_condition,
     "Gb/s, with 15% for wires": lambda values: _significant(values["throughput_gbps"] * (1 - _FOR_WIRES)),
     "Latency": _count("latency"),
     "Cycles a channel": _count("cycles_per_channel"),
+    "Vectors a channel": _vectors_a_channel,
     "LUTs": _count("luts"),
     "Flip-flops": _count("flip_flops"),
     "DSPs": _count("dsps"),
@@ -94,7 +110,7 @@ def _row(kind: str, headings: list[str], line: str, entries: Mapping[str, Entry]
     cells = _cells(line)
     place, subject = next(((k, cell.split("`")[1]) for k, cell in enumerate(cells) if "`" in cell), (0, line))
     entry = _on_record(f"{kind}/{subject}", entries)
-    values = entry["values"]
+    values = entry["values"] | {"subject": subject}
     if "Loss" in headings:  # which a table of any kind may show
         values = _on_record(f"loss/{subject}", entries)["values"] | values
     cells = [

@@ -20,15 +20,15 @@ from ...formats import whole_bytes
 from ...shell.core import Core
 from ...shell.family import CoreFormats
 from ...shell.regmap import UNIT_SCALE, register_map
-from ...shell.timing import Timing, memories_by_use
+from ...shell.timing import FRAME_SYMBOLS, Timing, memories_by_use, rate_condition
 from ..bench import data_digits
+from .bounds import SRSRAN_LARGEST, largest_llr_word, sinr_limits_db, srsran_scale
 
 _STREAM = (
     "Stream",
     "One of the signals that are sent on top of each other at different powers; not a layer, and not a port. "
     "Stream 1 is the weakest. Tables and TDATA have it first, at index 0.",
 )
-_SYMBOLS = 14  # of an OFDM frame, as in a 5G slot
 _FORMS = {
     "fpga": "multipliers, for an FPGA's DSP blocks",
     "asic": "adders and multiplexers, for standard cells",
@@ -79,7 +79,21 @@ def _quality(formats: CoreFormats) -> str:
     kind = formats.core.kind
     texts = ["calibrated" if kind.demaps else kind.family, *["lattice"] * kind.reduced]
     texts += ["superposed"] * (formats.design.family == "superposed")
-    return "\n\n".join(_text(f"llrs_{name}", survivors=kind.survivors) for name in texts)
+    largest = largest_llr_word(formats) * 2**-formats.words.llr_frac
+    return "\n\n".join(
+        _text(f"llrs_{name}", survivors=kind.survivors, largest=f"{largest:g}") for name in texts
+    )
+
+
+def _for_srsran(formats: CoreFormats) -> str:
+    """How to get LLRs that srsRAN allows."""
+    text = _text("srsran", most=SRSRAN_LARGEST)
+    if not formats.core.llr_scaling:
+        return f"{text} Negate this core's LLRs, and clip them to that range."
+    scale = srsran_scale(formats)
+    step = 2**-formats.words.llr_frac * UNIT_SCALE / scale
+    recipe = _text("srsran_recipe", most=SRSRAN_LARGEST, scale=scale, step=f"{step:.2g}")
+    return f"{text}\n{recipe}"
 
 
 def _soft(formats: CoreFormats) -> str:
@@ -108,6 +122,7 @@ def _soft(formats: CoreFormats) -> str:
         ),
         (core.soft, "\n\n" + _quality(formats)),
         (core.llr_scaling, "\n\n" + _text("scaling", headroom=1 << LLR_SCALE_HEADROOM, unit=UNIT_SCALE)),
+        (core.soft, "\n\n" + _for_srsran(formats)),
         (
             core.priors,
             f"\n\n**LLRs in.** A-priori LLRs start at bit `{given}`, in the same format, of which the\n"
@@ -156,9 +171,11 @@ def _channels(formats: CoreFormats, timing: Timing) -> tuple[str, dict[str, obje
     mode = ", ".join(f"{value} for {name}" for name, value in modes.items())
     tones = core.slots // 2
     schedules = {
-        "Ahead, into two sets of slots in turn": timing.sustained_in_frames(_SYMBOLS, tones, sets=2),
-        "Into one set, as soon as each slot is free": timing.sustained_in_frames(_SYMBOLS, tones, sets=1),
-        "One channel, then its vectors, then the next": timing.sustained_in_turn(_SYMBOLS),
+        "Ahead, into two sets of slots in turn": timing.sustained_in_frames(FRAME_SYMBOLS, tones, sets=2),
+        "Into one set, as soon as each slot is free": timing.sustained_in_frames(
+            FRAME_SYMBOLS, tones, sets=1
+        ),
+        "One channel, then its vectors, then the next": timing.sustained_in_turn(FRAME_SYMBOLS),
     }
     figures = {
         "slots": core.slots,
@@ -166,7 +183,7 @@ def _channels(formats: CoreFormats, timing: Timing) -> tuple[str, dict[str, obje
         "noise_bits": noise_bits(formats.words),
         "mode": f"The detector: {mode}. Any other value gives the last of those." if modes else "Ignored.",
         "of_last_beat": "the noise and the detector" if modes else "the noise",
-        "symbols": _SYMBOLS,
+        "symbols": FRAME_SYMBOLS,
         "tones": tones,
         "schedules": _table(
             ["How the channels are sent", "Share of the full rate"],
@@ -182,8 +199,9 @@ def _channels(formats: CoreFormats, timing: Timing) -> tuple[str, dict[str, obje
         else "status and counters",
     }
     places = {name: formats.output[name].offset for name in ("sinr", "marks")}
+    trusted, ceiling = sinr_limits_db(formats.words)
     return "slots", figures | {
-        "reports": f"\n{_text('reports', **places)}\n" * core.reports,
+        "reports": f"\n{_text('reports', **places, trusted=trusted, ceiling=ceiling)}\n" * core.reports,
         "order": _text("paired", **figures, release=formats.input["release"].offset)
         if core.paired
         else _text("order", **figures),
@@ -203,6 +221,7 @@ def _summary(formats: CoreFormats, timing: Timing) -> str:
     core = formats.core
     sizes = ", ".join(map(str, formats.design.link.streams))
     powers = ", ".join(f"{each:g}" for each in formats.design.link.powers)
+    condition = rate_condition(formats.design, timing.cycles_per_channel)
     rows = [
         ("Detectors", ", ".join(core.detectors)),
         *[("Streams", f"up to {formats.streams}; the rate is for {sizes} layers")] * (formats.streams > 1),
@@ -212,7 +231,7 @@ def _summary(formats: CoreFormats, timing: Timing) -> str:
             "Interval",
             f"a beat every {timing.interval} cycles" if timing.interval > 1 else "a beat every cycle",
         ),
-        ("Throughput", f"{timing.bits_per_clock:g} bits a clock"),
+        ("Throughput", f"{timing.bits_per_clock:g} bits a clock, {condition}"),
         ("Latency", f"{timing.latency} cycles from accepting a beat to offering its result"),
         ("Capacity", f"{timing.capacity} beats, after which a stalled output stalls the input"),
         ("Equaliser", f"{_FORMS[formats.target]}; `thzdet verilog --target` chooses"),

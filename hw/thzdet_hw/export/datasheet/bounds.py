@@ -1,0 +1,47 @@
+"""The bounds on a core's outputs that its datasheet states."""
+
+import math
+
+from thzdet_golden.common.arithmetic import round_shift
+from thzdet_golden.common.chip.linear import SINR_BITS, SINR_STEP_DB
+from thzdet_golden.families.tree.coefficients import GAP_BITS, GAP_FRAC
+from thzdet_golden.spec.words import LLR_SCALE_FRAC, WordLengths
+
+from ...formats import Formats
+from ...shell.regmap import UNIT_SCALE
+
+SRSRAN_LARGEST = 120
+"""The largest finite LLR of srsRAN. It takes 127 for certainty, and allows nothing between."""
+_DOUBLING_DB = 10 * math.log10(2)
+
+
+def largest_llr_word(formats: Formats) -> int:
+    """Before any scaling. A tree that joins its list with a linear estimate stops at its largest gap."""
+    words = formats.words
+    full = (1 << words.llr_bits - 1) - 1
+    if not formats.core.kind.with_linear:
+        return full
+    return min(full, 1 << GAP_BITS - GAP_FRAC + words.llr_frac)
+
+
+def srsran_scale(formats: Formats) -> int:
+    """The largest LLR_SCALE, up to a factor of 1, at which no LLR that leaves the core is over `SRSRAN_LARGEST`."""
+    clipped_at = (1 << formats.design.words.llr_bits - 1) - 1
+    largest = largest_llr_word(formats)
+    return max(
+        scale
+        for scale in range(UNIT_SCALE + 1)
+        if min(round_shift(largest * scale, LLR_SCALE_FRAC), clipped_at) <= SRSRAN_LARGEST
+    )
+
+
+def sinr_limits_db(words: WordLengths) -> tuple[int, float]:
+    """The strongest column's energy over the noise up to which the reported SINR is right; and the most that it reads.
+
+    The decomposer divides HᴴH by the power of two above that energy, and counts the noise as at least 4^−ridge_bits
+    of that. So this floor lies between `ridge_bits` × 6 dB and 3 dB less under the column.
+    """
+    floor_db = 2 * words.ridge_bits * _DOUBLING_DB
+    largest_word = (1 << SINR_BITS - 1) - 1
+    ceiling = min(math.ceil(floor_db / SINR_STEP_DB), largest_word) * SINR_STEP_DB
+    return math.floor(min(floor_db - _DOUBLING_DB, ceiling)), ceiling
