@@ -163,7 +163,7 @@ def summarise(scenario: Scenario, tally: Tally) -> Table:
             )
             if model != "float" and (detector, "float") in needed:
                 losses.append(names | loss(needed[detector, "float"], needed[detector, model]))
-    result = {
+    result: Table = {
         "format": FORMAT,
         "kind": "ber",
         "version": version("thzdet"),

@@ -81,7 +81,7 @@ def study(vectors: int, workers: int) -> Iterator[Row]:
             tables["channel"] = tuned | tables.get("channel", {})
             run = {"models": "fixed", **tables.pop("run", {})}
             for detector, preset in CORES.items():
-                scenario = Scenario.load(design=preset, run=run | {"detectors": detector}, **tables)
+                scenario = Scenario.load(preset, run=run | {"detectors": detector}, **tables)
                 snrs[detector] = needed(scenario, vectors, workers)
             yield {"sweep": name, "value": value, "needed_snr": snrs}
 
