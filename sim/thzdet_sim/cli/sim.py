@@ -9,7 +9,7 @@ from thzdet_hw.catalogue import blocks_of
 from thzdet_hw.families import formats_of
 
 from ..rtl import simulators
-from ..rtl.verify import verify
+from ..rtl.verify import verify_all
 
 _ROW = "{:<10} {:>8} {:>8} {:>11} {:>8}  {}"
 
@@ -35,9 +35,9 @@ def run(options: Namespace) -> int:
             f"{name} for {formats.target} on {simulator.name} {simulator.version}, seed {seed}, against the model"
         )
         print(_ROW.format("block", "vectors", "latency", "coverage", "seconds", "result"), flush=True)
-        for block in blocks:
-            waves = Path("build/waves", Path(name).stem) if tracing else None
-            verdict = verify(formats, block, simulator, vectors=vectors, seed=seed, waves=waves)
+        waves = Path("build/waves", Path(name).stem) if tracing else None
+        for verdict in verify_all(formats, blocks, simulator, vectors=vectors, seed=seed, waves=waves):
+            block = verdict.block
             coverage = "/".join(str(sum(counts[k] for counts in verdict.coverage.values())) for k in (0, 1))
             result = (
                 f"FAIL: {verdict.failure}" if verdict.failure else "pass"

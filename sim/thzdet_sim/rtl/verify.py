@@ -4,28 +4,37 @@ import contextlib
 import json
 import os
 import shutil
+import signal
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 from cocotb_tools.runner import get_runner
 
+from thzdet_golden import Design, ThzdetError
 from thzdet_hw.families import formats_of
 from thzdet_hw.shell.family import CoreFormats
 from thzdet_hw.synthesis.area import estimate
 
 from ..files.atomic import replacing
+from ..files.machine import cores
 from .build import build
 from .simulators import Simulator
 from .source import source
 
-_BRIEF, _SMALL = 1000, 1e6  # the vectors and the gates up to which building takes longer than running
+_SMALL_GATES = 1e6
+_BRIEF_VECTORS = 20_000  # up to which optimising the C++ of a small design takes longer than it saves
 
 
 @dataclass
 class Verdict:
+    """What one block's bench found. It passed if there is no `failure`."""
+
     block: str
     seconds: float
     failure: str | None = None
@@ -47,6 +56,10 @@ def _plain_environment() -> Iterator[None]:
         os.environ.update(hidden)
 
 
+def _is_small(formats: CoreFormats) -> bool:
+    return sum(estimate(formats).values()) <= _SMALL_GATES
+
+
 def verify(
     formats: CoreFormats,
     block: str,
@@ -66,7 +79,7 @@ def verify(
     ):  # whose blocks are those of a tree of one stream
         formats = formats_of(formats.design.one_pass, formats.target)
     top = f"thzdet_{block}"
-    brief = vectors <= _BRIEF and sum(estimate(formats).values()) <= _SMALL
+    brief = _is_small(formats) and vectors <= _BRIEF_VECTORS
     folder = build(simulator, verilog or source(formats, block), top, waves=waves is not None, brief=brief)
     with tempfile.TemporaryDirectory(prefix="thzdet-") as name, _plain_environment():
         work = Path(name)
@@ -106,3 +119,37 @@ def verify(
             with replacing(verdict.trace) as temporary:
                 shutil.copy(dump, temporary)
     return verdict
+
+
+def _verify_in_worker(
+    design: Design, target: str, block: str, simulator: Simulator, **options: Any
+) -> Verdict:
+    return verify(formats_of(design, target), block, simulator, **options)
+
+
+def verify_all(
+    formats: CoreFormats, blocks: Sequence[str], simulator: Simulator, **options: Any
+) -> Iterator[Verdict]:
+    """The verdicts of `verify`, with its `options`, on each of the `blocks` in turn.
+
+    A small design's benches run side by side. A large one's build takes every core, and much memory, by itself.
+    """
+    workers = min(cores(), len(blocks)) if _is_small(formats) else 1
+    if workers == 1:
+        yield from (verify(formats, block, simulator, **options) for block in blocks)
+        return
+    end_quietly_on_interrupt = signal.SIGINT, signal.SIG_DFL
+    pool = ProcessPoolExecutor(workers, initializer=signal.signal, initargs=end_quietly_on_interrupt)
+    try:
+        longest_first = sorted(dict.fromkeys(blocks), key=lambda block: block != "core")
+        running = {
+            block: pool.submit(_verify_in_worker, formats.design, formats.target, block, simulator, **options)
+            for block in longest_first
+        }
+        yield from (running[block].result() for block in blocks)
+    except BrokenProcessPool:
+        raise ThzdetError(
+            "a bench was killed, perhaps for lack of memory; run one --block at a time"
+        ) from None
+    finally:
+        pool.shutdown(cancel_futures=True)
