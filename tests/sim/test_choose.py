@@ -65,6 +65,7 @@ def test_a_host_gets_its_time():
         sized("tree2-lattice", Need(8, vectors_a_channel=host, host_cycles=host))
 
 
+@pytest.mark.slow
 def test_slots_are_paired_unless_that_misses_the_need():
     paired = sized("tree2", Need(8, vectors_a_channel=7))
     sooner = sized("tree2", Need(8, vectors_a_channel=7, most_latency=paired.latency - 1))
@@ -138,6 +139,7 @@ def test_a_shallow_curve_is_found_from_few_vectors(thzdet, seed):
     assert "mmse is the smallest core" in thzdet(f"choose --detector mmse --seed {seed} {QUICK}")
 
 
+@pytest.mark.slow
 def test_the_printed_command_exports_what_was_promised(thzdet):
     said = thzdet(f"choose {SMALL} --qam 4 --throughput 2Gbit/s --vectors-a-channel 14")
     latency, rate = re.search(r"^\* .* (\d+) cycles, \S+ ns +([\d.]+) .*paired slots", said, re.M).groups()
