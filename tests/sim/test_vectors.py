@@ -1,5 +1,6 @@
 """What `thzdet verilog` adds to a core's folder: an integrator's own vectors, and a preset's measured figures."""
 
+import re
 import subprocess
 from pathlib import Path
 
@@ -11,7 +12,7 @@ from thzdet_golden import Design, Link, detect
 from thzdet_hw.families import formats_of
 from thzdet_hw.library.bits import from_hex
 from thzdet_hw.shell.host import from_beats
-from thzdet_sim.figures import record
+from thzdet_sim.figures import manual, record
 from thzdet_sim.figures.datasheet import with_figures
 from thzdet_sim.report.text import gates_in_words
 
@@ -54,6 +55,89 @@ def test_own_vectors_pass_the_bench_and_are_what_detect_gives(name, thzdet):
     )
 
 
+FEWER = {
+    "pnc": {"detectors": "pnc", "soft": True},
+    "mmse": {"detectors": "mmse", "soft": True},
+    "tree": {"detectors": "tree2", "soft": True},
+    "-mmse tree": {"detectors": "tree2-mmse", "soft": True},
+    "lattice": {"detectors": "tree2-lattice", "soft": True},
+    "slots": {"detectors": "mmse", "soft": True, "slots": 2, "channel_cycles": 9},
+}
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::thzdet_golden.ThzdetWarning")
+@pytest.mark.parametrize("name", FEWER)
+def test_vectors_of_fewer_layers_and_antennas_pass_the_bench_and_are_what_was_sent(name, thzdet):
+    need("iverilog")
+    design = Design.from_tables({"link": {"size": "3x3", "qam": 4}, "core": FEWER[name]})
+    Path("own.toml").write_text(design.to_toml())
+    link = Link(rx=2, tx=2, qam=4)
+    H, y, sent = transmit(link, 1e-3, 3, 5)
+    np.savez("own.npz", H=H, y=y, noise_var=1e-3)
+    thzdet("verilog own.toml --vectors own.npz -o out")
+    subprocess.run(["iverilog", "-o", "bench", "thzdet_bench.v", "thzdet_core.v"], cwd="out", check=True)
+    command = ["vvp", "-n", "bench", "+script=stimulus.hex", "+expected=response.hex"]
+    ran = subprocess.run(command, cwd="out", text=True, capture_output=True, check=False)
+    assert "PASS: 15 beats" in ran.stdout, ran.stdout
+
+    formats = formats_of(design)
+    words = from_hex(Path("out/response.hex").read_text(), formats.output.size // 8)
+    labels = from_beats(formats, design.link, words)[0].reshape(3, 5, 3)
+    assert np.array_equal(labels[..., :2] if design.core.slots else labels[..., 1:], sent)
+
+    thzdet("coefficients own.npz --design own.toml --h-axes BMN -o loaded.csv")
+    listed = [line.split(",")[2] for line in Path("loaded.csv").read_text().splitlines()[1:]]
+    played = [line.split()[2] for line in Path("out/stimulus.hex").read_text().splitlines() if line[0] != "2"]
+    assert [int(each, 16) for each in listed] == [int(each, 16) for each in played]
+
+
+def test_a_gain_that_clips_the_vectors_is_named(thzdet):
+    H, y, _ = transmit(Link(rx=1, tx=1, qam=4), 0.01, 1, 50)
+    np.savez("own.npz", H=H, y=y, noise_var=0.01)
+    command = "verilog 1x1-4qam --vectors own.npz --h-axes BMN --y-axes BJM -o out"
+    assert "warning" not in thzdet(command)
+    assert re.search("warning: .*y_gain", thzdet(command, f"--y-gain {100 * np.loadtxt('out/y_gain.txt')}"))
+
+
+def test_flags_for_vectors_are_named_when_there_are_none(thzdet):
+    said = thzdet("verilog 1x1-4qam --qam 64 --detector pnc --y-gain 0 --noise-var 1 --h-name G -o out")
+    (warning,) = re.findall("warning: (.*) are ignored without --vectors", said)
+    assert set(warning.split(", ")) == {"--qam", "--detector", "--y-gain", "--noise-var", "--h-name"}
+    assert Design.load("out/design.toml") == Design.load("1x1-4qam")
+
+
+@pytest.mark.parametrize(
+    ("flags", "ignored"),
+    [
+        ("--target asic", []),
+        ("--target xilinx --liberty a.lib --time-limit 5", ["--liberty", "--time-limit"]),
+        ("--target asic --ram-access 1ns", ["--ram-access"]),
+        ("--puncturing --energy --block pnc --target intel", ["--block", "--energy", "--target"]),
+    ],
+)
+def test_synth_names_the_flags_that_it_does_not_read(flags, ignored, thzdet, monkeypatch):
+    monkeypatch.setattr("thzdet_sim.cli.synth.synthesise", lambda *_, **__: {})
+    monkeypatch.setattr("thzdet_sim.cli.synth._describe", str)
+    monkeypatch.setattr("thzdet_sim.studies.puncturing.study", lambda *_: ({}, ""))
+    warned = re.findall("warning: (.*) ignored", thzdet("synth 1x1-4qam -o out.json", flags))
+    assert re.findall(r"--[\w-]+", " ".join(warned)) == ignored
+
+
+def test_no_command_overwrites_its_design(thzdet):
+    text = 'format = 1  # mine\nlink = {size = "1x1", qam = 4}\n'
+    Path("own").mkdir()
+    for name in ("own/design.toml", "own/script.hex", "design.json"):
+        Path(name).write_text(text)
+    assert "overwrite the input" in thzdet("verilog own/script.hex -o own", status=2)
+    assert Path("own/script.hex").read_text() == text
+    assert "Kept" in thzdet("verilog own/design.toml -o own/../own")
+    assert Path("own/thzdet_core.v").exists()
+    assert "overwrite the input" in thzdet("synth own/design.toml -o own/design.toml", status=2)
+    assert "overwrite the input" in thzdet("coefficients h.npz --design design.json -o design.json", status=2)
+    assert Path("own/design.toml").read_text() == Path("design.json").read_text() == text
+
+
 def test_a_short_response_and_vectors_from_an_earlier_export_are_named(thzdet):
     need("iverilog")
     H, y, _ = transmit(Link(rx=1, tx=1, qam=4), 0.3, 1, 5)
@@ -81,4 +165,11 @@ def test_only_a_preset_gets_measured_figures():
     assert (
         f"{values['asic']['fmax_mhz']:.0f} MHz" in sheet and f"| {values['loss']['loss_db']:.2f} ±" in sheet
     )
+    assert "7 nm process, at the typical corner" in with_figures("## Terms\n", Design.load("4x4-coded"))
     assert with_figures("## Terms\n", Design.load("2x2-4qam")) == "## Terms\n"
+
+
+def test_a_rate_in_the_manual_comes_with_the_vectors_that_it_needs():
+    page = "<!-- figures: asic -->\n| Preset | Gb/s at 180 nm, before wires | Vectors a channel |\n|---|---|---|\n"
+    row = manual.filled(page + "| `32x4-mmse` | | |\n", record.load()).splitlines()[-1]
+    assert row.endswith("with at least 56 vectors a channel; 25% of that with 14 | 56 |")

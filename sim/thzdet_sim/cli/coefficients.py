@@ -1,10 +1,13 @@
 import warnings
 from argparse import Namespace
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
 from thzdet_golden import Design, Link, ThzdetError, ThzdetWarning, prepare
-from thzdet_golden.common.batch import as_channels
+from thzdet_golden.common.batch import as_channels, padded_rows
 from thzdet_golden.common.chip.estimates import estimates_of
 from thzdet_golden.families import Loaded
 from thzdet_golden.inputs.errors import one_of
@@ -42,10 +45,25 @@ def _stream(formats: CoreFormats, link: Link, detector: str, given: Table, y_gai
         raise ThzdetError(
             "a core with slots takes white noise; whiten H and y before it, and give one noise_var"
         )
-    estimates = estimates_of(formats.design, link, as_channels(given["H"]), noise.variance, y_gain)
+    channels = padded_rows(as_channels(given["H"]), formats.rx)
+    estimates = estimates_of(formats.design, link, channels, noise.variance, y_gain)
     beats = np.stack(channel_beats(formats, detector, estimates))
     rows = [[f"{int(k == link.tx - 1)},0x{word}" for k, word in enumerate(to_hex(each))] for each in beats]
     return "tlast,tdata", rows, {"data": beats}
+
+
+def _read(options: Namespace, formats: CoreFormats) -> Table:
+    """The file's channels, on all the design's receive antennas if they can be read so, and otherwise on fewer."""
+    layout = flags.layout(options)
+    try:
+        return read_channels(options.input, layout, (formats.rx, formats.tx), noise=True, fewer=True)
+    except ThzdetError:
+        with suppress(ThzdetError):
+            given = read_channels(options.input, layout, noise=True)
+            rx, tx = given["H"].shape[-2:]
+            if rx < formats.rx and tx <= formats.tx:
+                return given
+        raise
 
 
 def run(options: Namespace) -> None:
@@ -54,16 +72,16 @@ def run(options: Namespace) -> None:
         raise ThzdetError(
             f"cannot tell the format for {options.output}; end its name in .csv, .json, .npz or .mat"
         )
-    check_writable(options.output, sparing=options.input)
+    for source in (options.input, Path(options.design)):
+        check_writable(options.output, sparing=source)
     design = Design.load(options.design)
     formats = formats_of(design)
     core = design.core
     detector = one_of("detector for this core", options.detector or core.detectors[-1], core.detectors)
-    given = read_channels(
-        options.input, flags.layout(options), (formats.rx, formats.tx), noise=True, fewer=True
-    )
+    given = _read(options, formats)
     with warnings.catch_warnings(action="ignore"):  # `prepare` will give them
         link = link_for(given["H"], design, **flags.signal(options))
+    link = replace(link, rx=formats.rx)
     check_job(formats, link, detector)
     shaped = prepare(design, **given, detector=detector, y_gain=options.y_gain, **flags.signal(options))
     axes = shaped.y_gain.shape

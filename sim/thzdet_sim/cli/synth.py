@@ -1,16 +1,16 @@
 """`thzdet synth`: a core's area and clock on one target."""
 
-import warnings
 from argparse import Namespace
 from collections.abc import Iterator
 from pathlib import Path
 
-from thzdet_golden import Design, ThzdetError, ThzdetWarning
+from thzdet_golden import Design, ThzdetError
 from thzdet_golden.inputs.errors import number
 from thzdet_golden.inputs.textfile import Table, listed
 from thzdet_golden.inputs.units import quantity
 from thzdet_golden.spec.design import presets
 from thzdet_hw.families import formats_of
+from thzdet_hw.shell.timing import rate_condition
 from thzdet_hw.synthesis.cells import Process
 from thzdet_hw.synthesis.figures import synthesise
 
@@ -18,8 +18,10 @@ from ..files.atomic import check_writable, workshop, write_json
 from ..report.text import table
 from ..rtl.routed import check_block
 from . import flags
+from .ignored import warn_of_ignored
 
 _SLOWEST_RAM_NS = 100
+_MOST_NAMED = 5  # cells in one line
 
 
 def _tables(result: Table) -> Iterator[str]:
@@ -52,6 +54,9 @@ def _rates(result: Table) -> Iterator[str]:
         f" at {result['fmax_mhz']:g} MHz: {result['throughput_gbps']:g} Gb/s" if result["fmax_mhz"] else ""
     )
     yield f"{result['bits_per_clock']:g} bits a clock{speed}"
+    if result["block"] == "core":
+        design = Design.from_tables(result["design"])
+        yield f"It has that rate {rate_condition(design, result['cycles_per_channel'])}"
     if checked := result.get("vectors_checked"):
         yield f"Simulated as it was routed, it equals the model on {checked:,} vectors"
     if result["block"] == "core":
@@ -65,6 +70,9 @@ def _standard_cells(result: Table) -> Iterator[str]:
     if "gate_equivalents" not in result:
         return
     yield f"{result['area_mm2']:g} mm² of cells in {result['library']} ({result['corner']})"
+    if changed := list(result["areas_from_lef"]):
+        names = ", ".join(changed[:_MOST_NAMED]) + ", …" * (len(changed) > _MOST_NAMED)
+        yield f"Areas are from the LEF file beside it, which differs for {names}"
     density = result["bits_per_clock"] / result["gate_equivalents"] * 1e6
     yield f"{density:.1f} bits a clock per million gates; a gate is the area of {result['gate']}"
     if result["ram_access_ps"] is not None:
@@ -96,15 +104,33 @@ def _design_and_process(options: Namespace) -> tuple[Design, Process]:
         )
     if (patterns or options.ram_access) and options.target != "asic" and not options.puncturing:
         raise ThzdetError("--dont-use and --ram-access are for standard cells; add --target asic")
-    if files and options.target != "asic" and not options.puncturing:
-        warnings.warn("--liberty is ignored without --target asic", ThzdetWarning, stacklevel=2)
+    for given in (Path(design), *process.liberty):
+        check_writable(options.output, sparing=given)
     return Design.load(design), process
+
+
+def _warn_of_flags(options: Namespace) -> None:
+    """Of those that this kind of run does not read."""
+    if options.puncturing:
+        unread = ["block", "by_block", "energy", "ram_access", "time_limit"]
+        unread += ["target"] * (options.target != "asic")
+        warn_of_ignored(options, unread, "with --puncturing, which maps its own blocks to standard cells")
+    elif options.target != "asic":
+        warn_of_ignored(options, ["liberty"], "without --target asic")
+
+
+def _warn_of_result(options: Namespace, result: Table) -> None:
+    """Of the flags that this design turned out to have no use for."""
+    if "router" not in result:
+        warn_of_ignored(options, ["time_limit"], "here, since nothing was placed and routed")
+    if result.get("ram_access_ps") is None:
+        warn_of_ignored(options, ["ram_access"], "here, since what was mapped has no RAM")
 
 
 def run(options: Namespace) -> None:
     """Print the figures, and write them as JSON."""
-    check_writable(options.output)
     design, process = _design_and_process(options)
+    _warn_of_flags(options)
     formats = formats_of(design)
     with workshop(options.output.parent) as folder, flags.patience(options) as patience:
         if options.puncturing:
@@ -122,6 +148,7 @@ def run(options: Namespace) -> None:
             result = synthesise(formats, options.target, folder, **settings)
             if "router" in result:
                 result["vectors_checked"] = check_block(formats, result["block"], folder)
+            _warn_of_result(options, result)
             text = _describe(result)
     write_json(options.output, result)
     print(f"{text}\nWrote {options.output}")
