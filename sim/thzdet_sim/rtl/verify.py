@@ -14,6 +14,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from cocotb_tools.runner import get_runner
 
 from thzdet_golden import Design, ThzdetError
@@ -21,6 +22,7 @@ from thzdet_hw.families import formats_of
 from thzdet_hw.shell.family import CoreFormats
 from thzdet_hw.synthesis.area import estimate
 
+from ..benches import settings
 from ..files.atomic import replacing
 from ..files.machine import cores
 from .build import build
@@ -121,6 +123,13 @@ def verify(
     return verdict
 
 
+def _compile_kernels(formats: CoreFormats, blocks: Sequence[str]) -> None:
+    """Benches draw coefficients with the host's kernel. Each would compile it for itself, where no one can see."""
+    hostless = {"core", "decomposer"} if formats.core.slots else set()
+    if set(blocks) - hostless:
+        settings.noisy(formats, np.random.default_rng(0), formats.design.link, formats.core.detectors[0], 1)
+
+
 def _verify_in_worker(
     design: Design, target: str, block: str, simulator: Simulator, **options: Any
 ) -> Verdict:
@@ -136,6 +145,7 @@ def verify_all(
     """
     workers = min(cores(), len(blocks)) if _is_small(formats) else 1
     if workers == 1:
+        _compile_kernels(formats, blocks)
         yield from (verify(formats, block, simulator, **options) for block in blocks)
         return
     end_quietly_on_interrupt = signal.SIGINT, signal.SIG_DFL
@@ -146,6 +156,7 @@ def verify_all(
             block: pool.submit(_verify_in_worker, formats.design, formats.target, block, simulator, **options)
             for block in longest_first
         }
+        _compile_kernels(formats, blocks)  # while the first designs are being built
         yield from (running[block].result() for block in blocks)
     except BrokenProcessPool:
         raise ThzdetError(
