@@ -2,10 +2,12 @@
 
 import math
 
-from thzdet_golden.common.arithmetic import round_shift
+import numpy as np
+
 from thzdet_golden.common.chip.linear import SINR_BITS, SINR_STEP_DB
+from thzdet_golden.common.fixed_model import scaled_llr
 from thzdet_golden.families.tree.coefficients import GAP_BITS, GAP_FRAC
-from thzdet_golden.spec.words import LLR_SCALE_FRAC, WordLengths
+from thzdet_golden.spec.words import WordLengths
 
 from ...formats import Formats
 from ...shell.regmap import UNIT_SCALE
@@ -26,13 +28,9 @@ def largest_llr_word(formats: Formats) -> int:
 
 def srsran_scale(formats: Formats) -> int:
     """The largest LLR_SCALE, up to a factor of 1, at which no LLR that leaves the core is over `SRSRAN_LARGEST`."""
-    clipped_at = (1 << formats.design.words.llr_bits - 1) - 1
-    largest = largest_llr_word(formats)
-    return max(
-        scale
-        for scale in range(UNIT_SCALE + 1)
-        if min(round_shift(largest * scale, LLR_SCALE_FRAC), clipped_at) <= SRSRAN_LARGEST
-    )
+    scales = np.arange(UNIT_SCALE + 1)
+    largest = scaled_llr(formats.design.words, scales, largest_llr_word(formats))
+    return int(scales[largest <= SRSRAN_LARGEST].max())
 
 
 def sinr_limits_db(words: WordLengths) -> tuple[int, float]:
