@@ -70,11 +70,11 @@ FEWER = {
 @pytest.mark.parametrize("name", FEWER)
 def test_vectors_of_fewer_layers_and_antennas_pass_the_bench_and_are_what_was_sent(name, thzdet):
     need("iverilog")
-    design = Design.from_tables({"link": {"size": "3x3", "qam": 4}, "core": FEWER[name]})
+    design = Design.from_tables({"link": {"size": "3x3", "qam": 16}, "core": FEWER[name]})
     Path("own.toml").write_text(design.to_toml())
-    link = Link(rx=2, tx=2, qam=4)
-    H, y, sent = transmit(link, 1e-3, 3, 5)
-    np.savez("own.npz", H=H, y=y, noise_var=1e-3)
+    link = Link(rx=2, tx=2, qam=16)
+    H, y, sent = transmit(link, 1e-4, 3, 5)
+    np.savez("own.npz", H=H, y=y, noise_var=1e-4)
     thzdet("verilog own.toml --vectors own.npz -o out")
     subprocess.run(["iverilog", "-o", "bench", "thzdet_bench.v", "thzdet_core.v"], cwd="out", check=True)
     command = ["vvp", "-n", "bench", "+script=stimulus.hex", "+expected=response.hex"]

@@ -211,9 +211,6 @@ def model(
     found = family_of(link, formats.words, kind).fixed_model(
         link, formats.words, kind, coefficients, y[None], formats.core.soft, used
     )
-    if found.labels.shape[2] > link.symbols:  # a tree gives a result for every antenna, in use or not
-        by_antenna = ("labels", "distances", "llr")
-        found = found._replace(**{name: getattr(found, name)[:, :, _places(link)] for name in by_antenna})
     return Output(*(values[0] for values in _as_built(formats, kind, found)))
 
 

@@ -1,5 +1,6 @@
 """A user's own channels and samples, as the files that a bench plays into a core and checks it against."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -31,7 +32,10 @@ def _response(formats: CoreFormats, detector: str, sent: Stimulus, block: int) -
     if formats.core.slots:
         return slot_model(formats, detector, channel, codes)[0]
     found = model(formats, sent.link, detector, channel, codes, _in_whole_beats(formats, sent.priors[block]))
-    return expected_beats(formats, sent.link, found.labels, found.llr)
+    link = sent.link
+    if found.labels.shape[1] > link.symbols:  # this core has a label for every antenna, in use or not
+        link = replace(link, streams=(), antennas=())
+    return expected_beats(formats, link, found.labels, found.llr)
 
 
 def vector_files(formats: CoreFormats, **given: Any) -> dict[str, str]:

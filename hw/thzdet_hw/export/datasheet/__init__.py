@@ -144,6 +144,13 @@ def _diagram(rows: dict[str, dict[int, str]]) -> str:
     return "\n".join(["```text", *("  ".join(line).rstrip() for line in lines), "```"])
 
 
+def _reports(formats: CoreFormats) -> str:
+    """The section on reports, if the core has them."""
+    places = {name: formats.output[name].offset for name in ("sinr", "marks")}
+    trusted, ceiling = sinr_limits_db(formats.words)
+    return f"\n{_text('reports', **places, trusted=trusted, ceiling=ceiling)}\n" * formats.core.reports
+
+
 def _channels(formats: CoreFormats, timing: Timing) -> tuple[str, dict[str, object]]:
     """The section on channels, and its figures."""
     step = timing.interval
@@ -198,10 +205,8 @@ def _channels(formats: CoreFormats, timing: Timing) -> tuple[str, dict[str, obje
         if core.llr_scaling
         else "status and counters",
     }
-    places = {name: formats.output[name].offset for name in ("sinr", "marks")}
-    trusted, ceiling = sinr_limits_db(formats.words)
     return "slots", figures | {
-        "reports": f"\n{_text('reports', **places, trusted=trusted, ceiling=ceiling)}\n" * core.reports,
+        "reports": _reports(formats),
         "order": _text("paired", **figures, release=formats.input["release"].offset)
         if core.paired
         else _text("order", **figures),
@@ -239,19 +244,24 @@ def _summary(formats: CoreFormats, timing: Timing) -> str:
     return _table(["", ""], rows)
 
 
-def datasheet(core: Core, prefix: str) -> str:
-    """A core's datasheet, in Markdown."""
-    formats = core.formats
-    design = core.formats.design
-    timing = Timing(core.formats)
+def _ports(core: Core) -> str:
     ports = [(core.clock_name, "in", 1), (core.reset_name, "in", 1)]
     ports += [
         (name, "in" if is_input else "out", len(Value.cast(signal)))
         for name, (signal, is_input) in core.ports().items()
     ]
+    return _table(["Port", "Direction", "Bits"], ((f"`{name}`", *rest) for name, *rest in ports))
+
+
+def datasheet(core: Core, prefix: str) -> str:
+    """A core's datasheet, in Markdown."""
+    formats = core.formats
+    design = core.formats.design
+    timing = Timing(core.formats)
     full = -(-timing.cycles_per_channel // timing.interval)
     beats = [*(each for each in (1, 7, 14, 140, 1400) if each < full), full]
     terms = [*formats.family.TERMS.items(), *[_STREAM] * (formats.streams > 1)]
+    clears_unused = design.core.slots or design.family in ("punctured", "superposed")
     section, figures = _channels(formats, timing)
     ranges = (
         (name, operating_range(design.link, design.words, name, Fixed.of(design).chip))
@@ -266,7 +276,7 @@ def datasheet(core: Core, prefix: str) -> str:
         "summary": _summary(formats, timing),
         "terms": "".join(f"| {term} | {meaning} |\n" for term, meaning in terms),
         "ranges": _table(["Detector", "Range"], ranges),
-        "ports": _table(["Port", "Direction", "Bits"], ((f"`{name}`", *rest) for name, *rest in ports)),
+        "ports": _ports(core),
         "rates": _table(
             ["Beats a channel", "Share of the full rate", "Bits a clock"],
             (
@@ -292,6 +302,7 @@ def datasheet(core: Core, prefix: str) -> str:
         "y_bits": formats.words.y_bits,
         "stride": whole_bytes(formats.words.y_bits),
         "place": _place(formats),
+        "unused_label": "It is 0" if clears_unused else "It means nothing",
         "soft": _soft(formats),
         "data_digits": data_digits(formats),
         "response_digits": formats.output.size // 4,
