@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 from thzdet_golden import Link, ThzdetError, ThzdetWarning
+from thzdet_golden.channels.fading import complex_normal
+from thzdet_sim import Scenario, ber
 from thzdet_sim.files.signals import Layout, read_channels, read_signal
 
 RNG = np.random.default_rng(0)
@@ -86,3 +88,15 @@ def test_sionnas_layout_is_named_without_the_flag(saved):
         assert read_channels(saved(H=SIONNA), Layout(), (4, 4))["H"].shape == (3, 1, 14, 12, 4, 4)
     with pytest.raises(ThzdetError, match="Sionna's OFDM layout is --h-axes BBMNNBB"):
         read_channels(saved(H=np.tile(SIONNA, 7)), Layout())
+
+
+@pytest.mark.parametrize("design", ["4x4-coded", "4x4-tree"])
+def test_a_campaign_pads_a_file_that_is_smaller_than_its_design(design, tmp_path):
+    H = complex_normal(np.random.default_rng(0), (400, 3, 2))
+    np.savez(tmp_path / "small.npz", H=H)
+    tables = {"channel": {"kind": "file", "path": str(tmp_path / "small.npz")}}
+    run = {"detectors": "tree4", "snr": 10, "vectors": 20_000}
+    own = ber(Scenario.load(**tables, run=run | {"models": "float"}))["curves"]
+    padded = ber(Scenario.load(design=design, link={"qam": 16}, **tables, run=run))["curves"]
+    wanted = own[0]["points"][0]["ber"]
+    assert [each["points"][0]["ber"] for each in padded] == pytest.approx([wanted] * 2, rel=0.1)

@@ -1,5 +1,7 @@
 """Everything that an integrator gets."""
 
+from pathlib import Path
+
 from thzdet_golden import Design
 from thzdet_golden.inputs.errors import number
 
@@ -61,13 +63,14 @@ create_clock -name aclk -period {period:.3f} [get_ports aclk]
 
 
 def core_files(
-    design: Design, *, prefix: str = "thzdet", clock: float = 200e6, target: str = "fpga"
+    design: Design | str | Path, *, prefix: str = "thzdet", clock: float = 200e6, target: str = "fpga"
 ) -> dict[str, str]:
     """The text of each file of a core, by its name. The same arguments always give the same text.
 
     Module names start with `prefix`, and `clock`, in Hz, goes into the constraint. For the `target` "asic",
     the equaliser is made of adders, which is smaller in standard cells than multipliers are.
     """
+    design = Design.of(design)
     formats = formats_of(design, target)
     clock = number("the clock in Hz", clock, 1e3, 1e11)
     check_prefix(prefix)

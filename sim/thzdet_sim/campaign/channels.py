@@ -9,6 +9,7 @@ import numpy as np
 from scipy.special import gammaincinv
 
 from thzdet_golden.channels import Atmosphere, Impairments, Multipath, Rayleigh, Stored, Terahertz
+from thzdet_golden.common.batch import padded_rows
 from thzdet_golden.inputs.errors import ThzdetError, number, one_of
 from thzdet_golden.inputs.textfile import Table, flag, keys, listed, parse_size
 from thzdet_golden.inputs.units import quantity
@@ -56,8 +57,21 @@ KINDS = {
 PATHS = ("path", "absorption")
 
 
-def parse_channel(table: Table, size: tuple[int, int] | None) -> Channel:
-    """`size`, (M, N), is the link's; without one, an array or a file sets it, or else it is 4×4."""
+class Padded(Stored):
+    """A file's channels on a core that has more receive antennas. The others are not connected, and have zeros."""
+
+    def __init__(self, H: np.ndarray, rx: int, *, normalise: bool) -> None:
+        super().__init__(H, normalise=normalise)
+        self.connected = self.rx
+        self.rx = rx
+        self.H = padded_rows(self.H, rx)
+
+
+def parse_channel(table: Table, size: tuple[int, int] | None, *, smaller: bool = False) -> Channel:
+    """`size`, (M, N), is the link's; without one, an array or a file sets it, or else it is 4×4.
+
+    If it is a design's, a file may be `smaller`.
+    """
     kind = one_of("channel", table.get("kind", "file" if "path" in table else "rayleigh"), KINDS)
     values = keys(f"[channel] of kind {kind}", table, ["kind", *KINDS[kind]])
     values.pop("kind", None)
@@ -67,7 +81,10 @@ def parse_channel(table: Table, size: tuple[int, int] | None) -> Channel:
         path = Path(str(values.pop("path")))
         normalise = flag("normalise", values.pop("normalise", False))
         names: Table = {name: str(value) for name, value in values.items()}
-        return Stored(read_channels(path, Layout(**names), size)["H"], normalise=normalise)
+        H = read_channels(path, Layout(**names), size, fewer=smaller)["H"]
+        if size and H.shape[-2] < size[0]:
+            return Padded(H, size[0], normalise=normalise)
+        return Stored(H, normalise=normalise)
     if kind in ("los", "multipath"):
         return _terahertz(values, size, kind == "multipath")
     rx, tx = size or (4, 4)

@@ -235,7 +235,15 @@ def _link_and_channel(tables: Table, given: Design | None) -> tuple[Link, Channe
         del stated["streams"]
     stated |= tables.get("link", {})
     link = parse_link(stated) if {"size", "rx", "tx"} & set(stated) else None
-    channel = parse_channel(tables.get("channel", {}), (link.rx, link.tx) if link else None)
+    channel = parse_channel(
+        tables.get("channel", {}), (link.rx, link.tx) if link else None, smaller=bool(given)
+    )
+    if link and channel.tx < link.tx:
+        if "size" in tables.get("link", {}) or "tx" in tables.get("link", {}):
+            raise ThzdetError(
+                f"the file has {channel.tx} layers, but the link has {link.tx}; correct the size"
+            )
+        link = parse_link(stated | {"size": f"{link.rx}x{channel.tx}"})
     return link or parse_link({"rx": channel.rx, "tx": channel.tx, **stated}), channel
 
 

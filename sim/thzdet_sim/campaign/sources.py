@@ -17,7 +17,7 @@ from thzdet_golden.channels import Impairments, Stored, Terahertz
 from thzdet_golden.channels.fading import complex_normal
 from thzdet_golden.noma import Cell, Pairs, jdcp, reference_powers
 
-from .channels import Channel, is_constant
+from .channels import Channel, Padded, is_constant
 
 
 class Reception(NamedTuple):
@@ -86,7 +86,8 @@ class SingleUser:
         )
 
     def noise_var(self, snr_db: float) -> float:
-        gain = 1 if self.transmit_snr else self.channel.mean_energy / self.link.rx
+        antennas = self.channel.connected if isinstance(self.channel, Padded) else self.link.rx
+        gain = 1 if self.transmit_snr else self.channel.mean_energy / antennas
         return self.link.powers[0] * gain * 10 ** (-snr_db / 10)
 
     def draw(self, rng: np.random.Generator, blocks: int) -> np.ndarray:

@@ -1,6 +1,5 @@
 import warnings
 from argparse import Namespace
-from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -52,20 +51,6 @@ def _stream(formats: CoreFormats, link: Link, detector: str, given: Table, y_gai
     return "tlast,tdata", rows, {"data": beats}
 
 
-def _read(options: Namespace, formats: CoreFormats) -> Table:
-    """The file's channels, on all the design's receive antennas if they can be read so, and otherwise on fewer."""
-    layout = flags.layout(options)
-    try:
-        return read_channels(options.input, layout, (formats.rx, formats.tx), noise=True, fewer=True)
-    except ThzdetError:
-        with suppress(ThzdetError):
-            given = read_channels(options.input, layout, noise=True)
-            rx, tx = given["H"].shape[-2:]
-            if rx < formats.rx and tx <= formats.tx:
-                return given
-        raise
-
-
 def run(options: Namespace) -> None:
     suffix = options.output.suffix.lower()
     if suffix not in (".csv", ".json", ".npz", ".mat"):
@@ -78,7 +63,9 @@ def run(options: Namespace) -> None:
     formats = formats_of(design)
     core = design.core
     detector = one_of("detector for this core", options.detector or core.detectors[-1], core.detectors)
-    given = _read(options, formats)
+    given = read_channels(
+        options.input, flags.layout(options), (formats.rx, formats.tx), noise=True, fewer=True
+    )
     with warnings.catch_warnings(action="ignore"):  # `prepare` will give them
         link = link_for(given["H"], design, **flags.signal(options))
     link = replace(link, rx=formats.rx)

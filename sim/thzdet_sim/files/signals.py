@@ -215,12 +215,14 @@ def _channels(
 
     def suits(reading: Reading) -> bool:
         rx, tx = reading.size
-        return size is not None and rx == size[0] and (tx == size[1] or (fewer and tx < size[1]))
+        return size is not None and ((rx, tx) == size or (fewer and tx <= rx <= size[0] and tx <= size[1]))
 
     if not suits(Reading("MN", (1, 1, *H.shape)[-2:])):
         layout = _settled_as_sionna(H, layout, suits)
     readings = _h_readings(file, H, layout)
-    fitting = [each for each in readings if each.size == size] or list(filter(suits, readings))
+    fitting = list(filter(suits, readings))
+    for extents in (2, 1):  # a reading with the whole size is best, and then one with all receive antennas
+        fitting = [each for each in fitting if size and each.size[:extents] == size[:extents]] or fitting
     readings = fitting or readings
     if len(readings) > 1:
         choices = " or ".join(each.axes for each in readings)
@@ -248,7 +250,7 @@ def read_channels(
 ) -> Table:
     """H (…, M, N), and its `noise` if asked, by their keywords.
 
-    A known `size`, (M, N), can settle the axes. H may have `fewer` columns than that, if so allowed.
+    A known `size`, (M, N), can settle the axes. H may have `fewer` rows and columns than that, if so allowed.
     """
     with open_arrays(path) as file:
         name, reading = _channels(file, layout, size, fewer)
