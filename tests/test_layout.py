@@ -1,10 +1,14 @@
 """The layers of the packages, and the files that every family has."""
 
 import ast
+import re
+from dataclasses import fields, replace
 
 import pytest
 
 from support import ROOT
+from thzdet_golden import Design
+from thzdet_golden.families import DETECTORS, FAMILIES, FIXED_DETECTORS, unused_words
 
 LAYERS = {
     "golden/thzdet_golden": [
@@ -13,6 +17,8 @@ LAYERS = {
         "simd spec",
         "common",
         "families channels complexity noma",
+        "architecture",
+        "design",
         "receiver theory",
         "__init__",
     ],
@@ -30,8 +36,8 @@ LAYERS = {
 }
 """The packages from the bottom up, and in each its parts. A part may import only itself and the layers below."""
 FAMILY_FILES = {
-    "golden/thzdet_golden": "family float_model fixed_model host chip coefficients decomposition kernels",
-    "hw/thzdet_hw": "family blocks engine tables decomposer area",
+    "golden/thzdet_golden": "declaration family signals float_model fixed_model host chip coefficients decomposition kernels",
+    "hw/thzdet_hw": "family blocks engine formats decomposer area",
 }
 PACKAGES = [each.split("/")[1] for each in LAYERS]
 
@@ -92,18 +98,81 @@ def test_an_upward_import_is_seen(module, text):
 
 
 @pytest.mark.parametrize("package", FAMILY_FILES)
-@pytest.mark.parametrize("family", ["punctured", "tree", "linear", "lattice", "superposed"])
+@pytest.mark.parametrize("family", FAMILIES)
 def test_every_family_has_the_same_files(package, family):
     # The punctured family has `mmse` in floating point, and only a host reduces a lattice.
     # Several streams take a host too, and the tree's float model, decomposition and kernels.
     elsewhere = {
-        "linear": {"float_model"},
+        "linear": {"float_model", "formats"},
         "lattice": {"chip", "decomposer"},
-        "superposed": {"chip", "decomposer", "float_model", "decomposition", "kernels"},
+        "superposed": {"chip", "decomposer", "float_model", "decomposition", "kernels", "formats"},
     }.get(family, set())
     assert set(FAMILY_FILES[package].split()) - elsewhere <= {
         each.stem for each in (ROOT / package / "families" / family).iterdir()
     }
+
+
+def names_one(node):
+    """Whether an expression is the name of a family or a detector, or lists one."""
+    if isinstance(node, ast.Tuple | ast.List | ast.Set):
+        return any(map(names_one, node.elts))
+    return isinstance(node, ast.Constant) and node.value in {*FAMILIES, *DETECTORS}
+
+
+def branches_on_a_family(text):
+    """The lines that compare with such a name, choose by a family's, or use a family's own code or parts."""
+    inside_a_family = re.compile(rf"families\.({'|'.join(FAMILIES)})\b")
+    for node in ast.walk(ast.parse(text)):
+        match node:
+            case ast.Compare() if any(map(names_one, [node.left, *node.comparators])):
+                yield node.lineno
+            case ast.MatchValue() if names_one(node.value):
+                yield node.lineno
+            case ast.Dict() if {getattr(key, "value", None) for key in node.keys} >= {"tree", "linear"}:
+                yield node.lineno
+            case ast.Attribute(value=ast.Name(id="Search" | "Basis" | "Llrs")):
+                yield node.lineno
+            case ast.ImportFrom(module=str(module)) if inside_a_family.search(module):
+                yield node.lineno
+
+
+def test_nothing_outside_a_family_branches_on_one():
+    # These two name the parts, and what is public. The third is the paper's theory of its own detectors.
+    exempt = {"golden/thzdet_golden/" + name for name in ("spec/kinds.py", "__init__.py", "theory.py")}
+    found = [
+        f"{path.relative_to(ROOT)}:{line}"
+        for package in LAYERS
+        for path in (ROOT / package).rglob("*.py")
+        if "families" not in path.relative_to(ROOT).parts and str(path.relative_to(ROOT)) not in exempt
+        for line in branches_on_a_family(path.read_text())
+    ]
+    assert not found, "\n".join(found)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        'design.family == "tree"',
+        'detector in ("pnc", "pcd")',
+        '"assd" in core.detectors',
+        '{"tree": 1, "linear": 2}[family]',
+        "kind.basis is Basis.REDUCED",
+        "from thzdet_golden.families.lattice.host import prepare",
+        'match name:\n    case "mmse":\n        pass',
+    ],
+)
+def test_a_branch_on_a_family_is_seen(text):
+    assert list(branches_on_a_family(text))
+
+
+@pytest.mark.parametrize("detector", FIXED_DETECTORS)
+def test_a_word_length_that_a_family_does_not_declare_changes_none_of_its_formats(detector):
+    design = Design.from_tables({"link": {"size": "3x2"}, "core": {"detectors": detector}})
+    declared = design.declared
+    for name in unused_words(detector) - {"pass_bits"}:
+        other = replace(declared, words=replace(design.words, **{name: getattr(design.words, name) + 1}))
+        assert list(other.tables()) == list(declared.tables()) and other.signals() == declared.signals()
+    assert {each.name for each in declared.lengths()} <= {each.name for each in fields(design.words)}
 
 
 def test_every_public_definition_of_the_hardware_has_a_docstring():

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from support import ROOT, need
-from thzdet_golden.spec.design import presets
+from thzdet_golden.design import presets
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 

@@ -4,6 +4,8 @@ What `__all__` lists, here and in `channels`, `complexity`, `noma` and `theory`,
 Every other name may change.
 """
 
+from .architecture import Architecture
+from .design import Design
 from .families.lattice.coefficients import LatticeCoefficients
 from .families.linear.coefficients import LinearCoefficients
 from .families.punctured.coefficients import Coefficients
@@ -15,7 +17,6 @@ from .matrices import qrd
 from .receiver.api import Detection, detect, prepare
 from .receiver.signals import signal_formats, trace
 from .spec.constellation import Constellation
-from .spec.design import Architecture, Design
 from .spec.link import Link
 from .spec.words import WordLengths
 

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import betainc, erfc
 
+from . import families
 from .common.batch import as_channels
 from .common.decomposition import column_order
 from .families.punctured.decomposition import puncture
@@ -118,7 +119,7 @@ def _cascade(
         wrong = np.ones((len(gain), 1))  # the chance of each count
         for n in reversed(range(len(antennas))):
             is_root = n == len(antennas) - 1
-            if is_root and detector in ("cd", "pcd") and n:
+            if is_root and families.DETECTORS[detector].compares and n:
                 continue  # the paper takes a root that is searched to be right
             disturbance = floor[:, antennas[n], None] + slip[i] * np.arange(wrong.shape[1])
             errors = wrong * layer(i, n, power / (noise_var + gain[:, None] * disturbance))

@@ -3,19 +3,26 @@
 from collections.abc import Callable
 from functools import partial
 
+from thzdet_golden import Design
+
 from .common.equaliser import equaliser
-from .families import FAMILIES
+from .families import FAMILIES, formats_of
 from .library.block import Block
 from .shell.core import Core
 from .shell.decomposer import decomposer
 from .shell.family import CoreFormats
 
+_YARDSTICK = "nc"
+"""Plain nulling and cancellation, with which any design's search can be compared."""
+
 
 def _of_family(name: str, formats: CoreFormats) -> Block:
-    """The design's own block of this name, or else the first family's that has one."""
-    return next(each.BLOCKS[name] for each in [formats.family, *FAMILIES.values()] if name in each.BLOCKS)(
-        formats.one_pass
-    )
+    """The design's own block of this name. A yardstick, like "nc", is built from its word lengths alone."""
+    if name in formats.family.BLOCKS:
+        return formats.family.BLOCKS[name](formats.one_pass)
+    one_pass = formats.one_pass.design
+    yardstick = formats_of(Design(one_pass.link, one_pass.words), formats.target)
+    return yardstick.family.BLOCKS[name](yardstick)
 
 
 BLOCKS: dict[str, Callable[[CoreFormats], Block]] = {
@@ -24,6 +31,11 @@ BLOCKS: dict[str, Callable[[CoreFormats], Block]] = {
     "decomposer": decomposer,
     "core": Core,
 }
+
+
+def buildable(formats: CoreFormats) -> list[str]:
+    """Those that can be built from a design's words: its own, the rest of its family's, and the yardstick."""
+    return list(dict.fromkeys([*blocks_of(formats), *formats.family.BLOCKS, _YARDSTICK]))
 
 
 def blocks_of(formats: CoreFormats) -> list[str]:

@@ -5,7 +5,6 @@ noise's deviation σ. So a distance, which is a path metric, is in σ², and a d
 """
 
 from enum import IntEnum
-from functools import cached_property
 
 from amaranth.hdl import Shape, signed, unsigned
 from amaranth.lib import data
@@ -13,13 +12,11 @@ from amaranth.lib import data
 from thzdet_golden import Design, ThzdetError
 from thzdet_golden.common.chip.estimates import noise_bits
 from thzdet_golden.common.chip.linear import SINR_BITS
-from thzdet_golden.common.demapper import EstimateWord
-from thzdet_golden.common.fixed_model import SATURATIONS
+from thzdet_golden.common.declaration import Word
+from thzdet_golden.families import DETECTORS, declaration_of
 from thzdet_golden.inputs.errors import one_of
-from thzdet_golden.spec.kinds import DETECTORS
-from thzdet_golden.spec.words import ALPHA_EXTRA_BITS, LLR_BOOST_BITS, LLR_GAIN_BITS, LLR_GAIN_FRAC
 
-from .library.shapes import FixedPoint, array, complex_of, fixed, ufixed
+from .library.shapes import ComplexLayout, FixedPoint, array, complex_of, fixed, ufixed
 
 TARGETS = ("fpga", "asic")
 MAX_TX = 32
@@ -41,6 +38,16 @@ def whole_bytes(bits: int) -> int:
     return -(-bits // BYTE) * BYTE
 
 
+def real_shape(word: Word) -> FixedPoint:
+    """A declared format as a shape. Of a complex one, that is one part."""
+    return FixedPoint(word.bits, word.signed, word.frac)
+
+
+def complex_shape(word: Word) -> ComplexLayout:
+    """A declared complex format as a shape."""
+    return ComplexLayout(real_shape(word))
+
+
 def _check_size(design: Design) -> None:
     link = design.link
     core = design.core
@@ -52,7 +59,11 @@ def _check_size(design: Design) -> None:
     ]:
         if count > most:
             raise ThzdetError(f"the hardware takes up to {most} {what}, not {count}; use the fixed model")
-    alone = [name for name in core.detectors if DETECTORS[name].family != "punctured"]
+    alone = [
+        name
+        for name in core.detectors
+        if not declaration_of(DETECTORS[name]).abilities(DETECTORS[name]).shares_core
+    ]
     if alone and len(core.detectors) > 1:
         raise ThzdetError(f"a core with {alone[-1]} has no other detector; build one for each")
 
@@ -67,67 +78,38 @@ class Formats:
         _check_size(design)
         link = design.link
         self.design = design
+        self.declared = design.declared
         self.words = design.detector_words
         self.core = design.core
         self.qam = link.constellation
         self.rx = link.rx
         self.tx = link.tx
         self.streams = len(link.streams)
-        self.roots = link.tx // self.core.root_folds if self.core.every_root else 1
-        """How many roots are searched at once."""
-        self.candidates = link.qam // self.core.candidate_folds
-        """How many candidates of a root are tried at once."""
         self._datapath()
         self._options()
         self._ports()
 
-    @cached_property
-    def one_pass(self) -> "Formats":
-        """Those of `Design.one_pass`, which the equaliser and the search are built from."""
-        return Formats(self.design.one_pass, self.target) if self.words.pass_bits else self
-
     def _datapath(self) -> None:
+        """`Declaration` explains the formats that come from it."""
         words = self.words
-        core = self.core
-        axis_bits = self.qam.axis_bits
-        self.y = complex_of(words.y_bits)
-        """A received sample, in steps of the input word."""
-        self.z = complex_of(words.z_bits, words.z_frac)
-        """An equalised sample, on the grid of the stream that is being detected."""
-        self.ybar = complex_of(words.ybar_bits, words.r_frac)
-        """A nulled sample."""
-        word = EstimateWord.of(self.qam, words)
-        self.estimate = complex_of(*word)
-        """A layer's linear estimate, times its precision."""
-        self.precision = ufixed(word.precision_bits, word.frac)
-        """One over that estimate's mean square error."""
-        self.equalised = "ybar" if core.kind.family == "tree" else "z"
-        """What the equaliser's result is counted as. A tree's nulls the samples at once."""
-        streams = complex_of(words.sum_bits, words.z_frac)
-        self.sum = {"tree": self.ybar, "linear": self.estimate}.get(core.kind.family, streams)
-        """The equaliser's result, which holds all streams."""
-        self.f = complex_of(words.f_bits, words.f_shift + self.sum.part.frac)
-        """An entry of the equaliser, before it is multiplied by 2^exponent."""
-        self.exponent = unsigned(words.exponent_bits)
-        self.gain = ufixed(words.gain_bits + 1, words.gain_bits)
-        """What takes the equaliser's result to a stream's grid."""
-        step_frac = words.z_frac + axis_bits
-        self.step = ufixed(step_frac + words.power_bits + 1, step_frac)
-        """One unit of a stream's grid, in the equaliser's result."""
-        self.d = ufixed(words.r_bits - 1, words.r_frac)
-        """An entry on the diagonal of R."""
-        self.b = complex_of(words.r_bits, words.r_frac)
-        """One off it."""
-        self.product = complex_of(words.r_bits + axis_bits + 1, words.r_frac)
-        """An entry of R times a grid point."""
-        self.residual = ufixed(words.residual_bits, words.residual_frac)
-        """The magnitude that enters a squarer."""
+        declared = self.declared
+        self.y = complex_shape(declared.y)
+        self.z = complex_shape(declared.z)
+        self.ybar = complex_shape(declared.ybar)
+        self.estimate = complex_shape(declared.estimate)
+        self.precision = real_shape(declared.precision)
+        self.sum = complex_shape(declared.equalised)
+        """The equaliser's result."""
+        self.f = complex_shape(declared.f)
+        self.exponent = real_shape(declared.exponent)
+        self.d = real_shape(declared.d)
+        self.b = complex_shape(declared.b)
+        self.residual = real_shape(declared.residual)
+        self.skip = real_shape(declared.skip)
         self.largest_square = words.largest_square * 2.0**-words.distance_frac
         """What a saturated residual adds to a distance."""
         self.label = unsigned(self.qam.bits)
-        self.level = Shape.cast(range(max(self.tx, 2)))
-        """An antenna's place in a tree."""
-        self.key = Shape.cast(range(core.slots or 2))
+        self.key = Shape.cast(range(self.core.slots or 2))
         """What names the coefficients of a beat: its slot, or its bank."""
 
     def _options(self) -> None:
@@ -135,26 +117,10 @@ class Formats:
         words = self.words
         core = self.core
         qam = self.qam
-        self.skip = Shape.cast(range(qam.axis_bits if core.slots else 1))
-        """The bits of an axis that a layer leaves out, as in `thzdet_golden.spec.orders`."""
-
-        self.augmented = "assd" in core.detectors
-        self.g = complex_of(words.bias_bits, words.bias_frac)
-        self.alpha = ufixed(words.bias_bits + ALPHA_EXTRA_BITS, words.bias_frac)
-        self.bias = array(ufixed(words.bias_range, words.distance_frac), qam.axes * self.augmented, qam.side)
-        """What `assd` adds to the distance for each level of the root's axes."""
-
         self.llr = fixed(words.llr_bits, words.llr_frac)
         self.largest_llr = ((1 << words.llr_bits - 1) - 1) * 2.0**-words.llr_frac
         self.llrs = array(self.llr, qam.bits * core.soft)
         self.priors = array(self.llr, self.tx * core.priors, qam.bits)
-        has_gain = core.soft and (self.streams > 1 or core.slots > 0)
-        self.llr_gain = ufixed(LLR_GAIN_BITS * has_gain, LLR_GAIN_FRAC)
-        self.weighs_list = core.soft or core.kind.with_linear
-        """Whether a tree's result depends on all its survivors. An `-mmse` tree's labels are its LLRs' signs."""
-        self.keeps_residuals = self.weighs_list and not core.kind.reduced
-        """Whether each of those carries its residuals along."""
-        self.llr_boost = unsigned(LLR_BOOST_BITS * self.weighs_list)
         self.decision = unsigned(qam.bits + self.llrs.size)
         """A label, with its LLRs above it."""
         self.llrs_out = array(fixed(self.design.words.llr_bits, words.llr_frac), qam.bits * core.soft)
@@ -165,23 +131,9 @@ class Formats:
         self.marks = array(unsigned(len(Mark)), core.lanes * core.reports)
         """Each vector's bits of `Mark`."""
 
-        cost = qam.axis_bits << words.llr_bits - 1 + words.llr_shift if core.priors else 0
-        self.costs = array(ufixed(cost.bit_length(), words.distance_frac), qam.axes * core.priors, qam.side)
-        """What a-priori LLRs add to the distance for each level of one layer's axes."""
-        self._largest_offset = qam.axes * (cost + ((1 << words.bias_range) - 1) * self.augmented)
-        self.offset = ufixed(self._largest_offset.bit_length(), words.distance_frac)
-        """What they and the bias add for the root."""
-
         self.saturated = unsigned(int(core.count_distance))
         """Whether a layer added as much to a distance as a saturated residual does."""
-        counted = {
-            "y",
-            self.equalised,
-            *["z"] * (words.pass_bits > 0),
-            *["ybar"] * (not core.kind.linear),
-            *["distance"] * core.count_distance,
-        }
-        self.saturations = [name for name in SATURATIONS if name in counted]
+        self.saturations = list(self.declared.saturations())
         self.flags = data.StructLayout(dict.fromkeys(self.saturations, 1))
         """What a vector saturated, of the things that the core counts."""
 
@@ -232,9 +184,6 @@ class Formats:
         """A whole packet of those."""
 
     def distance(self, layers: int | None = None) -> FixedPoint:
-        """The sum of the squared residuals of this many layers; or a whole distance, with the root's offset."""
-        if layers is None:
-            most = 2 * self.tx * self.words.largest_square + self._largest_offset
-        else:
-            most = 2 * layers * self.words.largest_square
+        """The sum of the squared residuals of this many layers, or of all."""
+        most = 2 * (self.tx if layers is None else layers) * self.words.largest_square
         return ufixed(most.bit_length(), self.words.distance_frac)

@@ -8,9 +8,9 @@ from thzdet_golden import Constellation, Design, Link, ThzdetError, ThzdetWarnin
 from thzdet_golden.channels import Rayleigh
 from thzdet_golden.common.chip import arithmetic, inversion
 from thzdet_golden.common.chip.estimates import estimates_of
+from thzdet_golden.families import DETECTORS
 from thzdet_golden.families.tree.decomposition import sort_layers
 from thzdet_golden.receiver.dispatch import decompose
-from thzdet_golden.spec.kinds import DETECTORS
 from thzdet_golden.spec.orders import narrowed
 
 pytestmark = pytest.mark.filterwarnings("ignore::thzdet_golden.ThzdetWarning")
@@ -26,7 +26,9 @@ def root_error(ridge_bits):
 
 def estimates(design, H, noise_var, gain):
     link = Link(rx=H.shape[1], tx=H.shape[2], qam=design.link.qam)
-    return estimates_of(design, link, H, np.full(len(H), float(noise_var)), np.full(len(H), float(gain)))
+    return estimates_of(
+        design.declared, link, H, np.full(len(H), float(noise_var)), np.full(len(H), float(gain))
+    )
 
 
 @pytest.mark.parametrize(("bits", "ridge_bits"), [(12, 3), (26, 7), (30, 9), (36, 13)])

@@ -20,10 +20,9 @@ from thzdet_golden import (
 )
 from thzdet_golden.channels.fading import complex_normal
 from thzdet_golden.common.demapper import SLOPE_BITS, demap
-from thzdet_golden.families import FAMILIES
+from thzdet_golden.families import DETECTORS, FAMILIES
 from thzdet_golden.inputs.noise import Noise
 from thzdet_golden.receiver import dispatch
-from thzdet_golden.spec.kinds import DETECTORS
 from thzdet_golden.spec.orders import narrowed
 
 pytestmark = [

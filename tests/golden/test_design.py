@@ -4,8 +4,8 @@ import pytest
 
 from support import DATA
 from thzdet_golden import Design, Link, ThzdetError
+from thzdet_golden.design import presets
 from thzdet_golden.inputs.units import quantity
-from thzdet_golden.spec.design import presets
 
 TEXT = 'format = 1\n# größe\n[link]\nsize = "4x2"\nqam = 16\n[words]\ny_bits = 9\n'
 

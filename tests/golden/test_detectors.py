@@ -5,7 +5,7 @@ from support import DATA, reference, signal_of, transmit
 from thzdet_golden import Constellation, Design, Link, ThzdetError, ThzdetWarning, detect, qrd, wrd
 from thzdet_golden.channels import Terahertz
 from thzdet_golden.channels.fading import complex_normal
-from thzdet_golden.spec.kinds import DETECTORS, FIXED_DETECTORS
+from thzdet_golden.families import DETECTORS, FIXED_DETECTORS
 
 KNOWN = np.load(DATA / "known_answers.npz")
 BOTH = pytest.mark.parametrize("compiled", [True, False])

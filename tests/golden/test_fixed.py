@@ -20,6 +20,7 @@ from thzdet_golden import (
 )
 from thzdet_golden.common.fixed_model import equalise, quantise
 from thzdet_golden.common.kernels.plan import plan, plan_words
+from thzdet_golden.families import DETECTORS
 from thzdet_golden.families.punctured import fixed_model as punctured
 from thzdet_golden.families.punctured import host, nulling
 from thzdet_golden.families.punctured.coefficients import Coefficients
@@ -28,7 +29,6 @@ from thzdet_golden.families.punctured.fixed_streams import detect_integers
 from thzdet_golden.families.punctured.kernels import fixed_model as kernel
 from thzdet_golden.simd.compiling import extras_if
 from thzdet_golden.simd.tiling import Tiling
-from thzdet_golden.spec.kinds import DETECTORS
 from thzdet_hw.families import formats_of
 from thzdet_sim.benches.stimulus import any_size, extremes
 
@@ -154,7 +154,7 @@ def test_the_kernel_equals_the_model_on_any_integers(seed, draw, detector, wides
         tiling.vectors(y),
         np.empty((0, 0, 0, 0, 16), np.int64),
     )
-    soft = kind.soft and kind.search  # PNC's LLRs have no kernel
+    soft = kind.soft and kind.compares  # PNC's LLRs have no kernel
     fast = kernel.detect(*arrays, *plan(link), plan_words(link, w), kind, 4 * soft, extras_if(kind.augmented))
     slow = detect_integers(link, w, kind, loaded, y, soft)
     assert all(np.array_equal(tiling.restore_vectors(a), b) for a, b in zip(fast, slow, strict=True))

@@ -20,12 +20,11 @@ from thzdet_golden import (
 from thzdet_golden.channels import Rayleigh, Terahertz
 from thzdet_golden.channels.fading import complex_normal
 from thzdet_golden.common.fixed_model import equalise, quantise
-from thzdet_golden.families import FAMILIES
+from thzdet_golden.families import DETECTORS, FAMILIES
 from thzdet_golden.families.lattice import reduction
 from thzdet_golden.families.lattice.fixed_model import search
 from thzdet_golden.families.lattice.kernels import reduction as reduction_kernel
 from thzdet_golden.receiver import dispatch
-from thzdet_golden.spec.kinds import DETECTORS
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore::thzdet_golden.ThzdetWarning"),

@@ -7,7 +7,7 @@ import pytest
 
 from thzdet_golden import Constellation, Design, Link, ThzdetError, detect, prepare
 from thzdet_golden.channels.fading import complex_normal
-from thzdet_golden.spec.kinds import DETECTORS
+from thzdet_golden.families import DETECTORS
 
 ORDERS = [64, 4, 16]
 BOTH = pytest.mark.parametrize("compiled", [True, False])

@@ -9,13 +9,13 @@ from support import errors_of, transmit
 from thzdet_golden import Design, Link, ThzdetError, ThzdetWarning, TreeCoefficients, detect, prepare
 from thzdet_golden.channels import Rayleigh, Terahertz
 from thzdet_golden.channels.fading import complex_normal
+from thzdet_golden.families import DETECTORS
 from thzdet_golden.families.tree import host as tree_host
 from thzdet_golden.families.tree import sphere
 from thzdet_golden.families.tree.decomposition import sort_layers
 from thzdet_golden.inputs.noise import Noise
 from thzdet_golden.receiver import dispatch
 from thzdet_golden.receiver.operating import operating_range
-from thzdet_golden.spec.kinds import DETECTORS
 
 pytestmark = pytest.mark.filterwarnings("ignore::thzdet_golden.ThzdetWarning")
 BOTH = pytest.mark.parametrize("compiled", [True, False])

@@ -4,7 +4,7 @@ import pytest
 from amaranth.hdl import Value
 
 from thzdet_golden import Design, ThzdetError
-from thzdet_golden.spec.design import presets
+from thzdet_golden.design import presets
 from thzdet_hw import core_files
 from thzdet_hw.families import formats_of
 from thzdet_hw.shell.limits import check_ports, port_bits

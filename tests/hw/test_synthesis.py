@@ -7,7 +7,7 @@ import pytest
 
 from support import need
 from thzdet_golden import Design, ThzdetError
-from thzdet_golden.spec.design import presets
+from thzdet_golden.design import presets
 from thzdet_hw.board.bitstream import BOARDS, route_board
 from thzdet_hw.families import formats_of
 from thzdet_hw.synthesis import asic, ecp5, timing, tools

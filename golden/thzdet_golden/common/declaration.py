@@ -61,6 +61,11 @@ class Table(NamedTuple):
     values: Mapping[str, int] = {}
     """If only some values are legal, those by name."""
 
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """That of its integers in NumPy, for one channel. A complex number is a last axis of two."""
+        return *self.axes.values(), *(2,) * self.word.complex
+
 
 class Length(NamedTuple):
     """A field of `WordLengths`, as a family uses it."""
@@ -105,7 +110,12 @@ RESIDUAL_LENGTHS = (
     Length("residual_frac", "Its bits below sigma.", "residual resolution", ("residual_bits",)),
 )
 ON_CHIP_LENGTHS = (
-    Length("p_bits", "An entry of the matrix that the core inverts.", "P resolution", when=lambda its: its.core.slots),
+    Length(
+        "p_bits",
+        "An entry of the matrix that the core inverts.",
+        "P resolution",
+        when=lambda its: its.core.slots,
+    ),
     Length(
         "ridge_bits",
         "The core counts the noise as at least its strongest column's energy over 4^this.",
@@ -139,7 +149,7 @@ class Abilities(NamedTuple):
 class Fold(NamedTuple):
     """What a core can spread over several cycles."""
 
-    count: int
+    number: int
     what: str
     used: bool = True
     """Whether any of its detectors has these."""
@@ -160,6 +170,10 @@ class Declaration:
     """Those of them that have no fixed-point form."""
     FOR_STREAMS: ClassVar[str] = ""
     """The family that takes over in fixed point if there are several streams, unless this one has them itself."""
+    FOR_CORRELATED: ClassVar[bool] = False
+    """Whether part of its hardware works only on correlated channels, so that a bench must send some."""
+    SCALES_LLRS: ClassVar[bool] = True
+    """Whether its hosted cores give LLRs at their true scale at any SNR, and so have an `llr_scale` of 1."""
     LENGTHS: ClassVar[tuple[Length, ...]]
     """The word lengths that it has, in the order of its datapath."""
     SATURATIONS: ClassVar[dict[str, str]] = {"z": "saturated z", "ybar": "saturated the nulled samples"}
@@ -198,7 +212,16 @@ class Declaration:
         """Whether the core gives this detector's LLRs."""
         return self.core.soft
 
+    def needs_tuned_link(self) -> bool:
+        """Whether it has error floors in fading, and is meant for a line of sight with tuned arrays."""
+        return False
+
     # Its word lengths
+
+    @classmethod
+    def check_words(cls, words: WordLengths, kind: Kind, *, soft: bool) -> None:
+        """Refuse word lengths that do not suit this detector."""
+        words.check_options(soft=soft, bias=False)
 
     def lengths(self) -> list[Length]:
         """Those that this design has a use for."""

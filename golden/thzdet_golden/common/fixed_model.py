@@ -9,6 +9,10 @@ from ..spec.words import LLR_SCALE_FRAC, WordLengths
 from .arithmetic import magnitude, round_shift, saturate
 
 SATURATIONS = ("y", "z", "ybar", "distance")
+Traced = dict[str, np.ndarray]
+"""A vector's signals by name. What follows a name's last dot is that of its format, as in ``level1.distance``."""
+Ranges = list[tuple[str, np.ndarray, int]]
+"""For some signals: a name, the values, and the bits of their magnitude."""
 
 
 class Output(NamedTuple):

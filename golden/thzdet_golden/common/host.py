@@ -12,6 +12,7 @@ from ..inputs.noise import Noise
 from ..matrices import hermitian, largest_part
 from ..simd.lanes import WIDTH
 from ..simd.tiling import Tiling
+from ..spec.kinds import Kind
 from ..spec.link import Link
 from ..spec.words import WordLengths
 
@@ -95,6 +96,13 @@ def harmed(d: np.ndarray, stated: np.ndarray, total: np.ndarray) -> np.ndarray:
     """(B) Whether a layer's `total` variance, in place of the `stated`, makes errors likely and twice as likely."""
     doubled = d**2 * (total - stated) > np.log(2) * total * stated
     return ((total > NOTICEABLE * stated) & (d**2 < SAFE * total) & doubled).any(axis=1)
+
+
+def no_doubt(
+    link: Link, words: WordLengths, kind: Kind, H: np.ndarray, noise: Noise, prepare: object
+) -> np.ndarray:
+    """`Family.limited`, for a host's step whose marks are final."""
+    return np.ones(len(H), bool)
 
 
 def channel_by_channel(

@@ -1,23 +1,26 @@
 """The families of detectors. A *family* is a set of detectors that share their coefficients.
 
-Each is a folder with the same files: `fixed_model`, `host` for the host's step, and `kernels` for their fast twins.
-Its `family` has the names that `Family` lists, and is all that the receiver needs of it. Those that search also have
-a `float_model`, and the names of `FloatFamily`. Those that can decompose a channel on chip have a `chip`, and the
-names of `ChipFamily`. `thzdet_hw.families` has the hardware, under the same folder names.
+Each is a folder with the same files. Its `declaration` says what it can do and what it holds. Its `family` has the
+names that `Family` lists, and is all that the receiver needs of its models. Those with detectors of their own also
+have the names of `FloatFamily`, and those that can decompose a channel on chip those of `ChipFamily`.
+`thzdet_hw.families` has the hardware, under the same folder names.
 """
 
 from collections.abc import Callable
-from typing import Any, Protocol
+from dataclasses import fields
+from typing import Any, Protocol, cast
 
 import numpy as np
 
 from ..common.chip.estimates import Estimates, Slot
 from ..common.chip.inversion import PivotStep
-from ..common.fixed_model import Output
+from ..common.declaration import Declaration
+from ..common.fixed_model import Output, Ranges, Traced
 from ..common.piece import Found, Piece
+from ..inputs.errors import ThzdetError, one_of
 from ..inputs.noise import Noise
 from ..spec.constellation import Constellation
-from ..spec.kinds import Kind, family_for
+from ..spec.kinds import Kind, Llrs
 from ..spec.link import Link
 from ..spec.words import WordLengths
 from .lattice import family as lattice
@@ -42,6 +45,8 @@ Loaded = (
 
 
 class FloatFamily(Protocol):
+    """A family's floating-point model."""
+
     def float_model(self, piece: Piece) -> Found:
         """The floating-point detector, on a channel whose largest part is 1."""
 
@@ -50,8 +55,11 @@ class FloatFamily(Protocol):
 
 
 class Family(Protocol):
-    def unused_words(self, kind: Kind) -> tuple[str, ...]:
-        """The word lengths that mean nothing to this detector."""
+    """A family's fixed-point model, and its host's step."""
+
+    @property
+    def Declared(self) -> type[Declaration]:
+        """Its declaration."""
 
     def host_model(
         self,
@@ -106,8 +114,18 @@ class Family(Protocol):
     ) -> Output | None:
         """Its fast twin, on tiles. `prior` may be empty. None for what only the model does."""
 
+    def trace(self, link: Link, words: WordLengths, kind: Kind, loaded: Any, y: np.ndarray) -> Traced:
+        """The signals that its declaration names, for the first channel and vector of these input words."""
+
+    def ranges(
+        self, link: Link, words: WordLengths, loaded: Any, y: np.ndarray, labels: np.ndarray
+    ) -> Ranges:
+        """The signals whose range `tune` reports, if these `labels` were sent."""
+
 
 class ChipFamily(Protocol):
+    """What a family does on chip, in place of a host."""
+
     def decompose(
         self, qam: Constellation, words: WordLengths, kind: Kind, given: Estimates, step: PivotStep
     ) -> Slot:
@@ -119,22 +137,94 @@ class ChipFamily(Protocol):
         """The channels on which quantisation then decides the errors. `link` is the widened one."""
 
 
-FLOAT_FAMILIES: dict[str, FloatFamily] = {"punctured": punctured, "tree": tree, "lattice": lattice}
-CHIP_FAMILIES: dict[str, ChipFamily] = {"punctured": punctured, "tree": tree, "linear": linear}
 FAMILIES: dict[str, Family] = {
+    "linear": linear,
     "punctured": punctured,
     "tree": tree,
-    "linear": linear,
     "lattice": lattice,
     "superposed": superposed,
 }
+DETECTORS = {name: kind for each in FAMILIES.values() for name, kind in each.Declared.DETECTORS.items()}
+FIXED_DETECTORS = tuple(
+    name for name, kind in DETECTORS.items() if name not in FAMILIES[kind.family].Declared.FLOAT_ONLY
+)
+"""Those with a fixed-point model, and so with hardware."""
 
 
-def family_of(link: Link, words: WordLengths, kind: Kind) -> Family:
+def family_of(kind: Kind) -> Family:
     """The one that runs this detector in fixed point."""
-    return FAMILIES[family_for(link, words, kind)]
+    return FAMILIES[kind.family]
 
 
-def unused_words(kind: Kind) -> tuple[str, ...]:
-    """The word lengths that mean nothing to a detector."""
-    return FAMILIES[kind.family].unused_words(kind)
+def float_family_of(kind: Kind) -> FloatFamily:
+    """The one that runs it in floating point."""
+    return cast(FloatFamily, punctured if kind.linear else family_of(kind))
+
+
+def chip_family_of(kind: Kind) -> ChipFamily:
+    """For a detector whose `Abilities` include slots."""
+    return cast(ChipFamily, family_of(kind))
+
+
+def declaration_of(kind: Kind) -> type[Declaration]:
+    """That of a detector's family."""
+    return family_of(kind).Declared
+
+
+def kind_for(detector: str, streams: int) -> Kind:
+    """A detector as it is in fixed point, in a core that is built for this many streams."""
+    kind = DETECTORS[detector]
+    other = declaration_of(kind).FOR_STREAMS
+    return kind._replace(family=other) if other and streams > 1 else kind
+
+
+def unused_words(detector: str) -> set[str]:
+    """The word lengths that mean nothing to a detector, in any core."""
+    own = {each.name for streams in (1, 2) for each in declaration_of(kind_for(detector, streams)).LENGTHS}
+    return {each.name for each in fields(WordLengths)} - own
+
+
+def check_detector(
+    link: Link, detector: str, fixed_point: bool, *, soft: bool = False, priors: bool = False
+) -> str:
+    """The detector's name, provided that it can do this on this link, in this arithmetic."""
+    name = one_of("detector", detector, DETECTORS)
+    kind = DETECTORS[name]
+    can = declaration_of(kind).abilities(kind)
+    instead = declaration_of(kind).instead(name)
+    superposed = len(link.streams) > 1
+    with_llrs = [each for each in (FIXED_DETECTORS if fixed_point else DETECTORS) if DETECTORS[each].soft]
+    refusals = [
+        (link.qam < 4 and not can.bpsk, f"{name} takes QPSK or more; for BPSK, use {instead}"),
+        (
+            fixed_point and name not in FIXED_DETECTORS,
+            f"{name} has no fixed-point form; use the float model, or {', '.join(FIXED_DETECTORS)}",
+        ),
+        (
+            fixed_point and link.orders and not can.slots,
+            f"{name} takes one order for all layers in fixed point; use the float model, or {instead}",
+        ),
+        (
+            fixed_point and superposed and (priors or not can.streams),
+            f"{'a-priori input' if priors else name} takes one stream in fixed point; "
+            "for superposed streams use ssd, a tree like tree4-mmse, or the float model",
+        ),
+        (soft and not kind.soft, f"{name} has no soft output; use {', '.join(with_llrs)}"),
+        (
+            soft and superposed and kind.llrs is Llrs.SLICER,
+            f"{name} has soft output for one stream only; use ssd for superposed streams",
+        ),
+        (priors and not kind.priors, f"{name} takes no a-priori input; use ssd or assd"),
+        (
+            fixed_point and priors and not can.priors,
+            f"{name} takes no a-priori input in fixed point; use the float model, or assd",
+        ),
+        (
+            fixed_point and not superposed and link.symbols < link.tx and not can.some_antennas,
+            f"{name} takes every antenna in fixed point; leave the unused columns out of H",
+        ),
+    ]
+    for applies, refusal in refusals:
+        if applies:
+            raise ThzdetError(refusal)
+    return name

@@ -9,16 +9,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..architecture import Architecture
 from ..common.batch import Batch, as_batch, as_channels, as_prior, padded_rows
 from ..common.fixed_model import SATURATIONS
-from ..families import Loaded
+from ..design import Design, check_orders, detector_for
+from ..families import DETECTORS, Loaded, check_detector, declaration_of
 from ..inputs.errors import ThzdetError, numeric, one_of
 from ..inputs.noise import as_noise
 from ..inputs.textfile import Table
-from ..spec.design import Architecture, Design, check_orders, detector_for
-from ..spec.kinds import DETECTORS, check_detector
 from ..spec.link import Link, highest_order
-from ..spec.words import covering, demands, for_lattice, longest_on_chip
+from ..spec.words import covering, demands, longest_on_chip
 from . import dispatch
 from .beyond_core import warn_of_llr_scale, warn_of_missing_options, warn_of_whitening
 from .dispatch import Fixed, Result, receive
@@ -126,20 +126,19 @@ def detect(
 def _in_fixed_point(job: Job, design: Design | None, gains: np.ndarray | None) -> Job:
     """The job with its word lengths and its gain, on all the receive antennas of its design."""
     link, _, detector, batch, soft, prior = job
+    family = declaration_of(DETECTORS[detector])
     if link.orders and not design:
         core = Architecture(detectors=[detector], soft=soft, priors=prior is not None).with_slots(link.tx)
         design = Design(link.uniform, longest_on_chip(link), core)
     if design:
         check_orders(link, design.core)
-        words = design.words
+        fixed = Fixed.of(design, gains)
         link = replace(link, rx=design.link.rx)
         batch = batch.padded(link.rx)
     else:
-        words = covering(link, *demands(link, batch.H, batch.noise))
-        words = for_lattice(words) if DETECTORS[detector].reduced else words
-    words.check(link, in_tree=DETECTORS[detector].family == "tree")
-    fixed = Fixed(words, design, gains).with_gain(link, batch.H, batch.noise)
-    return job._replace(link=link, fixed=fixed, batch=batch)
+        fixed = Fixed(family.suited(link, covering(link, *demands(link, batch.H, batch.noise))), y_gain=gains)
+    fixed.words.check(link, in_tree=bool(family.FOR_STREAMS))
+    return job._replace(link=link, fixed=fixed.with_gain(link, batch.H, batch.noise), batch=batch)
 
 
 def prepare(

@@ -6,9 +6,9 @@ about that design's Verilog, and the user must be told.
 
 import numpy as np
 
+from ..design import Design
 from ..inputs.errors import warn
 from ..inputs.noise import Noise
-from ..spec.design import Design
 from ..spec.link import Link
 
 

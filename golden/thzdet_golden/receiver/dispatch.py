@@ -14,12 +14,12 @@ from ..common.fixed_model import SATURATIONS, Output, prior_words, quantise, tru
 from ..common.kernels import fixed_model as integers
 from ..common.kernels import inversion as inversion_kernel
 from ..common.piece import Found, Piece
-from ..families import CHIP_FAMILIES, FLOAT_FAMILIES, Loaded, family_of
+from ..design import Design
+from ..families import DETECTORS, Loaded, chip_family_of, declaration_of, family_of, float_family_of, kind_for
 from ..inputs.noise import Noise
 from ..matrices import normalised
 from ..simd.tiling import Tiling
-from ..spec.design import Design
-from ..spec.kinds import DETECTORS, Kind
+from ..spec.kinds import Kind
 from ..spec.link import Link
 from ..spec.orders import narrowed, widened_llr
 from ..spec.words import WordLengths
@@ -50,10 +50,22 @@ class Fixed(NamedTuple):
     """The core, which may have more antennas than the link; with slots, a higher order too."""
     y_gain: np.ndarray | None = None
     """(B) The input gain. Otherwise the host sets one for each channel, or a core with slots gets one for all."""
+    passes: int = 1
+    """The design's. A core for several streams is the same core when it is set to fewer."""
 
     @classmethod
     def of(cls, design: Design, y_gain: np.ndarray | None = None) -> "Fixed":
-        return cls(design.words, design, y_gain)
+        """As a design's core does it."""
+        return cls(design.words, design, y_gain, design.passes)
+
+    @classmethod
+    def hosted(cls, design: Design) -> "Fixed":
+        """With the words of a design's detector, and with coefficients from a host even if it has slots."""
+        return cls(design.detector_words, passes=design.passes)
+
+    def kind(self, link: Link, detector: str) -> Kind:
+        """The detector, in the family that runs it here."""
+        return kind_for(detector, max(self.passes, len(link.streams)))
 
     @property
     def chip(self) -> Design | None:
@@ -95,7 +107,7 @@ def receive(
     compiled: bool = True,
 ) -> Result:
     """Detect y (B, J, M) over H (B, M, N), in floating point unless it is `fixed`."""
-    kind = DETECTORS[detector]
+    kind = fixed.kind(link, detector) if fixed else DETECTORS[detector]
     blocks, length = y.shape[:2]
     labels = np.empty((blocks, length, link.symbols), np.uint8)
     unfinished = np.zeros((blocks, length), bool)
@@ -106,7 +118,7 @@ def receive(
     sinr_db = np.zeros((reporting, link.tx))
     clipped, misfit = np.zeros((2, reporting, length), bool)
     if fixed:
-        fixed.words.check_options(soft=soft, bias=kind.augmented and kind.family == "punctured")
+        declaration_of(kind).check_words(fixed.words, kind, soft=soft)
         fixed = fixed.with_gain(link, H, noise)
     for some, span in pieces(blocks, length, link.rx, link.tx):
         known = None if prior is None else prior[some, span]
@@ -150,7 +162,7 @@ def receive(
 def _floating(piece: Piece, compiled: bool) -> Found:
     """LLRs go in, and labels and LLRs come out, in each layer's own order."""
     link = piece.link
-    family = FLOAT_FAMILIES[piece.kind.float_family]
+    family = float_family_of(piece.kind)
     if link.orders and piece.prior is not None:
         piece = piece._replace(prior=widened_llr(link.constellation, link.skip, piece.prior))
     found = family.float_kernel(piece) if compiled else family.float_model(piece.scaled())
@@ -160,7 +172,7 @@ def _floating(piece: Piece, compiled: bool) -> Found:
 
 def prepare(link: Link, fixed: Fixed, detector: str, H: np.ndarray, noise: Noise) -> Loaded:
     """The coefficients of the whole core, whether the host makes them or the chip."""
-    kind = DETECTORS[detector]
+    kind = fixed.kind(link, detector)
     fixed = fixed.with_gain(link, H, noise)
     found = []
     for some, _ in pieces(len(H), 1, link.rx, link.tx):
@@ -178,7 +190,7 @@ def prepare(link: Link, fixed: Fixed, detector: str, H: np.ndarray, noise: Noise
 def decompose(design: Design, kind: Kind, given: Estimates, compiled: bool = True) -> Slot:
     """What a core with slots makes of these channels."""
     step = inversion_kernel.pivot_step if compiled else inversion.pivot_step
-    return CHIP_FAMILIES[kind.family].decompose(design.link.constellation, design.words, kind, given, step)
+    return chip_family_of(kind).decompose(design.link.constellation, design.words, kind, given, step)
 
 
 def _on_chip(
@@ -186,8 +198,8 @@ def _on_chip(
 ) -> tuple[Loaded, np.ndarray, Reports | None]:
     """Also returns each layer's skip, and what the slots have for reports."""
     assert fixed.design and fixed.y_gain is not None
-    given = estimates_of(fixed.design, link, H, noise.variance, fixed.y_gain)
-    family = CHIP_FAMILIES[kind.family]
+    given = estimates_of(fixed.design.declared, link, H, noise.variance, fixed.y_gain)
+    family = chip_family_of(kind)
     slot = decompose(fixed.design, kind, given, compiled)
     tx = fixed.design.link.tx
     padded = np.pad(H, [(0, 0), (0, 0), (tx - link.tx, 0)])
@@ -204,7 +216,7 @@ def _on_chip(
 
 
 def _tiles(link: Link, fixed: Fixed, kind: Kind, tiling: Tiling, H: np.ndarray, noise: Noise) -> Loaded:
-    family = family_of(link, fixed.words, kind)
+    family = family_of(kind)
     if noise.whitening is not None:
         loaded = family.host_model(link, fixed.words, kind, H, noise, fixed.y_gain)
         return type(loaded)(*map(tiling.channels, loaded))
@@ -225,7 +237,7 @@ def _judged(link: Link, fixed: Fixed, kind: Kind, loaded: Loaded, H: np.ndarray,
     if len(doubtful):
         arrays = (H[doubtful], noise.of(doubtful))
         mine = fixed.for_channels(doubtful)
-        marks[doubtful] = family_of(link, fixed.words, kind).limited(
+        marks[doubtful] = family_of(kind).limited(
             link, fixed.words, kind, *arrays, lambda kind: _hosted(link, mine, kind, *arrays)
         )
     return loaded._replace(limited=marks)
@@ -238,7 +250,7 @@ def _fixed(piece: Piece, fixed: Fixed, noise: Noise, compiled: bool) -> tuple[Ou
     """
     link, kind, H, y, _, soft, prior = piece
     words = fixed.words
-    family = family_of(link, words, kind)
+    family = family_of(kind)
     built = fixed.built(link)
     tiling = Tiling(*y.shape[:2])
     skip = np.zeros((len(H), built.tx), np.int64)

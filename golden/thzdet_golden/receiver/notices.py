@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
+from ..design import Design
+from ..families import DETECTORS
 from ..inputs.errors import warn
 from ..inputs.noise import Noise
-from ..spec.design import Design
-from ..spec.kinds import DETECTORS
 from ..spec.link import Link
 from ..spec.words import spread_bits
 from .dispatch import Fixed
@@ -34,7 +34,7 @@ def missing_bits(link: Link, design: Design) -> float:
     """
     words = design.words
     room = max(spread_bits(design.link), words.y_bits - words.pass_bits)
-    return max(round(spread_bits(link) - room, 2), 0) if words.pass_bits else 0
+    return max(round(spread_bits(link) - room, 2), 0) if design.passes > 1 else 0
 
 
 def warn_of_spread(link: Link, design: Design) -> None:
@@ -79,7 +79,7 @@ def warn_of_range(
     """Word lengths that come from no design, but were derived for the channels, have no range to keep to."""
     if not fixed.design and not limited.any():
         return
-    reach = operating_range(link, fixed.words, detector, fixed.chip)
+    reach = operating_range(link, fixed.words, detector, fixed.chip, fixed.passes)
     outside = reach.outside(link, H, noise) | limited.ravel()
     if not outside.any():
         return

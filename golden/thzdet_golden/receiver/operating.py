@@ -7,12 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..architecture import Architecture
 from ..channels.fading import complex_normal
 from ..common.chip.estimates import shared_gains
+from ..design import Design, presets
+from ..families import DETECTORS, declaration_of
 from ..inputs.errors import ThzdetError
 from ..inputs.noise import Noise
-from ..spec.design import Architecture, Design, presets
-from ..spec.kinds import DETECTORS
 from ..spec.link import Link
 from ..spec.words import WordLengths, demands
 from .dispatch import Fixed, prepare
@@ -73,11 +74,14 @@ def _with_a_weak_antenna(link: Link, conditions: np.ndarray, rng: np.random.Gene
 
 
 @lru_cache(maxsize=64)
-def operating_range(link: Link, words: WordLengths, detector: str, chip: Design | None = None) -> Range:
+def operating_range(
+    link: Link, words: WordLengths, detector: str, chip: Design | None = None, passes: int = 1
+) -> Range:
     """The largest SNR and condition number at which none of a fixed set of trial channels is marked.
 
-    For a core with slots, the `chip`, they lie 20 dB under the tone that sets the gain.
+    For a core with slots, the `chip`, they lie 20 dB under the tone that sets the gain. `passes` is as in `Fixed`.
     """
+    in_passes = max(passes, len(link.streams)) > 1 and declaration_of(DETECTORS[detector]).FOR_STREAMS
     count = min(max(2048 // link.tx**2, 2), 64)
     trials = [_trial_channels, _with_a_weak_antenna] if DETECTORS[detector].survivors else [_trial_channels]
 
@@ -86,14 +90,14 @@ def operating_range(link: Link, words: WordLengths, detector: str, chip: Design 
         H = np.concatenate([draw(link, conditions, rng) for draw in trials])
         H /= np.linalg.norm(H, axis=(1, 2), keepdims=True)
         noise = Noise(_deviation(link, H, snr_db) ** 2)
-        fixed = Fixed(words, chip).with_gain(link, 10 * H, noise)
+        fixed = Fixed(words, chip, passes=passes).with_gain(link, 10 * H, noise)
         return bool(prepare(link, fixed, detector, H, noise).limited.any())
 
     safe = bisect.bisect(_CONDITIONS, False, key=lambda each: marks(np.full(count, each), math.inf))
     if safe == len(_CONDITIONS):
         return Range(math.inf, math.inf)
     beyond = _CONDITIONS[safe] * np.geomspace(1, 256, 2 * count)
-    stronger_db = round(10 * math.log10(link.powers[-1] / link.powers[0])) * (words.pass_bits > 0)
+    stronger_db = round(10 * math.log10(link.powers[-1] / link.powers[0])) * bool(in_passes)
     snrs = range(_LEAST_SNR_DB - stronger_db, _MOST_SNR_DB)
     quiet = bisect.bisect(snrs, False, key=lambda snr_db: marks(beyond, snr_db))
     return Range(snrs[max(quiet - 1, 0)] - _MARGIN_DB, _CONDITIONS[safe - 1] if safe else 0)
@@ -121,7 +125,7 @@ def advice(link: Link, fixed: Fixed, detector: str, H: np.ndarray, noise: Noise)
         return _advice_on_chip(link, fixed, detector, H, noise)
     if (
         fixed.y_gain is not None
-        and not prepare(link, Fixed(fixed.words), detector, H, noise).limited.any()
+        and not prepare(link, fixed._replace(y_gain=None), detector, H, noise).limited.any()
         and prepare(link, fixed, detector, H, noise).limited.any()
     ):
         return "raise y_gain"

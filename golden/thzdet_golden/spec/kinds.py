@@ -79,6 +79,11 @@ class Kind(NamedTuple):
         return self.search is Search.NONE
 
     @property
+    def exact(self) -> bool:
+        """Whether it finds the maximum-likelihood vector."""
+        return self.search is Search.SPHERE
+
+    @property
     def compares(self) -> bool:
         """Whether it compares the distances of several candidates."""
         return self.search not in (Search.NONE, Search.CANCELLATION)

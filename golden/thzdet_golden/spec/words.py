@@ -22,7 +22,6 @@ _PRODUCT_BITS = 62  # the models compute in int64, and need a bit for rounding a
 _REGISTER_BITS = 32  # a stream's step is loaded in one word
 _SEARCH_BITS = 28  # the compiled search computes in int32
 _MOST_ON_CHIP = {"y_bits": 18, "f_bits": 20, "r_bits": 16}
-_COORDINATE_BITS = 2  # without them, a 16×16 untuned link cannot have its best basis, and loses a decibel
 _CONDITION = 32  # times N: the condition number that needs no extra bits
 _MAX_EXTRA_BITS = 8  # past this a channel is regularised, not followed
 
@@ -275,22 +274,6 @@ def for_slots(words: WordLengths) -> WordLengths:
         y_bits=min(words.y_bits + 3, _MOST_ON_CHIP["y_bits"]),
         r_bits=words.r_bits + 1,
         ybar_bits=words.ybar_bits + 2,
-    )
-
-
-def for_lattice(words: WordLengths) -> WordLengths:
-    """These words with room in z for the coordinates of a reduced basis, which are sums of many symbols."""
-    return replace(words, z_bits=words.z_bits + _COORDINATE_BITS)
-
-
-def for_passes(link: Link, words: WordLengths) -> WordLengths:
-    """These words for a tree with several streams, in which only y needs the bits that the stronger ones add.
-
-    A pass has one more than a single stream would, since it can scale y only by a power of two.
-    """
-    spare = max(math.floor(spread_bits(link)), 0)
-    return replace(
-        words, pass_bits=min(words.y_bits - spare + 1, words.y_bits), f_bits=max(words.f_bits - spare, 8)
     )
 
 

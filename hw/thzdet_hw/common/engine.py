@@ -23,8 +23,8 @@ from amaranth.lib import data
 from ..formats import Formats
 from ..library import Outputs, Pipeline, Ports, Staged, array, cat, mux, retime, wire
 from ..library.staging import given
-from .front import equaliser_layout, front, front_phases
-from .tables import Port
+from .front import front, front_phases
+from .tables import Port, group_layout
 
 Engine: TypeAlias = Pipeline[dict[str, Port]]
 _FIRST_READ = 2  # the stage of the first coefficients: a beat's key is registered, and then read with
@@ -68,7 +68,7 @@ class EnginePorts:
 
     def equalise(self) -> Outputs:
         """The outputs of `front`."""
-        layout = equaliser_layout(self._formats)
+        layout = group_layout(self._formats, "equaliser")
         bank = self.read("equaliser", layout, _FIRST_READ)
         self.reads["equaliser"] = Port(layout, range(_FIRST_READ, _FIRST_READ + front_phases(self._formats)))
         return front(self._formats)(y=self.y, bank=bank)

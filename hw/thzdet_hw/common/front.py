@@ -2,8 +2,6 @@
 
 from typing import Any
 
-from amaranth.lib import data
-
 from ..formats import Formats
 from ..library import (
     Ports,
@@ -20,17 +18,12 @@ from ..library import (
 )
 from .equaliser import column_folds, equaliser
 from .slicing import magnitude
-from .tables import equaliser_tables, layout_of
+from .tables import group_layout
 
 
 def front_phases(formats: Formats) -> int:
     """The cycles that the equaliser spends on one beat."""
     return formats.core.root_folds * column_folds(formats)
-
-
-def equaliser_layout(formats: Formats) -> data.StructLayout:
-    """The coefficients that `front` reads."""
-    return layout_of(equaliser_tables(formats, "", ""))
 
 
 def flags_of(formats: Formats, **raised: Staged) -> dict[str, Any]:
@@ -57,7 +50,7 @@ def front(io: Ports, formats: Formats) -> None:
     folds = column_folds(formats)
     row_phase, column_phase = count_phases(io, row_folds, folds)
     y = io.input("y", array(formats.y, lanes, formats.rx))
-    bank = io.input("bank", equaliser_layout(formats))
+    bank = io.input("bank", group_layout(formats, "equaliser"))
 
     rows = choose(row_phase, chunks(bank.f, row_folds))
     inputs = {
@@ -74,6 +67,6 @@ def front(io: Ports, formats: Formats) -> None:
     for lane, samples in enumerate(y):
         z.append(gather([*found.z[lane]], summed, row_folds) if row_folds > 1 else found.z[lane])
         overflowed = any_of(gather([found.saturated[lane]], summed, row_folds))
-        flags.append(flags_of(formats, y=at_full_scale(samples), **{formats.equalised: overflowed}))
+        flags.append(flags_of(formats, y=at_full_scale(samples), **{formats.declared.EQUALISED: overflowed}))
     io.output("z", z, array(formats.sum, lanes, formats.tx))
     io.output("flags", flags, array(formats.flags, lanes))

@@ -4,6 +4,8 @@ They are fitted to `thzdet synth --target asic` in the OSU 180 nm library, with 
 docs/hardware.md has the error.
 """
 
+from typing import NamedTuple
+
 PRODUCT = 8.5
 ADDER = 7.9
 REGISTER = 4.0
@@ -26,3 +28,13 @@ def demapper(axes: int, axis_bits: int, bits: int) -> float:
 def complex_product(a: int, b: int) -> float:
     """Three multipliers, with their operands and their results registered, and their share of the sum."""
     return PRODUCT * (3 * a * b + a + 2 * b) + ADDER * (5 * a + 4 * b) + REGISTER * 6 * (a + b)
+
+
+class DecomposerWork(NamedTuple):
+    """What a family's decomposer does for a channel, as far as that decides its area."""
+
+    pivot_steps: int
+    more_multipliers: int
+    """Of fractions, besides those of the pivot steps."""
+    dot_products: list[tuple[int, int]]
+    """For each matrix product with H after the Gram matrix: the other factor's bits, and the entries it makes."""

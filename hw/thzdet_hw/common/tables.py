@@ -1,21 +1,21 @@
-"""How a family tells the shell what coefficients it has, and when it reads them."""
+"""A family's declared tables as registers, and how its engine tells the shell when it reads them."""
 
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 from amaranth.hdl import ShapeLike
 from amaranth.lib import data
 
+from thzdet_golden.common.declaration import Table
+
 from ..formats import Formats
-from ..library.shapes import ComplexLayout, FixedPoint, array, as_fixed, part_of
+from ..library.shapes import ComplexLayout, FixedPoint, array
 
 WORD_BYTES = 4
 WORD_BITS = 8 * WORD_BYTES
 PAGE = 32
 """Tables start on a multiple of this many words."""
-SETTINGS = 0x40
-"""The address of a family's first register."""
 _TABLES = 0x100
 
 
@@ -53,27 +53,41 @@ class Register:
         return array(entry, *(length for axis, length in self.axes.items() if axis != "part"))
 
 
-def table(name: str, doc: str, entry: ShapeLike, /, **axes: int) -> Register:
-    """A banked table, for `placed` to give an address. A complex `entry` takes two words, on a last axis "part"."""
-    word = as_fixed(part_of(entry))
-    axes |= {"part": 2} if isinstance(entry, ComplexLayout) else {}
-    return Register(name, 0, "rw", doc, word.width, word.signed, axes, banked=True, frac=word.frac)
+def as_register(table: Table, address: int = 0) -> Register:
+    """A table as a banked register. A complex entry takes two words, on a last axis "part"."""
+    bits, frac, signed, *_ = table.word
+    axes = dict(table.axes) | ({"part": 2} if table.word.complex else {})
+    return Register(
+        table.name,
+        address,
+        "rw",
+        table.meaning,
+        bits,
+        signed,
+        axes,
+        banked=True,
+        values=dict(table.values),
+        frac=frac,
+    )
 
 
-def placed(tables: Iterable[Register]) -> Iterator[Register]:
-    """The tables with their addresses: one after another, each from the start of a page."""
-    address = _TABLES
-    for each in tables:
-        yield replace(each, address=address)
-        address += -(-each.count // PAGE) * PAGE * WORD_BYTES
+def registers(formats: Formats, *groups: str) -> Iterator[Register]:
+    """A design's tables with their addresses: all, or those of these groups.
+
+    Those without a fixed address follow each other, each from the start of a page.
+    """
+    free = _TABLES
+    for table in formats.declared.tables():
+        register = as_register(table, table.address or free)
+        if not table.address:
+            free += -(-register.count // PAGE) * PAGE * WORD_BYTES
+        if not groups or table.group in groups:
+            yield register
 
 
-def equaliser_tables(formats: Formats, matrix: str, doc: str) -> list[Register]:
-    """The exponents and the mantissas of the equaliser, whose `matrix` has this letter in the datasheet."""
-    return [
-        table("exponent", f"The exponent of a row of {matrix}.", formats.exponent, row=formats.tx),
-        table("f", f"{doc}; part 0 is real.", formats.f, row=formats.tx, column=formats.rx),
-    ]
+def group_layout(formats: Formats, group: str) -> data.StructLayout:
+    """The tables of one group, side by side."""
+    return layout_of(registers(formats, group))
 
 
 @dataclass(frozen=True)

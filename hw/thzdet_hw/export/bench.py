@@ -129,8 +129,8 @@ def self_test(formats: CoreFormats, beats: int) -> Iterator[tuple[str, Loaded, n
     words = formats.words
     rng = np.random.default_rng(0)
     for detector in formats.core.detectors:
-        H, y, noise = traffic(link, rng, 1, beats * formats.core.lanes, formats.core.kind.reduced)
-        coefficients = prepare(link, Fixed(words), detector, H, noise)
+        H, y, noise = traffic(link, rng, 1, beats * formats.core.lanes, formats.declared.FOR_CORRELATED)
+        coefficients = prepare(link, Fixed.hosted(formats.design), detector, H, noise)
         codes = quantise(words, coefficients.y_gain, y)[0]
         prior = random_priors(formats, link, rng, y.shape[1])
         found = model(formats, link, detector, coefficients, codes, prior)
@@ -158,7 +158,7 @@ def _slot_test(formats: CoreFormats, beats: int) -> Iterator[tuple[str, np.ndarr
         slot = index * 5 % slots
         H, y, noise = traffic(link, rng, 1, beats * formats.core.lanes)
         gain = np.full(1, common_gain(link, formats.words, H, noise))
-        given = estimates_of(formats.design, link, H, noise.variance, gain)
+        given = estimates_of(formats.design.declared, link, H, noise.variance, gain)
         codes = quantise(formats.words, gain, y)[0]
         lines = _packet(3, slot, channel_beats(formats, detector, given)[0]) + _packet(
             2, slot, to_beats(formats, link, codes)

@@ -1,12 +1,11 @@
 """The families of detectors that a core can carry.
 
-Each is a folder with the same files: `blocks` for its datapath, the `engine` that schedules them, the `tables` of its
-coefficients, an estimate of its `area`, and a `decomposer` if it can have slots. Its `family` hands
+Each is a folder with the same files: `blocks` for its datapath, the `engine` that schedules them, the `formats` of its
+own signals, an estimate of its `area`, and a `decomposer` if it can have slots. Its `family` hands
 all that to the shell.
 """
 
 from thzdet_golden import Design
-from thzdet_golden.spec.kinds import DETECTORS as DETECTORS
 
 from ..shell.family import CoreFormats, Family
 from .lattice import family as lattice
@@ -26,4 +25,5 @@ FAMILIES: dict[str, Family] = {
 
 def formats_of(design: Design, target: str = "fpga") -> CoreFormats:
     """The formats of a design's core for a `target`, with the family that its detectors belong to."""
-    return CoreFormats(design, FAMILIES[design.family], target)
+    family = FAMILIES[design.family]
+    return family.Formats(design, family, target)

@@ -6,8 +6,9 @@ from amaranth.hdl import Cat, Fragment, Module, Mux, Signal, Value
 from amaranth.lib import data
 
 from thzdet_golden import Design
+from thzdet_golden.common.declaration import Table, Word
 
-from ..common.tables import Port, table
+from ..common.tables import Port, as_register
 from ..families import formats_of
 from ..library.staging import given, signal_at
 from ..library.timeline import Timeline
@@ -49,7 +50,7 @@ class SlotOrder(Checker):
         cycles = order.channel_cycles
         layout = data.StructLayout({"bit": 1})
         ports = {f"port{k}": Port(layout, [stage], {"bit": k}) for k, stage in enumerate([2, 3 + cycles])}
-        store = Store(2, cycles, [table("bit", "", 1, port=2)], ports)
+        store = Store(2, cycles, [as_register(Table("bit", "", Word(1), {"port": 2}))], ports)
         m.submodules.store = Fragment.get(store, None)  # now, so that its RAMs exist to be watched
         channel = intake.channels.payload
         made = given(Timeline(m, order.tick, cycles), "made", channel.channel.noise[0], 1)

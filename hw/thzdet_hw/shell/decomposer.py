@@ -2,7 +2,10 @@
 
 from typing import cast
 
-from ..common.tables import Register, table
+from thzdet_golden.common.chip.linear import SINR_BITS
+from thzdet_golden.common.declaration import Table, Word, index_word
+
+from ..common.tables import Register, as_register, registers
 from ..formats import Formats
 from ..library import Ports, pipeline
 from .family import ChipFamily, CoreFormats
@@ -10,24 +13,24 @@ from .family import ChipFamily, CoreFormats
 
 def shell_tables(formats: Formats) -> list[Register]:
     """What a slot holds for the shell, which needs it as a beat's decisions come out."""
-    sinr = table("sinr", "Each antenna's, in half decibels.", formats.sinr.elem_shape, antenna=formats.tx)
-    return [
+    antennas = {"antenna": formats.tx}
+    sinr = Table("sinr", "Each antenna's, in half decibels.", Word(SINR_BITS, signed=True), antennas)
+    tables = [
         *[sinr] * formats.core.reports,
-        table(
-            "layers", "How many the channel has. 0 in a slot that was never written.", range(formats.tx + 1)
+        Table(
+            "layers",
+            "How many the channel has. 0 in a slot that was never written.",
+            index_word(formats.tx + 1),
         ),
-        table("singular", "The flag.", 1),
-        table("orders", "The bits that each antenna skips on an axis.", formats.skip, antenna=formats.tx),
+        Table("singular", "The flag.", Word(1)),
+        Table("orders", "The bits that each antenna skips on an axis.", formats.declared.skip, antennas),
     ]
+    return [as_register(each) for each in tables]
 
 
 def slot_tables(formats: CoreFormats) -> list[Register]:
     """All that a slot holds."""
-    return [
-        each
-        for each in [*formats.family.registers(formats), *shell_tables(formats)]
-        if each.bits * each.count
-    ]
+    return [each for each in [*registers(formats), *shell_tables(formats)] if each.bits * each.count]
 
 
 @pipeline

@@ -1,14 +1,14 @@
 """What the shell needs of the family of detectors that it carries."""
 
-from collections.abc import Callable, Iterator
-from typing import Any, Protocol
+from collections.abc import Callable
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Protocol, Self
 
-import numpy as np
-
-from thzdet_golden import Design, Link
+from thzdet_golden import Design
 
 from ..common.engine import Engine
-from ..common.tables import Register
+from ..common.gates import DecomposerWork
 from ..formats import Formats
 from ..library import Pipeline, Staged
 
@@ -16,37 +16,39 @@ from ..library import Pipeline, Staged
 class Family(Protocol):
     """The names in each `families/*/family.py`."""
 
+    @property
+    def Formats(self) -> type["CoreFormats"]:
+        """The shapes of its signals. Each `formats` below is one of these."""
+
     TERMS: dict[str, str]
     """What a datasheet must explain."""
-    BLOCKS: dict[str, Callable[[Formats], Pipeline]]
+    BLOCKS: dict[str, Callable[[Any], Pipeline]]
     """Those of its blocks that can be verified or synthesised on their own, by name."""
 
-    def blocks(self, formats: Formats) -> list[str]:
+    def blocks(self, formats: Any) -> list[str]:
         """Those of `BLOCKS` that make up this design's search, from the inside out."""
 
-    def registers(self, formats: Formats) -> Iterator[Register]:
-        """Its banked registers. Each of their words is in one `Port` of the engine."""
+    def llr_notes(self, formats: Any) -> list[Path]:
+        """What a datasheet must say of this design's LLRs, beyond that calibrated ones are so."""
 
-    def values(
-        self, formats: Formats, link: Link, detector: str, coefficients: Any, skip: np.ndarray
-    ) -> dict[str, np.ndarray]:
-        """What each holds, as (B, …), for the coefficients of the golden model's family and the skips (B, N)."""
-
-    def engine(self, formats: Formats) -> Engine:
+    def engine(self, formats: Any) -> Engine:
         """Its datapath, with the ports that `common.engine` lists."""
 
-    def area(self, formats: Formats) -> dict[str, float]:
+    def area(self, formats: Any) -> dict[str, float]:
         """Estimated gates of the engine's parts, besides the equaliser."""
 
-    def rough_latency(self, formats: Formats) -> int:
+    def rough_latency(self, formats: Any) -> int:
         """For such estimates, which cannot wait for an engine to be built: about its cycles after the equaliser."""
 
 
 class ChipFamily(Family, Protocol):
     """One whose cores can have slots."""
 
-    def decompose(self, formats: Formats, channel: Staged) -> dict[str, Any]:
+    def decompose(self, formats: Any, channel: Staged) -> dict[str, Any]:
         """The words of its registers, and the flag "singular", for a `Formats.channel`."""
+
+    def decomposer_work(self, formats: Any) -> DecomposerWork:
+        """For an estimate of its gates."""
 
 
 class CoreFormats(Formats):
@@ -55,3 +57,9 @@ class CoreFormats(Formats):
     def __init__(self, design: Design, family: Family, target: str) -> None:
         super().__init__(design, target)
         self.family = family
+
+    @cached_property
+    def one_pass(self) -> Self:
+        """Those of `Design.one_pass`, which the equaliser and the search are built from."""
+        design = self.design
+        return self if design.passes == 1 else type(self)(design.one_pass, self.family, self.target)

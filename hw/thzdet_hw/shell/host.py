@@ -7,12 +7,12 @@ import numpy as np
 from thzdet_golden import Link, ThzdetError
 from thzdet_golden.common.chip.estimates import Estimates
 from thzdet_golden.common.fixed_model import SATURATIONS, Output, at_full_scale, scaled_llr
-from thzdet_golden.families import Loaded, family_of
+from thzdet_golden.families import DETECTORS, Loaded, family_of, kind_for
 from thzdet_golden.inputs.errors import one_of
 from thzdet_golden.receiver.dispatch import decompose
-from thzdet_golden.spec.kinds import DETECTORS, Kind
 from thzdet_golden.spec.orders import narrowed
 
+from ..common.tables import registers
 from ..formats import Mark, whole_bytes
 from ..library.bits import pack, unpack
 from .family import CoreFormats
@@ -24,18 +24,9 @@ def check_job(
 ) -> None:
     """Refuse what this core cannot be set to."""
     one_of("detector for this core", detector, formats.core.detectors)
-    if len(link.streams) > formats.streams:
-        raise ThzdetError(
-            f"the core is built for {formats.streams} streams, not {len(link.streams)}; use a design with more"
-        )
-    for option, wanted in [("soft", soft), ("priors", priors)]:
-        if wanted and not getattr(formats.core, option):
-            raise ThzdetError(
-                f"the core is built without {option}; set {option} = true in the design's [core]"
-            )
-    if soft and detector == "pnc" and formats.core.every_root:
-        raise ThzdetError("this core has LLRs from ssd alone; for PNC's, build one with just that detector")
-    formats.words.check(link, in_tree=formats.core.kind.family == "tree")
+    if lacking := formats.design.lacks(link, detector, soft=soft, priors=priors):
+        raise ThzdetError(lacking)
+    formats.words.check(link, in_tree=formats.core.only_trees)
 
 
 def bank_values(
@@ -43,8 +34,8 @@ def bank_values(
 ) -> dict[str, np.ndarray]:
     """The contents of each banked register, as (B, …)."""
     check_job(formats, link, detector)
-    return formats.family.values(
-        formats, link, detector, coefficients, np.zeros(coefficients.f.shape[:2], np.int64)
+    return formats.declared.contents(
+        link, detector, coefficients, np.zeros(coefficients.f.shape[:2], np.int64)
     )
 
 
@@ -53,9 +44,9 @@ def register_writes(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Addresses (W) and, for each channel, data (B, W). The last write commits the channel to the next beat."""
     values = bank_values(formats, link, detector, coefficients)
-    registers = register_map(formats)
+    by_name = register_map(formats)
     values["commit"] = np.full(len(coefficients.f), Commit.NEXT_BEAT)
-    written = [registers[name] for name in values if name in registers]
+    written = [by_name[name] for name in values if name in by_name]
     addresses = np.array([address for register in written for address in register.addresses])
     data = np.concatenate(
         [values[register.name].reshape(len(coefficients.f), register.count) for register in written], axis=1
@@ -65,7 +56,7 @@ def register_writes(
 
 def mode_of(formats: CoreFormats, detector: str) -> int:
     """Its value in the family's MODE, if there is one."""
-    modes = (each.values for each in formats.family.registers(formats) if each.name == "mode")
+    modes = (each.values for each in registers(formats) if each.name == "mode")
     return next(modes, {}).get(detector.upper(), 0)
 
 
@@ -89,7 +80,7 @@ def channel_beats(formats: CoreFormats, detector: str, given: Estimates) -> list
 def slot_values(formats: CoreFormats, detector: str, given: Estimates) -> dict[str, np.ndarray]:
     """What the chip makes of one channel, by the readable model: the words of each table of its slot."""
     slot = decompose(formats.design, DETECTORS[detector], given, compiled=False)
-    found = formats.family.values(formats, _link_of(formats, given), detector, slot.coefficients, given.skip)
+    found = formats.declared.contents(_link_of(formats, given), detector, slot.coefficients, given.skip)
     found |= slot.reports._asdict() if slot.reports else {}
     return found | {"layers": given.layers, "singular": slot.singular, "orders": given.skip}
 
@@ -114,14 +105,14 @@ def slot_model(
         saturated[:, 0] = at_full_scale(y[None], formats.words)[0]
         ending = _ending(formats, Flag.UNWRITTEN, sinr, saturated[:, 0], np.zeros(len(y), bool))
         return np.hstack([expected_beats(formats, built, labels, llr), ending]), saturated
-    kind = DETECTORS[detector]
+    kind = kind_for(detector, formats.streams)
     count = given.layers[0]
     slot = decompose(formats.design, kind, given, compiled=False)
     link = _link_of(formats, given)
-    found = family_of(link, formats.words, kind).fixed_model(
+    found = family_of(kind).fixed_model(
         link, formats.words, kind, slot.coefficients, y[None], formats.core.soft, None, given.skip
     )
-    found = _as_built(formats, kind, found)
+    found = _as_built(formats, detector, found)
     own = narrowed(formats.qam, given.skip[:, -count:], found.labels[..., -count:], found.llr[:, :, -count:])
     labels[:, :count], llr[:, :count] = (each[0] for each in own)
     misfit = np.zeros(len(y), bool)
@@ -206,14 +197,14 @@ def model(
     prior: np.ndarray | None,
 ) -> Output:
     """What the core makes of one channel's input words (J, M, 2), by the readable fixed-point model."""
-    kind = DETECTORS[detector]
+    kind = kind_for(detector, formats.streams)
     used = prior[None] if prior is not None and kind.priors else None
-    found = family_of(link, formats.words, kind).fixed_model(
+    found = family_of(kind).fixed_model(
         link, formats.words, kind, coefficients, y[None], formats.core.soft, used
     )
-    return Output(*(values[0] for values in _as_built(formats, kind, found)))
+    return Output(*(values[0] for values in _as_built(formats, detector, found)))
 
 
-def _as_built(formats: CoreFormats, kind: Kind, found: Output) -> Output:
-    """Beside SSD, PNC has no LLRs."""
-    return found._replace(llr=0 * found.llr) if formats.core.every_root and not kind.every_root else found
+def _as_built(formats: CoreFormats, detector: str, found: Output) -> Output:
+    """A mode whose LLRs the core does not have gives zeros."""
+    return found if formats.design.declared_for(detector).has_llrs() else found._replace(llr=0 * found.llr)

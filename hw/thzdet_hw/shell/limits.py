@@ -2,6 +2,7 @@
 
 from thzdet_golden import ThzdetError
 
+from ..common.tables import registers
 from ..library.block import WIDEST
 from .family import CoreFormats
 
@@ -9,7 +10,7 @@ from .family import CoreFormats
 def port_bits(formats: CoreFormats) -> dict[str, int]:
     """What the ports of some module of the core must hold at once, at the least."""
     beat = formats.core.lanes * (formats.rx * formats.y.size + formats.priors.size)
-    coefficients = sum(each.count * each.bits for each in formats.family.registers(formats) if each.banked)
+    coefficients = sum(each.count * each.bits for each in registers(formats) if each.banked)
     return {
         "a beat of input": formats.input.size,
         "a beat of output": formats.output.size,

@@ -6,9 +6,10 @@ from collections.abc import Iterator
 from dataclasses import fields
 from enum import IntEnum
 
+from thzdet_golden.common.fixed_model import SATURATIONS
 from thzdet_golden.spec.words import LLR_SCALE_BITS, LLR_SCALE_FRAC
 
-from ..common.tables import Register
+from ..common.tables import Register, registers
 from .family import CoreFormats
 
 IDENTITY = int.from_bytes(b"THZD", "big")
@@ -120,18 +121,9 @@ def _control(formats: CoreFormats) -> Iterator[Register]:
             bits |= _names(PairingStatus)
         yield Register("status", 0x18, "r", doc, len(bits), values=bits)
     yield Register("beats", 0x1C, "r", "Input beats accepted since reset. It wraps.")
-    events = {
-        "y": "had a sample at full scale",
-        "z": {"linear": "saturated a linear estimate", "superposed": "were at full scale in a pass"}.get(
-            formats.design.family, "saturated z"
-        ),
-        "ybar": "saturated the nulled samples",
-        "distance": "had a winner whose distance saturated",
-    }
-    for index, (name, event) in enumerate(events.items()):
-        if name in formats.saturations:
-            doc = f"Vectors that {event}. It stops at the top, and a write clears it."
-            yield Register(f"saturated_{name}", 0x20 + 4 * index, "rw", doc)
+    for name, event in formats.declared.saturations().items():
+        doc = f"Vectors that {event}. It stops at the top, and a write clears it."
+        yield Register(f"saturated_{name}", 0x20 + 4 * SATURATIONS.index(name), "rw", doc)
 
 
 def _of_slots(formats: CoreFormats) -> Iterator[Register]:
@@ -149,9 +141,9 @@ def _of_scaling() -> Iterator[Register]:
 
 def register_map(formats: CoreFormats) -> dict[str, Register]:
     """Every register of a core, by name: the shell's own, then the slots' or the family's coefficients."""
-    rest = _of_slots(formats) if formats.core.slots else formats.family.registers(formats)
-    registers = [*_control(formats), *rest, *(_of_scaling() if formats.core.llr_scaling else ())]
-    return {register.name: register for register in sorted(registers, key=lambda each: each.address)}
+    rest = _of_slots(formats) if formats.core.slots else registers(formats)
+    every = [*_control(formats), *rest, *(_of_scaling() if formats.core.llr_scaling else ())]
+    return {register.name: register for register in sorted(every, key=lambda each: each.address)}
 
 
 def address_bits(formats: CoreFormats) -> int:

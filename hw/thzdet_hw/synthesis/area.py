@@ -1,6 +1,7 @@
 """An estimate of a core's area in NAND2 equivalents, quick enough for a search to call thousands of times."""
 
 import math
+from typing import cast
 
 from thzdet_golden.spec.words import LLR_SCALE_BITS
 
@@ -10,7 +11,7 @@ from ..common.front import front_phases
 from ..common.gates import ADDER, MUX, PICK, PRODUCT, REGISTER, complex_product
 from ..common.recoded import terms
 from ..families import formats_of
-from ..shell.family import CoreFormats
+from ..shell.family import ChipFamily, CoreFormats
 from ..shell.flow import FIFO_LATENCY, depth_for
 from ..shell.regmap import register_map
 
@@ -21,26 +22,19 @@ def _decomposer(formats: CoreFormats) -> float:
     words = formats.words
     n = formats.tx
     cycles = formats.core.channel_cycles
-    tree = formats.core.survivors > 0
-    steps = 2 * n - 1 if tree else n
-    dots = n * (n + 1) // 2
+    steps, extra_units, operands = cast(ChipFamily, formats.family).decomposer_work(formats)
     phases = cycles // steps
     held = REGISTER + MUX
     times = words.p_bits**2 * 0.8 * PRODUCT + words.p_bits * (3 * ADDER + 5 * REGISTER)
-    units = (
-        math.ceil((2 * n * n - 2 * n + 1) / phases)
-        + math.ceil((2 * n - 1) / phases)
-        + 10 * (formats.core.kind.family == "punctured")
-    )
+    units = math.ceil((2 * n * n - 2 * n + 1) / phases) + math.ceil((2 * n - 1) / phases) + extra_units
     sweeps = (
         units * times
         + n * n * words.p_bits * (3 * ADDER / phases + held * (3 + 24 / phases))
         + 1500 * words.ridge_bits
     )
-    operands = [(words.y_bits, dots), (words.f_bits + words.ridge_bits + 3, dots), (words.f_bits, dots)]
     products = sum(
         part_width(formats, jobs) * 1.3 * complex_product(bits, words.y_bits)
-        for bits, jobs in (operands if tree else [operands[0], (words.p_bits + 2, n * n)])
+        for bits, jobs in [(words.y_bits, n * (n + 1) // 2), *operands]
     )
     waiting = (steps * (24 + 2 * phases) + 100) / cycles + 8
     return (

@@ -55,11 +55,11 @@ def _run(pins: _Pins, formats: CoreFormats, rng: np.random.Generator) -> np.ndar
     timing = Timing(formats)
     gates = pins.gates
     H, y, noise = traffic(link, rng, 1, (timing.depth + _CYCLES) * formats.core.lanes)
-    if detector == "pnc":  # which is for tuned links
+    if formats.declared.needs_tuned_link():
         H = np.linalg.qr(H)[0] * np.sqrt(link.rx)
         y = link.superpose(rng.integers(link.qam, size=(*y.shape[:2], link.symbols))) @ H.mT
         y += np.sqrt(noise.variance[0]) * complex_normal(rng, y.shape)
-    loaded = prepare(link, Fixed(formats.words), detector, H, noise)
+    loaded = prepare(link, Fixed.hosted(formats.design), detector, H, noise)
     codes = quantise(formats.words, loaded.y_gain, y)[0]
     addresses, data = register_writes(formats, link, detector, loaded)
     for address, word in zip(addresses.tolist(), data[0].tolist(), strict=True):

@@ -8,7 +8,7 @@ from thzdet_golden import Design
 from thzdet_golden.inputs.errors import ThzdetError, one_of
 from thzdet_golden.inputs.textfile import Table
 
-from ..catalogue import BLOCKS, blocks_of
+from ..catalogue import BLOCKS, buildable
 from ..export.verilog import modules
 from ..families import formats_of
 from ..library import Pipeline
@@ -53,9 +53,7 @@ def synthesise(
     """Each distinct block is mapped once. Unless the design is large, it is then timed, or routed, as a whole."""
     target, block = (
         one_of("target", target, ["ecp5", "asic", *vendors.VENDORS]),
-        one_of(
-            "block", block, BLOCKS if formats.core.kind.family == "punctured" else [*blocks_of(formats), "nc"]
-        ),
+        one_of("block", block, buildable(formats)),
     )
     process = process or Process()
     formats = formats_of(formats.design, "asic" if target == "asic" else "fpga")

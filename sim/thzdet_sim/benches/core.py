@@ -275,8 +275,8 @@ async def through_axi(dut: HierarchyObject) -> None:
         last = settings.in_mode(fresh[-1], modes[0], rng)
         await bench.change(last, Commit.AT_BEAT, late=True)
         await bench.check()
-        await bench.set(f"saturated_{formats.equalised}", 0)
-        bench.saturations[SATURATIONS.index(formats.equalised)] = 0
+        await bench.set(f"saturated_{formats.declared.EQUALISED}", 0)
+        bench.saturations[SATURATIONS.index(formats.declared.EQUALISED)] = 0
         await bench.check()
 
         bench.stall(0, 0.5)

@@ -2,10 +2,11 @@
 
 import itertools
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from thzdet_golden import LinearCoefficients, Link
+from thzdet_golden import Link
 from thzdet_golden.common.fixed_model import Output, quantise
 from thzdet_golden.families import Loaded
 from thzdet_golden.inputs.noise import Noise
@@ -33,8 +34,8 @@ class Setting:
 
 
 def noisy(formats: CoreFormats, rng: np.random.Generator, link: Link, detector: str, beats: int) -> Setting:
-    H, y, noise = traffic(link, rng, 1, beats * formats.core.lanes, formats.core.kind.reduced)
-    loaded = prepare(link, Fixed(formats.words), detector, H, noise)
+    H, y, noise = traffic(link, rng, 1, beats * formats.core.lanes, formats.declared.FOR_CORRELATED)
+    loaded = prepare(link, Fixed.hosted(formats.design), detector, H, noise)
     return Setting(formats, link, detector, loaded, quantise(formats.words, loaded.y_gain, y)[0])
 
 
@@ -49,7 +50,7 @@ def every_symbol(formats: CoreFormats, rng: np.random.Generator, detector: str) 
     sent = [link.superpose(labels)]
     if formats.streams > 1:
         sent += [_beneath_corners(link, labels, stream) for stream in range(formats.streams)]
-    loaded = prepare(link, Fixed(formats.words), detector, H, Noise(np.zeros(1)))
+    loaded = prepare(link, Fixed.hosted(formats.design), detector, H, Noise(np.zeros(1)))
     samples = quantise(formats.words, loaded.y_gain, np.concatenate(sent) @ H.mT)[0]
     return Setting(formats, link, detector, loaded, samples)
 
@@ -69,11 +70,11 @@ def hostile(formats: CoreFormats, rng: np.random.Generator, beats: int) -> Setti
     family = family_of(formats)
     words = formats.words
     setting = noisy(formats, rng, formats.design.link, family.plain(formats), 1)
-    loaded = setting.coefficients
+    loaded: Any = setting.coefficients
     count = beats * formats.core.lanes
-    if not isinstance(loaded, LinearCoefficients):
-        b = stimulus.any_word(rng, words.r_bits, loaded.b.shape)
-        loaded = loaded._replace(b=b, d=stimulus.any_word(rng, 1 - words.r_bits, loaded.d.shape))
+    for name, bits in [("b", words.r_bits), ("d", 1 - words.r_bits)]:
+        if name in loaded._fields:
+            loaded = loaded._replace(**{name: stimulus.any_word(rng, bits, getattr(loaded, name).shape)})
     exponent = rng.integers(1 << words.exponent_bits, size=loaded.exponent.shape)
     exponent[0, -1] = (1 << words.exponent_bits) - 1
     f = stimulus.extremes(rng, words.f_bits, loaded.f.shape[1:])[None]
@@ -89,19 +90,18 @@ def hostile(formats: CoreFormats, rng: np.random.Generator, beats: int) -> Setti
 
 def flat(setting: Setting) -> Setting:
     """The same channel with almost no weight on any layer, so that candidates tie."""
-    loaded = setting.coefficients
+    loaded: Any = setting.coefficients
     samples = np.concatenate([0 * setting.samples[: setting.formats.core.lanes], setting.samples])
-    if isinstance(loaded, LinearCoefficients):
-        return replace(setting, samples=samples, coefficients=loaded._replace(precision=0 * loaded.precision))
-    return replace(
-        setting, samples=samples, coefficients=loaded._replace(d=np.ones_like(loaded.d), b=0 * loaded.b)
-    )
+    least = {
+        name: np.full_like(getattr(loaded, name), value)
+        for name, value in family_of(setting.formats).FLAT.items()
+    }
+    return replace(setting, samples=samples, coefficients=loaded._replace(**least))
 
 
 def overdriven(setting: Setting) -> Setting:
     """The same samples on a constellation a quarter as wide as the words allow, so that large ones lie far out."""
-    loaded = setting.coefficients
-    assert not isinstance(loaded, LinearCoefficients)
+    loaded: Any = setting.coefficients
     d = np.full_like(loaded.d, max(1 << setting.formats.d.width >> 2, 1))
     return replace(setting, coefficients=loaded._replace(d=d))
 

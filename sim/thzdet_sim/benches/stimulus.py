@@ -7,12 +7,50 @@ import numpy as np
 
 from thzdet_golden import Link
 from thzdet_golden.common.arithmetic import magnitude
-from thzdet_golden.common.fixed_model import equalise
+from thzdet_golden.common.declaration import Word
+from thzdet_golden.common.fixed_model import equalise, quantise
+from thzdet_golden.inputs.noise import Noise
+from thzdet_golden.receiver.dispatch import Fixed, prepare
 from thzdet_hw.shell.family import CoreFormats
 
 Arrays = dict[str, np.ndarray]
+RUN = 8
+"""The vectors that a channel has in a block's noisy link."""
 Shapes = dict[str, tuple[int, tuple[int, ...]]]
 """The bits of each signed input, or minus those of an unsigned one, and its shape for one vector."""
+
+
+def bits_of(word: Word) -> int:
+    """A declared format's bits, as in `Shapes`."""
+    return word.bits if word.signed else -word.bits
+
+
+def table_shapes(formats: CoreFormats, *groups: str) -> Shapes:
+    """Those of the design's declared tables in these groups."""
+    tables = formats.declared.tables()
+    return {each.name: (bits_of(each.word), each.shape) for each in tables if each.group in groups}
+
+
+def side_by_side(formats: CoreFormats, group: str, values: Arrays) -> np.ndarray:
+    """(V, words) The tables of one group, as a port has them."""
+    return np.column_stack(
+        [values[name].reshape(len(values[name]), -1) for name in table_shapes(formats, group)]
+    )
+
+
+def noisy_link(formats: CoreFormats, H: np.ndarray, y: np.ndarray, noise: Noise) -> tuple[Arrays, np.ndarray]:
+    """For each vector of some `traffic`: its samples, its channel's coefficients and, as "y", the equaliser's result.
+
+    Also returns where that result saturated.
+    """
+    link = formats.design.link
+    words = formats.words
+    loaded = prepare(link, Fixed.hosted(formats.design), formats.core.detectors[0], H, noise)
+    samples = quantise(words, loaded.y_gain, y)
+    equalised, saturated = equalise(samples, loaded.f, loaded.exponent, words, formats.sum.part.width)
+    found = {name: np.repeat(each, y.shape[1], axis=0) for name, each in loaded._asdict().items()}
+    found |= {"samples": samples.reshape(-1, link.rx, 2), "y": equalised.reshape(-1, link.tx, 2)}
+    return found, saturated.ravel()
 
 
 def any_size(rng: np.random.Generator, bits: int, shape: tuple[int, ...]) -> np.ndarray:
@@ -61,12 +99,8 @@ def cases(
     few = max(count // 16, 8)
     words = formats.words
     n = formats.tx
-    shapes = {
-        "samples": (words.y_bits, (formats.rx, 2)),
-        "f": (words.f_bits, (n, formats.rx, 2)),
-        "exponent": (-words.exponent_bits, (n,)),
-        **shapes,
-    }
+    equaliser = {"f": (words.f_bits, (n, formats.rx, 2)), "exponent": (-words.exponent_bits, (n,))}
+    shapes = {"samples": (words.y_bits, (formats.rx, 2)), **equaliser, **shapes}
 
     def drawn(draw: Callable[..., np.ndarray], size: int) -> Arrays:
         values = {

@@ -42,7 +42,12 @@ def _of_words(scenario: Scenario, source: SingleUser, design: Design, tally: Tal
     """Whether the design suits these channels. Its operating range is held against a sample, at the highest SNR."""
     link = source.link
     H = source.sample
-    if design.core.detectors == ("pnc",) and not scenario.derived and isinstance(source.channel, Rayleigh):
+    if (
+        design.declared.needs_tuned_link()
+        and len(link.streams) == 1
+        and not scenario.derived
+        and isinstance(source.channel, Rayleigh)
+    ):
         yield (
             "This design is meant for spatially tuned line of sight, and these channels are Rayleigh's. "
             "For the link that it is meant for, give --channel los"
@@ -74,6 +79,6 @@ def notes(scenario: Scenario, tally: Tally) -> Iterator[str]:
         return
     if isinstance(source, SingleUser):
         yield from _of_words(scenario, source, design, tally)
-    elif design.words.pass_bits:
+    elif design.passes > 1:
         yield from _of_pairs(source, design, scenario.run.snr[-1])
     yield from core_notes(scenario, design)

@@ -93,8 +93,9 @@ def _of_options(scenario: Scenario, design: Design) -> Iterator[str]:
     for option, used, what in [("soft", soft, "LLRs"), ("priors", run.iterations > 1, "a-priori input")]:
         if used and not getattr(core, option):
             yield f"The core has no {what}, which this run uses; for one that has, give --set core.{option}=true"
-    if soft and core.soft and core.every_root and "pnc" in set(run.detectors) - lacking:
-        yield "The core has no LLRs from pnc, which this run uses; they need a core with that detector alone"
+    for name in run.detectors:
+        if soft and core.soft and name in core.detectors and not design.declared_for(name).has_llrs():
+            yield f"The core has no LLRs from {name}, which this run uses; they need a core with that detector alone"
     named = scenario.named.link if scenario.named else design.link
     link = design.link
     same = (link.rx, link.qam) == (named.rx, named.qam)

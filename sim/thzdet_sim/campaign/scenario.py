@@ -12,14 +12,7 @@ import numpy as np
 from thzdet_golden import Design, Link
 from thzdet_golden.channels import AbsorptionTable, Stored, Terahertz
 from thzdet_golden.common.chip.estimates import common_gain, shared_gains
-from thzdet_golden.inputs.errors import ThzdetError, one_of
-from thzdet_golden.inputs.noise import Noise
-from thzdet_golden.inputs.textfile import Table, keys, listed, read_toml
-from thzdet_golden.inputs.units import quantity
-from thzdet_golden.noma import Cell
-from thzdet_golden.receiver.dispatch import Fixed
-from thzdet_golden.receiver.notices import warn_of_overlap, warn_of_spread
-from thzdet_golden.spec.design import (
+from thzdet_golden.design import (
     FORMAT,
     Architecture,
     check_orders,
@@ -29,12 +22,20 @@ from thzdet_golden.spec.design import (
     parse_link,
     parse_words,
 )
-from thzdet_golden.spec.design import presets as design_presets
+from thzdet_golden.design import presets as design_presets
+from thzdet_golden.families import DETECTORS
+from thzdet_golden.inputs.errors import ThzdetError, one_of
+from thzdet_golden.inputs.noise import Noise
+from thzdet_golden.inputs.textfile import Table, keys, listed, read_toml
+from thzdet_golden.inputs.units import quantity
+from thzdet_golden.noma import Cell
+from thzdet_golden.receiver.dispatch import Fixed
+from thzdet_golden.receiver.notices import warn_of_overlap, warn_of_spread
 from thzdet_golden.spec.words import WordLengths, longest_on_chip
 
 from .channels import KINDS, PATHS, Channel, describe, parse_channel, parse_impairments
 from .coding import parse_code
-from .settings import Run, in_fixed_point, parse_run
+from .settings import Run, in_fixed_point, parse_run, without_baseline
 from .sources import NomaCell, SingleUser
 
 _TABLES = ["link", "words", "core", "channel", "impairments", "noma", "run"]
@@ -103,13 +104,12 @@ class Scenario:
         Those of `mmse` in fixed point come last, so that the others keep the places that they had without them.
         """
         quantised = in_fixed_point(self.run, self.source.link)
-        has_mmse = self.design is not None and self.design.core.detectors == ("mmse",)
+        in_core = quantised if self.design and self.design.kind.linear else without_baseline(quantised)
         pairs = [
             (detector, model)
             for detector in self.run.detectors
             for model in self.run.models
-            if model == "float"
-            or (detector in quantised and (has_mmse or (detector, model) != ("mmse", "rtl")))
+            if model == "float" or detector in (in_core if model == "rtl" else quantised)
         ]
         return sorted(pairs, key=is_later)
 
@@ -130,7 +130,7 @@ class Scenario:
         """Changes with anything in the scenario that could change a count, the contents of files included."""
         tables = self.tables
         if "core" in tables:  # as it was before a core could have `mmse`, which the run names in any case
-            detectors = [each for each in tables["core"]["detectors"] if each != "mmse"] or ["ssd"]
+            detectors = without_baseline(tables["core"]["detectors"]) or ["ssd"]
             tables = tables | {"core": tables["core"] | {"detectors": detectors}}
         digest = hashlib.sha256(json.dumps([tables, 1], sort_keys=True).encode())
         channel = self.source.channel
@@ -144,7 +144,7 @@ class Scenario:
 
 def is_later(curve: tuple[str, str]) -> bool:
     """Whether a curve is one that checkpoints up to format 3 lack."""
-    return curve[0] == "mmse" and curve[1] != "float"
+    return curve[1] != "float" and DETECTORS[curve[0]].linear
 
 
 # A change to one of these keys makes some of the file's other keys meaningless.
@@ -218,7 +218,7 @@ def _check_core(design: Design, run: Run) -> None:
     from thzdet_hw.families import formats_of
     from thzdet_hw.shell.host import check_job
 
-    for detector in set(in_fixed_point(run, design.link)) - {"mmse"} or design.core.detectors[-1:]:
+    for detector in without_baseline(in_fixed_point(run, design.link)) or design.core.detectors[-1:]:
         check_job(
             formats_of(design),
             design.link,
@@ -278,7 +278,7 @@ def _core(tables: Table, given: Design | None, link: Link, run: Run) -> Architec
     """The given design's core, or one with just what the run needs, under the scenario's own [core]."""
     quantised = in_fixed_point(run, link)
     needs = {
-        "detectors": [each for each in quantised if each != "mmse"] or quantised or ["ssd"],
+        "detectors": without_baseline(quantised) or quantised or ["ssd"],
         "soft": run.soft or bool(run.code),
         "priors": run.iterations > 1,
     }
@@ -328,7 +328,7 @@ def _build(tables: Table) -> Scenario:
         if "rtl" in run.models:
             _check_core(design, run)
         if given and isinstance(source, SingleUser):
-            warn_of_spread(link, replace(given, words=design.words) if design.words.pass_bits else design)
+            warn_of_spread(link, replace(given, words=design.words) if design.passes > 1 else design)
 
     channel_table = tables.get("channel", {})
     derived = base is None and "words" not in tables

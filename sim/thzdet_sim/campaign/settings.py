@@ -1,13 +1,14 @@
 """The [run] table of a scenario."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, fields, replace
 
 from thzdet_golden import Link
+from thzdet_golden.families import DETECTORS, FIXED_DETECTORS, check_detector
 from thzdet_golden.inputs.errors import ThzdetError, number, one_of, positive, whole
 from thzdet_golden.inputs.textfile import Table, flag, keys, listed, numbers
 from thzdet_golden.inputs.units import quantity
-from thzdet_golden.spec.kinds import DETECTORS, FIXED_DETECTORS, check_detector
 from thzdet_golden.spec.words import default_snr_db
 
 from ..models.peers import PEERS
@@ -45,8 +46,13 @@ class Run:
 def in_fixed_point(run: Run, link: Link) -> list[str]:
     """The detectors that run in fixed point if any do. `mmse` stays a float baseline where only float can do it."""
     plain = link.streams == (link.tx,) and run.iterations == 1
-    left_out = {*listed(run.float_only or ()), *["mmse"] * (not plain)}
-    return [each for each in run.detectors if each in FIXED_DETECTORS and each not in left_out]
+    able = [each for each in FIXED_DETECTORS if plain or not DETECTORS[each].linear]
+    return [each for each in run.detectors if each in able and each not in listed(run.float_only or ())]
+
+
+def without_baseline(detectors: Iterable[str]) -> list[str]:
+    """All but the linear detector, which a run may set beside them, on the same words but not in the same core."""
+    return [each for each in detectors if not DETECTORS[each].linear]
 
 
 def parse_snr(value: object) -> tuple[float, ...]:

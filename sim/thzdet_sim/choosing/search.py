@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 from thzdet_golden import ThzdetError
-from thzdet_golden.spec.kinds import check_detector
+from thzdet_golden.families import check_detector
 
 from ..campaign.locate import locate, varied
 from ..campaign.results import needed_snr

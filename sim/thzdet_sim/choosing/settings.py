@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 from thzdet_golden import Architecture, Design, WordLengths
 from thzdet_golden.inputs.textfile import Table, flag, keys
-from thzdet_golden.receiver.signals import used_words
 
 from ..campaign.settings import Run
 
@@ -62,7 +61,7 @@ class Settings(NamedTuple):
     def unused_by(self, design: Design) -> Iterator[str]:
         """A warning for each of the user's word lengths that this core has no word for."""
         for key in self.words:
-            if key not in (*_HINTS, "crest_db", *used_words(design)):
+            if key not in (*_HINTS, "crest_db", *(each.name for each in design.declared.lengths())):
                 yield f"--set words.{key} changes nothing: the chosen core has no such word"
 
 

@@ -12,6 +12,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from thzdet_golden import Architecture, Design, Link, ThzdetError
+from thzdet_golden.families import declaration_of
 from thzdet_hw.families import formats_of
 from thzdet_hw.shell.limits import check_ports
 from thzdet_hw.shell.regmap import register_map
@@ -141,8 +142,8 @@ def _wants_slots(link: Link, plain: Architecture, need: Need) -> str:
 
 def _foldings(link: Link, plain: Architecture, need: Need) -> Iterator[Architecture]:
     """Each way of folding, with the lanes that it needs."""
-    shared = link.rx if plain.kind.linear else plain.survivors or link.qam
-    for roots, candidates in itertools.product(_divisors(link.tx), _divisors(shared)):
+    foldable = declaration_of(plain.kind).folds(link, plain, plain.kind)
+    for roots, candidates in itertools.product(*(_divisors(each.number) for each in foldable)):
         lanes = _lanes(link, need, roots * candidates * len(link.streams))
         if lanes <= _MOST_LANES:
             yield replace(plain, root_folds=roots, candidate_folds=candidates, lanes=lanes)

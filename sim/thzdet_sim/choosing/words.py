@@ -8,9 +8,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from thzdet_golden import Architecture, Design, Link, ThzdetError, WordLengths
+from thzdet_golden.design import parse_words
 from thzdet_golden.inputs.noise import Noise
 from thzdet_golden.inputs.textfile import Table
-from thzdet_golden.spec.design import parse_words
 from thzdet_golden.spec.words import covering, demands
 
 from ..campaign.sources import SingleUser

@@ -10,11 +10,11 @@ from pathlib import Path
 
 from thzdet_golden import ThzdetError, ThzdetWarning
 from thzdet_golden.channels import Stored
+from thzdet_golden.design import FORMAT
+from thzdet_golden.families import DETECTORS
 from thzdet_golden.inputs.errors import number, positive, whole
 from thzdet_golden.inputs.textfile import listed, numbers, read_toml
 from thzdet_golden.inputs.units import fraction, quantity
-from thzdet_golden.spec.design import FORMAT
-from thzdet_golden.spec.kinds import DETECTORS
 
 from ..campaign.coverage import coverage_note
 from ..campaign.results import target_of

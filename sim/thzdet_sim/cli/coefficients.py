@@ -45,7 +45,7 @@ def _stream(formats: CoreFormats, link: Link, detector: str, given: Table, y_gai
             "a core with slots takes white noise; whiten H and y before it, and give one noise_var"
         )
     channels = padded_rows(as_channels(given["H"]), formats.rx)
-    estimates = estimates_of(formats.design, link, channels, noise.variance, y_gain)
+    estimates = estimates_of(formats.design.declared, link, channels, noise.variance, y_gain)
     beats = np.stack(channel_beats(formats, detector, estimates))
     rows = [[f"{int(k == link.tx - 1)},0x{word}" for k, word in enumerate(to_hex(each))] for each in beats]
     return "tlast,tdata", rows, {"data": beats}

@@ -4,9 +4,9 @@ from argparse import Namespace
 import numpy as np
 
 from thzdet_golden import Design
+from thzdet_golden.design import detector_for
 from thzdet_golden.receiver.api import link_for
 from thzdet_golden.spec.constellation import BIT_MAPPING, LLR_SIGN
-from thzdet_golden.spec.design import detector_for
 
 from ..files.arrays import check_suffix, save_arrays
 from ..files.atomic import check_writable

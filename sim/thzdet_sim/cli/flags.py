@@ -9,10 +9,10 @@ from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from thzdet_golden.design import presets
 from thzdet_golden.inputs.errors import ThzdetError, number
 from thzdet_golden.inputs.textfile import Table, listed, numbers, parse_qam
 from thzdet_golden.inputs.units import quantity
-from thzdet_golden.spec.design import presets
 
 from ..files.machine import cores
 from ..files.signals import Layout

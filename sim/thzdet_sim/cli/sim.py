@@ -2,12 +2,13 @@ import os
 from argparse import Namespace
 from pathlib import Path
 
+from thzdet_golden.design import Design, presets
 from thzdet_golden.inputs.errors import one_of, whole
 from thzdet_golden.inputs.textfile import listed
-from thzdet_golden.spec.design import Design, presets
 from thzdet_hw.catalogue import blocks_of
 from thzdet_hw.families import formats_of
 
+from ..benches.families import family_of
 from ..rtl import simulators
 from ..rtl.verify import verify_all
 
@@ -28,7 +29,7 @@ def run(options: Namespace) -> int:
     for name, formats in designs:
         available = blocks_of(formats)
         blocks = [
-            one_of("block", each, [*available, *["pnc", "nc"] * (formats.core.kind.family == "punctured")])
+            one_of("block", each, [*available, *family_of(formats).MORE_BLOCKS])
             for each in listed(options.block or available)
         ]
         print(

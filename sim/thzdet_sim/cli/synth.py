@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from thzdet_golden import Design, ThzdetError
+from thzdet_golden.design import presets
 from thzdet_golden.inputs.errors import number
 from thzdet_golden.inputs.textfile import Table, listed
 from thzdet_golden.inputs.units import quantity
-from thzdet_golden.spec.design import presets
 from thzdet_hw.families import formats_of
 from thzdet_hw.shell.timing import rate_condition
 from thzdet_hw.synthesis.cells import Process

@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from thzdet_golden import Design
+from thzdet_golden.design import presets
 from thzdet_golden.inputs.textfile import Table
-from thzdet_golden.spec.design import presets
 from thzdet_hw.board.bitstream import BOARDS, board_modules
 from thzdet_hw.families import formats_of
 from thzdet_hw.synthesis.area import estimate

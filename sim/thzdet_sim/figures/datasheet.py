@@ -3,8 +3,8 @@
 from collections.abc import Callable
 
 from thzdet_golden import Design
+from thzdet_golden.design import presets
 from thzdet_golden.inputs.textfile import Table
-from thzdet_golden.spec.design import presets
 
 from ..report.text import gates_in_words
 from . import record

@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from thzdet_golden import Design
+from thzdet_golden.families import DETECTORS
 
 from ..campaign.runner import measure
 from ..campaign.scenario import Scenario
@@ -58,7 +59,12 @@ def of_model(detector: str, design: Design | None) -> str:
         run = {"detectors": detector, "soft": design.core.soft, **_CORE_RUN}
         scenario = Scenario.load(design=design, run=run)
     else:
-        run = {"detectors": detector, "models": "float", "soft": detector != "ml", **_YARDSTICK_RUN}
+        run = {
+            "detectors": detector,
+            "models": "float",
+            "soft": detector not in DETECTORS or DETECTORS[detector].soft,
+            **_YARDSTICK_RUN,
+        }
         scenario = Scenario.load(link={"size": "16x16"}, run=run)
     tally = measure(scenario)
     doubt = tally.doubt[..., SCALES == 1, :] if scenario.run.soft else tally.doubt

@@ -6,8 +6,8 @@ from typing import Self
 import numpy as np
 
 from thzdet_golden import Design, Link, ThzdetError
+from thzdet_golden.design import presets
 from thzdet_golden.families import Loaded
-from thzdet_golden.spec.design import presets
 from thzdet_hw.board import protocol
 from thzdet_hw.board.protocol import Operation, Request
 from thzdet_hw.families import formats_of

@@ -58,7 +58,7 @@ def stimulus_for(
     if fixed.chip:
         assert fixed.y_gain is not None
         H, y = noise.whiten(H, y)
-        channels = estimates_of(fixed.chip, link, H, noise.variance, fixed.y_gain)
+        channels = estimates_of(fixed.chip.declared, link, H, noise.variance, fixed.y_gain)
         llr_scale = np.ones((len(H), 1))
     else:
         channels = prepare(link, fixed, detector, H, noise)

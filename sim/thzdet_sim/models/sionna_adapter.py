@@ -10,12 +10,12 @@ import numpy as np
 
 from thzdet_golden import Architecture, Constellation, Design, Link, ThzdetError, ThzdetWarning, WordLengths
 from thzdet_golden.common.batch import as_channels
+from thzdet_golden.design import detector_for
+from thzdet_golden.families import DETECTORS, check_detector
 from thzdet_golden.inputs.errors import one_of, whole
 from thzdet_golden.inputs.noise import check_rank
 from thzdet_golden.inputs.textfile import Table
 from thzdet_golden.spec.constellation import order_name
-from thzdet_golden.spec.design import detector_for
-from thzdet_golden.spec.kinds import DETECTORS, check_detector
 
 from .detection import detect
 from .peers import sionna

@@ -4,9 +4,8 @@ import csv
 import io
 from collections.abc import Iterator, Mapping, Sequence
 
-from thzdet_golden.families import unused_words
+from thzdet_golden.families import FIXED_DETECTORS, unused_words
 from thzdet_golden.inputs.textfile import Table
-from thzdet_golden.spec.kinds import DETECTORS, FIXED_DETECTORS
 
 Result = Table
 SATURATED = {name: f"vectors saturated {name}" for name in ("y", "z", "ybar")} | {
@@ -27,7 +26,7 @@ _RATES = {"rate": "rate", "rate_unscaled": "unscaled"}
 
 def word_lengths(words: Table, detectors: Sequence[str]) -> str:
     """Those that mean something to any of these detectors."""
-    unused = [unused_words(DETECTORS[name]) for name in detectors if name in FIXED_DETECTORS]
+    unused = [unused_words(name) for name in detectors if name in FIXED_DETECTORS]
     used = [name for name in words if any(name not in each for each in unused)]
     return " ".join(f"{name}={words[name]}" for name in used or words)
 

@@ -17,10 +17,10 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from thzdet_golden import Design, ThzdetError
+from thzdet_golden import Architecture, Design, Link, ThzdetError
+from thzdet_golden.families import DETECTORS, FAMILIES, FIXED_DETECTORS
 from thzdet_golden.inputs.textfile import Table
 from thzdet_golden.spec.constellation import ORDERS
-from thzdet_golden.spec.kinds import DETECTORS, SURVIVORS
 from thzdet_hw import core_files
 from thzdet_hw.families import formats_of
 from thzdet_hw.formats import MAX_STREAMS, MAX_SURVIVORS, TARGETS
@@ -36,7 +36,7 @@ _LAYERS = (1, 2, 2, 3, 3, 4, 4, 5, 6, 7, 8)
 _TALL = (12, 17, 32, 32, 64, 128)  # receive antennas
 _POWER_STEPS = (30, 100, 1000)  # from one superposed stream to the next
 _FEATURES = ("slots", "one stream", "streams", "one stream", "slots")  # taken in turn
-_FAMILIES = ("tree", "linear", "punctured")
+_PERIOD = 30  # designs, after which each family has had each feature, and the targets change places
 _LENIENCE = 1.01  # with each design that is too large, so that a draw ends
 _VECTORS = 500  # in the cocotb bench, at least
 _MOST_GATES, _GATES_AN_ANTENNA = 250_000, 8_000
@@ -52,15 +52,26 @@ class _Turn(NamedTuple):
     may_fold: bool
 
 
+def _detectors(family: str, feature: str) -> list[str]:
+    """Those of a family that hardware can have with this feature."""
+    declared = FAMILIES[family].Declared
+    return [
+        name
+        for name, kind in declared.DETECTORS.items()
+        if name in FIXED_DETECTORS and kind.survivors <= MAX_SURVIVORS
+        if feature == "one stream" or getattr(declared.abilities(kind), feature)
+    ]
+
+
 def _turn(index: int) -> _Turn:
-    """The periods have no common factor, so a long sweep meets every combination. Two families have streams."""
-    feature = _FEATURES[index % len(_FEATURES)]
-    family = _FAMILIES[index % len(_FAMILIES)]
-    if family == "linear" and feature == "streams":
-        family = "punctured"
-    if family == "tree" and feature == "one stream" and index % len(_FEATURES) == _FEATURES.index(feature):
-        family = "lattice"  # which has no slots either, and takes half of those turns
-    return _Turn(feature, family, TARGETS[index % len(TARGETS)], index % 7 < 5)
+    """The families that can have a feature take its turns in order, so a long sweep meets every combination."""
+    rounds, place = divmod(index, len(_FEATURES))
+    feature = _FEATURES[place]
+    able = [name for name in FAMILIES if _detectors(name, feature)]
+    turns = rounds * _FEATURES.count(feature) + _FEATURES[:place].count(feature)
+    return _Turn(
+        feature, able[turns % len(able)], TARGETS[(index + index // _PERIOD) % len(TARGETS)], index % 7 < 5
+    )
 
 
 def _pick(rng: np.random.Generator, options: Sequence[_T]) -> _T:
@@ -75,28 +86,19 @@ def _divisor(rng: np.random.Generator, count: int) -> int:
     return _pick(rng, [each for each in range(1, count + 1) if count % each == 0])
 
 
-def _search(rng: np.random.Generator, turn: _Turn, rx: int, tx: int, qam: int) -> Table:
+def _search(rng: np.random.Generator, turn: _Turn, link: Link) -> Table:
     """The detectors of one family, and how they are folded."""
-    if turn.family == "linear":
-        detectors = ["mmse"]
-        roots = tx
-        candidates = rx
-    elif turn.family in ("tree", "lattice"):
-        survivors = _pick(rng, [each for each in SURVIVORS if each <= MAX_SURVIVORS])
-        detectors = [
-            f"tree{survivors}" + ("-lattice" if turn.family == "lattice" else "-mmse" * _chance(rng, 0.6))
-        ]
-        roots = tx
-        candidates = survivors
-    else:
-        detectors = [each for each in ("pnc", "pcd", "ssd", "assd") if _chance(rng, 0.5)]
-        roots = tx if {"ssd", "assd"} & {*detectors} else 1
-        candidates = 1 if detectors == ["pnc"] else qam
-    return {
-        "detectors": detectors,
-        "root_folds": _divisor(rng, roots) if turn.may_fold else 1,
-        "candidate_folds": _divisor(rng, candidates) if turn.may_fold else 1,
-    }
+    declared = FAMILIES[turn.family].Declared
+    names = _detectors(turn.family, turn.feature)
+    detectors = [_pick(rng, names)]
+    if declared.abilities(DETECTORS[detectors[0]]).shares_core:
+        detectors = [each for each in names if _chance(rng, 0.5)]
+    core = Architecture(detectors=detectors)
+    foldable = declared.folds(link, core, core.kind)
+    roots, candidates = (
+        _divisor(rng, each.number) if turn.may_fold and each.used else 1 for each in foldable
+    )
+    return {"detectors": detectors, "root_folds": roots, "candidate_folds": candidates}
 
 
 def _tables(rng: np.random.Generator, turn: _Turn, tall: int | None) -> Table:
@@ -105,7 +107,7 @@ def _tables(rng: np.random.Generator, turn: _Turn, tall: int | None) -> Table:
     rx = tall or tx + _pick(rng, (0, 0, 1, 2, 3))
     qam = _pick(rng, ORDERS)
     link: Table = {"size": f"{rx}x{tx}", "qam": qam}
-    core: Table = _search(rng, turn, rx, tx, qam) | {
+    core: Table = _search(rng, turn, Link(rx=rx, tx=tx, qam=qam)) | {
         "lanes": _pick(rng, (1, 1, 2, 3)),
         "user_bits": _pick(rng, (1, 8, 8, 13)),
         "soft": _chance(rng, 0.5),

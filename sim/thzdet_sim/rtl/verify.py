@@ -76,9 +76,7 @@ def verify(
     of_core = "paired" if formats.core.paired else "slots" if formats.core.slots else "core"
     bench = {"core": of_core, "decomposer": "decomposer"}.get(block, "blocks")
     start = time.monotonic()
-    if (
-        block != "core" and formats.design.family == "superposed"
-    ):  # whose blocks are those of a tree of one stream
+    if block != "core" and formats.design.passes > 1:  # whose blocks are those of a tree of one stream
         formats = formats_of(formats.design.one_pass, formats.target)
     top = f"thzdet_{block}"
     brief = _is_small(formats) and vectors <= _BRIEF_VECTORS

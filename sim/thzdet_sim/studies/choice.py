@@ -8,8 +8,8 @@ from dataclasses import replace
 from matplotlib.figure import Figure
 
 from thzdet_golden import Design
+from thzdet_golden.families import DETECTORS
 from thzdet_golden.inputs.textfile import Table
-from thzdet_golden.spec.kinds import DETECTORS
 
 from ..campaign.locate import needed, varied
 from ..campaign.runner import measure
@@ -39,6 +39,14 @@ The `-lattice` cores are plotted as they are, with LLRs: their hard bits are tho
 
 Needed = dict[str, float] | None
 
+_LABELLED_LEFT = ("ssd", "pnc")  # of their neighbours
+
+
+def colour_of(detector: str) -> str:
+    """In a plot. Detectors share one if they have the same family, and all or none of them have calibrated LLRs."""
+    groups = list(dict.fromkeys((each.family, each.demaps) for each in DETECTORS.values()))
+    return f"C{groups.index((DETECTORS[detector].family, DETECTORS[detector].demaps))}"
+
 
 def cores() -> dict[str, tuple[str, Design]]:
     """For each detector that has a core here: the name under which that core's figures are kept, and its design."""
@@ -66,7 +74,7 @@ def _needed(detector: str, channel: str, speed: float, workers: int, design: Des
     """About four seconds' worth of vectors a point, within bounds."""
     scenario = _scenario(detector, channel, 2 if channel == "Rayleigh" else 1024, design)
     vectors = int(min(max(4 * speed, 1 << 14), 1 << (17 if channel == "Rayleigh" else 15)))
-    return needed(scenario, vectors, workers, "tree64" if detector == "ml" else None)
+    return needed(scenario, vectors, workers, "tree64" if DETECTORS[detector].exact else None)
 
 
 def plotted_snrs(detector: str, design: Design | None, workers: int) -> Table:
@@ -94,7 +102,7 @@ def compare(
             measure(probe)
             jobs[str(length)] = (lambda _, probe=probe: measure(probe), count)
         speed = rates(jobs, 0.3)
-        pace = speed["1"] * (detector != "ml")
+        pace = speed["1"] * (not DETECTORS[detector].exact)
         snrs = {channel: _needed(detector, channel, pace, workers) for channel in CHANNELS}
         row = {"detector": detector, "vectors_per_second": speed, "needed_snr": snrs}
         if detector in cores():
@@ -120,7 +128,7 @@ def figure_of(rows: list[Table]) -> Figure:
     for axes, (channel, title) in zip(panels, _PLOTTED.items(), strict=True):
         for row in rows:
             name = row["detector"]
-            if name == "ml" and (limit := row["needed_snr"][channel]):
+            if DETECTORS[name].exact and (limit := row["needed_snr"][channel]):
                 axes.axhline(limit["db"], color="0.3", linestyle="--", linewidth=1)
                 axes.annotate(
                     "ml: the limit",
@@ -133,10 +141,8 @@ def figure_of(rows: list[Table]) -> Figure:
             if "core" in row and (snr := row["core"]["needed_snr"][channel]):
                 point = (row["core"]["gates"] / 1e6, snr["db"])
                 tree = bool(DETECTORS[name].survivors)
-                axes.plot(
-                    *point, "s" if tree else "o", color="C4" if DETECTORS[name].reduced else f"C{int(tree)}"
-                )
-                left = name in ("ssd", "pnc")  # of their neighbours
+                axes.plot(*point, "s" if tree else "o", color=colour_of(name))
+                left = name in _LABELLED_LEFT
                 offset = -6 if left else 6, 0
                 axes.annotate(
                     name,

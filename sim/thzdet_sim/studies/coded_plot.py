@@ -5,14 +5,13 @@ from collections.abc import Mapping
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from thzdet_golden.families import DETECTORS
 from thzdet_golden.inputs.textfile import Table
-from thzdet_golden.spec.kinds import DETECTORS
 
+from .choice import colour_of
 from .coded import CHANNELS, LIMIT, RATES
 
 _TITLES = {"Rayleigh": "Rayleigh fading", "untuned": "Untuned line of sight"}
-_COLOURS = {"linear": "C2", "punctured": "C0", "tree": "C1", "lattice": "C4"}
-_MMSE_TREE_COLOUR = "C3"
 _MARKERS = {2: "v", 4: "s", 8: "D"}  # of a tree, by its survivors
 
 
@@ -26,8 +25,13 @@ def _panel(axes: Axes, rows: Mapping[str, Table], key: str) -> str:
             axes.axhline(snr["db"], color="0.3", linestyle="--", linewidth=1, label="the limit")
             continue
         kind = DETECTORS[name]
-        colour = _MMSE_TREE_COLOUR if kind.with_linear and not kind.reduced else _COLOURS[kind.family]
-        axes.plot(row["gates"] / 1e6, snr["db"], _MARKERS.get(kind.survivors, "o"), color=colour, label=name)
+        axes.plot(
+            row["gates"] / 1e6,
+            snr["db"],
+            _MARKERS.get(kind.survivors, "o"),
+            color=colour_of(name),
+            label=name,
+        )
     return code
 
 

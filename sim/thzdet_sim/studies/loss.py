@@ -42,7 +42,7 @@ def preset_loss(design: Design) -> Table:
     """
     link = design.link
     detector = design.core.detectors[-1]
-    tuned = detector == "pnc" or (len(link.streams) > 1 and design.family == "punctured")
+    tuned = design.declared.needs_tuned_link()
     vectors = _BITS // link.bits_of(0)
     length = max(vectors * link.rx * link.tx // _CHANNEL_ENTRIES, 1)
     scenario = Scenario.load(

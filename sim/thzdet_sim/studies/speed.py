@@ -11,9 +11,9 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from thzdet_golden import Design, Link
+from thzdet_golden.families import DETECTORS
 from thzdet_golden.inputs.noise import Noise
 from thzdet_golden.receiver.dispatch import Fixed, prepare, receive
-from thzdet_golden.spec.kinds import DETECTORS
 from thzdet_hw.export.bench import traffic
 
 from ..campaign.chunks import Plan, simulate

@@ -6,9 +6,9 @@ import numpy as np
 
 from ...inputs.noise import Noise
 from ...matrices import largest_part
-from ...spec.design import Design
 from ...spec.link import Link
 from ...spec.words import WordLengths
+from ..declaration import Declaration
 from ..fixed_model import quantise
 from ..host import CREST, input_of
 
@@ -87,16 +87,16 @@ def shared_gains(
 
 
 def estimates_of(
-    design: Design, link: Link, H: np.ndarray, noise_var: np.ndarray, y_gain: np.ndarray
+    core: Declaration, link: Link, H: np.ndarray, noise_var: np.ndarray, y_gain: np.ndarray
 ) -> Estimates:
-    """For a link that has up to the design's layers and order, in white noise."""
-    words = design.words
-    unused = design.link.tx - link.tx
+    """For a link that has up to the core's layers and order, in white noise."""
+    words = core.words
+    unused = core.link.tx - link.tx
     codes = np.pad(
         quantise(words, y_gain * np.sqrt(link.powers[0]), H), [(0, 0), (0, 0), (unused, 0), (0, 0)]
     )
     noise = np.rint(np.minimum((np.sqrt(noise_var) * y_gain) ** 2, (1 << noise_bits(words)) - 1))
-    skip = np.pad(design.link.constellation.axis_bits - link.constellation.axis_bits + link.skip, (unused, 0))
+    skip = np.pad(core.link.constellation.axis_bits - link.constellation.axis_bits + link.skip, (unused, 0))
     return Estimates(
         codes, noise.astype(np.int64), np.full(len(H), link.tx), np.tile(skip, (len(H), 1)), y_gain
     )

@@ -29,9 +29,11 @@ class Lattice(Tree):
     }
     FLOAT_ONLY = ()
     FOR_STREAMS = ""
+    FOR_CORRELATED = True
     LENGTHS = (
         *common.EQUALISER_LENGTHS,
         *common.Z_LENGTHS,
+        Length("power_bits", "The bits that z has in addition.", when=lambda its: its.words.power_bits),
         *common.R_LENGTHS,
         common.PRECISION_LENGTH,
         Length("basis_bits", "An entry of the table BASIS.", "basis range"),
@@ -75,17 +77,30 @@ class Lattice(Tree):
         levels = {"level": n}
         antennas = {"antenna": n}
         yield self.boost_table()._replace(group="symbols")
-        yield from self.equaliser_tables("F", "The equaliser F, whose row k estimates the coordinate of level k")
+        yield from self.equaliser_tables(
+            "F", "The equaliser F, whose row k estimates the coordinate of level k"
+        )
         yield Table("mixed", "1 if a level's coordinate is a sum of several symbols.", _FLAG, levels, "grid")
         yield Table("odd", "1 if the parts of a mixed level's centre are odd.", _FLAG, levels, "grid")
         yield Table("r", "The diagonal of R, by which the offsets are multiplied.", self.d, levels)
-        yield Table("d", "The diagonal that is searched. Level 0 is first. 0 marks a dead level.", self.d, levels)
-        yield Table("b", "Entry k(k-1)/2 + j is row k and column j < k of R.", self.b, {"entry": n * (n - 1) // 2})
+        yield Table(
+            "d", "The diagonal that is searched. Level 0 is first. 0 marks a dead level.", self.d, levels
+        )
+        yield Table(
+            "b", "Entry k(k-1)/2 + j is row k and column j < k of R.", self.b, {"entry": n * (n - 1) // 2}
+        )
         if self.window_skip.bits:
-            yield Table("skip", "1 on a plain level, which keeps to the four inner points.", self.window_skip, levels)
+            yield Table(
+                "skip", "1 on a plain level, which keeps to the four inner points.", self.window_skip, levels
+            )
         after_the_search = [
             Table("basis", "U, which takes coordinates to symbols.", self.basis, antennas | levels),
-            Table("weighted", "1 unless an antenna's symbol is the coordinate of a plain level.", _FLAG, antennas),
+            Table(
+                "weighted",
+                "1 unless an antenna's symbol is the coordinate of a plain level.",
+                _FLAG,
+                antennas,
+            ),
             *self.trust_tables(antennas),
         ]
         yield from (each._replace(group="symbols") for each in after_the_search)

@@ -1,15 +1,13 @@
 """The `-lattice` trees. `families.Family` explains each name."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from ...common.decomposition import is_singular
 from ...common.fixed_model import Output
-from ...common.host import LOUDEST, channel_by_channel
+from ...common.host import LOUDEST, channel_by_channel, no_doubt
 from ...common.kernels.plan import plan, plan_words
 from ...common.piece import Found, Piece
 from ...inputs.noise import Noise
@@ -19,17 +17,18 @@ from ...spec.link import Link
 from ...spec.words import WordLengths
 from ..tree.kernels.plan import Tree, plan_tree
 from ..tree.streams import stream_by_stream
+from . import declaration, host, signals
 from . import float_model as lattice
-from . import host
 from .coefficients import LatticeCoefficients, largest_whole, linear_format, offset_bits, slack_factor
 from .decomposition import factorise, window_of
 from .fixed_model import detect_integers
 from .kernels.fixed_model import Formats, detect_fixed
 from .kernels.float_model import Tables, detect_float
 
-
-def unused_words(kind: Kind) -> tuple[str, ...]:
-    return "power_bits", "gain_bits", "bias_bits", "bias_frac", "inverse_bits"
+Declared = declaration.Lattice
+trace = signals.trace
+ranges = signals.ranges
+limited = no_doubt
 
 
 def float_model(piece: Piece) -> Found:
@@ -92,13 +91,6 @@ def host_kernel(
     link: Link, words: WordLengths, kind: Kind, H: np.ndarray, sigma: np.ndarray, y_gain: np.ndarray
 ) -> LatticeCoefficients:
     return channel_by_channel(partial(host.prepare, link, words, kind, compiled=True), H, sigma, y_gain)
-
-
-def limited(
-    link: Link, words: WordLengths, kind: Kind, H: np.ndarray, noise: Noise, prepare: Callable[[Kind], Any]
-) -> np.ndarray:
-    """The host's step leaves no doubt."""
-    return np.ones(len(H), bool)
 
 
 def fixed_model(

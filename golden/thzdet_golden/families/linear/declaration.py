@@ -17,7 +17,12 @@ class Linear(Declaration):
 
     DETECTORS: ClassVar = {"zf": _ZERO_FORCING, "mmse": _ZERO_FORCING._replace(augmented=True)}
     FLOAT_ONLY = ("zf",)
-    LENGTHS = (*common.EQUALISER_LENGTHS, common.PRECISION_LENGTH, *common.ON_CHIP_LENGTHS, *common.LLR_LENGTHS)
+    LENGTHS = (
+        *common.EQUALISER_LENGTHS,
+        common.PRECISION_LENGTH,
+        *common.ON_CHIP_LENGTHS,
+        *common.LLR_LENGTHS,
+    )
     SATURATIONS: ClassVar = {"z": "saturated a linear estimate"}
 
     @classmethod
@@ -39,7 +44,9 @@ class Linear(Declaration):
     def tables(self) -> Iterator[Table]:
         layers = {"layer": self.link.tx}
         yield from self.equaliser_tables("F", "The MMSE equaliser F, each row times its layer's precision")
-        yield Table("precision", "One over the mean square error of each layer's estimate.", self.precision, layers)
+        yield Table(
+            "precision", "One over the mean square error of each layer's estimate.", self.precision, layers
+        )
         if self.skip.bits:
             yield Table("skip", "The bits of an axis that each layer leaves out.", self.skip, layers)
         if self.core.reports:

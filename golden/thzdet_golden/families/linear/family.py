@@ -1,36 +1,31 @@
 """The linear MMSE detector in fixed point. `families.Family` explains each name."""
 
-from collections.abc import Callable
-from typing import Any, cast
+from typing import cast
 
 import numpy as np
 
 from ...common.chip.estimates import Slot
 from ...common.decomposition import LEAST_VARIANCE
 from ...common.fixed_model import Output
-from ...common.host import TINY, harmed
+from ...common.host import TINY, harmed, no_doubt
 from ...common.kernels.plan import plan, plan_words
 from ...inputs.noise import Noise
 from ...matrices import largest_part
 from ...spec.kinds import Kind
 from ...spec.link import Link
 from ...spec.words import WordLengths
-from . import chip, host
+from . import chip, declaration, host, signals
 from .coefficients import LinearCoefficients
 from .decomposition import mmse_equaliser
 from .fixed_model import detect_integers
 from .kernels.fixed_model import detect_fixed
 from .kernels.host import prepare as prepare_tiles
 
-_OF_OTHERS = (
-    *("z_bits", "z_frac", "power_bits", "gain_bits", "bias_bits", "bias_frac"),
-    *("r_bits", "r_frac", "ybar_bits", "residual_bits", "residual_frac", "inverse_bits", "basis_bits"),
-)
+Declared = declaration.Linear
+trace = signals.trace
+ranges = signals.ranges
+limited = no_doubt
 decompose = chip.decompose
-
-
-def unused_words(kind: Kind) -> tuple[str, ...]:
-    return _OF_OTHERS
 
 
 def host_model(
@@ -43,13 +38,6 @@ def host_kernel(
     link: Link, words: WordLengths, kind: Kind, H: np.ndarray, sigma: np.ndarray, y_gain: np.ndarray
 ) -> LinearCoefficients:
     return prepare_tiles(H, sigma, y_gain, link.amplitudes[0], *plan(link), plan_words(link, words))
-
-
-def limited(
-    link: Link, words: WordLengths, kind: Kind, H: np.ndarray, noise: Noise, prepare: Callable[[Kind], Any]
-) -> np.ndarray:
-    """The host's step leaves no doubt."""
-    return np.ones(len(H), bool)
 
 
 def limited_on_chip(

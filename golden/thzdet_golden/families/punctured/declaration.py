@@ -13,7 +13,7 @@ from ...common.fixed_model import stream_constants
 from ...spec.kinds import Basis, Kind, Llrs, Search
 from ...spec.link import Link, rooted
 from ...spec.options import Options
-from ...spec.words import ALPHA_EXTRA_BITS, LLR_GAIN_BITS, LLR_GAIN_FRAC, SHIFT_BITS
+from ...spec.words import ALPHA_EXTRA_BITS, LLR_GAIN_BITS, LLR_GAIN_FRAC, SHIFT_BITS, WordLengths
 from .coefficients import Augmentation, Coefficients
 
 _STREAM_SETTINGS = 0x80
@@ -54,6 +54,7 @@ class Punctured(Declaration):
         "lord-joint": _kind(Search.JOINT, Basis.TRIANGULAR),
     }
     FLOAT_ONLY = ("nc", "cd", "lord", "ssd-joint", "assd-joint", "lord-joint")
+    SCALES_LLRS = False
     LENGTHS = (
         *common.EQUALISER_LENGTHS,
         *common.Z_LENGTHS,
@@ -64,7 +65,12 @@ class Punctured(Declaration):
             "The bits that z has in addition while it holds several streams.",
             when=lambda its: its.streams > 1,
         ),
-        Length("gain_bits", "The fraction bits of a stream's gain.", "stream gain", when=lambda its: its.streams > 1),
+        Length(
+            "gain_bits",
+            "The fraction bits of a stream's gain.",
+            "stream gain",
+            when=lambda its: its.streams > 1,
+        ),
         *common.ON_CHIP_LENGTHS,
         *common.LLR_LENGTHS,
         Length("bias_bits", "An entry of the table G.", "bias range", when=lambda its: its.kind.augmented),
@@ -90,6 +96,13 @@ class Punctured(Declaration):
     def has_llrs(self) -> bool:
         """A core that has SSD takes LLRs from its lists, and has no slicer's."""
         return self.core.soft and (self.kind.every_root or not self.every_root)
+
+    def needs_tuned_link(self) -> bool:
+        return not self.kind.compares or self.streams > 1
+
+    @classmethod
+    def check_words(cls, words: WordLengths, kind: Kind, *, soft: bool) -> None:
+        words.check_options(soft=soft, bias=kind.augmented)
 
     def knobs(self) -> list[str]:
         """PNC squares no residual, so it cannot tell what the core's other detectors need of one."""
@@ -126,18 +139,24 @@ class Punctured(Declaration):
 
         n = self.link.tx
         roots = len(self.stored_roots)
-        order = "Layer k of root t is antenna (t + 1 + k) mod N" if roots == n else "The only root is antenna N-1"
+        order = (
+            "Layer k of root t is antenna (t + 1 + k) mod N" if roots == n else "The only root is antenna N-1"
+        )
         diagonal = {"root": roots, "layer": n}
         column = {"root": roots, "layer": n - 1}
         yield Table("d", f"The punctured factor's diagonal. {order}.", self.d, diagonal)
         yield Table("b", "Its last column, above the root.", self.b, column)
         if self.augmented:
-            yield Table("own", "The diagonal that nulling uses; equal to D, except for ASSD.", self.d, diagonal)
+            yield Table(
+                "own", "The diagonal that nulling uses; equal to D, except for ASSD.", self.d, diagonal
+            )
             yield Table("g", "The layers' weights in ASSD's term for the root; otherwise 0.", self.g, column)
             meaning = "That term's curvature, and the root's weight; otherwise 0."
             yield Table("alpha", meaning, self.alpha, {"root": roots, "term": 2})
         if self.skip.bits:
-            yield Table("skip", "The bits of an axis that each antenna leaves out.", self.skip, {"antenna": n})
+            yield Table(
+                "skip", "The bits of an axis that each antenna leaves out.", self.skip, {"antenna": n}
+            )
 
     def _stream_settings(self) -> Iterator[Table]:
         settings = [
@@ -155,7 +174,9 @@ class Punctured(Declaration):
             address = _STREAM_SETTINGS + _STREAM_SETTING_BYTES * index
             yield Table(*setting, {"stream": self.streams}, address=address)
 
-    def derived(self, link: Link, detector: str, loaded: Coefficients, skip: np.ndarray) -> dict[str, np.ndarray]:
+    def derived(
+        self, link: Link, detector: str, loaded: Coefficients, skip: np.ndarray
+    ) -> dict[str, np.ndarray]:
         """A root's row of each table starts at the antenna after it, so that the root comes last."""
         blocks = len(loaded.f)
         orders = [rooted(range(link.tx), root) for root in self.stored_roots]
@@ -181,7 +202,10 @@ class Punctured(Declaration):
             "skip": skip,
             "d": np.stack([R.d for R in factors], axis=1),
             "b": np.stack([R.b for R in factors], axis=1),
-            **{name: np.stack([getattr(each, name) for each in extras], axis=1) for name in Augmentation._fields},
+            **{
+                name: np.stack([getattr(each, name) for each in extras], axis=1)
+                for name in Augmentation._fields
+            },
         }
 
     def traced(self) -> tuple[str, ...]:

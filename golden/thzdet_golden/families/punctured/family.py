@@ -18,7 +18,7 @@ from ...spec.kinds import Kind
 from ...spec.link import Link
 from ...spec.orders import known_bits
 from ...spec.words import WordLengths
-from . import chip, host, limits
+from . import chip, declaration, host, limits, signals
 from .coefficients import Coefficients
 from .fixed_streams import detect_integers
 from .float_streams import detect_streams
@@ -26,23 +26,26 @@ from .kernels import fixed_model as fixed
 from .kernels import float_model as punctured
 from .kernels import float_triangular as triangular
 from .kernels.host import prepare as prepare_tiles
+from .variant import Variant
 
+Declared = declaration.Punctured
+trace = signals.trace
+ranges = signals.ranges
 fixed_model = detect_integers
 decompose = chip.decompose
-
-
-def unused_words(kind: Kind) -> tuple[str, ...]:
-    return "precision_frac", "inverse_bits", "basis_bits"
 
 
 def float_model(piece: Piece) -> Found:
     link, kind, H, y, noise_var, soft, prior = piece
     overflows = is_singular(H, noise_var / link.powers[-1] * kind.augmented)
-    return Found(*detect_streams(link, kind, H, y, noise_var, overflows, soft, prior), is_singular(H))
+    return Found(
+        *detect_streams(link, Variant.of(kind), H, y, noise_var, overflows, soft, prior), is_singular(H)
+    )
 
 
 def float_kernel(piece: Piece, weaker: float = 0.0) -> Found:
-    link, kind, H, y, noise_var, soft, prior = piece
+    link, _, H, y, noise_var, soft, prior = piece
+    kind = Variant.of(piece.kind)
     if soft and not kind.search:  # PNC's LLRs have no kernel
         return float_model(piece.scaled())
     if link.orders:
@@ -110,7 +113,7 @@ def host_kernel(
 
 def _for(kind: Kind, loaded: Coefficients) -> Coefficients:
     """All of PNC's LLRs come from the last root's factor, and so have its scale."""
-    if kind.search:
+    if kind.compares:
         return loaded
     return loaded._replace(llr_scale=np.repeat(loaded.llr_scale[:, -1:], loaded.llr_scale.shape[1], axis=1))
 
@@ -156,8 +159,10 @@ def fixed_kernel(
     prior: np.ndarray,
     skip: np.ndarray,
 ) -> Output | None:
-    if skip.any() or (soft and not kind.search):
+    if skip.any() or (soft and not kind.compares):
         return None
     bits = link.constellation.bits * soft
     extras = extras_if(kind.augmented or prior.size > 0)
-    return fixed.detect(loaded, y, prior, *plan(link), plan_words(link, words), kind, bits, extras)
+    return fixed.detect(
+        loaded, y, prior, *plan(link), plan_words(link, words), Variant.of(kind), bits, extras
+    )

@@ -57,7 +57,7 @@ def detect_integers(
                     None if skip is None else skip[:, layers],
                 )
             )
-        winners = ssd(runs, qam, words) if kind.search else []
+        winners = ssd(runs, qam, words) if kind.compares else []
         for run, winner in zip(runs, winners, strict=False):
             distance_over |= saturated(run, qam, words, winner)
         if kind.every_root:
@@ -66,10 +66,10 @@ def detect_integers(
             if soft:
                 llrs[:, :, part] = llr(winners, prior, loaded.llr_gain[:, i], qam, words)
         else:
-            found = winners[0] if kind.search else pnc(runs[0], qam, words)
+            found = winners[0] if kind.compares else pnc(runs[0], qam, words)
             labels[..., part] = found.labels
             distances[..., part] = found.distance[..., None]
-            if soft and not kind.search:
+            if soft and not kind.compares:
                 llrs[:, :, part] = pnc_llr(runs[0], qam, words)
         if i:
             total[:, :, antennas] -= round_shift(steps[i] * parts(qam.grid)[labels[..., part]], qam.axis_bits)

@@ -8,18 +8,18 @@ import numpy as np
 
 from ...common.decomposition import LEAST_VARIANCE, SINGULAR_RIDGE, column_order
 from ...matrices import qrd
-from ...spec.kinds import Kind
 from ...spec.link import Link, rooted
 from ...spec.orders import outer_costs
 from . import float_model as punctured
 from . import float_triangular as triangular
 from .chase import Candidate, Chased, max_log, metric, nearest, prior_costs, roots_of
 from .decomposition import Punctured, puncture
+from .variant import Variant
 
 
 def detect_streams(
     link: Link,
-    kind: Kind,
+    kind: Variant,
     H: np.ndarray,
     y: np.ndarray,
     noise_var: np.ndarray,

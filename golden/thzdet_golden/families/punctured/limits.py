@@ -74,9 +74,9 @@ def _errors(
         return erfc(reach / np.sqrt(np.maximum(variance, 1e-100)))[:, roots].mean(axis=1) / 2
 
     found = np.zeros(len(d))
-    for e in half_differences(qam) if kind.search else ():
+    for e in half_differences(qam) if kind.compares else ():
         allowed = (1 - e.real / qam.side) * (1 - e.imag / qam.side)  # of the symbols, to be off by 2e
         found += 2 * qam.axes * allowed * chance(separation(d, b, e, qam), step)
-    for n in range(0 if kind.every_root else layers - kind.search):  # layers that are only sliced
+    for n in range(0 if kind.every_root else layers - kind.compares):  # layers that are only sliced
         found += 2 * qam.axes * chance(d * np.eye(layers)[n], min(step, 1)) / layers
     return found

@@ -54,9 +54,13 @@ class Superposed(Tree):
 
     def _of_stream(self, stream: int) -> Iterator[Table]:
         """Stream 1 is never cancelled, so it has no H."""
-        meaning = "Bit n puts the stream on antenna n. Set bit N-1, or clear all for a stream that is not in use."
+        meaning = (
+            "Bit n puts the stream on antenna n. Set bit N-1, or clear all for a stream that is not in use."
+        )
         yield Table("antennas", meaning, Word(self.link.tx))
-        yield Table("y_shift", "The right shift from y to the samples of the stream's pass.", Word(SAMPLE_SHIFT_BITS))
+        yield Table(
+            "y_shift", "The right shift from y to the samples of the stream's pass.", Word(SAMPLE_SHIFT_BITS)
+        )
         if stream:
             meaning = "The right shift from H times the stream's symbols to y."
             yield Table("h_shift", meaning, Word(CHANNEL_SHIFT_BITS))

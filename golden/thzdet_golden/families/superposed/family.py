@@ -16,11 +16,13 @@ from ...spec.link import Link
 from ...spec.words import WordLengths
 from ..tree import family as tree
 from ..tree.coefficients import AnyTree
-from . import host
+from . import declaration, host, signals
 from .coefficients import SuperposedCoefficients
 from .fixed_model import Search, detect_integers
 
-unused_words = tree.unused_words
+Declared = declaration.Superposed
+trace = signals.trace
+ranges = signals.ranges
 limited = tree.limited
 host_model = host.prepare
 

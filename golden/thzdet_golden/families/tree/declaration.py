@@ -6,12 +6,30 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ...common import declaration as common
-from ...common.declaration import SETTINGS, Abilities, Declaration, Fold, Length, Table, Word, complex_word, index_word
+from ...common.declaration import (
+    SETTINGS,
+    Abilities,
+    Declaration,
+    Fold,
+    Length,
+    Table,
+    Word,
+    complex_word,
+    index_word,
+)
 from ...spec.kinds import Basis, Kind, Llrs, Search
 from ...spec.link import Link
 from ...spec.options import Options
 from ...spec.words import LLR_BOOST_BITS
-from .coefficients import GAP_BITS, GAP_FRAC, INVERSE_EXPONENT_BITS, THRESHOLD_BITS, inverse_frac, leak_format, split
+from .coefficients import (
+    GAP_BITS,
+    GAP_FRAC,
+    INVERSE_EXPONENT_BITS,
+    THRESHOLD_BITS,
+    inverse_frac,
+    leak_format,
+    split,
+)
 from .linear_chip import misfit_limits
 
 SURVIVORS = (1, 2, 4, 8, 16, 64)
@@ -31,7 +49,7 @@ class Tree(Declaration):
     }
     FLOAT_ONLY: ClassVar[tuple[str, ...]] = ("ml",)
     FOR_STREAMS = "superposed"
-    LENGTHS = (
+    LENGTHS: ClassVar[tuple[Length, ...]] = (
         *common.EQUALISER_LENGTHS,
         *common.R_LENGTHS,
         common.PRECISION_LENGTH,
@@ -72,7 +90,9 @@ class Tree(Declaration):
         self.inverse_exponent = Word(INVERSE_EXPONENT_BITS)
         self.inverse_d = Word(words.inverse_bits - 1, inverse_frac(words))
         self.inverse_b = complex_word(words.inverse_bits, inverse_frac(words))
-        self.misfit_limit = Word(int(misfit_limits(words, self.link.tx)[-1]).bit_length(), words.distance_frac)
+        self.misfit_limit = Word(
+            int(misfit_limits(words, self.link.tx)[-1]).bit_length(), words.distance_frac
+        )
 
     @property
     def equalised(self) -> Word:
@@ -86,7 +106,9 @@ class Tree(Declaration):
         if self.weighs_list:
             yield self.boost_table()
         yield from self.equaliser_tables("W", "The nulling matrix W, whose row k gives level k its sample")
-        yield Table("d", "The diagonal of W H. Level 0 is detected first. 0 marks a dead level.", self.d, levels)
+        yield Table(
+            "d", "The diagonal of W H. Level 0 is detected first. 0 marks a dead level.", self.d, levels
+        )
         yield Table("b", "Entry k(k-1)/2 + j is row k and column j < k of W H.", self.b, triangle)
         yield Table("level", "The level of each transmit antenna.", self.level, {"antenna": n})
         if self.skip.bits:
@@ -100,18 +122,24 @@ class Tree(Declaration):
         return Table("llr_boost", meaning, self.llr_boost, address=SETTINGS)
 
     def _linear_tables(self, levels: Mapping[str, int], triangle: Mapping[str, int]) -> Iterator[Table]:
-        yield Table("leak", "What the MMSE bias takes off a level's residual, for each grid unit.", self.leak, levels)
+        yield Table(
+            "leak", "What the MMSE bias takes off a level's residual, for each grid unit.", self.leak, levels
+        )
         meaning = "The exponent of a row of the inverse triangle, which takes residuals to linear estimates."
         yield Table("inverse_exponent", meaning, self.inverse_exponent, levels)
         yield Table("inverse_d", "That triangle's diagonal.", self.inverse_d, levels)
         yield Table("inverse_b", "Its other entries, in the order of B.", self.inverse_b, triangle)
         yield from self.trust_tables(levels)
         if self.core.reports:
-            yield Table("misfit_limit", "The largest metric of a winner that noise explains.", self.misfit_limit)
+            yield Table(
+                "misfit_limit", "The largest metric of a winner that noise explains.", self.misfit_limit
+            )
 
     def trust_tables(self, layers: Mapping[str, int]) -> Iterator[Table]:
         """How far the linear estimate and the list can be trusted. `layers` is the axis that they lie along."""
-        yield Table("precision", "One over the mean square error of a linear estimate.", self.precision, layers)
+        yield Table(
+            "precision", "One over the mean square error of a linear estimate.", self.precision, layers
+        )
         meaning = "The path metric that is assumed for the vectors which the search dropped."
         yield Table("threshold", meaning, THRESHOLD)
         yield Table("ceiling", "The most by which that metric counts as above the winner's.", GAP, layers)

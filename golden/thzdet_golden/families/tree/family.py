@@ -2,14 +2,13 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from ...common.chip.estimates import Slot
 from ...common.decomposition import LEAST_VARIANCE, is_singular
 from ...common.fixed_model import Output
-from ...common.host import harmed
+from ...common.host import harmed, no_doubt
 from ...common.kernels.plan import plan, plan_words
 from ...common.piece import Found, Piece
 from ...inputs.noise import Noise
@@ -18,7 +17,7 @@ from ...simd.tiling import Tiling
 from ...spec.kinds import Kind
 from ...spec.link import Link
 from ...spec.words import WordLengths
-from . import chip, host, linear_survivor, sphere
+from . import chip, declaration, host, linear_survivor, signals, sphere
 from . import float_model as tree
 from .coefficients import AnyTree, combined, split
 from .decomposition import sort_layers
@@ -31,12 +30,11 @@ from .kernels.linear_survivor import NO_TABLES
 from .kernels.plan import plan_tree
 from .streams import stream_by_stream
 
+Declared = declaration.Tree
+trace = signals.trace
+ranges = signals.ranges
+limited = no_doubt
 decompose = chip.decompose
-
-
-def unused_words(kind: Kind) -> tuple[str, ...]:
-    of_linear = () if kind.with_linear else ("precision_frac", "inverse_bits")
-    return "z_bits", "z_frac", "power_bits", "gain_bits", "bias_bits", "bias_frac", "basis_bits", *of_linear
 
 
 def float_model(piece: Piece) -> Found:
@@ -143,13 +141,6 @@ def host_kernel(
     plans = *plan(link), plan_words(link, words), plan_tree(link, kind)
     search, linear = prepare_tiles(H, sigma, y_gain, link.amplitudes[0], *plans, exhaustive)
     return combined(search, linear if kind.with_linear else None)
-
-
-def limited(
-    link: Link, words: WordLengths, kind: Kind, H: np.ndarray, noise: Noise, prepare: Callable[[Kind], Any]
-) -> np.ndarray:
-    """The host's step leaves no doubt."""
-    return np.ones(len(H), bool)
 
 
 def limited_on_chip(

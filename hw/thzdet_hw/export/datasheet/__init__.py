@@ -10,11 +10,10 @@ from amaranth.hdl import Value
 from thzdet_golden.common.chip.estimates import noise_bits
 from thzdet_golden.receiver.dispatch import Fixed
 from thzdet_golden.receiver.operating import operating_range
-from thzdet_golden.receiver.signals import used_words
 from thzdet_golden.spec.constellation import order_name
 from thzdet_golden.spec.words import LLR_SCALE_HEADROOM
 
-from ...common.tables import Register
+from ...common.tables import Register, registers
 from ...families import formats_of as formats_of
 from ...formats import whole_bytes
 from ...shell.core import Core
@@ -65,24 +64,21 @@ def _place(formats: CoreFormats) -> str:
     )
 
 
+def _filled(path: Path, /, **figures: object) -> str:
+    return Template(path.read_text(encoding="utf-8")).substitute(figures).rstrip()
+
+
 def _text(name: str, /, **figures: object) -> str:
     """One of the texts in this folder, with these figures in it."""
-    return (
-        Template(Path(__file__).with_name(f"{name}.md").read_text(encoding="utf-8"))
-        .substitute(figures)
-        .rstrip()
-    )
+    return _filled(Path(__file__).with_name(f"{name}.md"), **figures)
 
 
 def _quality(formats: CoreFormats) -> str:
     """What a decoder can expect of this core's LLRs."""
     kind = formats.core.kind
-    texts = ["calibrated" if kind.demaps else kind.family, *["lattice"] * kind.reduced]
-    texts += ["superposed"] * (formats.design.family == "superposed")
+    notes = [*[Path(__file__).with_name("calibrated.md")] * kind.demaps, *formats.family.llr_notes(formats)]
     largest = largest_llr_word(formats) * 2**-formats.words.llr_frac
-    return "\n\n".join(
-        _text(f"llrs_{name}", survivors=kind.survivors, largest=f"{largest:g}") for name in texts
-    )
+    return "\n\n".join(_filled(path, survivors=kind.survivors, largest=f"{largest:g}") for path in notes)
 
 
 def _for_srsran(formats: CoreFormats) -> str:
@@ -111,11 +107,11 @@ def _soft(formats: CoreFormats) -> str:
             f"as {stride} bits of two's complement.",
         ),
         (
-            core.soft and core.every_root and core.detectors[0] in ("pnc", "pcd"),
+            core.soft and not formats.design.declared_for(core.detectors[0]).has_llrs(),
             "\nIn the PNC and PCD modes it is 0.",
         ),
         (
-            core.soft and core.kind.family == "punctured" and not core.slots,
+            core.soft and not formats.declared.SCALES_LLRS and not core.slots,
             "\nAt a high SNR, where most LLRs are clipped, the words are smaller than that. Multiply them by the\n"
             "symbol's `llr_scale`, which comes with the coefficients in a .json, .npz or .mat file,\n"
             "and is 1 otherwise.",
@@ -174,7 +170,7 @@ def _channels(formats: CoreFormats, timing: Timing) -> tuple[str, dict[str, obje
         "s_axis": {cycle: f"y{k}" for k, cycle in enumerate(accepted)},
         "m_axis": {leaves + k * step: f"x{k}" for k in range(3)},
     }
-    modes = next((each.values for each in formats.family.registers(formats) if each.name == "mode"), {})
+    modes = next((each.values for each in registers(formats) if each.name == "mode"), {})
     mode = ", ".join(f"{value} for {name}" for name, value in modes.items())
     tones = core.slots // 2
     schedules = {
@@ -289,7 +285,7 @@ def datasheet(core: Core, prefix: str) -> str:
             ["Name", "Value", "Meaning"],
             (
                 (f"`{name}`", getattr(design.words, name), meaning)
-                for name, meaning in used_words(design).items()
+                for name, meaning, *_ in design.declared.lengths()
             ),
         ),
         "registers": _table(

@@ -1,10 +1,10 @@
 """The lattice engine: the equaliser, and a `tree` for each lane."""
 
 from ...common.tables import Port
-from ...formats import Formats
 from ...library import Ports, pipeline
 from ..tree.engine import search_lanes
 from .blocks.search import tree
+from .formats import Formats
 
 
 @pipeline

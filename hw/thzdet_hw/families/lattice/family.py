@@ -1,18 +1,19 @@
 """What the shell needs of the lattice family. `shell.family.Family` explains each name."""
 
 from collections.abc import Callable
+from pathlib import Path
+from typing import Any
 
-from ...formats import Formats
 from ...library import Pipeline
 from ..tree import family as plain
 from .area import area, rough_latency
 from .blocks.search import tree
 from .engine import engine
-from .tables import registers, values
+from .formats import Formats
 
-__all__ = ["BLOCKS", "TERMS", "area", "blocks", "engine", "registers", "rough_latency", "values"]
+__all__ = ["BLOCKS", "TERMS", "Formats", "area", "blocks", "engine", "llr_notes", "rough_latency"]
 
-BLOCKS: dict[str, Callable[[Formats], Pipeline]] = {"tree": tree}
+BLOCKS: dict[str, Callable[[Any], Pipeline]] = {"tree": tree}
 blocks = plain.blocks
 
 TERMS = {
@@ -25,3 +26,8 @@ TERMS = {
     "Centre": "The point near a mixed level's estimate around which it searches. The *offset* is the rest.",
     "R": "The triangle that takes offsets to the levels' samples.",
 }
+
+
+def llr_notes(formats: Formats) -> list[Path]:
+    """What a reduced basis does to them."""
+    return [Path(__file__).with_name("llrs.md")]

@@ -2,7 +2,7 @@
 
 import math
 
-from ...common.gates import demapper
+from ...common.gates import DecomposerWork, demapper
 from ...formats import Formats
 
 
@@ -16,3 +16,8 @@ def area(formats: Formats) -> dict[str, float]:
     qam = formats.qam
     copies = formats.core.lanes * formats.tx / math.gcd(formats.tx, formats.core.folds)
     return {"search": 0, "soft": copies * demapper(qam.axes, qam.axis_bits, formats.estimate.part.width)}
+
+
+def decomposer_work(formats: Formats) -> DecomposerWork:
+    """The inverse, and the equaliser."""
+    return DecomposerWork(formats.tx, 0, [(formats.words.p_bits + 2, formats.tx**2)])

@@ -3,11 +3,10 @@
 import math
 
 from ...common.demapper import demap
-from ...common.tables import layout_of
+from ...common.tables import group_layout
 from ...formats import Formats
 from ...library import Ports, any_of, array, mux, pipeline, register, ufixed
 from ...library.sharing import share
-from .tables import layer_tables
 
 
 @pipeline
@@ -23,7 +22,7 @@ def demapper(io: Ports, formats: Formats) -> None:
     llr = formats.llr
     io.every(formats.core.folds)
     estimates = io.input("estimates", array(formats.estimate, n))
-    layers = io.input("layers", layout_of(layer_tables(formats)))
+    layers = io.input("layers", group_layout(formats, "search"))
 
     jobs = [
         {

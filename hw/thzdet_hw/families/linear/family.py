@@ -1,18 +1,30 @@
 """What the shell needs of the linear family. `shell.family.Family` explains each name."""
 
 from collections.abc import Callable
+from pathlib import Path
+from typing import Any
 
-from ...formats import Formats
 from ...library import Pipeline
-from .area import area, rough_latency
+from ...shell.family import CoreFormats as Formats
+from .area import area, decomposer_work, rough_latency
 from .blocks import demapper
 from .decomposer import decompose
 from .engine import engine
-from .tables import registers, values
 
-__all__ = ["BLOCKS", "TERMS", "area", "blocks", "decompose", "engine", "registers", "rough_latency", "values"]
+__all__ = [
+    "BLOCKS",
+    "TERMS",
+    "Formats",
+    "area",
+    "blocks",
+    "decompose",
+    "decomposer_work",
+    "engine",
+    "llr_notes",
+    "rough_latency",
+]
 
-BLOCKS: dict[str, Callable[[Formats], Pipeline]] = {"demapper": demapper}
+BLOCKS: dict[str, Callable[[Any], Pipeline]] = {"demapper": demapper}
 
 TERMS = {
     "F": "The linear MMSE equaliser. Its row n gives an *estimate* of layer n, and counts the other layers as noise.",
@@ -23,3 +35,8 @@ TERMS = {
 def blocks(formats: Formats) -> list[str]:
     """Those of `BLOCKS` that follow this design's equaliser."""
     return ["demapper"]
+
+
+def llr_notes(formats: Formats) -> list[Path]:
+    """None: they are calibrated."""
+    return []

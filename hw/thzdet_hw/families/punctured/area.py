@@ -1,7 +1,9 @@
 """Estimated gates of a punctured engine."""
 
-from ...common.gates import ADDER, MUX, PRODUCT, REGISTER, TABLE, complex_product
-from ...formats import Formats
+from ...common.gates import ADDER, MUX, PRODUCT, REGISTER, TABLE, DecomposerWork, complex_product
+from .formats import Formats
+
+_PUNCTURING_MULTIPLIERS = 10  # about
 
 
 def _rough_setup(formats: Formats) -> int:
@@ -85,3 +87,8 @@ def area(formats: Formats) -> dict[str, float]:
         "search": core.lanes * formats.roots * (_slicer if core.detectors == ("pnc",) else _search)(formats),
         "control": control,
     }
+
+
+def decomposer_work(formats: Formats) -> DecomposerWork:
+    """The inverse, the equaliser, and the puncturing."""
+    return DecomposerWork(formats.tx, _PUNCTURING_MULTIPLIERS, [(formats.words.p_bits + 2, formats.tx**2)])

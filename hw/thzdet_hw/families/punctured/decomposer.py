@@ -7,6 +7,7 @@ from typing import Any
 
 from thzdet_golden.common.chip.arithmetic import LONGEST_SHIFT
 from thzdet_golden.families.punctured import chip as model
+from thzdet_golden.families.punctured.declaration import MODE_BITS, Mode
 from thzdet_golden.spec.link import rooted
 from thzdet_golden.spec.words import LLR_GAIN_FRAC
 
@@ -16,7 +17,6 @@ from ...common.decomposer.multiply import fraction
 from ...common.decomposer.pivoting import Place, lower_places, positive_fraction
 from ...common.decomposer.products import Row, Weighing, equaliser_rows
 from ...common.decomposer.scaling import Scale, choose_scale, least_log, log_energy, row_exponent
-from ...formats import Formats
 from ...library import (
     Complex,
     Outputs,
@@ -37,7 +37,7 @@ from ...library import (
 )
 from ...library.sharing import share
 from .blocks.factor import factor, puncture
-from .tables import MODE_BITS, Mode, stored_roots
+from .formats import Formats
 
 _ZERO = Complex(constant(0), constant(0))
 
@@ -117,13 +117,13 @@ def _factors(
     formats: Formats, punctures: dict[Place, Outputs], skip: Staged, **common: Staged
 ) -> dict[int, list[Outputs]]:
     """The outputs of `factor` for each root that is stored, in the order of its layers."""
-    places = [(t, n) for t in stored_roots(formats) for n in range(formats.tx)]
+    places = [(t, n) for t in formats.declared.stored_roots for n in range(formats.tx)]
     jobs = [
         {**punctures[t, n], "skip": skip[n], "root_skip": skip[t], "above_root": int(t != n)}
         for t, n in places
     ]
     found = dict(zip(places, share(factor(formats), len(jobs), jobs, **common), strict=True))
-    return {t: [found[t, n] for n in rooted(range(formats.tx), t)] for t in stored_roots(formats)}
+    return {t: [found[t, n] for n in rooted(range(formats.tx), t)] for t in formats.declared.stored_roots}
 
 
 def decompose(formats: Formats, channel: Staged) -> dict[str, Any]:

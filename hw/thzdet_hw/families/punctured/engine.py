@@ -12,8 +12,7 @@ from ...common.engine import EnginePorts
 from ...common.front import front_phases
 from ...common.passes import Passes
 from ...common.slicing import axis_bits
-from ...common.tables import Port
-from ...formats import Formats
+from ...common.tables import Port, group_layout
 from ...library import (
     Complex,
     Ports,
@@ -36,7 +35,7 @@ from ...library import (
 )
 from ...library.staging import pulse
 from .blocks.stream import stream_pass
-from .tables import search_layout
+from .formats import Formats
 
 
 def _job_layout(formats: Formats) -> data.StructLayout:
@@ -114,7 +113,7 @@ def engine(io: Ports, formats: Formats) -> dict[str, Port]:
     job = passes.job
 
     # Coefficients come a cycle after their key.
-    bank = ports.read("search", search_layout(formats), job.stage + 1, key=job.key)
+    bank = ports.read("search", group_layout(formats, "search"), job.stage + 1, key=job.key)
     found = stream_pass(formats)(bank=bank, stream=job.stream, total=job.total, priors=job.priors)
     decisions = register(found.decisions, name="decided")
     flags = register((cat(job.flags) | cat(found.flags)).wrap(found.flags.shape))

@@ -1,10 +1,11 @@
 """What the shell needs of the punctured family. `shell.family.Family` explains each name."""
 
 from collections.abc import Callable
+from pathlib import Path
+from typing import Any
 
-from ...formats import Formats
 from ...library import Pipeline
-from .area import area, rough_latency
+from .area import area, decomposer_work, rough_latency
 from .blocks.nc import nc
 from .blocks.nulling import nulling
 from .blocks.pcd import pcd
@@ -13,11 +14,22 @@ from .blocks.slicer import slicer
 from .blocks.ssd import ssd
 from .decomposer import decompose
 from .engine import engine
-from .tables import registers, values
+from .formats import Formats
 
-__all__ = ["BLOCKS", "TERMS", "area", "blocks", "decompose", "engine", "registers", "rough_latency", "values"]
+__all__ = [
+    "BLOCKS",
+    "TERMS",
+    "Formats",
+    "area",
+    "blocks",
+    "decompose",
+    "decomposer_work",
+    "engine",
+    "llr_notes",
+    "rough_latency",
+]
 
-BLOCKS: dict[str, Callable[[Formats], Pipeline]] = {
+BLOCKS: dict[str, Callable[[Any], Pipeline]] = {
     "nulling": nulling,
     "pnc": pnc,
     "slicer": slicer,
@@ -40,3 +52,8 @@ def blocks(formats: Formats) -> list[str]:
     if formats.core.detectors == ("pnc",):
         return ["nulling", "slicer"]
     return ["nulling", "pnc", "pcd", *(["ssd"] if formats.core.every_root else [])]
+
+
+def llr_notes(formats: Formats) -> list[Path]:
+    """Where they fall short."""
+    return [Path(__file__).with_name("llrs.md")]

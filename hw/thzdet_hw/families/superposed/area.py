@@ -5,9 +5,9 @@ import math
 from thzdet_golden.families.superposed.coefficients import CHANNEL_SHIFT_BITS, SAMPLE_SHIFT_BITS
 
 from ...common.gates import ADDER, MUX, REGISTER
-from ...formats import Formats
+from ...common.tables import registers
 from ..tree import area as tree
-from .tables import registers
+from ..tree.formats import Formats
 
 _EQUALISER_STAGES = 10  # about
 _OWN_STAGES = 14  # about, to shorten y and to cancel a stream

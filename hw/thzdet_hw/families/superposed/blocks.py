@@ -7,10 +7,10 @@ from amaranth.hdl import unsigned
 from thzdet_golden.families.superposed.coefficients import CHANNEL_SHIFT_BITS, SAMPLE_SHIFT_BITS
 
 from ...common.slicing import axis_bits
-from ...formats import Formats
 from ...library import Ports, Staged, array, cat, pipeline, register, round_shift, saturate
 from ...library.sharing import share
 from ..tree.blocks.cancel import Row, remainder
+from ..tree.formats import Formats
 
 _TERMS = 4  # that one stage adds up, of words as long as y
 

@@ -9,18 +9,19 @@ from typing import Any
 
 from amaranth.lib import data
 
+from thzdet_golden.families.superposed.declaration import name_for
+
 from ...common.engine import EnginePorts
-from ...common.front import at_full_scale, equaliser_layout, flags_of, front
+from ...common.front import at_full_scale, flags_of, front
 from ...common.passes import Passes
-from ...common.tables import Port, layout_of
-from ...formats import Formats
+from ...common.tables import Port, group_layout
 from ...library import Ports, Staged, array, cat, choose, earliest, mux, pack, pipeline, register, retime
 from ...library.ram import parked
 from ...library.staging import pulse
 from ..tree.blocks.search import tree
 from ..tree.engine import first_words
+from ..tree.formats import Formats
 from .blocks import between_cancel, between_shorten, cancelled
-from .tables import name_for, settings
 
 _FIRST_TABLE = 2
 """The cycles until a job has its first table: one to read every stream's copy, and one to choose its own."""
@@ -77,8 +78,9 @@ class _Tables:
         return register(choose(stream, options[:1] * skip + options), name=f"{port}_chosen")
 
     def setting(self, name: str, stage: int, skip: int = 0) -> Staged:
-        """One of `tables.settings`."""
-        return self.read(name, layout_of([settings(self._formats)[name]]), stage, skip=skip)[name]
+        """One table of those that a stream has besides a tree's."""
+        shape = group_layout(self._formats, "search")[name_for(name, skip)].shape
+        return self.read(name, data.StructLayout({name: shape}), stage, skip=skip)[name]
 
 
 def _search(
@@ -89,7 +91,7 @@ def _search(
     folds = formats.core.folds
     shift = tables.setting("y_shift", job.stage + _FIRST_TABLE)
     short = [[between_shorten(formats)(y=sample, shift=shift).short for sample in lane] for lane in job.y]
-    bank = tables.read("equaliser", equaliser_layout(single), earliest(short, folds))
+    bank = tables.read("equaliser", group_layout(single, "equaliser"), earliest(short, folds))
     equalised = front(single)(y=short, bank=bank)
 
     search = tree(single)

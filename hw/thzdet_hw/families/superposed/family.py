@@ -1,11 +1,13 @@
 """What the shell needs of the trees for several streams. `shell.family.Family` explains each name."""
 
+from pathlib import Path
+
 from ..tree import family as tree
+from ..tree.formats import Formats
 from .area import area, rough_latency
 from .engine import engine
-from .tables import registers, values
 
-__all__ = ["BLOCKS", "TERMS", "area", "blocks", "engine", "registers", "rough_latency", "values"]
+__all__ = ["BLOCKS", "TERMS", "Formats", "area", "blocks", "engine", "llr_notes", "rough_latency"]
 
 BLOCKS = tree.BLOCKS
 blocks = tree.blocks
@@ -13,3 +15,8 @@ blocks = tree.blocks
 TERMS = tree.TERMS | {
     "Pass": "The search of one stream, which is then taken off y. A beat makes one for each, the strongest first.",
 }
+
+
+def llr_notes(formats: Formats) -> list[Path]:
+    """A tree's, and what the other streams do to them."""
+    return [*tree.llr_notes(formats), Path(__file__).with_name("llrs.md")]

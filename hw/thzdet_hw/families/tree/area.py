@@ -2,10 +2,9 @@
 
 import math
 
-from ...common.gates import ADDER, MUX, PRODUCT, REGISTER, TABLE, demapper
-from ...formats import Formats
+from ...common.gates import ADDER, MUX, PRODUCT, REGISTER, TABLE, DecomposerWork, demapper
 from .blocks.shapes import Plan, cancelled, path, plan_of
-from .tables import GAP
+from .formats import GAP, Formats
 
 _LINEAR_STAGES = 15  # about, for the linear estimate and its LLRs, besides one for each bit of an axis
 
@@ -88,3 +87,11 @@ def area(formats: Formats) -> dict[str, float]:
     crossbar = n * formats.decision.width * (n * MUX + REGISTER)
     search = sum(level_gates(formats, plan_of(formats, k), n - 1 - k) for k in range(n)) + crossbar
     return {"search": core.lanes * search, "soft": core.lanes * soft}
+
+
+def decomposer_work(formats: Formats) -> DecomposerWork:
+    """The inverse and the sorting, then W, and then its triangle."""
+    words = formats.words
+    triangle = formats.tx * (formats.tx + 1) // 2
+    products = [(words.f_bits + words.ridge_bits + 3, triangle), (words.f_bits, triangle)]
+    return DecomposerWork(2 * formats.tx - 1, 0, products)

@@ -27,7 +27,6 @@ from ...common.decomposer.products import (
     scale_to,
 )
 from ...common.decomposer.scaling import choose_scale, least_log, log_energy, row_exponent
-from ...formats import Formats
 from ...library import (
     Complex,
     Ports,
@@ -46,6 +45,7 @@ from ...library import (
     wire,
 )
 from . import linear_decomposer
+from .formats import Formats
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 from ...common.engine import EnginePorts
 from ...common.tables import Port
-from ...formats import Formats
 from ...library import Pipeline, Ports, Staged, cat, earliest, pipeline
 from ...library.staging import pulse
 from .blocks.search import tree
+from .formats import Formats
 
 
 def first_words(level: int) -> dict[str, int]:

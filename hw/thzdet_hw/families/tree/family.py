@@ -1,18 +1,30 @@
 """What the shell needs of the tree family. `shell.family.Family` explains each name."""
 
 from collections.abc import Callable
+from pathlib import Path
+from typing import Any
 
-from ...formats import Formats
 from ...library import Pipeline
-from .area import area, rough_latency
+from .area import area, decomposer_work, rough_latency
 from .blocks.search import tree
 from .decomposer import decompose
 from .engine import engine
-from .tables import registers, values
+from .formats import Formats
 
-__all__ = ["BLOCKS", "TERMS", "area", "blocks", "decompose", "engine", "registers", "rough_latency", "values"]
+__all__ = [
+    "BLOCKS",
+    "TERMS",
+    "Formats",
+    "area",
+    "blocks",
+    "decompose",
+    "decomposer_work",
+    "engine",
+    "llr_notes",
+    "rough_latency",
+]
 
-BLOCKS: dict[str, Callable[[Formats], Pipeline]] = {"tree": tree}
+BLOCKS: dict[str, Callable[[Any], Pipeline]] = {"tree": tree}
 
 TERMS = {
     "Tree": "The search takes the layers one by one, clearest first, and keeps the few best paths, its *survivors*.",
@@ -25,3 +37,8 @@ TERMS = {
 def blocks(formats: Formats) -> list[str]:
     """Those of `BLOCKS` that make up this design's search."""
     return ["tree"]
+
+
+def llr_notes(formats: Formats) -> list[Path]:
+    """Where those from the list alone fall short."""
+    return [] if formats.core.kind.demaps else [Path(__file__).with_name("llrs.md")]

@@ -15,7 +15,6 @@ from ...common.decomposer.linear import qualities, reported, unbiasing
 from ...common.decomposer.multiply import product
 from ...common.decomposer.products import Term
 from ...common.decomposer.scaling import Scale, log_energy
-from ...formats import Formats
 from ...library import (
     Complex,
     Ports,
@@ -34,7 +33,7 @@ from ...library import (
 )
 from ...library.shapes import ComplexLayout
 from ...library.sharing import share
-from .tables import GAP, THRESHOLD, LinearShapes
+from .formats import GAP, THRESHOLD, Formats
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +80,6 @@ def level_words(io: Ports, formats: Formats) -> None:
     Out:  leak, precision, ceiling, exponent  the words; the last is that of its row of R^-1
           log_row                             of the factor from U to that row, but for each column's gain
     """
-    shapes = LinearShapes(formats)
     names = "log_gain", "ratio", "log_crowding", "own_ratio", "log_precision", "log_noise", "log_unit"
     log_gain, ratio, log_crowding, own_ratio, log_precision, log_noise, log_unit = (
         io.input(x, LOG) for x in names
@@ -95,11 +93,11 @@ def level_words(io: Ports, formats: Formats) -> None:
     log_factor = register((log_precision << 1) + log_es, LOG)
     log_length = register(log_factor - own_ratio - log_quiet, LOG)
     needed = (log_length.scaled(-1) - INVERSE_LEAST_DOUBLINGS).ceil()
-    most = (1 << shapes.inverse_exponent.width) - 1
-    io.output("leak", amplitude(log_leak, shapes.leak))
+    most = (1 << formats.inverse_exponent.width) - 1
+    io.output("leak", amplitude(log_leak, formats.leak))
     io.output("precision", amplitude(log_precision.scaled(1), formats.precision))
     io.output("ceiling", amplitude(log_ceiling.scaled(1), GAP))
-    io.output("exponent", register(clamp(needed, 0, most), name="least"), shapes.inverse_exponent)
+    io.output("exponent", register(clamp(needed, 0, most), name="least"), formats.inverse_exponent)
     io.output("log_row", register(log_factor - log_unit, LOG, name="row"))
 
 
@@ -112,14 +110,14 @@ def _coarse(formats: Formats) -> ComplexLayout:
 def inverse_entry(io: Ports, formats: Formats) -> None:
     """One mantissa of R^-1: -u times the amplitude of log_row - log_column, over 2^exponent."""
     u = io.input("u", _coarse(formats))
-    exponent = io.input("exponent", LinearShapes(formats).inverse_exponent)
+    exponent = io.input("exponent", formats.inverse_exponent)
     log_factor = register(io.input("log_row", LOG) - io.input("log_column", LOG), LOG)
     spare = u.re.frac + MANTISSA_FRAC - inverse_frac(formats.words)
     places = register(exponent + spare - log_factor.scaled(-1).floor())
     shift = register(clamp(places, 1, LONGEST_SHIFT), SHIFT)
     factor = register(-mantissa(log_factor))
     exact = u.each(lambda part: product(formats, part, factor))
-    io.output("entry", shift_to(exact, shift, LinearShapes(formats).inverse_b))
+    io.output("entry", shift_to(exact, shift, formats.inverse_b))
 
 
 def _entry_of_u(formats: Formats, levels: Sorted, row: int, column: int) -> Complex:

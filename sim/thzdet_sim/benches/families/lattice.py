@@ -6,28 +6,28 @@ from functools import partial
 import numpy as np
 
 from thzdet_golden import LatticeCoefficients, Link
-from thzdet_golden.common.fixed_model import equalise, quantise
+from thzdet_golden.common.fixed_model import equalise
 from thzdet_golden.families.lattice.coefficients import offset_bits
 from thzdet_golden.families.lattice.fixed_model import Searched, search
-from thzdet_golden.receiver.dispatch import Fixed, prepare
 from thzdet_hw.export.bench import traffic
-from thzdet_hw.families.lattice.tables import grid_tables, registers, symbol_tables
 from thzdet_hw.shell.family import CoreFormats
 
 from .. import stimulus
 from ..stimulus import Arrays, ties_in
 from . import tree
 
-can_tie, other_link, plain = tree.can_tie, tree.other_link, tree.plain
+FLAT = tree.FLAT
+MORE_BLOCKS = ()
+plain = tree.plain
+can_tie = tree.can_tie
+other_link = tree.other_link
+in_mode = tree.in_mode
 
 
 def _shapes(formats: CoreFormats) -> stimulus.Shapes:
     """Those of the search's tables."""
-    return {
-        each.name: (each.bits if each.signed else -each.bits, tuple(each.axes.values()))
-        for each in registers(formats)
-        if each.name not in ("f", "exponent", "skip")
-    }
+    shapes = stimulus.table_shapes(formats, "search", "grid", "symbols")
+    return {name: each for name, each in shapes.items() if name != "skip"}
 
 
 def _realistic(formats: CoreFormats, rng: np.random.Generator, count: int) -> Arrays:
@@ -35,21 +35,11 @@ def _realistic(formats: CoreFormats, rng: np.random.Generator, count: int) -> Ar
 
     One vector in eight is too large for any symbols, so that paths leave the constellation.
     """
-    link = formats.design.link
-    words = formats.words
-    run = 8
-    H, y, noise = traffic(link, rng, -(-count // run), run, correlated=True)
+    H, y, noise = traffic(formats.design.link, rng, -(-count // stimulus.RUN), stimulus.RUN, correlated=True)
     H[2::8, :, 0] = 0
     y[:, 0] *= rng.uniform(1, 2, (len(y), 1))
-    loaded = prepare(link, Fixed(words), formats.core.detectors[0], H, noise)
-    samples = quantise(words, loaded.y_gain, y)
-    z, lost = equalise(samples, loaded.f, loaded.exponent, words)
-    return {
-        "samples": samples.reshape(-1, link.rx, 2),
-        "y": z.reshape(-1, link.tx, 2),
-        "lost": lost.ravel() * 1,
-        **{name: np.repeat(getattr(loaded, name), run, axis=0) for name in loaded._fields},
-    }
+    values, lost = stimulus.noisy_link(formats, H, y, noise)
+    return values | {"lost": lost * 1}
 
 
 def _on_boundaries(formats: CoreFormats, rng: np.random.Generator, values: Arrays) -> None:
@@ -89,8 +79,8 @@ def model(formats: CoreFormats, block: str, values: Arrays) -> tuple[Arrays, Arr
     inputs = {
         "z": values["y"],
         "lost": values["lost"],
-        "grid": side_by_side(*(values[each.name] for each in grid_tables(formats))),
-        "symbols": side_by_side(*(values[each.name] for each in symbol_tables(formats))),
+        "grid": stimulus.side_by_side(formats, "grid", values),
+        "symbols": stimulus.side_by_side(formats, "symbols", values),
     }
     for k in range(formats.tx):
         skip = None if skips is None else skips[:, k]
@@ -147,12 +137,6 @@ def hostile(
     }
     tables["mixed"][0, -1] = 0
     return loaded._replace(**tables)
-
-
-def in_mode(
-    formats: CoreFormats, rng: np.random.Generator, loaded: LatticeCoefficients, detector: str
-) -> LatticeCoefficients:
-    return loaded
 
 
 def reachable(formats: CoreFormats) -> dict[str, bool]:

@@ -7,15 +7,15 @@ import numpy as np
 
 from thzdet_golden import LinearCoefficients, Link
 from thzdet_golden.common.demapper import prior_precisions
-from thzdet_golden.common.fixed_model import equalise, quantise
 from thzdet_golden.families.linear.fixed_model import decide
-from thzdet_golden.receiver.dispatch import Fixed, prepare
 from thzdet_hw.export.bench import traffic
-from thzdet_hw.families.linear.tables import layer_tables
 from thzdet_hw.shell.family import CoreFormats
 
 from .. import stimulus
 from ..stimulus import Arrays
+
+FLAT = {"precision": 0}
+MORE_BLOCKS = ()
 
 
 def plain(formats: CoreFormats) -> str:
@@ -24,18 +24,8 @@ def plain(formats: CoreFormats) -> str:
 
 def _realistic(formats: CoreFormats, rng: np.random.Generator, count: int) -> Arrays:
     """A noisy link whose channel changes every few vectors."""
-    link = formats.design.link
-    words = formats.words
-    run = 8
-    H, y, noise = traffic(link, rng, -(-count // run), run)
-    loaded = prepare(link, Fixed(words), "mmse", H, noise)
-    samples = quantise(words, loaded.y_gain, y)
-    estimates = equalise(samples, loaded.f, loaded.exponent, words, formats.estimate.part.width)[0]
-    return {
-        "samples": samples.reshape(-1, link.rx, 2),
-        "y": estimates.reshape(-1, link.tx, 2),
-        **{name: np.repeat(getattr(loaded, name), run, axis=0) for name in ("f", "exponent", "precision")},
-    }
+    H, y, noise = traffic(formats.design.link, rng, -(-count // stimulus.RUN), stimulus.RUN)
+    return stimulus.noisy_link(formats, H, y, noise)[0]
 
 
 def _on_boundaries(formats: CoreFormats, rng: np.random.Generator, values: Arrays) -> None:
@@ -60,7 +50,7 @@ def cases(formats: CoreFormats, rng: np.random.Generator, count: int) -> Iterato
 def model(formats: CoreFormats, block: str, values: Arrays) -> tuple[Arrays, Arrays]:
     found = decide(values["y"][:, None], values["precision"], values["skip"], formats.qam, formats.words)
     labels, llrs, residuals = (each[:, 0] for each in found)
-    layers = np.column_stack([values[each.name] for each in layer_tables(formats)])
+    layers = stimulus.side_by_side(formats, "search", values)
     misfit = np.asarray((residuals > values["misfit_limit"]).any(axis=1))
     return {"estimates": values["y"], "layers": layers}, {"labels": labels, "llrs": llrs, "misfit": misfit}
 

@@ -16,17 +16,20 @@ from thzdet_golden.receiver.dispatch import Fixed, prepare
 from thzdet_golden.spec.link import rooted
 from thzdet_golden.spec.words import LLR_GAIN_BITS
 from thzdet_hw.export.bench import traffic
-from thzdet_hw.shell.family import CoreFormats
+from thzdet_hw.families.punctured.formats import Formats
 
 from .. import stimulus
 from ..stimulus import Arrays, Shapes, ties_in
 
+FLAT = {"d": 1, "b": 0}
+MORE_BLOCKS = ("pnc", "nc")
 
-def plain(formats: CoreFormats) -> str:
+
+def plain(formats: Formats) -> str:
     return "ssd"
 
 
-def _shapes(formats: CoreFormats) -> Shapes:
+def _shapes(formats: Formats) -> Shapes:
     words = formats.words
     n = formats.tx
     roots = formats.roots
@@ -43,13 +46,13 @@ def _shapes(formats: CoreFormats) -> Shapes:
     }
 
 
-def _realistic(formats: CoreFormats, rng: np.random.Generator, count: int) -> Arrays:
+def _realistic(formats: Formats, rng: np.random.Generator, count: int) -> Arrays:
     """A noisy link whose channel changes every few vectors, as each block sees it for the strongest stream."""
     link = formats.design.link
     words = formats.words
     run = 8
     H, y, noise = traffic(link, rng, -(-count // run), run)
-    loaded = prepare(link, Fixed(words), plain(formats), H, noise)
+    loaded = prepare(link, Fixed.hosted(formats.design), plain(formats), H, noise)
     samples = quantise(words, loaded.y_gain, y).reshape(-1, 1, link.rx, 2)
     loaded = Coefficients(*(np.repeat(values, run, axis=0) for values in loaded))
     z = nulling.rescale(
@@ -76,7 +79,7 @@ def _realistic(formats: CoreFormats, rng: np.random.Generator, count: int) -> Ar
     }
 
 
-def cases(formats: CoreFormats, rng: np.random.Generator, count: int) -> Iterator[tuple[str, Arrays]]:
+def cases(formats: Formats, rng: np.random.Generator, count: int) -> Iterator[tuple[str, Arrays]]:
     def unbiased(ties: Arrays) -> None:
         stimulus.on_slicer_boundaries(formats, rng, ties)
         ties["bias"][0], ties["prior"][0] = 0, 0
@@ -84,7 +87,7 @@ def cases(formats: CoreFormats, rng: np.random.Generator, count: int) -> Iterato
     return stimulus.cases(formats, rng, count, _shapes(formats), partial(_realistic, formats, rng), unbiased)
 
 
-def model(formats: CoreFormats, block: str, values: Arrays) -> tuple[Arrays, Arrays]:
+def model(formats: Formats, block: str, values: Arrays) -> tuple[Arrays, Arrays]:
     words = formats.words
     qam = formats.qam
     bias = values["bias"][:, None] if formats.augmented else None
@@ -148,11 +151,11 @@ def model(formats: CoreFormats, block: str, values: Arrays) -> tuple[Arrays, Arr
     }
 
 
-def can_tie(formats: CoreFormats) -> list[str]:
+def can_tie(formats: Formats) -> list[str]:
     return [name for name in formats.core.detectors if name != "pnc"]
 
 
-def tied(formats: CoreFormats, values: Arrays) -> bool:
+def tied(formats: Formats, values: Arrays) -> bool:
     """For the last root of the first few vectors."""
     y, d, b, bias, prior = (values[name][:64, -1] for name in ("y", "d", "b", "bias", "prior"))
     run = punctured.Run(
@@ -164,7 +167,7 @@ def tied(formats: CoreFormats, values: Arrays) -> bool:
     return ties_in(punctured.pcd(run, formats.qam, formats.words).distances)
 
 
-def has_tie(formats: CoreFormats, link: Link, loaded: Coefficients, y: np.ndarray) -> bool:
+def has_tie(formats: Formats, link: Link, loaded: Coefficients, y: np.ndarray) -> bool:
     """For the strongest stream's last root."""
     words = formats.words
     layers = list(link.antennas[-1])
@@ -175,14 +178,14 @@ def has_tie(formats: CoreFormats, link: Link, loaded: Coefficients, y: np.ndarra
     return ties_in(punctured.pcd(run, formats.qam, words).distances)
 
 
-def special_cases(formats: CoreFormats, values: Arrays | None = None) -> dict[str, bool]:
+def special_cases(formats: Formats, values: Arrays | None = None) -> dict[str, bool]:
     return {}
 
 
 other_link = stimulus.other_streams
 
 
-def hostile(formats: CoreFormats, rng: np.random.Generator, loaded: Coefficients) -> Coefficients:
+def hostile(formats: Formats, rng: np.random.Generator, loaded: Coefficients) -> Coefficients:
     loaded.b[0, range(formats.tx), range(formats.tx)], loaded.d[0, -1, -1] = 0, (1 << formats.d.width) - 1
     shift = rng.integers(formats.words.r_bits // 2, size=loaded.shift.shape) * (
         np.arange(formats.streams) % 2
@@ -190,9 +193,7 @@ def hostile(formats: CoreFormats, rng: np.random.Generator, loaded: Coefficients
     return loaded._replace(d=np.maximum(loaded.d, 1), shift=shift)
 
 
-def in_mode(
-    formats: CoreFormats, rng: np.random.Generator, loaded: Coefficients, detector: str
-) -> Coefficients:
+def in_mode(formats: Formats, rng: np.random.Generator, loaded: Coefficients, detector: str) -> Coefficients:
     """For `assd`, the tables that it adds are arbitrary."""
     if detector != "assd":
         return loaded
@@ -203,7 +204,7 @@ def in_mode(
     return loaded._replace(own=loaded.d - (loaded.d >> 3), g=g, alpha=alpha)
 
 
-def reachable(formats: CoreFormats) -> dict[str, bool]:
+def reachable(formats: Formats) -> dict[str, bool]:
     words = formats.words
     z_reach = words.f_bits + words.max_exponent - 2
     return {

@@ -7,12 +7,13 @@ from thzdet_golden.families.superposed.coefficients import CHANNEL_SHIFT_BITS
 from thzdet_golden.families.superposed.family import search_model
 from thzdet_golden.families.superposed.fixed_model import passes
 from thzdet_golden.spec.words import LLR_BOOST_BITS
-from thzdet_hw.families import formats_of
-from thzdet_hw.shell.family import CoreFormats
+from thzdet_hw.families.tree.formats import Formats
 
 from .. import stimulus
 from . import tree
 
+FLAT = tree.FLAT
+MORE_BLOCKS = ()
 plain = tree.plain
 cases = tree.cases
 model = tree.model
@@ -23,23 +24,19 @@ in_mode = tree.in_mode
 other_link = stimulus.other_streams
 
 
-def _one_pass(formats: CoreFormats) -> CoreFormats:
-    return formats_of(formats.design.one_pass, formats.target)
-
-
-def has_tie(formats: CoreFormats, link: Link, loaded: SuperposedCoefficients, y: np.ndarray) -> bool:
+def has_tie(formats: Formats, link: Link, loaded: SuperposedCoefficients, y: np.ndarray) -> bool:
     """In the strongest stream's pass."""
     search = search_model(link, formats.words, formats.core.kind, soft=False)
     short, _ = next(passes(link, formats.words, loaded, y[None], search))
-    return tree.has_tie(_one_pass(formats), link, loaded.of_stream(-1), short[0])
+    return tree.has_tie(formats.one_pass, link, loaded.of_stream(-1), short[0])
 
 
 def hostile(
-    formats: CoreFormats, rng: np.random.Generator, loaded: SuperposedCoefficients
+    formats: Formats, rng: np.random.Generator, loaded: SuperposedCoefficients
 ) -> SuperposedCoefficients:
     """The strongest stream's shifts are 0, so that its short word and its cancellation overflow."""
     words = formats.words
-    shapes = tree.linear_shapes(_one_pass(formats)) | {"llr_boost": (-LLR_BOOST_BITS, ())}
+    shapes = stimulus.table_shapes(formats.one_pass, "linear") | {"llr_boost": (-LLR_BOOST_BITS, ())}
     tables = {
         name: stimulus.any_word(rng, bits, (1, formats.streams, *shape))
         for name, (bits, shape) in shapes.items()
@@ -54,5 +51,5 @@ def hostile(
     return loaded._replace(y_shift=y_shift, h_shift=h_shift, h=h, **tables)
 
 
-def reachable(formats: CoreFormats) -> dict[str, bool]:
-    return tree.reachable(_one_pass(formats))
+def reachable(formats: Formats) -> dict[str, bool]:
+    return tree.reachable(formats.one_pass)

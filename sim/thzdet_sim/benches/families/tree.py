@@ -2,63 +2,46 @@
 
 from collections.abc import Iterator
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from thzdet_golden import Link
 from thzdet_golden.common.arithmetic import square
-from thzdet_golden.common.fixed_model import equalise, quantise
+from thzdet_golden.common.fixed_model import equalise
 from thzdet_golden.families.tree import float_model as search
 from thzdet_golden.families.tree.coefficients import AnyTree, LinearTables, split
 from thzdet_golden.families.tree.fixed_model import tree
-from thzdet_golden.receiver.dispatch import Fixed, prepare
 from thzdet_golden.spec.words import LLR_BOOST_BITS
 from thzdet_hw.export.bench import traffic
-from thzdet_hw.families.tree.tables import linear_tables
-from thzdet_hw.shell.family import CoreFormats
+from thzdet_hw.families.tree.formats import Formats
 
 from .. import stimulus
 from ..stimulus import Arrays, ties_in
 
+FLAT = {"d": 1, "b": 0}
+MORE_BLOCKS = ()
 
-def plain(formats: CoreFormats) -> str:
+
+def plain(formats: Formats) -> str:
     return formats.core.detectors[0]
 
 
-def linear_shapes(formats: CoreFormats) -> stimulus.Shapes:
-    """Those of the linear estimate's tables, if the tree has one."""
-    tables = linear_tables(formats) if formats.core.kind.with_linear else ()
-    return {
-        each.name: (each.bits if each.signed else -each.bits, tuple(each.axes.values())) for each in tables
-    }
-
-
-def _realistic(formats: CoreFormats, rng: np.random.Generator, count: int) -> Arrays:
+def _realistic(formats: Formats, rng: np.random.Generator, count: int) -> Arrays:
     """A noisy link whose channel changes every few vectors. One channel in eight has a zero column."""
-    link = formats.design.link
-    words = formats.words
-    run = 8
-    H, y, noise = traffic(link, rng, -(-count // run), run)
+    H, y, noise = traffic(formats.design.link, rng, -(-count // stimulus.RUN), stimulus.RUN)
     H[1::8, :, 0] = 0
-    loaded = prepare(link, Fixed(words), formats.core.detectors[0], H, noise)
-    samples = quantise(words, loaded.y_gain, y)
-    nulled = equalise(samples, loaded.f, loaded.exponent, words, words.ybar_bits)[0]
-    return {
-        "samples": samples.reshape(-1, link.rx, 2),
-        "y": nulled.reshape(-1, link.tx, 2),
-        **{name: np.repeat(getattr(loaded, name), run, axis=0) for name in loaded._fields},
-    }
+    return stimulus.noisy_link(formats, H, y, noise)[0]
 
 
-def cases(formats: CoreFormats, rng: np.random.Generator, count: int) -> Iterator[tuple[str, Arrays]]:
+def cases(formats: Formats, rng: np.random.Generator, count: int) -> Iterator[tuple[str, Arrays]]:
     words = formats.words
     n = formats.tx
     shapes = {
         "y": (words.ybar_bits, (n, 2)),
-        "d": (-formats.d.width, (n,)),
-        "b": (words.r_bits, (n * (n - 1) // 2, 2)),
+        **{name: stimulus.table_shapes(formats, "search")[name] for name in ("d", "b")},
         "llr_boost": (-LLR_BOOST_BITS, ()),
-        **linear_shapes(formats),
+        **stimulus.table_shapes(formats, "linear"),
     }
     for name, values in stimulus.cases(
         formats,
@@ -72,11 +55,11 @@ def cases(formats: CoreFormats, rng: np.random.Generator, count: int) -> Iterato
         yield name, values | {"level": rng.random(skip.shape).argsort(axis=1), "skip": skip}
 
 
-def model(formats: CoreFormats, block: str, values: Arrays) -> tuple[Arrays, Arrays]:
+def model(formats: Formats, block: str, values: Arrays) -> tuple[Arrays, Arrays]:
     R = search.Triangle(values["d"], values["b"], values["skip"])
     boost = values["llr_boost"]
     level = values["level"]
-    tables = {name: values[name] for name in linear_shapes(formats)}
+    tables = {name: values[name] for name in stimulus.table_shapes(formats, "linear")}
     linear = LinearTables(*(tables[name] for name in LinearTables._fields)) if tables else None
     found = tree(values["y"][:, None], R, boost, formats.core.survivors, formats.qam, formats.words, linear)
     labels, llrs, distance, saturated = (each[:, 0] for each in found)
@@ -86,7 +69,7 @@ def model(formats: CoreFormats, block: str, values: Arrays) -> tuple[Arrays, Arr
     }
     inputs = {"y": values["y"], "order": np.column_stack([level, *[boost] * formats.weighs_list]), **rows}
     if tables:
-        inputs["linear"] = np.column_stack([each.reshape(len(level), -1) for each in tables.values()])
+        inputs["linear"] = stimulus.side_by_side(formats, "linear", values)
     return inputs, {
         "misfit": distance > tables.get("misfit_limit", 0),
         "labels": np.take_along_axis(labels, level, 1),
@@ -96,44 +79,44 @@ def model(formats: CoreFormats, block: str, values: Arrays) -> tuple[Arrays, Arr
     }
 
 
-def can_tie(formats: CoreFormats) -> list[str]:
+def can_tie(formats: Formats) -> list[str]:
     return [*formats.core.detectors] * (formats.core.survivors > 1)
 
 
-def _tied(formats: CoreFormats, y: np.ndarray, R: search.Triangle) -> bool:
+def _tied(formats: Formats, y: np.ndarray, R: search.Triangle) -> bool:
     squared = partial(square, shift=formats.words.residual_shift, bits=formats.words.residual_bits)
     return ties_in(search.tree(y, R, formats.core.survivors, formats.qam, squared).distances)
 
 
-def tied(formats: CoreFormats, values: Arrays) -> bool:
+def tied(formats: Formats, values: Arrays) -> bool:
     return _tied(formats, values["y"][:64, None], search.Triangle(values["d"][:64], values["b"][:64]))
 
 
-def has_tie(formats: CoreFormats, link: Link, loaded: AnyTree, y: np.ndarray) -> bool:
+def has_tie(formats: Formats, link: Link, loaded: AnyTree, y: np.ndarray) -> bool:
     nulled = equalise(y[None], loaded.f, loaded.exponent, formats.words, formats.words.ybar_bits)[0]
     return _tied(formats, nulled, split(loaded)[0].triangle)
 
 
-def special_cases(formats: CoreFormats, values: Arrays | None = None) -> dict[str, bool]:
+def special_cases(formats: Formats, values: Arrays | None = None) -> dict[str, bool]:
     return {}
 
 
-def other_link(formats: CoreFormats, rng: np.random.Generator, streams: int) -> Link:
+def other_link(formats: Formats, rng: np.random.Generator, streams: int) -> Link:
     return formats.design.link
 
 
-def hostile(formats: CoreFormats, rng: np.random.Generator, loaded: AnyTree) -> AnyTree:
+def hostile(formats: Formats, rng: np.random.Generator, loaded: AnyTree) -> AnyTree:
     """With a dead level too."""
     loaded.d[0, -1] *= formats.tx == 1
-    shapes = linear_shapes(formats) | {"llr_boost": (-LLR_BOOST_BITS, ())}
+    shapes = stimulus.table_shapes(formats, "linear") | {"llr_boost": (-LLR_BOOST_BITS, ())}
     return loaded._replace(
         **{name: stimulus.any_word(rng, bits, (1, *shape)) for name, (bits, shape) in shapes.items()}
     )
 
 
-def in_mode(formats: CoreFormats, rng: np.random.Generator, loaded: AnyTree, detector: str) -> AnyTree:
+def in_mode(formats: Formats, rng: np.random.Generator, loaded: Any, detector: str) -> Any:
     return loaded
 
 
-def reachable(formats: CoreFormats) -> dict[str, bool]:
+def reachable(formats: Formats) -> dict[str, bool]:
     return {"ybar": formats.words.f_bits + formats.words.max_exponent - 2 > formats.words.ybar_bits}

@@ -35,9 +35,9 @@ from ....simd.lanes import (
     where,
     zero,
 )
-from ....spec.kinds import Kind
 from ....spec.words import LLR_GAIN_FRAC
 from ..coefficients import Coefficients
+from ..variant import Variant
 from .search import chase, least, nearest, pnc, point_of, slice_layer
 from .soft import chase_with_costs, cost_of, decide, level_costs, max_log
 
@@ -226,7 +226,7 @@ def _detect_stream(
     qam: Qam,
     streams: Streams,
     words: Words,
-    kind: Kind,
+    kind: Variant,
     extras: Extras,
     work: _Work,
     llr: np.ndarray,
@@ -261,7 +261,7 @@ def _detect_groups(
     qam: Qam,
     streams: Streams,
     words: Words,
-    kind: Kind,
+    kind: Variant,
     extras: Extras,
     work: _Work,
     out: Output,
@@ -309,7 +309,7 @@ def detect(
     qam: Qam,
     streams: Streams,
     words: Words,
-    kind: Kind,
+    kind: Variant,
     bits: int,
     extras: Extras,
 ) -> Output:

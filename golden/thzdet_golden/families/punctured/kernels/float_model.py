@@ -24,7 +24,7 @@ from ....simd.lanes import (
     where,
     zero,
 )
-from ....spec.kinds import Kind
+from ..variant import Variant
 from .decomposition import puncture
 from .search import chase, least, nearest, pnc, point, point_of, slice_layer
 from .soft import chase_with_costs, keep_nearest, level_costs, max_log
@@ -151,7 +151,7 @@ def _detect_stream(
     levels: _Levels,
     qam: Qam,
     streams: Streams,
-    kind: Kind,
+    kind: Variant,
     extras: Extras,
     factors: _Factors,
     work: _Work,
@@ -208,7 +208,7 @@ def _detect_groups(
     amplitude: float,
     qam: Qam,
     streams: Streams,
-    kind: Kind,
+    kind: Variant,
     extras: Extras,
     factors: _Factors,
     work: _Work,
@@ -255,7 +255,7 @@ def detect(
     amplitude: float,
     qam: Qam,
     streams: Streams,
-    kind: Kind,
+    kind: Variant,
     bits: int,
     extras: Extras,
 ) -> tuple[np.ndarray, ...]:

@@ -7,7 +7,7 @@ from ....common.kernels.decomposition import invert, largest, orthogonalise
 from ....common.kernels.plan import Qam, Streams
 from ....simd.compiling import inner, kernel, small
 from ....simd.lanes import Lanes, Pair, buffer, cast, conj, larger, minus, pairs, plus, power, reals, zero
-from ....spec.kinds import Kind
+from ..variant import Variant
 from .search import least, point, point_of, slice_layer
 from .soft import cost_of, decide, keep_nearest, level_costs, max_log
 
@@ -131,7 +131,7 @@ def detect(
     amplitude: float,
     qam: Qam,
     streams: Streams,
-    kind: Kind,
+    kind: Variant,
     bits: int,
 ) -> tuple[np.ndarray, ...]:
     """As `float_model.detect`. Cancellation overwrites `received`."""

@@ -3,7 +3,6 @@
 from thzdet_golden.families.lattice.coefficients import largest_whole
 
 from ....common.products import sum_of_products
-from ....formats import Formats
 from ....library import (
     Ports,
     Staged,
@@ -17,7 +16,7 @@ from ....library import (
     register,
     saturate,
 )
-from ..shapes import Shapes
+from ..formats import Formats
 
 
 @pipeline
@@ -30,20 +29,19 @@ def centre(io: Ports, formats: Formats) -> None:
           offset      z - centre
           overflowed  whether that did not fit
     """
-    shapes = Shapes(formats)
     z = io.input("z", formats.sum)
     mixed = io.input("mixed", 1)
     odd = io.input("odd", 1)
 
     def nearest(part: Staged) -> Staged:
         whole = minimum(part.floor(), largest_whole(formats.words))
-        return mux(mixed, cat(odd, (whole + ~odd)[1:]).wrap(fixed(shapes.centre.part.width)), 0)
+        return mux(mixed, cat(odd, (whole + ~odd)[1:]).wrap(fixed(formats.centre.part.width)), 0)
 
-    middle = register(z.each(nearest), shapes.centre)
+    middle = register(z.each(nearest), formats.centre)
     offset = z - middle
-    io.output("centre", middle, shapes.centre)
-    io.output("offset", register(saturate(offset, shapes.offset.part.width), name="offset"), shapes.offset)
-    io.output("overflowed", register(overflows(offset, shapes.offset.part.width), name="far"), 1)
+    io.output("centre", middle, formats.centre)
+    io.output("offset", register(saturate(offset, formats.offset.part.width), name="offset"), formats.offset)
+    io.output("overflowed", register(overflows(offset, formats.offset.part.width), name="far"), 1)
 
 
 @pipeline
@@ -57,7 +55,7 @@ def sample(io: Ports, formats: Formats, level: int) -> None:
     """
     io.name = f"sample{level}"
     word = formats.ybar.part
-    *above, own = io.input("offsets", array(Shapes(formats).offset, level + 1))
+    *above, own = io.input("offsets", array(formats.offset, level + 1))
     b = io.input("b", array(formats.b, level))
     total = register(own * io.input("r", formats.d), name="own")
     if level:

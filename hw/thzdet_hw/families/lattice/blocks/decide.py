@@ -8,7 +8,6 @@ from amaranth.lib import data
 from thzdet_golden.families.lattice.coefficients import SLACK_FRAC, slack_factor
 from thzdet_golden.families.tree.fixed_model import LEAST_BITS
 
-from ....formats import Formats
 from ....library import (
     Complex,
     Outputs,
@@ -32,7 +31,8 @@ from ....library.sharing import share
 from ...tree.blocks.level import rank
 from ...tree.blocks.linear_survivor import Decided, join, true_size
 from ...tree.blocks.shapes import point
-from ...tree.tables import GAP, THRESHOLD
+from ...tree.formats import GAP, THRESHOLD
+from ..formats import Formats
 from .symbols import antenna
 
 _LARGEST_GAP = ((1 << GAP.width) - 1) * 2.0**-GAP.frac
@@ -89,7 +89,7 @@ def _ranked(formats: Formats, antennas: list[Outputs], behind: list[Staged]) -> 
 
 
 def decide(formats: Formats, found: Searched, tables: Staged, lost: Staged) -> Decided:
-    """By antenna, from the `tables` of `symbol_tables`. A vector is `lost` if a word overflowed: its LLRs are 0.
+    """By antenna, from the `tables` of the group "symbols". A vector is `lost` if a word overflowed: its LLRs are 0.
 
     Folded antennas share an `antenna` and a `join`.
     """

@@ -2,13 +2,11 @@
 
 from typing import Any
 
-from ....common.tables import layout_of
-from ....formats import Formats
+from ....common.tables import group_layout
 from ....library import Ports, any_of, array, pipeline, register, wire
 from ...tree.blocks.level import level
 from ...tree.blocks.shapes import plan_of
-from ..shapes import Shapes
-from ..tables import grid_tables, symbol_tables
+from ..formats import Formats
 from .centring import centre, sample
 from .decide import Searched, decide
 
@@ -29,12 +27,11 @@ def tree(io: Ports, formats: Formats) -> None:
           saturated     whether one of its levels added as much as a saturated residual does
           overflowed    whether an offset or a sample did not fit
     """
-    shapes = Shapes(formats)
     n = formats.tx
     io.every(formats.core.folds)
     z = io.input("z", array(formats.sum, n))
     lost = io.input("lost", 1)
-    grid = io.input("grid", layout_of(grid_tables(formats)))
+    grid = io.input("grid", group_layout(formats, "grid"))
     split = [centre(formats)(z=z[k], mixed=grid.mixed[k], odd=grid.odd[k]) for k in range(n)]
     offsets = [each.offset for each in split]
     overflowed = wire(any_of(each.overflowed for each in split))
@@ -44,20 +41,22 @@ def tree(io: Ports, formats: Formats) -> None:
     stage = 0
     for k in range(n):
         sampler = sample(formats, k)
-        row = io.input(f"row{k}", shapes.row(k), stage=max(stage - sampler.latency, offsets[k].re.stage))
+        row = io.input(f"row{k}", formats.row(k), stage=max(stage - sampler.latency, offsets[k].re.stage))
         made = sampler(offsets=offsets[: k + 1], b=row.b, r=row.r)
         overflowed = wire(overflowed | made.overflowed)
         searched = {"d": row.d, "b": row.b, "skip": row.skip}
-        found = level(shapes.window, plan_of(shapes.window, k))(
+        found = level(formats.window, plan_of(formats.window, k))(
             y=made.y, row=searched, paths=paths, distances=distances
         )
         paths = found.grown
         distances = found.totals
         stage = paths.stage
 
-    tables = io.input("symbols", layout_of(symbol_tables(formats)), stage=stage)
-    coarse = [each.each(lambda part: part.at(stage - 1)).round(shapes.linear.part.frac) for each in offsets]
-    left = Searched(paths, distances, [each.centre for each in split], register(coarse, shapes.coarse_offset))
+    tables = io.input("symbols", group_layout(formats, "symbols"), stage=stage)
+    coarse = [each.each(lambda part: part.at(stage - 1)).round(formats.linear.part.frac) for each in offsets]
+    left = Searched(
+        paths, distances, [each.centre for each in split], register(coarse, formats.coarse_offset)
+    )
     decided = decide(formats, left, tables, wire(lost | overflowed))
     io.output("labels", register(decided.labels, name="label"), array(formats.label, n))
     io.output("llrs", register(decided.llrs, name="llrs"), array(formats.llrs, n))

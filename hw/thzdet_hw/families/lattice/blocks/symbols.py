@@ -4,7 +4,6 @@ from collections.abc import Iterable
 
 from thzdet_golden.families.lattice.coefficients import SLACK_UNIT
 
-from ....formats import Formats
 from ....library import (
     Complex,
     Ports,
@@ -23,7 +22,7 @@ from ....library import (
 )
 from ...tree.blocks.cancel import remainder
 from ...tree.blocks.shapes import point
-from ..shapes import Shapes
+from ..formats import Formats
 
 _ROWS = 16
 """Of partial products, that one stage adds up. An entry of U makes one for each of its bits."""
@@ -66,23 +65,22 @@ def antenna(io: Ports, formats: Formats, survivors: int) -> None:
           slacks     by survivor, how far its energy falls short of a corner's; 0 unless weighted
           estimate   the linear estimate, times its precision
     """
-    shapes = Shapes(formats)
     n = formats.tx
     bits = formats.qam.axis_bits + 1
-    row = io.input("row", array(shapes.basis, n))
-    middle = _row_times(row, io.input("centres", array(shapes.centre, n)))
-    correction = _row_times(row, io.input("offsets", array(shapes.coarse_offset, n)))
-    points = io.input("points", array(point(shapes.window), survivors, n))
+    row = io.input("row", array(formats.basis, n))
+    middle = _row_times(row, io.input("centres", array(formats.centre, n)))
+    correction = _row_times(row, io.input("offsets", array(formats.coarse_offset, n)))
+    points = io.input("points", array(point(formats.window), survivors, n))
 
-    thrice = wire(shapes.basis_row.tripled(row))
-    sent = register([middle - remainder(shapes.basis_row, [], row, thrice, each) for each in points])
+    thrice = wire(formats.basis_row.tripled(row))
+    sent = register([middle - remainder(formats.basis_row, [], row, thrice, each) for each in points])
     symbols = wire([[_position(part) for part in saturate(each, bits)] for each in sent])
-    weighted = io.input("weighted", int(shapes.slack.width > 0), stage=middle.re.stage)
+    weighted = io.input("weighted", int(formats.slack.width > 0), stage=middle.re.stage)
     slacks = [mux(weighted, _slack(formats, each), 0) if weighted.width else 0 for each in symbols]
     io.output("symbols", symbols, array(point(formats), survivors))
     io.output("outside", [overflows(each, bits) for each in sent], array(1, survivors))
-    io.output("slacks", slacks, array(shapes.slack, survivors))
+    io.output("slacks", slacks, array(formats.slack, survivors))
 
-    z = register(saturate(middle + correction, shapes.linear.part.width))
+    z = register(saturate(middle + correction, formats.linear.part.width))
     precision = io.input("precision", formats.precision, stage=z.re.stage)
     io.output("estimate", register((z * precision).floor(precision.frac), name="weighed"), formats.estimate)

@@ -19,7 +19,6 @@ from ....common.decomposer.multiply import fraction, fraction_products, product
 from ....common.decomposer.pivoting import positive_fraction, ridge_root
 from ....common.decomposer.products import scale_to
 from ....common.decomposer.scaling import log_energy
-from ....formats import Formats
 from ....library import (
     Complex,
     Ports,
@@ -36,6 +35,7 @@ from ....library import (
     wire,
 )
 from ....library.shapes import ComplexLayout
+from ..formats import Formats
 
 
 def _slope_shape(formats: Formats) -> ComplexLayout:

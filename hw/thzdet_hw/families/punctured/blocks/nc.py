@@ -1,9 +1,9 @@
 """Unpunctured nulling and cancellation (NC): the baseline that shows what puncturing saves. No core uses it."""
 
 from ....common.slicing import slice_label, times_point
-from ....formats import Formats
 from ....library import Ports, Staged, array, complex_of, constant, earliest, pipeline, register
 from ....library.shapes import ComplexLayout
+from ..formats import Formats
 from .pnc import cancel, energy
 
 _GROWTH_BITS = 2

@@ -1,7 +1,6 @@
 """From equalised samples to the nulled ones that a punctured search starts from: ``ȳ = R̊ z``."""
 
 from ....common.products import SUM_LEVELS, sum_of_products
-from ....formats import Formats
 from ....library import (
     Complex,
     Ports,
@@ -18,6 +17,7 @@ from ....library import (
     times_constant,
     wire,
 )
+from ..formats import Formats
 
 _Z_HEADROOM = 2  # bits of z above an axis's own: its sign, and room for noise
 

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from typing import Any
 
 from ....common.slicing import axis_bits, is_outer, slice_label
-from ....formats import Formats
 from ....library import (
     Ports,
     Staged,
@@ -21,6 +20,7 @@ from ....library import (
     total_of,
     wire,
 )
+from ..formats import Formats
 from .pnc import candidate_pnc, column_times
 from .soft import costs, max_log
 

@@ -9,7 +9,6 @@ A layer whose QAM order is below the core's uses only the inner points of the gr
 from typing import Any
 
 from ....common.slicing import fold_offset, gray_label, magnitude, residual, slice_label, square, times_point
-from ....formats import Formats
 from ....library import (
     Complex,
     Outputs,
@@ -27,6 +26,7 @@ from ....library import (
     times_constant,
     wire,
 )
+from ..formats import Formats
 
 _SUM_LEVELS = 2  # of adders in one stage, for the layers' distances
 

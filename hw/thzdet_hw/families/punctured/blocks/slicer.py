@@ -1,8 +1,8 @@
 """PNC for a core that has no other detector. Nothing there compares distances, so it computes none."""
 
 from ....common.slicing import fold_offset, gray_label, magnitude, residual, square, times_point
-from ....formats import Formats
 from ....library import Ports, Staged, array, clamp, complex_of, fixed, mux, pipeline, register, wire
+from ..formats import Formats
 from .pnc import cancel
 
 

@@ -1,6 +1,5 @@
 """What a PCD needs for soft input and output."""
 
-from ....formats import Formats
 from ....library import (
     Ports,
     Staged,
@@ -15,6 +14,7 @@ from ....library import (
     ufixed,
     wire,
 )
+from ..formats import Formats
 
 
 @pipeline

@@ -1,7 +1,7 @@
 """Subspace detection (SSD): one PCD for each root."""
 
-from ....formats import Formats
 from ....library import Ports, any_of, array, pipeline
+from ..formats import Formats
 from .pcd import pcd
 
 

@@ -3,8 +3,10 @@
 from dataclasses import dataclass
 from typing import Any
 
+from thzdet_golden.families.punctured.declaration import Mode
+
 from ....common.front import flags_of
-from ....formats import Formats
+from ....common.tables import group_layout
 from ....library import (
     Complex,
     Outputs,
@@ -28,7 +30,7 @@ from ....library import (
     wire,
 )
 from ....library.staging import map_leaves
-from ..tables import Mode, search_layout
+from ..formats import Formats
 from .nulling import nulling
 from .pcd import pcd
 from .slicer import slicer
@@ -165,7 +167,7 @@ def stream_pass(io: Ports, formats: Formats) -> None:
     stream = io.input("stream", range(formats.streams))
     total = io.input("total", array(formats.sum, core.lanes, formats.tx))
     priors = io.input("priors", array(formats.priors, core.lanes))
-    bank = io.input("bank", search_layout(formats))
+    bank = io.input("bank", group_layout(formats, "search"))
 
     settings = _Settings(
         bank, stream, root_phase, candidate_phase, wire(bank.mode >= Mode.SSD, name="every_root")

@@ -11,7 +11,6 @@ from amaranth.lib import data
 
 from thzdet_golden import Constellation
 
-from ....formats import Formats
 from ....library import (
     Complex,
     Ports,
@@ -28,6 +27,7 @@ from ....library import (
     total_of,
 )
 from ....library.shapes import ComplexLayout, FixedPoint
+from ..formats import Formats
 from .shapes import cancelled
 
 _TERMS = 6  # that one stage adds up
@@ -142,7 +142,7 @@ def remainder(row: Row, y: list[Complex], b: Staged, thrice: Staged, points: Sta
 
 
 def cancel(formats: Formats, y: Complex, b: Staged, thrice: Staged, points: Staged) -> Complex:
-    """A level's `remainder`, saturated to `shapes.cancelled`."""
+    """A level's `remainder`, saturated to `formats.cancelled`."""
     return saturate(
         remainder(Row.of_triangle(formats), [y], b, thrice, points), cancelled(formats).part.width
     )

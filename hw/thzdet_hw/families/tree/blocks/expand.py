@@ -7,7 +7,6 @@ import numpy as np
 from thzdet_golden.families.tree.float_model import by_distance
 
 from ....common.slicing import fold_offset, residual, square
-from ....formats import Formats
 from ....library import (
     Ports,
     Staged,
@@ -23,6 +22,7 @@ from ....library import (
     wire,
 )
 from ....library.shapes import FixedPoint
+from ..formats import Formats
 from .cancel import Row, cancel
 from .shapes import Plan, cancelled, coefficients, less_multiple, path, point, signed_residuals
 

@@ -6,10 +6,10 @@ from typing import Any
 
 from amaranth.hdl import unsigned
 
-from ....formats import Formats
 from ....library import Ports, Staged, array, cat, one_hot, pipeline, register, total_of, wire
 from ....library.shapes import FixedPoint
 from ....library.sharing import share
+from ..formats import Formats
 from .cancel import Row
 from .expand import expand
 from .shapes import Plan, coefficients, path

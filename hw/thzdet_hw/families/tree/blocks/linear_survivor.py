@@ -7,7 +7,6 @@ from thzdet_golden.families.tree.fixed_model import LEAST_BITS
 from thzdet_golden.families.tree.linear_survivor import LIST_SHARE, MIX_BITS
 
 from ....common.demapper import demap
-from ....formats import Formats
 from ....library import (
     Complex,
     Ports,
@@ -30,7 +29,7 @@ from ....library import (
     wire,
 )
 from ....library.sharing import share
-from ..tables import GAP, LinearShapes
+from ..formats import GAP, Formats
 from .shapes import point, signed_residuals
 from .soft import label_of
 
@@ -56,7 +55,7 @@ def unexplained(io: Ports, formats: Formats) -> None:
     shape = signed_residuals(formats)
     word = shape.elem_shape
     positions = io.input("point", point(formats))
-    leak = io.input("leak", LinearShapes(formats).leak)
+    leak = io.input("leak", formats.leak)
     residuals = io.input("residuals", shape)
     pulls = register([(leak * coordinate(each)).round(word.frac) for each in positions], name="pull")
     pulls += [constant(0)] * (len(residuals) - len(pulls))
@@ -76,12 +75,11 @@ def estimate(io: Ports, formats: Formats, level: int) -> None:
     Out:  estimate
     """
     io.name = f"estimate{level}"
-    shapes = LinearShapes(formats)
     word = formats.estimate.part
     rests = io.input("rests", array(signed_residuals(formats), level + 1))
     *above, own = (Complex(*(part + part.lsb / 2 for part in each)) for each in rests)
-    b = io.input("b", array(shapes.inverse_b, level))
-    d = io.input("d", shapes.inverse_d)
+    b = io.input("b", array(formats.inverse_b, level))
+    d = io.input("d", formats.inverse_d)
 
     products = [own * d]
     products += [
@@ -92,7 +90,7 @@ def estimate(io: Ports, formats: Formats, level: int) -> None:
     totals = [adder_tree(parts, levels=2) for parts in zip(*products, strict=True)][: formats.qam.axes]
 
     stage = totals[0].stage
-    exponent = io.input("exponent", shapes.inverse_exponent, stage=stage)
+    exponent = io.input("exponent", formats.inverse_exponent, stage=stage)
     precision = io.input("precision", formats.precision, stage=stage)
     positions = io.input("point", point(formats), stage=stage)
     corrections = register([saturate((each << exponent).floor(word.frac), word.width + 1) for each in totals])
@@ -161,7 +159,7 @@ class Decided:
 def decide(
     formats: Formats, paths: Staged, distances: Staged, skips: list[Staged], boost: Staged, tables: Staged
 ) -> Decided:
-    """From the survivors, best first, and the `tables` of `linear_tables`. Folded levels share a `join`."""
+    """From the survivors, best first, and the `tables` of the group "linear". Folded levels share a `join`."""
     winner = paths[0]
     least, *others = distances
     gaps = [true_size(register(each - least, least.shape, name="gap"), boost, GAP.width) for each in others]

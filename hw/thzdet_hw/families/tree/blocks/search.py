@@ -5,11 +5,10 @@ from typing import Any
 
 from amaranth.lib import data
 
-from ....common.tables import layout_of
-from ....formats import Formats
+from ....common.tables import group_layout
 from ....library import Ports, Staged, array, cat, choose, pipeline, register, wire
 from ....library.sharing import share
-from ..tables import linear_tables
+from ..formats import Formats
 from .level import level
 from .linear_survivor import decide
 from .shapes import coefficients, plan_of
@@ -71,7 +70,7 @@ def tree(io: Ports, formats: Formats) -> None:
     layout = data.StructLayout({"level": array(formats.level, n), "llr_boost": formats.llr_boost})
     order = io.input("order", layout, stage=stage)
     if formats.core.kind.with_linear:
-        tables = io.input("linear", layout_of(linear_tables(formats)), stage=stage)
+        tables = io.input("linear", group_layout(formats, "linear"), stage=stage)
         decided = decide(formats, paths, distances, [row.skip for row in rows], order.llr_boost, tables)
         decisions = wire([cat(*each) for each in zip(decided.labels, decided.llrs, strict=True)])
         if formats.core.reports:

@@ -9,9 +9,9 @@ from amaranth.lib import data
 
 from thzdet_golden.families.tree.float_model import schedule
 
-from ....formats import Formats
 from ....library import Staged, lookup, plus_or_minus
 from ....library.shapes import ComplexLayout, array, complex_of, fixed
+from ..formats import Formats
 
 
 def point(formats: Formats) -> data.ArrayLayout:

@@ -3,7 +3,6 @@
 from thzdet_golden.families.tree.float_model import flips
 
 from ....common.slicing import magnitude, residual, square
-from ....formats import Formats
 from ....library import (
     Ports,
     Staged,
@@ -20,6 +19,7 @@ from ....library import (
     wire,
 )
 from ....library.shapes import FixedPoint
+from ..formats import Formats
 from .shapes import less_multiple, point, signed_residuals
 
 

@@ -1,17 +1,20 @@
 """The one description of a design that the fixed-point model, the hardware and the benches all read."""
 
 import re
-from collections.abc import Sequence
 from dataclasses import MISSING, asdict, dataclass, field, fields, replace
+from functools import cached_property
 from pathlib import Path
 
 import tomli_w
 
-from ..inputs.errors import ThzdetError, number, one_of, whole
-from ..inputs.textfile import Table, flag, keys, listed, numbers, parse_qam, parse_size, read_toml
-from .kinds import DETECTORS, FIXED_DETECTORS, Kind, check_detector, family_for
-from .link import Link
-from .words import LLR_SCALE_HEADROOM, WordLengths, for_lattice, for_passes, for_slots
+from .architecture import Architecture
+from .common.declaration import Declaration
+from .families import declaration_of, kind_for
+from .inputs.errors import ThzdetError, number, one_of, whole
+from .inputs.textfile import Table, keys, listed, numbers, parse_qam, parse_size, read_toml
+from .spec.kinds import Kind
+from .spec.link import Link
+from .spec.words import LLR_SCALE_HEADROOM, WordLengths
 
 FORMAT = 1
 # What a saved design names only if it is used, so that it stays the same to older releases.
@@ -21,157 +24,7 @@ _LATER = (
     *("crest_db", "precision_frac", "inverse_bits", "basis_bits", "pass_bits", *ON_CHIP_WORDS),
 )
 _MOST_SCALED_LLR_BITS = 10
-_PRESETS = Path(__file__).parents[1] / "presets"
-
-
-@dataclass(frozen=True, kw_only=True)
-class Architecture:
-    """How the core is built. Folds and lanes change no output bit."""
-
-    detectors: Sequence[str] = ("pnc", "pcd", "ssd")
-    """The modes to choose among at run time."""
-    root_folds: int = 1
-    """Cycles over which SSD's roots share their PCDs, or other layers their rows of the equaliser. It divides N."""
-    candidate_folds: int = 1
-    """Cycles over which a PCD's candidates share their PNCs. It divides the QAM order, a tree's K, or `mmse`'s M."""
-    lanes: int = 1
-    """Vectors detected side by side, with the same coefficients."""
-    user_bits: int = 8
-    """Width of TUSER."""
-    soft: bool = False
-    """Whether LLRs come out beside the labels."""
-    priors: bool = False
-    """Whether a-priori LLRs go in beside the samples. The LLRs that come out are then extrinsic."""
-    count_distance: bool = False
-    """Whether a register counts the vectors whose winner's distance saturated."""
-    slots: int = 0
-    """If not 0, the core decomposes channels itself, and keeps this many. It is a power of two."""
-    channel_cycles: int = 0
-    """With slots, the cycles from one channel to the next. More of them share fewer multipliers."""
-    llr_scaling: bool = False
-    """Whether registers set a factor on the LLRs, and their sign, at run time."""
-    reports: bool = False
-    """With slots, whether results carry each layer's SINR, and flags for a vector that clipped or fits badly."""
-    paired: bool = False
-    """With slots, whether each is full or empty, so that vectors meet their own channel through any FIFOs."""
-    queue_ram: bool = False
-    """Whether results wait in a RAM module that a macro can replace. Otherwise standard cells make them flip-flops."""
-
-    def __post_init__(self) -> None:
-        chosen = {one_of("core detector", name, FIXED_DETECTORS) for name in listed(self.detectors)}
-        if not chosen:
-            raise ThzdetError(f"the core has no detectors; list some of {', '.join(FIXED_DETECTORS)}")
-        object.__setattr__(self, "detectors", tuple(name for name in FIXED_DETECTORS if name in chosen))
-        for name, high in [("root_folds", 64), ("candidate_folds", 256), ("lanes", 128), ("user_bits", 64)]:
-            object.__setattr__(self, name, whole(name, getattr(self, name), 1, high))
-        for name in ("slots", "channel_cycles"):
-            object.__setattr__(self, name, whole(name, getattr(self, name), 0, 1 << 16))
-
-    @property
-    def every_root(self) -> bool:
-        return bool({"ssd", "assd"} & set(self.detectors))
-
-    @property
-    def kind(self) -> Kind:
-        """That of its last detector, which decides its family."""
-        return DETECTORS[self.detectors[-1]]
-
-    @property
-    def survivors(self) -> int:
-        """The K of its `tree` detector, or 0."""
-        return self.kind.survivors
-
-    @property
-    def folds(self) -> int:
-        return self.root_folds * self.candidate_folds
-
-    @property
-    def only_trees(self) -> bool:
-        """False where a campaign runs other detectors on a tree's words too."""
-        return all(DETECTORS[name].family == "tree" for name in self.detectors)
-
-    def has_passes(self, link: Link) -> bool:
-        """Whether it is a tree that searches this link's streams one after another."""
-        return self.kind.family == "tree" and len(link.streams) > 1
-
-    def suited(self, link: Link, words: WordLengths) -> WordLengths:
-        """Derived word lengths, as this core needs them."""
-        if self.kind.reduced:
-            return for_lattice(words)
-        if self.slots:
-            return for_slots(words)
-        return for_passes(link, words) if self.has_passes(link) and self.only_trees else words
-
-    def least_channel_cycles(self, tx: int) -> int:
-        """The shortest `channel_cycles` that the decomposer allows for this many layers."""
-        return max(tx * (tx + 1) // 2 if self.survivors else tx**2, tx + 1 + self.paired, self.folds + 1)
-
-    def with_slots(self, tx: int) -> "Architecture":
-        """This core with slots, if it has none: the fewest, at the highest rate of channels."""
-        return self if self.slots else replace(self, slots=2, channel_cycles=self.least_channel_cycles(tx))
-
-    def _check_slots(self, link: Link) -> None:
-        if self.kind.reduced:
-            raise ThzdetError(
-                "a -lattice tree needs a host to reduce its channels; drop slots, or use a tree like tree4-mmse"
-            )
-        if self.slots < 2 or self.slots & self.slots - 1:
-            raise ThzdetError(f"slots is {self.slots}; give a power of two, from 2")
-        if len(link.streams) > 1 or link.symbols < link.tx or link.qam < 4 or self.priors:
-            raise ThzdetError(
-                "a core with slots takes one stream of QPSK or more, and no priors; drop one or the other"
-            )
-        if self.soft and self.detectors == ("pnc",):
-            raise ThzdetError("a core with slots has LLRs from ssd, assd or a tree; add one")
-        least = self.least_channel_cycles(link.tx)
-        if self.channel_cycles < least:
-            raise ThzdetError(
-                f"channel_cycles is {self.channel_cycles}; a core with slots needs at least {least} here"
-            )
-
-    def _check_options(self) -> None:
-        if flag("count_distance", self.count_distance) and self.detectors in [("pnc",), ("mmse",)]:
-            raise ThzdetError("count_distance needs a detector that compares distances; drop it, or add pcd")
-        for name in ("priors", "llr_scaling"):
-            if flag(name, getattr(self, name)) > flag("soft", self.soft):
-                raise ThzdetError(f"{name} needs soft output; set soft = true as well")
-        if self.llr_scaling and self.priors:
-            raise ThzdetError(
-                "LLRs that go back in as priors must keep their scale; drop llr_scaling, or priors"
-            )
-        for name in ("reports", "paired"):
-            if flag(name, getattr(self, name)) and not self.slots:
-                raise ThzdetError(
-                    f"{name} needs a core with slots; give slots and channel_cycles, or drop it"
-                )
-        flag("queue_ram", self.queue_ram)
-        if self.reports and not self.kind.demaps:
-            raise ThzdetError("reports come from the linear estimate; use mmse or a tree like tree4-mmse")
-
-    def check(self, link: Link) -> None:
-        self._check_options()
-        if self.slots or self.channel_cycles:
-            self._check_slots(link)
-        check_detector(link, self.detectors[-1], True, soft=self.soft, priors=self.priors)
-        outer, inner, shared = {
-            "punctured": ("roots", "candidates", link.qam),
-            "tree": ("levels", "survivors", self.survivors),
-            "lattice": ("levels", "survivors", self.survivors),
-            "linear": ("layers", "receive antennas", link.rx),
-        }[self.kind.family]
-        for name, folds, count, what, used in [
-            ("root_folds", self.root_folds, link.tx, outer, self.kind.every_root or self.survivors),
-            ("candidate_folds", self.candidate_folds, shared, inner, self.detectors != ("pnc",)),
-        ]:
-            if folds > 1 and not used:
-                raise ThzdetError(
-                    f"{name} is {folds}, but no detector of this core searches {what}; make it 1"
-                )
-            if count % folds:
-                divisors = ", ".join(str(k) for k in range(1, count + 1) if count % k == 0)
-                raise ThzdetError(
-                    f"{name} is {folds}, which does not divide {count} {what}; choose from {divisors}"
-                )
+_PRESETS = Path(__file__).with_name("presets")
 
 
 @dataclass(frozen=True)
@@ -193,7 +46,7 @@ class Design:
         # Words may come from a design with other streams, as when a campaign keeps them and changes the link.
         pass_bits = (self.words.pass_bits or self.words.y_bits) * self.core.has_passes(self.link)
         object.__setattr__(self, "words", replace(self.words, pass_bits=pass_bits))
-        self.words.check_options(soft=self.core.soft, bias="assd" in self.core.detectors)
+        self.declared.check_words(self.words, self.kind, soft=self.core.soft)
         if self.core.slots:
             self.words.check_on_chip()
         if self.core.llr_scaling and self.words.llr_bits > _MOST_SCALED_LLR_BITS:
@@ -202,14 +55,34 @@ class Design:
             )
 
     @property
+    def passes(self) -> int:
+        """How many times a vector goes through the equaliser: once for each stream in a tree, and otherwise once."""
+        return len(self.link.streams) if self.core.has_passes(self.link) else 1
+
+    def declared_for(self, detector: str) -> Declaration:
+        """The word lengths, tables and signals of a detector on this design's words."""
+        kind = kind_for(detector, len(self.link.streams))
+        return declaration_of(kind)(self.link, self.words, self.core, kind)
+
+    @cached_property
+    def declared(self) -> Declaration:
+        """Those of its core."""
+        return self.declared_for(self.core.detectors[-1])
+
+    @property
+    def kind(self) -> Kind:
+        """Its last detector, as it is built."""
+        return self.declared.kind
+
+    @property
     def family(self) -> str:
         """The family that has its coefficients, its fixed-point model and its hardware."""
-        return family_for(self.link, self.words, self.core.kind)
+        return self.kind.family
 
     @property
     def one_pass(self) -> "Design":
         """Of a tree with several streams, the tree of one that searches each in turn. Any other design is its own."""
-        if not self.words.pass_bits:
+        if self.passes == 1:
             return self
         link = replace(self.link, streams=(), powers=(), antennas=())
         return Design(link, self.words.of_one_pass, self.core)
@@ -234,8 +107,8 @@ class Design:
         for option, wanted in [("soft", soft), ("priors", priors)]:
             if wanted and not getattr(core, option):
                 return f"the core is built without {option}; set {option} = true in the design's [core]"
-        if soft and detector == "pnc" and core.every_root:
-            return "this core has LLRs from ssd alone; for PNC's, build one with just that detector"
+        if soft and not self.declared_for(detector).has_llrs():
+            return f"this core has LLRs from {core.detectors[-1]} alone; for {detector}'s, build one with just that"
         return ""
 
     @classmethod
@@ -291,7 +164,7 @@ def detector_for(design: Design | None, detector: str | None) -> str:
     """The one that was asked for; or else `ssd`, unless the design is of another family or for a tuned link."""
     if detector is not None:
         return detector
-    if design and (design.core.kind.family != "punctured" or design.words.crest_db):
+    if design and (not design.declared.abilities(design.kind).shares_core or design.words.crest_db):
         return design.core.detectors[-1]
     return "ssd"
 

@@ -1,0 +1,128 @@
+"""How a core is built, and what its detectors allow of that."""
+
+from dataclasses import dataclass, replace
+
+from .common.declaration import Declaration
+from .families import DETECTORS, FIXED_DETECTORS, check_detector, declaration_of, kind_for
+from .inputs.errors import ThzdetError, one_of, whole
+from .inputs.textfile import flag, listed
+from .spec.kinds import Kind
+from .spec.link import Link
+from .spec.options import Options
+from .spec.words import WordLengths, for_slots
+
+
+@dataclass(frozen=True, kw_only=True)
+class Architecture(Options):
+    """How the core is built. `Options` explains each field. Folds and lanes change no output bit."""
+
+    def __post_init__(self) -> None:
+        chosen = {one_of("core detector", name, FIXED_DETECTORS) for name in listed(self.detectors)}
+        if not chosen:
+            raise ThzdetError(f"the core has no detectors; list some of {', '.join(FIXED_DETECTORS)}")
+        object.__setattr__(self, "detectors", tuple(name for name in FIXED_DETECTORS if name in chosen))
+        for name, high in [("root_folds", 64), ("candidate_folds", 256), ("lanes", 128), ("user_bits", 64)]:
+            object.__setattr__(self, name, whole(name, getattr(self, name), 1, high))
+        for name in ("slots", "channel_cycles"):
+            object.__setattr__(self, name, whole(name, getattr(self, name), 0, 1 << 16))
+
+    @property
+    def kind(self) -> Kind:
+        """That of its last detector, which decides its family."""
+        return DETECTORS[self.detectors[-1]]
+
+    @property
+    def _family(self) -> type[Declaration]:
+        return declaration_of(self.kind)
+
+    @property
+    def every_root(self) -> bool:
+        """Whether any of its detectors takes each layer as the root."""
+        return any(DETECTORS[name].every_root for name in self.detectors)
+
+    @property
+    def survivors(self) -> int:
+        """The K of its K-best search, or 0."""
+        return self.kind.survivors
+
+    @property
+    def only_trees(self) -> bool:
+        """Whether all its detectors take streams in passes. A campaign may run others on the same words."""
+        return all(declaration_of(DETECTORS[name]).FOR_STREAMS for name in self.detectors)
+
+    def has_passes(self, link: Link) -> bool:
+        """Whether it searches this link's streams one after another, each on a short word of its own."""
+        return bool(self._family.FOR_STREAMS) and len(link.streams) > 1
+
+    def suited(self, link: Link, words: WordLengths) -> WordLengths:
+        """Derived word lengths, as this core needs them."""
+        if self.slots:
+            return for_slots(words)
+        kind = kind_for(self.detectors[-1], len(link.streams) if self.only_trees else 1)
+        return declaration_of(kind).suited(link, words)
+
+    def least_channel_cycles(self, tx: int) -> int:
+        """The shortest `channel_cycles` that the decomposer allows for this many layers."""
+        return max(self._family.least_channel_cycles(tx), tx + 1 + self.paired, self.folds + 1)
+
+    def with_slots(self, tx: int) -> "Architecture":
+        """This core with slots, if it has none: the fewest, at the highest rate of channels."""
+        return self if self.slots else replace(self, slots=2, channel_cycles=self.least_channel_cycles(tx))
+
+    def _check_slots(self, link: Link) -> None:
+        name = self.detectors[-1]
+        if not self._family.abilities(self.kind).slots:
+            raise ThzdetError(
+                f"{name} needs a host for its channels; drop slots, or use {self._family.instead(name)}"
+            )
+        if self.slots < 2 or self.slots & self.slots - 1:
+            raise ThzdetError(f"slots is {self.slots}; give a power of two, from 2")
+        if len(link.streams) > 1 or link.symbols < link.tx or link.qam < 4 or self.priors:
+            raise ThzdetError(
+                "a core with slots takes one stream of QPSK or more, and no priors; drop one or the other"
+            )
+        if self.soft and not (self.kind.compares or self.kind.demaps):
+            raise ThzdetError("a core with slots has LLRs from ssd, assd or a tree; add one")
+        least = self.least_channel_cycles(link.tx)
+        if self.channel_cycles < least:
+            raise ThzdetError(
+                f"channel_cycles is {self.channel_cycles}; a core with slots needs at least {least} here"
+            )
+
+    def _check_options(self) -> None:
+        if flag("count_distance", self.count_distance) and not self.kind.compares:
+            raise ThzdetError("count_distance needs a detector that compares distances; drop it, or add pcd")
+        for name in ("priors", "llr_scaling"):
+            if flag(name, getattr(self, name)) > flag("soft", self.soft):
+                raise ThzdetError(f"{name} needs soft output; set soft = true as well")
+        if self.llr_scaling and self.priors:
+            raise ThzdetError(
+                "LLRs that go back in as priors must keep their scale; drop llr_scaling, or priors"
+            )
+        for name in ("reports", "paired"):
+            if flag(name, getattr(self, name)) and not self.slots:
+                raise ThzdetError(
+                    f"{name} needs a core with slots; give slots and channel_cycles, or drop it"
+                )
+        flag("queue_ram", self.queue_ram)
+        if self.reports and not self.kind.demaps:
+            raise ThzdetError("reports come from the linear estimate; use mmse or a tree like tree4-mmse")
+
+    def check(self, link: Link) -> None:
+        """Refuse what cannot be built for this link."""
+        self._check_options()
+        if self.slots or self.channel_cycles:
+            self._check_slots(link)
+        check_detector(link, self.detectors[-1], True, soft=self.soft, priors=self.priors)
+        foldable = self._family.folds(link, self, self.kind)
+        for name, (count, what, used) in zip(["root_folds", "candidate_folds"], foldable, strict=True):
+            folds = getattr(self, name)
+            if folds > 1 and not used:
+                raise ThzdetError(
+                    f"{name} is {folds}, but no detector of this core searches {what}; make it 1"
+                )
+            if count % folds:
+                divisors = ", ".join(str(k) for k in range(1, count + 1) if count % k == 0)
+                raise ThzdetError(
+                    f"{name} is {folds}, which does not divide {count} {what}; choose from {divisors}"
+                )

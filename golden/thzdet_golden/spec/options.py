@@ -1,0 +1,43 @@
+"""The options of a core, as plain values. `Architecture` checks them against its detectors."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """How a core is built. Folds and lanes change no output bit."""
+
+    detectors: Sequence[str] = ("pnc", "pcd", "ssd")
+    """The modes to choose among at run time."""
+    root_folds: int = 1
+    """Cycles over which SSD's roots share their PCDs, or other layers their rows of the equaliser. It divides N."""
+    candidate_folds: int = 1
+    """Cycles over which a PCD's candidates share their PNCs. It divides the QAM order, a tree's K, or `mmse`'s M."""
+    lanes: int = 1
+    """Vectors detected side by side, with the same coefficients."""
+    user_bits: int = 8
+    """Width of TUSER."""
+    soft: bool = False
+    """Whether LLRs come out beside the labels."""
+    priors: bool = False
+    """Whether a-priori LLRs go in beside the samples. The LLRs that come out are then extrinsic."""
+    count_distance: bool = False
+    """Whether a register counts the vectors whose winner's distance saturated."""
+    slots: int = 0
+    """If not 0, the core decomposes channels itself, and keeps this many. It is a power of two."""
+    channel_cycles: int = 0
+    """With slots, the cycles from one channel to the next. More of them share fewer multipliers."""
+    llr_scaling: bool = False
+    """Whether registers set a factor on the LLRs, and their sign, at run time."""
+    reports: bool = False
+    """With slots, whether results carry each layer's SINR, and flags for a vector that clipped or fits badly."""
+    paired: bool = False
+    """With slots, whether each is full or empty, so that vectors meet their own channel through any FIFOs."""
+    queue_ram: bool = False
+    """Whether results wait in a RAM module that a macro can replace. Otherwise standard cells make them flip-flops."""
+
+    @property
+    def folds(self) -> int:
+        """The cycles that one search takes."""
+        return self.root_folds * self.candidate_folds
