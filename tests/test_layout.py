@@ -137,8 +137,9 @@ def branches_on_a_family(text):
 
 
 def test_nothing_outside_a_family_branches_on_one():
-    # These two name the parts, and what is public. The third is the paper's theory of its own detectors.
+    # The first two name the parts, and what is public. The others are yardsticks that use a family's decomposition.
     exempt = {"golden/thzdet_golden/" + name for name in ("spec/kinds.py", "__init__.py", "theory.py")}
+    exempt.add("sim/thzdet_sim/models/limit.py")
     found = [
         f"{path.relative_to(ROOT)}:{line}"
         for package in LAYERS

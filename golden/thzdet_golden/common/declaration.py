@@ -5,6 +5,7 @@ for one design, and lists its word lengths, its tables of coefficients and its s
 the registers and their header, the hardware's and the benches' shapes, `signal_formats`, and the knobs of `tune`.
 """
 
+import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
@@ -211,6 +212,10 @@ class Declaration:
     def has_llrs(self) -> bool:
         """Whether the core gives this detector's LLRs."""
         return self.core.soft
+
+    def llr_ceiling(self) -> float:
+        """The size that its LLRs never pass, however long their word is."""
+        return math.inf
 
     def needs_tuned_link(self) -> bool:
         """Whether it has error floors in fading, and is meant for a line of sight with tuned arrays."""

@@ -25,6 +25,7 @@ DIAGONALS = 3  # or this many rms diagonals of R̊
 LEAST_STEPS = 8  # of a residual, between the two closest candidates and their midpoint
 NOTICEABLE = 1.5  # how many times the stated noise the core must see, with its roundings, to be `limited`
 SAFE = 11.5  # d²/σ², from which slicing a layer errs less than once in a million
+FLOOR = 1e-6  # a chance of error below this counts as none
 SLACK = 1e-6  # by which a whole d may exceed what fits, so that a float's last bit does not decide it
 TINY = 1e-30  # keeps a divisor above 0
 LOUDEST = 1e30  # the most that a noise's deviation counts for, so that its square is finite

@@ -25,6 +25,10 @@ class Family(Protocol):
     BLOCKS: dict[str, Callable[[Any], Pipeline]]
     """Those of its blocks that can be verified or synthesised on their own, by name."""
 
+    @property
+    def SEARCHES(self) -> tuple[str, ...]:
+        """Those of them that decide whole vectors, and take all of a folded core's cycles for one."""
+
     def blocks(self, formats: Any) -> list[str]:
         """Those of `BLOCKS` that make up this design's search, from the inside out."""
 

@@ -21,6 +21,8 @@ from .tools import Patience, command
 
 FORMAT = 1
 _LARGE, _SIMULATED = 0.8e6, 2.5e6  # gate equivalents
+_WHOLE = ("core", "ssd")  # the blocks that can be too large to time as one
+_SINGLE_PATHS = ("nc", "pnc")  # and those that are mapped a layer at a time
 _BLOCKS = ecp5.KEPT + r"|weights|relay_\d+|fifo"
 _SMALL_BLOCKS = "|".join(
     [
@@ -67,8 +69,8 @@ def synthesise(
     if target == "asic":
         asic.check_tools(process)
     source = block_modules(formats.design, formats.target, block)
-    by_block |= block in ("core", "ssd") and sum(estimate(formats).values()) > _LARGE
-    kept = r"tap|layer_\w+" if block in ("nc", "pnc") else _SMALL_BLOCKS if by_block else _BLOCKS
+    by_block |= block in _WHOLE and sum(estimate(formats).values()) > _LARGE
+    kept = r"tap|layer_\w+" if block in _SINGLE_PATHS else _SMALL_BLOCKS if by_block else _BLOCKS
     if target == "asic":
         found = asic.synthesise(
             source, folder, process, kept=kept, timed=not by_block, powered=formats if energy else None
@@ -84,9 +86,7 @@ def synthesise(
     bits = (
         timing.bits_per_clock
         if block == "core"
-        else formats.tx
-        * formats.qam.bits
-        / (formats.core.folds if block in ("pcd", "ssd", "tree", "demapper") else 1)
+        else formats.tx * formats.qam.bits / (formats.core.folds if block in formats.family.SEARCHES else 1)
     )
     return {
         "format": FORMAT,

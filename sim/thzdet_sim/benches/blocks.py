@@ -127,7 +127,7 @@ async def against_the_model(dut: HierarchyObject) -> None:
     formats = job.formats
     sent = 0
     groups = list(job.family.cases(formats, job.rng, job.wanted))
-    searches = job.block in ("pcd", "ssd", "tree") and bool(job.family.can_tie(formats))
+    searches = job.block in formats.family.SEARCHES and bool(job.family.can_tie(formats))
     job.require(
         "stimulus", [name for name, _ in groups] + ["reset in mid-flight"] + ["tied candidates"] * searches
     )

@@ -67,7 +67,7 @@ def figure_of(sizes: dict[int, Table]) -> Figure:
     for axes, (key, label, scale) in zip(panels, quantities, strict=True):
         for chain, blocks in _CHAINS.items():
             style: Table = {
-                "color": "C1" if "nc" in blocks else "C0",
+                "color": "C1" if BLOCKS[0] in blocks else "C0",
                 "linestyle": "--" if blocks[1:] else "-",
             }
             axes.plot(

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from thzdet_golden import Design, ThzdetError
-from thzdet_golden.families.punctured.limits import FLOOR
+from thzdet_golden.common.host import FLOOR
 from thzdet_golden.inputs.textfile import Table
 
 from ..campaign.chunks import Plan

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import erfc
 
 from ...common.decomposition import SINGULAR_RIDGE
-from ...common.host import antenna_ranges
+from ...common.host import FLOOR, antenna_ranges
 from ...inputs.noise import Noise
 from ...matrices import hermitian, largest_part
 from ...spec.constellation import Constellation
@@ -19,9 +19,6 @@ from ...spec.words import WordLengths
 from .coefficients import Coefficients
 from .decomposition import puncture
 from .host import half_differences, separation
-
-FLOOR = 1e-6
-"""A chance of error below this counts as none."""
 
 
 def limited(

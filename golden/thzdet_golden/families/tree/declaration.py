@@ -78,6 +78,10 @@ class Tree(Declaration):
     def least_channel_cycles(cls, tx: int) -> int:
         return tx * (tx + 1) // 2
 
+    def llr_ceiling(self) -> float:
+        """A tree that joins its list with a linear estimate stops at its largest gap."""
+        return 1 << GAP.bits - GAP.frac if self.kind.with_linear else super().llr_ceiling()
+
     def __post_init__(self) -> None:
         super().__post_init__()
         words = self.words

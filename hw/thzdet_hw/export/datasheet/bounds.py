@@ -6,7 +6,6 @@ import numpy as np
 
 from thzdet_golden.common.chip.linear import SINR_BITS, SINR_STEP_DB
 from thzdet_golden.common.fixed_model import scaled_llr
-from thzdet_golden.families.tree.coefficients import GAP_BITS, GAP_FRAC
 from thzdet_golden.spec.words import WordLengths
 
 from ...formats import Formats
@@ -18,12 +17,9 @@ _DOUBLING_DB = 10 * math.log10(2)
 
 
 def largest_llr_word(formats: Formats) -> int:
-    """Before any scaling. A tree that joins its list with a linear estimate stops at its largest gap."""
+    """Before any scaling."""
     words = formats.words
-    full = (1 << words.llr_bits - 1) - 1
-    if not formats.core.kind.with_linear:
-        return full
-    return min(full, 1 << GAP_BITS - GAP_FRAC + words.llr_frac)
+    return int(min((1 << words.llr_bits - 1) - 1, formats.declared.llr_ceiling() * 2**words.llr_frac))
 
 
 def srsran_scale(formats: Formats) -> int:

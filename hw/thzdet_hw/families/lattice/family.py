@@ -11,10 +11,11 @@ from .blocks.search import tree
 from .engine import engine
 from .formats import Formats
 
-__all__ = ["BLOCKS", "TERMS", "Formats", "area", "blocks", "engine", "llr_notes", "rough_latency"]
+__all__ = ["BLOCKS", "SEARCHES", "TERMS", "Formats", "area", "blocks", "engine", "llr_notes", "rough_latency"]
 
 BLOCKS: dict[str, Callable[[Any], Pipeline]] = {"tree": tree}
 blocks = plain.blocks
+SEARCHES = plain.SEARCHES
 
 TERMS = {
     "Coordinate": "A sum of symbols with small integer factors, which the host chose to be easy to detect. "

@@ -13,6 +13,7 @@ from .engine import engine
 
 __all__ = [
     "BLOCKS",
+    "SEARCHES",
     "TERMS",
     "Formats",
     "area",
@@ -25,6 +26,7 @@ __all__ = [
 ]
 
 BLOCKS: dict[str, Callable[[Any], Pipeline]] = {"demapper": demapper}
+SEARCHES = ("demapper",)
 
 TERMS = {
     "F": "The linear MMSE equaliser. Its row n gives an *estimate* of layer n, and counts the other layers as noise.",

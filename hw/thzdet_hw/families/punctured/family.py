@@ -18,6 +18,7 @@ from .formats import Formats
 
 __all__ = [
     "BLOCKS",
+    "SEARCHES",
     "TERMS",
     "Formats",
     "area",
@@ -37,6 +38,7 @@ BLOCKS: dict[str, Callable[[Any], Pipeline]] = {
     "ssd": ssd,
     "nc": nc,
 }
+SEARCHES = ("pcd", "ssd")
 
 TERMS = {
     "F": "The matrix that the equaliser multiplies y by: the inverse of H. The result, z, is on the grid.",

@@ -7,10 +7,11 @@ from ..tree.formats import Formats
 from .area import area, rough_latency
 from .engine import engine
 
-__all__ = ["BLOCKS", "TERMS", "Formats", "area", "blocks", "engine", "llr_notes", "rough_latency"]
+__all__ = ["BLOCKS", "SEARCHES", "TERMS", "Formats", "area", "blocks", "engine", "llr_notes", "rough_latency"]
 
 BLOCKS = tree.BLOCKS
 blocks = tree.blocks
+SEARCHES = tree.SEARCHES
 
 TERMS = tree.TERMS | {
     "Pass": "The search of one stream, which is then taken off y. A beat makes one for each, the strongest first.",

@@ -13,6 +13,7 @@ from .formats import Formats
 
 __all__ = [
     "BLOCKS",
+    "SEARCHES",
     "TERMS",
     "Formats",
     "area",
@@ -25,6 +26,7 @@ __all__ = [
 ]
 
 BLOCKS: dict[str, Callable[[Any], Pipeline]] = {"tree": tree}
+SEARCHES = ("tree",)
 
 TERMS = {
     "Tree": "The search takes the layers one by one, clearest first, and keeps the few best paths, its *survivors*.",
