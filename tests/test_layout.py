@@ -36,7 +36,9 @@ LAYERS = {
 }
 """The packages from the bottom up, and in each its parts. A part may import only itself and the layers below."""
 FAMILY_FILES = {
-    "golden/thzdet_golden": "declaration family signals float_model fixed_model host chip coefficients decomposition kernels",
+    "golden/thzdet_golden": (
+        "declaration family signals float_model fixed_model host chip coefficients decomposition kernels"
+    ),
     "hw/thzdet_hw": "family blocks engine formats decomposer area",
 }
 PACKAGES = [each.split("/")[1] for each in LAYERS]

@@ -17,9 +17,8 @@ _ROW = "{:<10} {:>8} {:>8} {:>11} {:>8}  {}"
 
 def run(options: Namespace) -> int:
     names = presets() if options.designs == ["all"] else options.designs
-    designs = [
-        (name, formats_of(Design.load(name), target)) for name in names for target in listed(options.target)
-    ]
+    targets = listed(options.target) or [options.target]  # an empty one is refused by name
+    designs = [(name, formats_of(Design.load(name), target)) for name in names for target in targets]
     simulator = simulators.find(options.simulator)
     default = 200 if simulator.name == "icarus" else 10000
     vectors = whole("--vectors", default if options.vectors is None else options.vectors, 1, 10**6)
