@@ -117,7 +117,7 @@ def _row(kind: str, headings: list[str], line: str, entries: Mapping[str, Entry]
         _COLUMNS[name](values) if name in _COLUMNS else cell
         for name, cell in zip(headings, cells, strict=True)
     ]
-    marks = BY_BLOCK * (values.get("by_block", False) and "MHz" in headings) + STALE * entry["stale"]
+    marks = BY_BLOCK * bool(values.get("by_block") and "MHz" in headings) + STALE * entry["stale"]
     cells[place] = f"{cells[place].rstrip(f' {STALE}{BY_BLOCK}')} {marks}".rstrip()
     return f"| {' | '.join(cells)} |\n"
 
