@@ -3,9 +3,10 @@ import os
 import pytest
 from hypothesis import settings
 
-from support import ROOT
+from support import ROOT, need
 from thzdet_sim.cli import main
 from thzdet_sim.progress import COMPILING
+from thzdet_sim.rtl import simulators
 
 os.environ.setdefault("THZDET_CACHE", str(ROOT / "build/cache"))
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
@@ -37,3 +38,24 @@ def thzdet(capsys, tmp_path, monkeypatch):
 def undiagnosed(monkeypatch):
     """For a test that misstates the noise on purpose: `detect` does not spend seconds looking for the cause."""
     monkeypatch.setattr("thzdet_golden.receiver.misfit._cause", lambda *_: "")
+
+
+@pytest.fixture
+def icarus():
+    need("iverilog")
+    return simulators.icarus()
+
+
+@pytest.fixture
+def verilator():
+    need("verilator")
+    return simulators.verilator()
+
+
+@pytest.fixture
+def phy():
+    need("sionna")
+    import sionna.phy
+
+    sionna.phy.config.seed = 0
+    return sionna.phy

@@ -3,6 +3,7 @@
 import ast
 import re
 from dataclasses import fields, replace
+from pathlib import Path
 
 import pytest
 
@@ -176,6 +177,24 @@ def test_a_word_length_that_a_family_does_not_declare_changes_none_of_its_format
         other = replace(declared, words=replace(design.words, **{name: getattr(design.words, name) + 1}))
         assert list(other.tables()) == list(declared.tables()) and other.signals() == declared.signals()
     assert {each.name for each in declared.lengths()} <= {each.name for each in fields(design.words)}
+
+
+def has_its_source(test):
+    """Whether `hw/a/test_b.py` mirrors `thzdet_hw/a/b.py`, or is named after its folder and tests it as a whole."""
+    package, *folders = test.parent.parts
+    folder = ROOT.joinpath(package, f"thzdet_{package}", *folders)
+    name = test.stem.removeprefix("test_")
+    return (folder / f"{name}.py").is_file() or (name == folder.name and folder.is_dir())
+
+
+def test_the_tests_mirror_the_source():
+    tests = [path.relative_to(ROOT / "tests") for path in (ROOT / "tests").glob("*/**/test_*.py")]
+    assert tests and [each for each in tests if not has_its_source(each)] == []
+
+
+@pytest.mark.parametrize("test", ["golden/test_misfit.py", "hw/shell/test_reset.py", "sim/gone/test_gone.py"])
+def test_a_test_file_without_a_source_is_seen(test):
+    assert not has_its_source(Path(test))
 
 
 def test_every_public_definition_of_the_hardware_has_a_docstring():

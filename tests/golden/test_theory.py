@@ -5,7 +5,7 @@ import pytest
 from scipy import integrate, stats
 
 from support import transmit
-from thzdet_golden import Link, complexity, detect, theory
+from thzdet_golden import Link, detect, theory
 
 
 def measured(link, detector, noise_var, blocks, length, H=None, **options):
@@ -73,13 +73,3 @@ def test_pcd_and_the_terms_between_streams():
     strong = theory.diversity_ber(100 / (0.01 + 1), 4, 2)
     assert layers[4:].sum() == pytest.approx(3 * strong)
     assert layers[:4].sum() == pytest.approx(3 * theory.diversity_ber(1 / (0.01 + strong * 400), 4, 2))
-
-
-def test_complexity():
-    assert [round(100 * complexity.saved_fraction(n)) for n in (16, 32)] == [77, 88]
-    removed = sum(1 for row, column in itertools.combinations(range(16), 2) if column < 15)
-    assert complexity.epsilon1(16) == (2 * removed, 4 * removed)
-    assert complexity.epsilon2(4) == (236, 304) and complexity.epsilon3(4) == (184, 220)
-    assert complexity.savings("ssd", 16, streams=3, vectors=2).multiplications == 2 * 3 * 16 * 16 * 420
-    paper, ours = (complexity.nulling(16, single_inverse=each).multiplications for each in (False, True))
-    assert (paper, ours) == (4 * 16**3, 1024 + 6 * 240 + 32)

@@ -1,0 +1,25 @@
+import json
+from pathlib import Path
+
+import numpy as np
+
+from support import transmit
+from thzdet_golden import Design, prepare
+from thzdet_hw.families import formats_of
+from thzdet_hw.shell.regmap import register_map
+
+
+def test_coefficients_are_the_writes_of_the_map(thzdet):
+    design = Design.load("4x4-16qam")
+    H, registers = transmit(design.link, 0, 2, 1)[0], register_map(formats_of(design))
+    np.save("h.npy", H)
+    for name in ["w.json", "w.csv"]:
+        thzdet(f"coefficients h.npy --design 4x4-16qam --noise-var 0.02 --detector pcd -o {name}")
+    found, wanted = json.loads(Path("w.json").read_text()), prepare(design, H, 0.02)
+    written = dict(zip(found["address"], np.array(found["data"][1], np.uint32).view(np.int32), strict=True))
+    assert [written[address] for address in registers["f"].addresses] == wanted.f[1].ravel().tolist()
+    assert (
+        written[registers["d"].address + 4 * (4 * 1 + 0)] == wanted.d[1, 1, 2]
+    )  # root 1's first layer is antenna 2
+    assert (written[0x40], found["address"][-1], found["y_gain"]) == (1, 0x10, wanted.y_gain.tolist())
+    assert len(Path("w.csv").read_text().splitlines()) == 1 + 2 * len(written)

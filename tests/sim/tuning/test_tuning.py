@@ -1,0 +1,54 @@
+"""Tuned word lengths, measured again with another seed."""
+
+import pytest
+
+from thzdet_sim import Scenario, ber, tune
+
+
+@pytest.mark.parametrize(("detector", "word"), [("mmse", "f_bits"), ("tree2-mmse", "inverse_bits")])
+def test_tune_shortens_the_words_of_these_detectors(detector, word):
+    settings = {"detectors": detector, "target_rate": 0.6, "vectors": 4096}
+    scenario = Scenario.load(link={"size": "2x2"}, run=settings)
+    design, report = tune(scenario, max_loss=0.2, headroom=0)
+    assert design.core.detectors == (detector,) and report["loss"]["high"] <= 0.2
+    assert getattr(design.words, word) < getattr(scenario.design.words, word)
+
+
+@pytest.mark.parametrize("aim", [{"target_ber": 1e-2}, {"target_rate": 0.7}])
+def test_tuning_shrinks_a_design_within_its_loss(aim):
+    robust = "target_ber" in aim  # a poor estimate then costs 0.3 dB, which must stand clear of its interval
+    given = Scenario.load(
+        link={"size": "2x2", "qam": 4}, run={"vectors": 160_000 if robust else 40_000, **aim}
+    )
+    design, report = tune(given, max_loss=0.2, headroom=0, robustness=robust)
+    assert report["area"] < 0.75 * report["start_area"] and report["loss"]["high"] <= 0.2
+    again = ber(
+        Scenario.load(
+            design=design,
+            run={
+                "snr": [report["snr_db"] + step for step in (-1, 0.1, 1)],
+                "vectors": 600_000,
+                "seed": 99,
+                **aim,
+            },
+        )
+    )
+    assert again["losses"][0]["low"] <= 0.2
+    assert all(
+        found["db"] > report["loss"]["db"] + 0.2 for name, found in list(report["robustness"].items())[2:3]
+    )
+
+
+@pytest.mark.long
+def test_tuning_leaves_no_floor_on_any_of_its_channels(thzdet, monkeypatch):
+    monkeypatch.setattr("thzdet_sim.tuning.trial.FLOOR", limit := 3e-5)  # the true one takes 30 times as long
+
+    def floor(design, channel):
+        run = {"snr": 60, "vectors": 500_000, "block_length": 2, "models": "fixed", "seed": 77}
+        return ber(Scenario.load(design=design, channel=channel, run=run))["curves"][0]["points"][0]["ber"]
+
+    command = "tune --size 2x2 --max-loss 0.3 --vectors 5e4 --workers 1"
+    assert "Higher SNRs were not tried" in thzdet(command, "--headroom 0 -o bare.toml")
+    said = thzdet(command, "--also correlation=0.95 -o safe.toml")
+    assert said.count("in float") == 4 and "correlation=0.95" in said
+    assert floor("safe.toml", {"correlation": 0.95}) < limit < floor("bare.toml", {"correlation": 0.95})

@@ -1,0 +1,5 @@
+"""The models that take any input."""
+
+import pytest
+
+MODELS = pytest.mark.parametrize("model", ["float", "fixed"])
