@@ -13,7 +13,6 @@ from ..shell.axi import OKAY
 from ..shell.core import Core
 from ..shell.flow import FIFO_LATENCY, Flow, depth_for
 from ..shell.regmap import Commit, register_map
-from ..shell.timing import Timing
 from .checker import WORDS, Checker
 
 _LINK = {"size": "1x1", "qam": 2}
@@ -75,7 +74,7 @@ class BankSwap(Checker):
     """Checks that a commit changes the coefficients between two beats, and never within one."""
 
     claims: ClassVar = {
-        "delay": "the engine finishes each beat, and nothing else, a fixed time after it is accepted",
+        "delay": "the datapath finishes each beat, and nothing else, a fixed time after it is accepted",
         "swap": "a beat reads only the coefficients of the last commit that named it or an earlier beat",
         "witness": "a beat can read new coefficients while the output is stalled",
     }
@@ -88,13 +87,13 @@ class BankSwap(Checker):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         core = self.core
-        timing = Timing(self.formats)
         m.submodules.core = Fragment.get(core, None)  # now, so that its parts exist to be watched
+        latency = core.datapath.latency
         accept = core.s_axis.tvalid & core.s_axis.tready
         m.d.comb += self.bad["delay"].eq(
-            core.engine.out_valid != pulse_line(m, "delayed", accept, timing.engine)[-1]
+            core.datapath.out_valid != pulse_line(m, "delayed", accept, latency)[-1]
         )
-        _, age = self.follow(m, accept, timing.engine)
+        _, age = self.follow(m, accept, latency)
         self._swap(m, accept, age[0], age)
         return m
 

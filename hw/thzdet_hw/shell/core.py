@@ -1,4 +1,4 @@
-"""The top level: the shell around a family's engine."""
+"""The top level: ports, queue and storage around the datapath."""
 
 from typing import Any
 
@@ -7,21 +7,18 @@ from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
 from ..library.block import Block
-from ..library.staging import given, signal_at
-from ..library.timeline import Timeline
-from ..library.wires import attach, flop, named, pulse_line, rows
+from ..library.wires import attach, flop, named, rows
 from . import axi
+from .datapath import datapath
 from .decomposer import decomposer, slot_tables
 from .family import CoreFormats
 from .flow import Flow, queued_layout
 from .limits import check_ports
 from .pairing import Pairing
 from .registers import BankRegisters, SlotRegisters
-from .regmap import address_bits
-from .relabel import relabel
-from .scaler import scaler
+from .regmap import Flag, address_bits
 from .slots import Intake, Order, Store
-from .timing import Timing, slot_ports
+from .timing import Timing
 
 
 class Core(Block):
@@ -58,21 +55,25 @@ class Core(Block):
             timing.interval, timing.depth, queued.size, core.user_bits, core.lanes, in_ram=core.queue_ram
         )
         attach(m, "flow", flow)
-        self.engine = attach(m, "engine", formats.family.engine(formats))
+        self.datapath = attach(m, "datapath", datapath(formats))
         self.vectors = self._paired_vectors(m) if core.paired else self.s_axis
         vectors = self.vectors
         accept = named(m, "accept", flow.tags.valid & flow.tags.ready)
 
         y = self._unpack_input(m)
         connect_coefficients = self._with_slots if core.slots else self._with_banks
-        admit = connect_coefficients(m, flow, accept, y)
+        admit = connect_coefficients(m, accept, y)
+        if core.llr_scaling:
+            m.d.comb += self.datapath.factor.eq(self.registers.factor)
         self._pack_output(m, queued(flow.beats.payload.result))
 
         wiring.connect(m, wiring.flipped(self.s_axil), bridge.axi)
         wiring.connect(m, bridge.bus, self.registers.bus)
         m.d.comb += [
             self.registers.accept.eq(self.s_axis.tvalid & self.s_axis.tready if core.paired else accept),
-            self.registers.saturated.eq(self.engine.saturated),
+            self.registers.saturated.eq(self.datapath.saturated),
+            flow.results.valid.eq(self.datapath.out_valid),
+            flow.results.payload.eq(self.datapath.result),
             flow.tags.valid.eq(vectors.tvalid & admit),
             flow.tags.payload.last.eq(vectors.tlast),
             flow.tags.payload.user.eq(vectors.tuser),
@@ -102,25 +103,12 @@ class Core(Block):
         wiring.connect(m, wiring.flipped(self.s_axis), pairing.offered)
         return pairing.paired
 
-    def _queue(self, m: Module, flow: Flow, valid: Value, decisions: Value, *reports: Value) -> None:
-        """Send a beat's results to the queue, through the scaler if there is one. The rest is as in `queued_layout`."""
-        rest = Cat(reports)
-        if self.formats.core.llr_scaling:
-            block = attach(
-                m, "scaler", scaler(self.formats), decisions=decisions, factor=self.registers.factor
-            )
-            decisions = block.scaled
-            valid = pulse_line(m, "scaled", valid, block.latency)[-1]
-            for _ in range(block.latency if reports else 0):
-                rest = flop(m, "beside_scaler", rest)
-        m.d.comb += [flow.results.valid.eq(valid), flow.results.payload.eq(Cat(decisions, rest))]
-
     def _unpack_input(self, m: Module) -> Value:
-        """Give the engine a beat's a-priori LLRs, and return its samples. Both lose the padding of their bytes."""
+        """Give the datapath a beat's a-priori LLRs, and return its samples. Both lose the padding of their bytes."""
         words = self.formats.words
         beat = self.formats.input(self.vectors.tdata)
         priors = (llr[: words.llr_bits] for lane in beat.priors for layer in lane for llr in layer)
-        m.d.comb += self.engine.priors.eq(Cat(priors))
+        m.d.comb += self.datapath.priors.eq(Cat(priors))
         samples = (sample for lane in rows(m, "lane", beat.y) for sample in lane)
         return named(m, "y", Cat(Cat(each.re[: words.y_bits], each.im[: words.y_bits]) for each in samples))
 
@@ -142,25 +130,24 @@ class Core(Block):
                 m.d.comb += [target.eq(llr) for target, llr in zip(spaced, llrs, strict=True)]
 
     def _serve(self, m: Module, coefficients: Block) -> None:
-        """Connect each port at which the engine reads coefficients."""
-        for name in self.engine.summary:
-            m.d.comb += getattr(coefficients, f"{name}_key").eq(getattr(self.engine, f"{name}_key"))
-            m.d.comb += getattr(self.engine, name).eq(Value.cast(getattr(coefficients, name)))
+        """Connect each port at which the datapath reads coefficients."""
+        for name in self.datapath.summary:
+            m.d.comb += getattr(coefficients, f"{name}_key").eq(getattr(self.datapath, f"{name}_key"))
+            m.d.comb += getattr(self.datapath, name).eq(Value.cast(getattr(coefficients, name)))
 
-    def _with_banks(self, m: Module, flow: Flow, accept: Signal, y: Value) -> Value | int:
+    def _with_banks(self, m: Module, accept: Signal, y: Value) -> Value | int:
         """Two banks that a host writes. Returns whether a beat may come in, which it always may."""
         registers = BankRegisters(self.formats, Timing(self.formats).drain)
         self.registers: Block = attach(m, "registers", registers, last=self.s_axis.tlast)
         self._serve(m, registers)
         m.d.comb += [
-            self.engine.valid.eq(accept),
-            self.engine.key.eq(registers.epoch),
-            self.engine.y.eq(y),
+            self.datapath.valid.eq(accept),
+            self.datapath.key.eq(registers.epoch),
+            self.datapath.y.eq(y),
         ]
-        self._queue(m, flow, self.engine.out_valid, self.engine.decisions)
         return 1
 
-    def _with_slots(self, m: Module, flow: Flow, accept: Signal, y: Value) -> Value:
+    def _with_slots(self, m: Module, accept: Signal, y: Value) -> Value:
         """The decomposer, and the slots that it writes. Returns whether a beat may come in."""
         formats = self.formats
         core = self.formats.core
@@ -171,7 +158,7 @@ class Core(Block):
         waiting = self.pairing.granted if core.paired else intake.channels.valid
         attach(m, "order", order, waiting=waiting, waiting_slot=channel.slot)
         tables = attach(m, "decomposer", decomposer(formats), valid=order.tick, channel=channel.channel)
-        store = Store(core.slots, core.channel_cycles, slot_tables(formats), slot_ports(formats))
+        store = Store(core.slots, core.channel_cycles, slot_tables(formats), self.datapath.summary)
         words = {f"new_{name}": getattr(tables, name) for name in tables.outputs}
         attach(m, "store", store, write=order.write, address=order.address, issue=order.issue, **words)
         wiring.connect(m, wiring.flipped(self.s_axis_h), intake.columns)
@@ -181,9 +168,9 @@ class Core(Block):
             intake.channels.ready.eq(order.tick & waiting if core.paired else order.tick),
             order.accept.eq(accept),
             order.slot.eq(self.vectors.tdest),
-            self.engine.valid.eq(order.issue),
-            self.engine.key.eq(order.key),
-            self.engine.y.eq(flop(m, "held_y", y, enable=accept)),
+            self.datapath.valid.eq(order.issue),
+            self.datapath.key.eq(order.key),
+            self.datapath.y.eq(flop(m, "held_y", y, enable=accept)),
         ]
 
         status = Cat(store.clearing, order.busy)
@@ -196,34 +183,7 @@ class Core(Block):
             ]
             status = Cat(status, pairing.vector_waits, pairing.channel_waits)
         self.registers = SlotRegisters(formats)
-        unwritten = self._relabel(m, flow, order, store)
+        unwritten = self.datapath.out_valid & (self.datapath.result.flags & Flag.UNWRITTEN).any()
         events = Cat(order.write, order.write & tables.singular, unwritten)
         attach(m, "registers", self.registers, status=status, events=events)
         return named(m, "admit", order.open & ~store.clearing)
-
-    def _relabel(self, m: Module, flow: Flow, order: Order, store: Store) -> Value:
-        """Queue the engine's decisions in their layers' own orders. Returns whether a beat's slot was never written."""
-        formats = self.formats
-        timing = Timing(self.formats)
-        beats = Timeline(m, order.issue, timing.interval)
-        key = given(beats, "slot", order.key, formats.key)
-        m.d.comb += store.format_key.eq(signal_at(formats.key, key, timing.engine - 1))
-
-        slot = store.format
-        tables = {name: slot[name] for name in relabel(formats).inputs if name != "decisions"}
-        blocks = [
-            attach(m, f"relabel{lane}", relabel(formats), decisions=each, **tables)
-            for lane, each in enumerate(self.engine.decisions)
-        ]
-        done = pulse_line(m, "relabelled", self.engine.out_valid, relabel(formats).latency)[-1]
-        flags = Cat(slot.layers == 0, slot.singular)  # in the order of `Flag`
-        for _ in range(relabel(formats).latency):
-            flags = flop(m, "flags", flags)
-        reports = []
-        if formats.core.reports:
-            marks = Value.cast(self.engine.marks)
-            for _ in range(relabel(formats).latency):
-                marks = flop(m, "marks", marks)
-            reports = [blocks[0].own_sinr, marks]
-        self._queue(m, flow, done, Cat(each.own for each in blocks), flags, *reports)
-        return done & flags[0]

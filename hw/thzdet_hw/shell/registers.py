@@ -13,6 +13,7 @@ from ..library.shapes import array
 from ..library.wires import attach, balanced, flop, named
 from .axi import DECERR, OKAY, SLVERR, word_bus
 from .banks import Page, Swap
+from .datapath import datapath
 from .family import CoreFormats
 from .regmap import SLOT_EVENTS, UNIT_SCALE, address_bits, register_map
 from .scaler import FACTOR
@@ -23,7 +24,7 @@ class Registers(Block):
 
     In:   bus        the host's accesses
           accept     a beat is accepted
-          saturated  the engine's output of that name
+          saturated  the datapath's output of that name
     Out:  factor     with llr_scaling, that on the LLRs
     """
 
@@ -114,14 +115,14 @@ class BankRegisters(Registers):
     """The registers and the two banks.
 
     In:   last      the beat that is being accepted ends its packet
-          PORT_key  for each port of the engine, the epoch of the beat that reads it
+          PORT_key  for each port of the datapath, the epoch of the beat that reads it
     Out:  epoch     of the beat that is being accepted
           PORT      that port's coefficients, a cycle after its key
     """
 
     def __init__(self, formats: CoreFormats, drain: int) -> None:
         self.drain = drain
-        self.reads = formats.family.engine(formats).summary
+        self.reads = datapath(formats).summary
         members = {"last": In(1), "epoch": Out(1)}
         for name, port in self.reads.items():
             members |= {f"{name}_key": In(1), name: Out(port.layout)}

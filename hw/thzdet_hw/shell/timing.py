@@ -2,23 +2,16 @@
 
 from thzdet_golden import Design
 
-from ..common.tables import Port, layout_of
-from .decomposer import decomposer, shell_tables
+from .datapath import datapath
+from .decomposer import decomposer
 from .family import CoreFormats
 from .flow import FIFO_LATENCY, depth_for, queued_layout
 from .regmap import register_map
-from .relabel import relabel
-from .scaler import scaler
 
 WRITE_CYCLES = 2  # of one word over AXI4-Lite
+_SLOT_CHECK = 1  # the cycle for which a beat is held, to see whether it must wait for its channel
 FRAME_SYMBOLS = 14
 """The OFDM symbols of a 5G slot, and so the vectors that one tone's channel commonly has."""
-
-
-def slot_ports(formats: CoreFormats) -> dict[str, Port]:
-    """The engine's, and the shell's own, which it reads as a beat's decisions come out."""
-    engine = formats.family.engine(formats)
-    return engine.summary | {"format": Port(layout_of(shell_tables(formats)), [engine.latency])}
 
 
 def memories_by_use(formats: CoreFormats) -> dict[str, list[tuple[int, int]]]:
@@ -26,7 +19,9 @@ def memories_by_use(formats: CoreFormats) -> dict[str, list[tuple[int, int]]]:
     core = formats.core
     queue = Timing(formats).depth, -(-queued_layout(formats).size // core.lanes)
     return {
-        "slots": [(core.slots, port.layout.size) for port in slot_ports(formats).values() if core.slots],
+        "slots": [
+            (core.slots, port.layout.size) for port in datapath(formats).summary.values() if core.slots
+        ],
         "samples, or decisions, that wait for a search": formats.family.engine(formats).memories,
         "results that wait to leave": [queue] * core.lanes * core.queue_ram,
     }
@@ -62,24 +57,20 @@ def rate_condition(design: Design, cycles_per_channel: int) -> str:
 
 
 class Timing:
-    """A core's cycles, as its engine and its decomposer turn out when they are built."""
+    """A core's cycles, as its datapath and its decomposer turn out when they are built."""
 
     def __init__(self, formats: CoreFormats) -> None:
         self._formats = formats
         self._design = formats.design
-        engine = formats.family.engine(formats)
-        self.interval = formats.core.folds * formats.streams
+        path = datapath(formats)
+        self.interval = path.interval
         """From one beat to the next."""
         self.bits_per_clock = bits_per_clock(formats)
-        self.drain = max(max(port.cycles) for port in engine.summary.values())
+        self.drain = max(max(port.cycles) for port in path.summary.values())
         """After this, a beat no longer reads coefficients."""
-        self.engine = engine.latency
-        self.latency = self.engine + FIFO_LATENCY
+        held = _SLOT_CHECK if formats.core.slots else 0
+        self.latency = held + path.latency + FIFO_LATENCY
         """From the cycle in which a beat is accepted to the first in which its result is offered."""
-        if formats.core.slots:  # a beat is held for a cycle, to see whether it must wait for its channel
-            self.latency += 1 + relabel(formats).latency
-        if formats.core.llr_scaling:
-            self.latency += scaler(formats).latency
         self.depth = depth_for(self.latency, self.interval)
         """The beats that the queue has room for."""
         self.capacity = self.depth + formats.core.paired
