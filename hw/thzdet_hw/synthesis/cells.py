@@ -160,7 +160,10 @@ def _lef_beside(path: Path) -> Path:
 
 
 def _take_layout_areas(path: Path, library: Group) -> dict[str, float]:
-    """Give the cells the areas in a LEF file beside their own, of the same name. Returns those that change."""
+    """Give the cells the areas in a LEF file beside their own, of the same name. Returns those that change.
+
+    They are counted by those. The mapping still reads the Liberty file's, as any synthesis tool does.
+    """
     lef = _lef_beside(path)
     if not lef.is_file():
         return {}
@@ -174,11 +177,13 @@ def _take_layout_areas(path: Path, library: Group) -> dict[str, float]:
         return {}
     changed = {}
     for cell in library.each("cell"):
-        stated = cell.values.get("area")
-        with suppress(ValueError):  # the layout's area also replaces one that cannot be read
-            stated = f"{cell.number('area', 0):.6g}"
-        if stated != f"{areas[cell.name]:.6g}":
+        stated = 0.0
+        with suppress(ValueError):
+            stated = cell.number("area", 0)
+        if not stated:  # the mapping needs one
             cell.set_number("area", areas[cell.name])
+        if not math.isclose(stated, areas[cell.name], rel_tol=1e-6):
+            cell.values["area"] = f"{areas[cell.name]:.10g}"
             changed[cell.name] = cell.number("area", 0)
     return changed
 
