@@ -157,7 +157,7 @@ def test_corners_on_icarus(name, icarus):
     for block in (
         blocks_of(formats)[-1 if "slots" in core else -2 :]
         + ["equaliser"] * (formats.core.candidate_folds > 1)
-        + ["nulling"] * formats.augmented
+        + ["nulling"] * ("assd" in formats.core.detectors)
     ):
         passes(formats, block, icarus, 100)
 
