@@ -1,4 +1,4 @@
-"""The host's step for the `-lattice` trees, in the units of `common.host`. docs/lattice.md has the equations."""
+"""The host's step for the `-lattice` trees, in the units of `common.host`. docs/host.md has the equations."""
 
 from functools import partial
 
