@@ -1,6 +1,6 @@
 """The host's step for a tree with several streams, in the units of `common.host`.
 
-docs/streams.md has the equations, under the same numbers.
+docs/host.md has the equations, under the same numbers.
 """
 
 from dataclasses import replace
