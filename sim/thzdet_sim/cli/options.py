@@ -7,6 +7,14 @@ from typing import Any, NoReturn
 from . import option_groups as groups
 from .option_groups import DESIGN, DETECTORS, FORM
 
+_COMMANDS = {
+    "choose and measure a core": ("choose", "ber", "tune", "detect", "channel", "report"),
+    "build it": ("sim", "verilog", "coefficients", "synth", "bitstream", "doctor"),
+    "repeat the manual's studies": ("paper", "compare", "wideband", "bench"),
+    "for maintainers": ("sweep", "formal", "mutate", "figures"),
+}
+"""As `thzdet --help` lists them."""
+
 
 class _Parser(argparse.ArgumentParser):
     def __init__(self, **settings: Any) -> None:
@@ -292,14 +300,32 @@ def _synthesis(commands: argparse._SubParsersAction) -> None:
     command.add_argument(
         "names", nargs="*", metavar="NAME", help="like asic/4x4-tree or 'ecp5/*' (default: all)"
     )
-    command.add_argument("--check", action="store_true", help="only say which are stale")
+    only = command.add_mutually_exclusive_group()
+    only.add_argument("--check", action="store_true", help="only say which are stale")
+    only.add_argument("--tables", action="store_true", help="only write the tables, and mark stale rows")
     groups.add_time_limit(command)
 
 
+def _overview(commands: argparse._SubParsersAction) -> str:
+    """The commands under their headings, which argparse cannot do itself."""
+    summaries = {each.dest: each.help for each in commands._get_subactions()}
+    lines = []
+    for heading, names in _COMMANDS.items():
+        lines += ["", f"{heading}:", *(f"  {name:<14}{summaries[name]}" for name in names)]
+    return "\n".join(lines)
+
+
 def parser() -> argparse.ArgumentParser:
-    top = _Parser(prog="thzdet", description="MIMO detectors: golden model, fixed point and hardware.")
+    top = _Parser(
+        prog="thzdet",
+        usage="%(prog)s [-h] [--version] COMMAND ...",
+        epilog="`thzdet COMMAND --help` has a command's flags.",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
     top.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
-    commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    commands = top.add_subparsers(
+        dest="command", required=True, metavar="COMMAND", prog="thzdet", help=argparse.SUPPRESS
+    )
     _choice(commands)
     _detection(commands)
     _error_rates(commands)
@@ -308,4 +334,5 @@ def parser() -> argparse.ArgumentParser:
     _export(commands)
     _synthesis(commands)
     commands.add_parser("doctor", help="say which tools were found, and how to get the rest")
+    top.description = f"MIMO detectors: golden model, fixed point and hardware.\n{_overview(commands)}"
     return top
