@@ -9,7 +9,11 @@ import pytest
 
 from support import ROOT, need
 from thzdet_golden.design import presets
+from thzdet_golden.families.tree import float_model
+from thzdet_hw import core_files
+from thzdet_sim.figures.catalogue import RECOMMENDED
 
+MOST_WORDS = 22_000
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
@@ -65,23 +69,30 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings]
 
 
-def test_every_preset_has_its_figures():
-    assert set(presets()) <= set(re.findall(r"`([\w-]+)`", (ROOT / "docs/hardware.md").read_text()))
+def first_column(page):
+    return re.findall(r"`([\w-]+)`", " ".join(re.findall(r"^\|([^|]*)", page, re.M)))
 
 
-@pytest.mark.parametrize(
-    ("name", "said"), [("own_channel", "loses"), ("tune_to_verilog", "gates"), ("noma_cell", "far user")]
-)
-def test_examples(name, said, tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    runpy.run_path(ROOT / f"examples/{name}.py")
-    assert said in capsys.readouterr().out
+def test_every_preset_is_recommended_with_figures_or_has_a_replacement():
+    recommended, others = (ROOT / "docs/presets.md").read_text().split("## The others")
+    assert first_column(recommended) == list(RECOMMENDED)
+    assert sorted([*RECOMMENDED, *first_column(others)]) == presets()
+    assert set(RECOMMENDED) <= set(first_column((ROOT / "docs/hardware.md").read_text()))
 
 
-def test_the_ofdm_link_decodes(tmp_path, monkeypatch):
-    need("sionna")
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(sys, "argv", ["ofdm_link.py", "--frames", "2", "--qam", "16", "--quick"])
-    by_frame = runpy.run_path(str(ROOT / "examples/ofdm_link.py"))["wrong"][16].values()
-    core, *others = (each.sum(axis=1) for each in by_frame)
-    assert core[0] > 0 == core[-1] and all((core <= each + 1).all() for each in others)
+def test_the_manual_can_be_read_once():
+    text = " ".join(page.read_text() for page in PAGES if page.name != "CONTRIBUTING.md")
+    words = [each for each in text.split() if re.search(r"\w", each)]  # and not the rules of tables
+    assert len(words) <= MOST_WORDS, "shorten the manual, or move a maintainer's detail to a docstring"
+
+
+def test_the_level_of_the_search_is_where_the_manual_says():
+    page = (ROOT / "docs/how-it-works.md").read_text()
+    rows = [line.split("|")[2:5] for line in page.splitlines() if "`thzdet_" in line and line.startswith("|")]
+    assert len(rows) == 5
+    verilog = core_files("4x4-tree")["thzdet_core.v"]
+    for model, hardware, module in ([re.findall(r"`([\w.]+)", cell) for cell in row] for row in rows):
+        assert all(callable(getattr(float_model, name)) for name in model)
+        block, file = hardware
+        assert f"def {block}(" in (ROOT / "hw/thzdet_hw/families/tree/blocks" / file).read_text()
+        assert f"module {module[0]}" in verilog

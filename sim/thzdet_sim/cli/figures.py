@@ -51,6 +51,12 @@ def run(options: Namespace) -> None:
     root = Path()
     if not (root / "docs/hardware.md").is_file():
         raise ThzdetError("the manual is not here; run this at the top of a checkout of thzdet")
+    if options.tables:
+        for figure in figures:
+            upkeep.mark(figure)
+        _write_tables(root)
+        print(f"Wrote the manual's tables; {manual.STALE} marks the figures that are not known to be current")
+        return
     try:
         stale = [figure for figure in figures if upkeep.settle(figure) == State.STALE]
         possible = [figure for figure in stale if not figure.obstacle]

@@ -24,11 +24,27 @@ from ..rtl.routed import build_bitstream, check_block
 from ..studies import choice, coded, loss, puncturing
 from . import digests, fingerprints
 
-_FPGA_ONLY = ("4x4-tree-fpga", "4x4-ofdm-folded")
-_ROUTED = ("4x4-16qam", *_FPGA_ONLY)
-_POWERED = ("4x4-tree", "4x4-256qam-tree", "4x4-ssd", "4x4-16qam", "4x4-quarter", "4x4-folded", "4x4-soft")
+RECOMMENDED = (
+    "4x4-coded",
+    "16x16-coded",
+    "32x4-mmse",
+    "4x4-lattice",
+    "16x16-lattice",
+    "4x4-tree",
+    "16x16-tree",
+    "16x16-tree-streams",
+    "16x16-tree-noma",
+    "4x4-ssd",
+    "16x16-ssd",
+    "16x16-terabit",
+    "16x16-terabit-7nm",
+)
+"""The presets that docs/presets.md recommends. Any other has figures only where the manual compares it."""
+_DEFAULT = "4x4-16qam"  # of the Makefile
+_ROUTED = ("4x4-tree-fpga",)
+_POWERED = ("4x4-tree", "4x4-ssd")
 _AT_7NM = ("4x4-coded", "16x16-lattice", "16x16-terabit-7nm")
-_ON_VENDORS = ("4x4-tree", "4x4-ssd", "4x4-coded", "16x16-lattice")
+_ON_VENDORS = ("4x4-tree", "4x4-coded")
 _MAPPING = ("figures", "tools", "asic", "cells", "liberty", "netlist", "timing")
 _SIMULATION = (*_MAPPING, "energy", "gates", "prices")
 _FLOWS = {
@@ -179,9 +195,8 @@ def _hardware() -> Iterator[Figure]:
     def named(names: Iterable[str]) -> dict[str, Design]:
         return {name: designs[name] for name in names}
 
-    mapped = named(name for name in designs if name not in (*_FPGA_ONLY, "16x16-terabit-7nm"))
+    mapped = named(name for name in (*RECOMMENDED, _DEFAULT) if name != "16x16-terabit-7nm")
     mapped |= dict(choice.cores().values()) | dict(coded.cores().values())
-    powered = named(_POWERED) | {"16x16-terabit+one-lane": _with_core(designs["16x16-terabit"], lanes=1)}
     hard, soft = designs["16x16-terabit-7nm"], designs["16x16-terabit-soft"]
     at_7nm = named(_AT_7NM) | {"16x16-terabit-7nm+llrs": _with_core(soft, lanes=hard.core.lanes)}
     powered_at_7nm = {
@@ -189,7 +204,7 @@ def _hardware() -> Iterator[Figure]:
         "16x16-terabit-7nm+llrs": _with_core(soft, lanes=_POWERED_LANES),
     }
     yield from cores("asic", mapped, partial(_standard_cells, osu))
-    yield from cores("energy", powered, partial(_energy, osu), _SLOWER)
+    yield from cores("energy", named(_POWERED), partial(_energy, osu), _SLOWER)
     yield from cores("asap7", at_7nm, partial(_standard_cells, asap7))
     yield from cores("asap7energy", powered_at_7nm, partial(_energy, asap7), _SLOWER)
     yield from cores("ecp5", named(_ROUTED), _routed, _SLOWER)
@@ -225,7 +240,7 @@ def _snrs() -> Iterator[Figure]:
 
 def _losses() -> Iterator[Figure]:
     flow = digests.of_code([Path(loss.__file__)])
-    for name in presets():
+    for name in (*RECOMMENDED, _DEFAULT):
         design = Design.load(name)
         hashed = partial(fingerprints.of_model, design.core.detectors[-1], design)
         yield Figure(

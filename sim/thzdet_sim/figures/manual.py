@@ -2,6 +2,7 @@
 
 A table is kept up if a comment like ``<!-- figures: asic -->`` stands before it. Each row names its subject in its
 first `code span`, and each column whose heading is known here gets that value. Other cells are the author's.
+The table of kind ``snr`` joins a detector's figures with a code and without, and leaves blank those that it lacks.
 """
 
 import re
@@ -41,7 +42,11 @@ def _saving(name: str) -> Callable[[Table], str]:
 
 
 def _needed(key: str) -> Callable[[Table], str]:
-    return lambda values: coded.cell(values[key])
+    return lambda values: coded.cell(values[key]) if key in values else ""
+
+
+def _needed_uncoded(channel: str) -> Callable[[Table], str]:
+    return lambda values: f"{values[channel]['db']:.1f}" if values.get(channel) else ""
 
 
 def _preset(values: Table) -> Design:
@@ -64,21 +69,18 @@ _COLUMNS: dict[str, Callable[[Table], str]] = {
         for channel in coded.CHANNELS
         for rate in coded.RATES
     },
+    **{f"{channel.capitalize()} uncoded": _needed_uncoded(channel) for channel in coded.CHANNELS},
     "RAM bits": _count("memory_bits"),
     "Gates": lambda values: gates_in_words(values["gate_equivalents"]),
     "mm²": lambda values: _significant(values["area_mm2"]),
     "Loss": lambda values: f"{values['loss_db']:z.2f} dB".replace("-", "−"),
-    "Loss (dB)": lambda values: f"{values['loss_db']:.3f} ± {values['error_db']:.3f}".replace("-", "−"),
-    "Float needs (dB)": lambda values: f"{values['float_db']:.1f}".replace("-", "−"),
-    "Measured on": lambda values: values["channel"],
+    "Loss (dB)": lambda values: f"{values['loss_db']:z.2f} ± {values['error_db']:.2f}".replace("-", "−"),
     "Fits": lambda values: values["part"] or "none",
     "MHz": lambda values: _significant(values["fmax_mhz"]),
-    "Bits a clock": lambda values: _significant(values["bits_per_clock"]),
     "Gb/s": lambda values: _significant(values["throughput_gbps"]),
     "Gb/s at 180 nm, before wires": _rate_and_condition,
     "Gb/s, with 15% for wires": lambda values: _significant(values["throughput_gbps"] * (1 - _FOR_WIRES)),
     "Latency": _count("latency"),
-    "Cycles a channel": _count("cycles_per_channel"),
     "Vectors a channel": _vectors_a_channel,
     "LUTs": _count("luts"),
     "Flip-flops": _count("flip_flops"),
@@ -106,18 +108,28 @@ def _on_record(name: str, entries: Mapping[str, Entry]) -> Entry:
     return entries[name]
 
 
+def _shown(kind: str, headings: list[str], subject: str, entries: Mapping[str, Entry]) -> list[Entry]:
+    """The figures that a row shows."""
+    kinds = [kind]
+    if kind == "snr":
+        kinds = [each for each in ("snr", "coded") if f"{each}/{subject}" in entries] or kinds
+    if any(heading.startswith("Loss") for heading in headings):
+        kinds.append("loss")
+    return [_on_record(f"{each}/{subject}", entries) for each in kinds]
+
+
 def _row(kind: str, headings: list[str], line: str, entries: Mapping[str, Entry]) -> str:
     cells = _cells(line)
     place, subject = next(((k, cell.split("`")[1]) for k, cell in enumerate(cells) if "`" in cell), (0, line))
-    entry = _on_record(f"{kind}/{subject}", entries)
-    values = entry["values"] | {"subject": subject}
-    if "Loss" in headings:  # which a table of any kind may show
-        values = _on_record(f"loss/{subject}", entries)["values"] | values
+    shown = _shown(kind, headings, subject, entries)
+    values = {name: value for entry in shown for name, value in entry["values"].items()}
+    values["subject"] = subject
+    stale = any(entry["stale"] for entry in shown)
     cells = [
         _COLUMNS[name](values) if name in _COLUMNS else cell
         for name, cell in zip(headings, cells, strict=True)
     ]
-    marks = BY_BLOCK * bool(values.get("by_block") and "MHz" in headings) + STALE * entry["stale"]
+    marks = BY_BLOCK * bool(values.get("by_block") and "MHz" in headings) + STALE * stale
     cells[place] = f"{cells[place].rstrip(f' {STALE}{BY_BLOCK}')} {marks}".rstrip()
     return f"| {' | '.join(cells)} |\n"
 

@@ -61,6 +61,14 @@ def settle(figure: Figure) -> State:
     return state
 
 
+def mark(figure: Figure) -> None:
+    """Mark a figure as stale unless it is known at once to be current. `settle` clears a mark that was needless."""
+    entry = record.load().get(figure.name)
+    if entry and not entry["stale"] and state_of(figure, entry) != State.CURRENT:
+        entry["stale"] = True
+        record.store(figure.name, entry)
+
+
 def measure(figure: Figure, parent: Path, patience: Patience) -> None:
     """Measure a figure in a new folder under `parent`, and put it on record."""
     verilog = figure.verilog()

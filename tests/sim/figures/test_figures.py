@@ -95,3 +95,11 @@ def test_a_figures_hash_follows_its_design():
         catalogue._of_blocks(each, "asic", "equaliser") for each in (design, design, wider)
     )
     assert first == again != other
+
+
+def test_the_tables_alone_mark_what_may_be_stale_until_it_is_checked(project):
+    project.run()
+    assert project.run("--tables") == (0, []) and "‡" not in project.page.read_text()
+    project.generator = "edited"
+    assert project.run("--tables") == (0, []) and project.page.read_text().count("‡") == 2
+    assert project.run() == (0, []) and "‡" not in project.page.read_text()
