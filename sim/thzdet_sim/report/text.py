@@ -54,6 +54,7 @@ def _rate(point: Result, name: str) -> str:
 
 
 def point_rows(result: Result) -> list[list[str]]:
+    """A row of headings, and then a row of text for each SNR of each curve."""
     first = result["curves"][0]["points"][0]
     others = [name for name in ("ser", "ver", "bler") if name in first]
     rows = [
@@ -115,6 +116,7 @@ def tone_bers(curve: Result, target: float) -> tuple[float, list[float]]:
 
 
 def decibels(found: Result, digits: int = 3) -> str:
+    """A result's level or loss, with half the width of its interval, like "0.031 ± 0.004 dB"."""
     return f"{found['db']:.{digits}f} ± {(found['high'] - found['low']) / 2:.{digits}f} dB"
 
 
@@ -151,11 +153,12 @@ def caveats(result: Result) -> Iterator[str]:
     for curve in result["curves"]:
         if curve["stream"] != result["curves"][0]["stream"]:
             continue
-        total = {name: sum(point[name] for point in curve["points"]) for name in curve["points"][0]}
+        counts = "vectors", "mismatches", *_EVENTS
+        total = {name: sum(point.get(name, 0) for point in curve["points"]) for name in counts}
         name = f"{curve['detector']} {curve['model']}"
         if curve["model"] == "rtl":
             yield f"{name}: {total['mismatches']:,} of {total['vectors']:,} vectors differ from the fixed-point model"
-        if events := [f"{total[event]:,} {what}" for event, what in _EVENTS.items() if total.get(event)]:
+        if events := [f"{total[event]:,} {what}" for event, what in _EVENTS.items() if total[event]]:
             yield f"{name}, over all SNRs: {'; '.join(events)}"
     yield from result.get("notes", [])
 
@@ -182,6 +185,7 @@ def _inert(cell: object) -> object:
 
 
 def as_csv(results: Mapping[str, Result]) -> str:
+    """One row for each SNR of each curve, under the label of its result."""
     rows = [
         {
             "result": label,
@@ -197,6 +201,7 @@ def as_csv(results: Mapping[str, Result]) -> str:
 
 
 def tones_csv(results: Mapping[str, Result]) -> str:
+    """As `as_csv`, with one row for each tone. The results must have tones."""
     rows = [
         {
             "result": label,

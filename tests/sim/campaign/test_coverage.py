@@ -3,7 +3,7 @@ import pytest
 
 from support.file_campaigns import on_file
 from thzdet_golden import ThzdetWarning, theory
-from thzdet_sim import ber
+from thzdet_sim import ber, write_report
 from thzdet_sim.campaign.runner import measure
 from thzdet_sim.report.text import summary
 
@@ -37,3 +37,13 @@ def test_the_population_interval_covers_what_the_files_own_does_not(tmp_path):
         for name in ("ber", "population")
     )
     assert own < 0.5 and population > 0.88
+
+
+def test_a_result_is_reported_if_only_some_points_have_a_population_interval(tmp_path):
+    H = np.full((200, 1, 1), 1j)
+    H[0] *= 1e-3
+    with pytest.warns(ThzdetWarning, match="few channels"):
+        result = ber(on_file(tmp_path / "h.npy", H, snr=[0, 25], vectors=100_000, block_length=2))
+    assert ["population_low" in point for point in result["curves"][0]["points"]] == [True, False]
+    assert "from 25 dB on" in summary(result)
+    assert all(path.exists() for path in write_report(result, tmp_path / "report"))
