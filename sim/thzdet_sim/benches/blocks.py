@@ -32,6 +32,8 @@ def _leaves(name: str, shape: ShapeLike) -> Iterator[tuple[str, Shape]]:
 
 
 class Bench:
+    """Drives a block a cycle at a time, and holds each result that falls due against the model's."""
+
     def __init__(self, dut: HierarchyObject, job: Job) -> None:
         self.dut = dut
         self.job = job
@@ -89,6 +91,7 @@ class Bench:
         return inputs | {name: value for name, value in late.items() if name in self.fields}
 
     async def cycle(self, inputs: Words, result: tuple[str, Words] | None = None) -> None:
+        """Drive one cycle. If it completes a vector, `result` has its name and the outputs that it must give."""
         for name, value in self._skewed(inputs).items():
             self.dut[name].value = value
         self.in_flight.append(result)
@@ -122,16 +125,17 @@ class Bench:
 
 @cocotb.test()
 async def against_the_model(dut: HierarchyObject) -> None:
+    """Each of the family's cases, with idle cycles between vectors, and a reset in the middle."""
     job = Job()
     bench = Bench(dut, job)
     formats = job.formats
     sent = 0
-    groups = list(job.family.cases(formats, job.rng, job.wanted))
-    searches = job.block in formats.family.SEARCHES and bool(job.family.can_tie(formats))
+    groups = list(job.family.cases(job.rng, job.wanted))
+    searches = job.block in formats.family.SEARCHES and bool(job.family.can_tie())
     job.require(
         "stimulus", [name for name, _ in groups] + ["reset in mid-flight"] + ["tied candidates"] * searches
     )
-    special = job.block != "equaliser" and job.family.special_cases(formats)
+    special = job.block != "equaliser" and job.family.special_cases()
     if special:
         job.require("special cases", special)
     with job.reporting():
@@ -145,7 +149,7 @@ async def against_the_model(dut: HierarchyObject) -> None:
             inputs, outputs = (
                 stimulus.equaliser(formats, values)
                 if job.block == "equaliser"
-                else job.family.model(formats, job.block, values)
+                else job.family.model(job.block, values)
             )
             phases = bench.phases(inputs)
             results = bench.words(outputs)
@@ -166,8 +170,8 @@ async def against_the_model(dut: HierarchyObject) -> None:
             sent += len(results)
             job.cover("stimulus", case)
             if special:
-                met = job.family.special_cases(formats, values)
+                met = job.family.special_cases(values)
                 job.cover("special cases", *itertools.compress(met, met.values()))
-            if searches and job.family.tied(formats, values):
+            if searches and job.family.tied(values):
                 job.cover("stimulus", "tied candidates")
         job.vectors = min(job.vectors, sent)

@@ -30,6 +30,8 @@ _OVERDRIVE = 3  # the next level of the grid, after QPSK's 1
 
 
 class Channel(NamedTuple):
+    """One of `KINDS`, as the estimate that the core is `given` and the samples that crossed it."""
+
     kind: str
     detector: str
     given: Estimates

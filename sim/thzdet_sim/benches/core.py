@@ -43,8 +43,6 @@ class Bench(Harness):
         self.samples: list[np.ndarray] = []
         self.priors: list[np.ndarray] = []
         self.loaded: dict[str, np.ndarray] = {}
-        self.checked = 0
-        self.saturations = np.zeros(len(SATURATIONS), int)
 
     async def load(self, setting: Setting) -> None:
         """Write the registers that differ from what the core has."""
@@ -60,6 +58,7 @@ class Bench(Harness):
                 self.loaded[name] = values
 
     def feed(self, y: np.ndarray) -> None:
+        """Queue input words (vectors, M, 2), with random a-priori LLRs if the core takes any."""
         formats = self.job.formats
         spare = whole_bytes(formats.words.y_bits) - formats.words.y_bits  # these bits must be ignored
         self.samples.append(y)
@@ -68,14 +67,8 @@ class Bench(Harness):
         if prior is not None:
             self.priors.append(prior >> self.rng.choice([0, 4]))
             prior = self.priors[-1]
-        self.send(
-            to_beats(
-                formats,
-                link,
-                y + (self.rng.integers(1 << spare, size=y.shape) << formats.words.y_bits),
-                prior,
-            )
-        )
+        junk = self.rng.integers(1 << spare, size=y.shape) << formats.words.y_bits
+        self.send(to_beats(formats, link, y + junk, prior))
 
     async def change(self, setting: Setting, when: Commit, *, lead: int = 0, late: bool = False) -> None:
         """Commit `setting` while traffic flows. `lead` more beats go out first, right before its own."""
@@ -113,6 +106,7 @@ class Bench(Harness):
             self.job.cover("events", "late commit")
 
     async def check(self) -> None:
+        """Wait for all beats that were sent, and hold them and the counters against the model."""
         await self.drain()
         formats = self.job.formats
         lanes = self.job.formats.core.lanes
@@ -136,13 +130,10 @@ class Bench(Harness):
             self.job.cover(
                 "symbols", *{(*places[k], int(label)) for (_, k), label in np.ndenumerate(output.labels)}
             )
-            if self.job.family.has_tie(formats, setting.link, setting.coefficients, y[span][:64]):
+            if self.job.family.has_tie(setting.link, setting.coefficients, y[span][:64]):
                 self.job.cover("ties", setting.detector)
         self.checked = len(self.sent)
-        expect("BEATS", await self.get("beats"), len(self.sent))
-        for name in formats.saturations:
-            count = self.saturations[SATURATIONS.index(name)]
-            expect(f"SATURATED_{name.upper()}", await self.get(f"saturated_{name}"), count)
+        await self.check_counters()
         await self.rescale()
 
     def _compare(self, beat: int, setting: Setting, wanted: np.ndarray) -> None:
@@ -197,10 +188,7 @@ async def _full_speed(bench: Bench, setting: Setting) -> None:
     if answered[0] <= swapped + timing.drain:
         raise Mismatch("a write was answered while the old channel was still in use")
     await bench.check()
-    accepted, offered = np.array(bench.accepted_at[start:]), np.array(bench.offered_at[start:])
-    expect("the cycles between beats", set(np.diff(accepted).tolist()), {timing.interval})
-    expect("the latency", set((offered - accepted).tolist()), {timing.latency})
-    bench.job.latency = timing.latency
+    bench.check_pace(slice(start, None))
     bench.job.cover("events", "swap with no bubble", "write while draining")
 
 
@@ -226,16 +214,17 @@ def _require(job: Job) -> None:
         "symbols", itertools.product(range(formats.streams), range(formats.tx), range(formats.qam.order))
     )
     job.require("modes", formats.core.detectors)
-    job.require("ties", job.family.can_tie(formats))
+    job.require("ties", job.family.can_tie())
     job.require("streams in use", range(1, formats.streams + 1))
     job.require("commits", (when.name for when in Commit if when != Commit.CANCEL))
     job.require("events", _EVENTS)
-    reachable = job.family.reachable(formats)
+    reachable = job.family.reachable()
     job.require("saturations", (name for name in formats.saturations if reachable.get(name, True)))
 
 
 @cocotb.test()
 async def through_axi(dut: HierarchyObject) -> None:
+    """The registers, full speed and back-pressure; then every kind of commit, and resets in mid-stream."""
     job = Job()
     formats = job.formats
     rng = job.rng
@@ -261,9 +250,7 @@ async def through_axi(dut: HierarchyObject) -> None:
         if formats.core.count_distance:
             fresh.append(settings.overdriven(fresh[0]))
         fresh += [
-            settings.noisy(
-                formats, rng, job.family.other_link(formats, rng, k + 1), job.family.plain(formats), burst
-            )
+            settings.noisy(formats, rng, job.family.other_link(rng, k + 1), job.family.plain(), burst)
             for k in range(formats.streams)
         ]
         for setting in [*fresh, settings.flat(fresh[-1])]:

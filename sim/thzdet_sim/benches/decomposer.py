@@ -50,6 +50,7 @@ def _check(dut: HierarchyObject, formats: CoreFormats, index: int, sent: Channel
 
 @cocotb.test()
 async def against_the_model(dut: HierarchyObject) -> None:
+    """Channels of each kind in turn, at the decomposer's full rate."""
     job = Job()
     formats = job.formats
     cycles = job.formats.core.channel_cycles

@@ -19,6 +19,7 @@ from cocotbext.axi import (
     AxiStreamSource,
 )
 
+from thzdet_golden.common.fixed_model import SATURATIONS
 from thzdet_golden.spec.words import LLR_SCALE_BITS
 from thzdet_hw.shell.axi import DECERR, SLVERR
 from thzdet_hw.shell.regmap import UNIT_SCALE, address_bits, register_map
@@ -44,12 +45,16 @@ T = TypeVar("T")
 
 
 class Beat(NamedTuple):
+    """TDATA, TLAST and TUSER of one transfer."""
+
     data: bytes
     last: bool
     user: int
 
 
 class Harness:
+    """What the benches of all cores share. It notes the cycle of each handshake, and checks AXI's rules."""
+
     def __init__(self, dut: HierarchyObject, job: Job) -> None:
         self.dut = dut
         self.job = job
@@ -73,6 +78,7 @@ class Harness:
         cocotb.start_soon(self._watch())
 
     def forget(self) -> None:
+        """Start the records of traffic again, as the core does at a reset."""
         self.sent: list[Beat] = []
         self.received: list[Beat] = []
         self.accepted_at: list[int] = []
@@ -80,6 +86,8 @@ class Harness:
         self.stalled_at: set[int] = set()  # cycles in which the output was held back
         self.responded_at = 0  # the first cycle of the latest write response
         self.llr_scale = UNIT_SCALE  # with its sign
+        self.checked = 0  # beats
+        self.saturations = np.zeros(len(SATURATIONS), int)
 
     def observe(self) -> None:
         """Called at each edge, for a bench that has more to watch."""
@@ -118,6 +126,7 @@ class Harness:
             self.violation = error
 
     async def patiently(self, what: str, waiting: Coroutine[object, None, T], cycles: int) -> T:
+        """Await something for these `cycles` and a margin. If `what` has not come by then, the core has hung."""
         try:
             result = await with_timeout(waiting, (cycles + self.patience) * PERIOD_NS, "ns")
         except SimTimeoutError:
@@ -160,20 +169,38 @@ class Harness:
     async def write(
         self, address: int, words: Iterable[int], wanted: int = 0, *, size: int | None = None
     ) -> None:
+        """Write 32-bit words, or only their first `size` bytes. The AXI response must be the `wanted` one."""
         data = np.asarray(words).astype("<u4").tobytes()[:size]
         response = await self.patiently("write response", self.lite.write(address, data), 8 * len(data))
         expect(f"the response to a write at {address:#x}", int(response.resp), wanted)
 
     async def read(self, address: int, count: int = 1, wanted: int = 0) -> list[int]:
+        """Read `count` 32-bit words. The AXI response must be the `wanted` one."""
         response = await self.patiently("read response", self.lite.read(address, 4 * count), 32 * count)
         expect(f"the response to a read at {address:#x}", int(response.resp), wanted)
         return np.frombuffer(response.data, "<u4").tolist()
 
     async def set(self, name: str, value: int, wanted: int = 0) -> None:
+        """As `write`, for one register by its name."""
         await self.write(self.registers[name].address, [value], wanted)
 
     async def get(self, name: str) -> int:
+        """As `read`, for one register by its name."""
         return (await self.read(self.registers[name].address))[0]
+
+    async def check_counters(self) -> None:
+        """Those that every core has, against the beats that were sent and the model's saturations."""
+        expect("BEATS", await self.get("beats"), len(self.sent))
+        for name in self.job.formats.saturations:
+            count = self.saturations[SATURATIONS.index(name)]
+            expect(f"SATURATED_{name.upper()}", await self.get(f"saturated_{name}"), count)
+
+    def check_pace(self, beats: slice) -> None:
+        """These beats must have gone in at the core's interval, and come out at its latency."""
+        accepted, offered = np.array(self.accepted_at[beats]), np.array(self.offered_at[beats])
+        expect("the cycles between beats", set(np.diff(accepted).tolist()), {self.timing.interval})
+        expect("the latency", set((offered - accepted).tolist()), {self.timing.latency})
+        self.job.latency = self.timing.latency
 
     async def rescale(self) -> None:
         """With `llr_scaling`, set the next of the `_SCALES`. No beat may be in the core."""
@@ -224,6 +251,8 @@ class Harness:
             start += len(packet)
 
     async def until_accepted(self, count: int) -> None:
+        """Wait until the core has taken `count` input beats since its reset."""
+
         async def waiting() -> None:
             while len(self.accepted_at) < count:
                 await RisingEdge(self.dut.aclk)

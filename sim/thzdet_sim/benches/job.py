@@ -20,11 +20,13 @@ class Mismatch(AssertionError):
 
 
 def expect(what: str, got: object, wanted: object) -> None:
+    """Fail the bench unless the two are equal. `what` starts the message."""
     if got != wanted:
         raise Mismatch(f"{what} is {got}, and should be {wanted}")
 
 
 def read(signal: LogicArrayObject) -> int:
+    """A signal's value, unsigned. An X or a Z in it fails the bench."""
     try:
         return int(signal.value)
     except ValueError:
@@ -32,6 +34,8 @@ def read(signal: LogicArrayObject) -> int:
 
 
 class Job:
+    """One run of a bench, as job.json in the simulator's folder describes it, and its functional coverage."""
+
     def __init__(self) -> None:
         asked = json.loads(Path("job.json").read_text(encoding="utf-8"))
         self.formats = formats_of(Design.from_tables(asked["design"]), asked["target"])
@@ -45,12 +49,15 @@ class Job:
         self.hit: dict[str, set[Hashable]] = defaultdict(set)
 
     def require(self, group: str, bins: Iterable[Hashable]) -> None:
+        """Name the cases, or *bins*, that the run must meet to pass."""
         self._bins[group] = set(bins)
 
     def cover(self, group: str, *bins: Hashable) -> None:
+        """Note that these bins have been met."""
         self.hit[group].update(bins)
 
     def holes(self) -> dict[str, set[Hashable]]:
+        """The bins that are required and have not been met, by group."""
         return {group: bins - self.hit[group] for group, bins in self._bins.items() if bins - self.hit[group]}
 
     @contextmanager

@@ -67,10 +67,12 @@ class Bench(slots.Bench):
         await self.patiently("room in a FIFO", room(), FIFO_DEPTH * self.patience)
 
     async def write_channel(self, slot: int, kind: str) -> None:
+        """Queue a channel once its FIFO has room."""
         await self._until_room(lambda: len(self.channels) - len(self.stored_at))
         self.load(slot, kind, 16)
 
     async def write_vector(self, slot: int, release: bool) -> None:
+        """Queue a beat once its FIFO has room."""
         await self._until_room(lambda: len(self.sent) - len(self.accepted_at))
         self.feed([slot], release)
 
@@ -132,6 +134,7 @@ async def _traffic(bench: Bench, beats: int) -> None:
 
 @cocotb.test()
 async def through_fifos(dut: HierarchyObject) -> None:
+    """Full rate and back-pressure, a reset with full slots, and then FIFOs that stall at random."""
     job = Job()
     bench = Bench(dut, job)
     slots.require(job, _ORDERS)

@@ -21,6 +21,8 @@ from .families import family_of
 
 @dataclass(frozen=True)
 class Setting:
+    """All that one commit gives a core, and the samples to send under it."""
+
     formats: CoreFormats
     link: Link
     detector: str
@@ -34,6 +36,7 @@ class Setting:
 
 
 def noisy(formats: CoreFormats, rng: np.random.Generator, link: Link, detector: str, beats: int) -> Setting:
+    """One random channel, and these `beats` of samples with enough noise for detectors to disagree."""
     H, y, noise = traffic(link, rng, 1, beats * formats.core.lanes, formats.declared.FOR_CORRELATED)
     loaded = prepare(link, Fixed.hosted(formats.design), detector, H, noise)
     return Setting(formats, link, detector, loaded, quantise(formats.words, loaded.y_gain, y)[0])
@@ -69,7 +72,7 @@ def hostile(formats: CoreFormats, rng: np.random.Generator, beats: int) -> Setti
     """Coefficients and samples that no channel would give: full scale, arbitrary and zero."""
     family = family_of(formats)
     words = formats.words
-    setting = noisy(formats, rng, formats.design.link, family.plain(formats), 1)
+    setting = noisy(formats, rng, formats.design.link, family.plain(), 1)
     loaded: Any = setting.coefficients
     count = beats * formats.core.lanes
     for name, bits in [("b", words.r_bits), ("d", 1 - words.r_bits)]:
@@ -84,7 +87,7 @@ def hostile(formats: CoreFormats, rng: np.random.Generator, beats: int) -> Setti
     return replace(
         setting,
         samples=samples,
-        coefficients=family.hostile(formats, rng, loaded._replace(f=f, exponent=exponent)),
+        coefficients=family.hostile(rng, loaded._replace(f=f, exponent=exponent)),
     )
 
 
@@ -107,5 +110,6 @@ def overdriven(setting: Setting) -> Setting:
 
 
 def in_mode(setting: Setting, detector: str, rng: np.random.Generator) -> Setting:
-    loaded = family_of(setting.formats).in_mode(setting.formats, rng, setting.coefficients, detector)
+    """The same channel and samples under another of the core's detectors."""
+    loaded = family_of(setting.formats).in_mode(rng, setting.coefficients, detector)
     return replace(setting, detector=detector, coefficients=loaded)

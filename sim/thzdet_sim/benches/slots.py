@@ -12,7 +12,6 @@ from cocotb.handle import HierarchyObject
 from cocotb.triggers import ClockCycles, RisingEdge
 from cocotbext.axi import AxiStreamBus, AxiStreamFrame, AxiStreamSource
 
-from thzdet_golden.common.fixed_model import SATURATIONS
 from thzdet_hw.formats import Mark
 from thzdet_hw.shell.host import channel_beats, slot_model, to_beats
 from thzdet_hw.shell.regmap import Flag, SlotStatus
@@ -58,9 +57,7 @@ class Bench(Harness):
         self.channels: list[tuple[int, Channel]] = []  # with their slots
         self.stored_at: list[int] = []  # when the last beat of each was accepted
         self.beats: list[tuple[int, np.ndarray]] = []  # slot and samples
-        self.checked = 0
         self.unwritten = 0
-        self.saturations = np.zeros(len(SATURATIONS), int)
 
     def observe(self) -> None:
         if all(read(getattr(self.dut, f"s_axis_h_{name}")) for name in ("tready", "tvalid", "tlast")):
@@ -104,9 +101,12 @@ class Bench(Harness):
         return to_beats(self.formats, self.formats.design.link, y)
 
     def feed(self, slots: list[int]) -> None:
+        """Queue one beat for each of these slots."""
         self.send(self.beats_for(slots), slots)
 
     async def until_stored(self, count: int | None = None) -> None:
+        """Wait until the core has taken `count` whole channels since its reset, or all that were queued."""
+
         async def waiting() -> None:
             while len(self.stored_at) < (count or len(self.channels)):
                 await RisingEdge(self.dut.aclk)
@@ -138,6 +138,7 @@ class Bench(Harness):
         return indices[before - 1] if before else None
 
     async def check(self) -> None:
+        """Wait for all that was sent, and hold the beats and the counters against the model."""
         await self.until_stored()
         await self.drain()
         by_slot = defaultdict(list)
@@ -169,18 +170,8 @@ class Bench(Harness):
                 self._cover(slot, sent, wanted)
         self.checked = len(self.sent)
         await ClockCycles(self.dut.aclk, self.wait + 4)
-        counts = {
-            f"saturated_{name}": self.saturations[SATURATIONS.index(name)] for name in formats.saturations
-        }
-        for name, count in (
-            counts
-            | {
-                "beats": len(self.sent),
-                "channels": len(self.channels),
-                "unwritten": self.unwritten,
-                "status": 0,
-            }
-        ).items():
+        await self.check_counters()
+        for name, count in [("channels", len(self.channels)), ("unwritten", self.unwritten), ("status", 0)]:
             expect(name.upper(), await self.get(name), count)
         await self.rescale()
 
@@ -221,15 +212,12 @@ async def full_rate(bench: Bench) -> None:
     bench.feed(order)
     await bench.check()
     for span in (slice(start, -core.slots), slice(-core.slots, None)):
-        accepted, offered = np.array(bench.accepted_at[span]), np.array(bench.offered_at[span])
-        expect("the cycles between beats", set(np.diff(accepted).tolist()), {timing.interval})
-        expect("the latency", set((offered - accepted).tolist()), {timing.latency})
+        bench.check_pace(span)
     late = np.array(bench.stored_at[first + 1 :]) - core.channel_cycles * np.arange(
         len(bench.stored_at) - first - 1
     )
     if len(late) and core.channel_cycles > bench.formats.tx + 1 and np.ptp(late) > bench.formats.tx:
         raise Mismatch(f"channels were not taken every {core.channel_cycles} cycles")
-    bench.job.latency = timing.latency
     bench.job.cover("events", "full rate")
 
 
@@ -336,6 +324,7 @@ async def until_covered(bench: Bench, traffic: Callable[[int], Awaitable[None]])
 
 @cocotb.test()
 async def through_axi(dut: HierarchyObject) -> None:
+    """Full rate, each order of channels and vectors, back-pressure and a reset; then random traffic."""
     job = Job()
     formats = job.formats
     bench = Bench(dut, job)

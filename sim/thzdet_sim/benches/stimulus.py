@@ -7,10 +7,10 @@ import numpy as np
 
 from thzdet_golden import Link
 from thzdet_golden.common.arithmetic import magnitude
-from thzdet_golden.common.declaration import Word
 from thzdet_golden.common.fixed_model import equalise, quantise
 from thzdet_golden.inputs.noise import Noise
 from thzdet_golden.receiver.dispatch import Fixed, prepare
+from thzdet_hw.export.bench import traffic
 from thzdet_hw.shell.family import CoreFormats
 
 Arrays = dict[str, np.ndarray]
@@ -20,15 +20,12 @@ Shapes = dict[str, tuple[int, tuple[int, ...]]]
 """The bits of each signed input, or minus those of an unsigned one, and its shape for one vector."""
 
 
-def bits_of(word: Word) -> int:
-    """A declared format's bits, as in `Shapes`."""
-    return word.bits if word.signed else -word.bits
-
-
 def table_shapes(formats: CoreFormats, *groups: str) -> Shapes:
     """Those of the design's declared tables in these groups."""
-    tables = formats.declared.tables()
-    return {each.name: (bits_of(each.word), each.shape) for each in tables if each.group in groups}
+    tables = (each for each in formats.declared.tables() if each.group in groups)
+    return {
+        each.name: (each.word.bits if each.word.signed else -each.word.bits, each.shape) for each in tables
+    }
 
 
 def side_by_side(formats: CoreFormats, group: str, values: Arrays) -> np.ndarray:
@@ -38,8 +35,15 @@ def side_by_side(formats: CoreFormats, group: str, values: Arrays) -> np.ndarray
     )
 
 
+def runs(
+    formats: CoreFormats, rng: np.random.Generator, count: int, correlated: bool = False
+) -> tuple[np.ndarray, np.ndarray, Noise]:
+    """H, y and the noise of a link with `count` vectors or more, in runs of `RUN` a channel."""
+    return traffic(formats.design.link, rng, -(-count // RUN), RUN, correlated)
+
+
 def noisy_link(formats: CoreFormats, H: np.ndarray, y: np.ndarray, noise: Noise) -> tuple[Arrays, np.ndarray]:
-    """For each vector of some `traffic`: its samples, its channel's coefficients and, as "y", the equaliser's result.
+    """For each vector of some `runs`: its samples, its channel's coefficients and, as "y", the equaliser's result.
 
     Also returns where that result saturated.
     """
@@ -73,6 +77,11 @@ def any_word(rng: np.random.Generator, bits: int, shape: tuple[int, ...]) -> np.
     width = bits if bits > 0 else 1 - bits
     values = rng.integers(-(1 << width - 1), 1 << width - 1, shape) >> rng.integers(min(width, 4), size=shape)
     return values if bits > 0 else magnitude(values)
+
+
+def any_tables(rng: np.random.Generator, shapes: Shapes, *leading: int) -> Arrays:
+    """`any_word` for each of these tables, behind the `leading` axes."""
+    return {name: any_word(rng, bits, (*leading, *shape)) for name, (bits, shape) in shapes.items()}
 
 
 def on_slicer_boundaries(formats: CoreFormats, rng: np.random.Generator, ties: Arrays) -> None:
