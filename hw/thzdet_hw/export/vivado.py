@@ -5,7 +5,7 @@ Other tools ignore them. They change no logic.
 
 import re
 
-_PORT = re.compile(r"^  (?:input|output) (?:\[\d+:0\] )?(\w+);$", re.MULTILINE)
+_PORT = re.compile(r"^  (?:input|output) (?:\[\d+:0\] )?(\w+)", re.MULTILINE)
 _LITE = "s_axil"
 
 

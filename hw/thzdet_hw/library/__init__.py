@@ -15,7 +15,8 @@ An *item* is what goes down a pipeline together, such as one vector. A value's *
 started. The *interval* is the cycles from one item to the next.
 
 `values` has the operators, `staging` the registers, and `pipeline` the blocks. `nodes` decides in which stage
-logic lies, `timeline` makes the delays, and `folding` and `sharing` spread work over cycles. Control logic, which has
+logic lies, `timeline` makes the delays, and `folding` and `sharing` spread work over cycles. `naming` and
+`steps` give the Verilog its names and further modules. Control logic, which has
 no items, is plain Amaranth with the helpers of `wires`. CONTRIBUTING.md has a worked example.
 """
 
@@ -37,10 +38,12 @@ from .arithmetic import (
 )
 from .complex import Complex
 from .folding import chunks, count_phases, gather, running_best, running_sum
+from .naming import within
 from .pipeline import Outputs, Pipeline, Ports, pipeline
 from .selection import any_of, choose, lookup, mux, one_hot
 from .shapes import array, complex_of, fixed, ufixed
 from .staging import Feedback, earliest, pack, register, retime, wire
+from .steps import step
 from .values import Staged, cat, constant, logic
 
 __all__ = [
@@ -83,8 +86,10 @@ __all__ = [
     "running_sum",
     "saturate",
     "saturate_symmetric",
+    "step",
     "times_constant",
     "total_of",
     "ufixed",
     "wire",
+    "within",
 ]

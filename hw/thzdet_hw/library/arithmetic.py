@@ -128,7 +128,10 @@ def reduce_tree(
     group = 1 << levels
     while len(left) > 1:
         groups = [left[start : start + group] for start in range(0, len(left), group)]
-        left = [register(balanced(combine, each), name=name) if len(each) > 1 else each[0] for each in groups]
+        left = [
+            register(balanced(combine, each), name=f"{name}_{k}of{len(groups)}") if len(each) > 1 else each[0]
+            for k, each in enumerate(groups)
+        ]
     return left[0]
 
 

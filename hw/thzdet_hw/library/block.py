@@ -11,6 +11,8 @@ from amaranth.lib import wiring
 
 from thzdet_golden import ThzdetError
 
+from .naming import Meaning, explain
+
 WIDEST = (1 << 16) - 4
 """The bits that Amaranth allows a module's inputs, or its outputs, besides constants, clock and reset."""
 
@@ -38,16 +40,27 @@ class Block(wiring.Component):
         self.module = module
         super().__init__(members)
 
+    @property
+    def definition(self) -> object:
+        """The class or the function that describes it."""
+        return type(self)
+
+    def stage_of(self, port: str) -> int | None:
+        """The cycles from its start until a port has its value, if that is fixed."""
+        return None
+
     def build(self) -> Module:
         """Its logic."""
         raise NotImplementedError
 
     def ports(self) -> dict[str, tuple[ValueLike, bool]]:
         """Each port's signal by its Verilog name, and whether it is an input."""
-        return {
-            "_".join(map(str, path)): (signal, member.flow == wiring.In)
-            for path, member, signal in self.signature.flatten(self)
-        }
+        ports = {}
+        for path, member, signal in self.signature.flatten(self):
+            name = "_".join(map(str, path))
+            explain(Value.cast(signal), Meaning(member.shape, self.stage_of(name), is_port=True))
+            ports[name] = (signal, member.flow == wiring.In)
+        return ports
 
     def elaborate(self, platform: object) -> Module | Instance:
         if not isinstance(platform, Library):

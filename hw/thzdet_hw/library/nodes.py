@@ -7,8 +7,9 @@ shared. To *pin* logic is to build it in the earliest stage that it can be in, s
 
 from collections.abc import Callable
 
-from amaranth.hdl import Signal, Value
+from amaranth.hdl import ShapeLike, Signal, Value
 
+from .naming import Meaning, explain, fresh, name_at, origin
 from .timeline import Timeline, Window
 from .wires import named
 
@@ -48,15 +49,22 @@ class Expression:
     """
 
     def __init__(
-        self, function: Callable[..., Value], operands: list["Node"], *, wiring: bool = False
+        self,
+        function: Callable[..., Value],
+        operands: list["Node"],
+        shape: ShapeLike,
+        *,
+        wiring: bool = False,
     ) -> None:
         if len({each.timeline for each in operands if each.timeline}) > 1:
             raise ValueError(f"{operands[0].name} meets a value of another timeline; `retime` one of them")
         latest = max(operands, key=lambda each: each.stage)
         self.timeline: Timeline | None = latest.timeline
-        self.name: str = latest.name
+        self._origin = None if wiring else origin()
+        self.name: str = name_at(self._origin) if self._origin else latest.name
         self.stage: int = latest.stage
         self._function = function
+        self._shape = shape
         self._operands = operands
         self._wiring = wiring
         self._readers = 0
@@ -72,8 +80,10 @@ class Expression:
         if (stage, lasts) not in self._built:
             operands = [each.window(stage, lasts) for each in self._operands]
             signal = self._function(*(each.signal for each in operands))
+            if self._origin and all(signal is not each.signal for each in operands):
+                signal.src_loc = self._origin  # by which the Verilog names it
             end = min(each.end for each in operands)
-            self._built[stage, lasts] = Window(self.name, signal, stage, end - stage)
+            self._built[stage, lasts] = Window(self.name, signal, stage, end - stage, self._shape)
         built = self._built[stage, lasts]
         if self._readers > 1 and not self._wiring:
             self._give_signal(built, "")
@@ -82,8 +92,9 @@ class Expression:
     def pinned(self, name: str) -> Net:
         """The logic in its own stage, on a signal of this name."""
         built = self.window(self.stage)
-        self._give_signal(built, name)
-        built.name = name or built.name
+        if self.timeline and (name or not self._wiring):
+            built.name = fresh(self.timeline.m, name or built.name)
+        self._give_signal(built, name and built.name)
         return Net(self.timeline, built)
 
     def add_reader(self) -> None:
@@ -94,7 +105,7 @@ class Expression:
 
     def _give_signal(self, built: Window, name: str) -> None:
         if self.timeline and len(built.signal) and not isinstance(built.signal, Signal):
-            built.signal = named(self.timeline.m, name, built.signal)
+            built.signal = explain(named(self.timeline.m, name, built.signal), Meaning(self._shape))
 
 
 Node = Net | Expression

@@ -1,26 +1,23 @@
 # amaranth: UnusedElaboratable=no
 """Blocks that are written as functions. Their ports, latency and delays are what the function comes to."""
 
-from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache, wraps
 from typing import Any, Concatenate, Generic, NamedTuple, ParamSpec, TypeVar
-from weakref import WeakKeyDictionary
 
 from amaranth.hdl import Module, Shape, ShapeLike, Signal, Value
 from amaranth.lib.wiring import In, Out
 
 from .block import Block
+from .naming import fresh, name_at, origin
 from .shapes import width_of
 from .staging import earliest, given, leaves, signal_at, timeline_of, wire
+from .steps import building
 from .timeline import Timeline
 
 P = ParamSpec("P")
 S = TypeVar("S")
-
-_INSTANCES: "WeakKeyDictionary[Module, Counter[str]]" = WeakKeyDictionary()
-"""How many of each block a module has so far, which numbers the next."""
 
 
 class Terminal(NamedTuple):
@@ -88,7 +85,7 @@ class Ports:
         if shape is None and not hasattr(bundle, "shape"):
             raise TypeError(f"the output {name} is a {type(bundle).__name__}; give its shape too")
         shape = bundle.shape if shape is None else shape
-        ready = wire(bundle, name=f"{name}_ready") if width_of(shape) else bundle
+        ready = wire(bundle, name=f"{name}_out") if width_of(shape) else bundle
         self._results[name] = _Result(ready, shape, lasts, aligned)
 
     def _check_new(self, name: str) -> None:
@@ -129,8 +126,9 @@ class _Trace:
 
 def _trace(function: Callable[..., Any], arguments: tuple, keywords: tuple) -> _Trace:
     io = Ports(function.__name__.strip("_"))
-    summary = function(io, *arguments, **dict(keywords))
-    io.finish()
+    with building(io):
+        summary = function(io, *arguments, **dict(keywords))
+        io.finish()
     return _Trace(io, summary)
 
 
@@ -171,6 +169,14 @@ class Pipeline(Block, Generic[S]):
         members |= {name: In(port.shape) for name, port in io.inputs.items()}
         members |= {name: Out(port.shape) for name, port in io.outputs.items()}
         super().__init__(io.name, members)
+
+    @property
+    def definition(self) -> object:
+        return self.recipe[1][0]
+
+    def stage_of(self, port: str) -> int | None:
+        terminal = self.inputs.get(port) or self.outputs.get(port)
+        return terminal.stage if terminal else None
 
     @property
     def is_feed_forward(self) -> bool:
@@ -221,9 +227,10 @@ class Pipeline(Block, Generic[S]):
         start = max(self.earliest_start(**inputs), stage)
         copy = Pipeline(*self.recipe[1]) if self._is_placed else self
         self._is_placed = True
-        counts = _INSTANCES.setdefault(timeline.m, Counter())
-        timeline.m.submodules[f"u_{self.module}_{counts[self.module]}"] = copy
-        counts[self.module] += 1
+        function = self.recipe[1][0].__name__.strip("_")
+        is_numbered = self.module.removeprefix(function).isdigit()  # as level2 is; sizes would only clutter
+        label = fresh(timeline.m, name_at(origin(), self.module if is_numbered else function))
+        timeline.m.submodules[f"u_{label}"] = copy
         timeline.has_feedback |= not self.is_feed_forward
         if self.has_reset:
             timeline.m.d.comb += copy.valid.eq(timeline.pulse(start))
@@ -238,7 +245,12 @@ class Pipeline(Block, Generic[S]):
                 holds = min(x.at(start + stage).lasts for x in leaves(bundle))
             steady = min(steady, holds)
         return Outputs(
-            (name, given(timeline, name, getattr(copy, name), shape, start + stage, max(lasts, steady)))
+            (
+                name,
+                given(
+                    timeline, f"{label}_{name}", getattr(copy, name), shape, start + stage, max(lasts, steady)
+                ),
+            )
             for name, (shape, stage, lasts) in self.outputs.items()
         )
 

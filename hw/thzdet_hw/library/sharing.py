@@ -14,6 +14,7 @@ from functools import cache
 from typing import Any
 
 from .folding import phase_counters
+from .naming import within
 from .pipeline import Outputs, Pipeline
 from .selection import choose, lookup
 from .staging import earliest, given, leaves, map_leaves, register, retime, timeline_of
@@ -76,7 +77,11 @@ class Shared:
         """The outputs of each job. With a `wait`, the last comes that many stages after `last_stage`."""
         if self._turns == 1:
             not_before = self._start + wait if wait else 0
-            return [self._block.start_at(not_before, job | self._common) for job in self._jobs]
+            results = []
+            for index, job in enumerate(self._jobs):
+                with within(f"job{index}"):
+                    results.append(self._block.start_at(not_before, job | self._common))
+            return results
         start = self._start + wait
         each_turn = Timeline(self._timeline.m)  # on which a turn is an item, and is chosen at stage 0
         chooser = _Chooser(self._timeline, each_turn, start, self._turns, self._block.module)
@@ -87,7 +92,8 @@ class Shared:
             common[name] = retime(held, each_turn, -start)
         results = []
         for jobs in self._copies():
-            outputs = self._block.start_at(1, map_leaves(chooser.in_turn, *jobs) | common)
+            with within(f"jobs{len(results)}to{len(results) + len(jobs) - 1}"):
+                outputs = self._block.start_at(1, map_leaves(chooser.in_turn, *jobs) | common)
             results += [Outputs(retime(outputs, self._timeline, start + turn)) for turn in range(len(jobs))]
         return results
 

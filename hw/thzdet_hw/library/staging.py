@@ -4,14 +4,13 @@ Each takes a *bundle*: a value, or a list, dict or dataclass of bundles. A `Comp
 """
 
 import dataclasses
-import inspect
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any, TypeVar
 
-from amaranth import tracer
 from amaranth.hdl import Shape, ShapeLike, Signal, Value
 from amaranth.lib import data
 
+from .naming import Meaning, explain, fresh, name_at, origin
 from .nodes import Net
 from .shapes import part_of, width_of
 from .timeline import Timeline, Window
@@ -66,25 +65,13 @@ def map_leaves(function: Callable[..., Any], *bundles: Any, path: str = "") -> A
     return mapped if isinstance(bundles[0], Mapping) else type(bundles[0])(**mapped)
 
 
-def _name_at_caller() -> str:
-    """The variable that our caller's result is assigned to; or else the function that it is called in."""
-    if name := tracer.get_var_name(depth=3, default=None):
-        return name
-    frame = inspect.currentframe()
-    assert frame and frame.f_back
-    frame = frame.f_back.f_back
-    while frame and frame.f_code.co_name.startswith("<"):  # a comprehension or a lambda
-        frame = frame.f_back
-    return frame.f_code.co_name.strip("_") if frame else "value"
-
-
 def register(bundle: B, shape: ShapeLike = None, *, held: bool = False, name: str = "") -> B:
     """The bundle a stage later, each value in a register, and wrapped to `shape` if that is given.
 
     A register follows its input, so it lasts as long as that did. One that is `held` keeps its value for the whole
-    interval. In the Verilog it has this `name`, or that of the variable that it is assigned to.
+    interval. In the Verilog it has this `name`, or that of the variable that it is assigned to, and then its stage.
     """
-    name = name or _name_at_caller()
+    name = name_at(origin(), name)
 
     return map_leaves(
         lambda path, x: _registered(x if shape is None else x.wrap(part_of(shape)), name + path, held), bundle
@@ -101,8 +88,13 @@ def _registered(value: Staged, name: str, held: bool) -> Staged:
     if held and lasts < timeline.interval:
         enable = timeline.pulse(value.stage)
         lasts = timeline.interval
-    signal = flop(timeline.m, name, source.signal, enable=enable) if value.width else source.signal
-    return Staged(value.shape, Net(timeline, Window(name, signal, value.stage + 1, lasts)))
+    name = fresh(timeline.m, name)
+    stage = value.stage + 1
+    signal = source.signal
+    if value.width:
+        signal = flop(timeline.m, f"{name}_s{max(stage, 0)}", signal, enable=enable)
+        explain(signal, Meaning(value.shape, stage)).src_loc = origin()
+    return Staged(value.shape, Net(timeline, Window(name, signal, stage, lasts, value.shape)))
 
 
 def wire(bundle: B, *, name: str = "") -> B:
@@ -110,7 +102,7 @@ def wire(bundle: B, *, name: str = "") -> B:
 
     Use it where a result is narrower than what it is made from, or is used in several stages.
     """
-    name = name or _name_at_caller()
+    name = name_at(origin(), name)
     return map_leaves(lambda path, value: value.pinned(name + path), bundle)
 
 
@@ -170,7 +162,9 @@ def retime(bundle: B, timeline: Timeline, later: int = 0) -> B:
         if value.timeline is None:
             return value
         signal = value.pinned().node.window(value.stage).signal
-        return Staged(value.shape, Net(timeline, Window(value.name, signal, value.stage + later, 1)))
+        return Staged(
+            value.shape, Net(timeline, Window(value.name, signal, value.stage + later, 1, value.shape))
+        )
 
     return map_leaves(moved, bundle)
 

@@ -9,9 +9,10 @@ needs no multiplexers to hold them.
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from amaranth.hdl import Cat, Module, Mux, Signal, Value
+from amaranth.hdl import Cat, Module, Mux, ShapeLike, Signal, Value
 
 from .block import WIDEST
+from .naming import Meaning, explain
 from .wires import flop, named, pulse_line
 
 _FLIP_FLOP, _MULTIPLEXER = 2, 1  # their relative areas
@@ -26,6 +27,7 @@ class Window:
     signal: Value
     stage: int
     lasts: int
+    shape: ShapeLike = None
     copies: dict[int, "Window"] = field(default_factory=dict, repr=False)
     """The delays that have been made of it, by their stage. Later requests share them."""
     belt: list[Signal] = field(default_factory=list, repr=False)
@@ -96,7 +98,8 @@ class Timeline:
             follows = stage == source.stage + 1 and source.lasts >= self.interval  # and so need not hold
             enable = None if follows else self.pulse(stage - 1)
             signal = flop(self.m, f"{source.name}_at{stage}", source.signal, enable=enable)
-            source.copies[stage] = Window(source.name, signal, stage, self.interval)
+            explain(signal, Meaning(source.shape, stage))
+            source.copies[stage] = Window(source.name, signal, stage, self.interval, source.shape)
         return source.copies[stage]
 
     def _belt_pays(self, source: Window, stage: int, lasts: int) -> bool:
@@ -128,5 +131,5 @@ class Timeline:
             belt.append(Signal(min(missing, longest), name=f"{source.name}_belt{stage}", reset_less=True))
             self.m.d.sync += belt[-1].eq(Cat(belt[-2][-piece:], belt[-1]))
         tap = named(self.m, f"{source.name}_at{stage}", Cat(belt)[travelled:], source.signal.shape())
-        source.copies[stage] = Window(source.name, tap, stage, 1)
+        source.copies[stage] = Window(source.name, tap, stage, 1, source.shape)
         return source.copies[stage]

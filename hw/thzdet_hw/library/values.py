@@ -277,6 +277,7 @@ def value_of(shape: ShapeLike, timeline: Timeline | None, window: Window) -> Any
     """A signal's bits as a value of this shape: a `Complex` for a complex one, and otherwise a `Staged`."""
     if as_fixed(shape).signed != window.signal.shape().signed:
         window.signal = window.signal.as_signed() if as_fixed(shape).signed else window.signal.as_unsigned()
+    window.shape = shape
     value = Staged(shape, Net(timeline, window))
     return Complex(value["re"], value["im"]) if isinstance(shape, ComplexLayout) else value
 
@@ -342,7 +343,7 @@ def _expression(
     if shape is None:
         result = function(*(Const(0, Shape.cast(each.shape)) for each in operands)).shape()
         shape = FixedPoint(result.width, result.signed, frac)
-    return Staged(shape, Expression(function, [each.node for each in operands], wiring=wiring))
+    return Staged(shape, Expression(function, [each.node for each in operands], shape, wiring=wiring))
 
 
 def _wiring(function: Callable[[Value], Value], value: Staged, frac: int) -> Staged:

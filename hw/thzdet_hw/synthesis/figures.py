@@ -38,7 +38,7 @@ _SMALL_BLOCKS = "|".join(
 @lru_cache(maxsize=4)
 def block_modules(design: Design, target: str, block: str) -> dict[str, str]:
     """The Verilog of one of the `BLOCKS`, in its form for "fpga" or "asic". A large one takes minutes to make."""
-    return modules(BLOCKS[block](formats_of(design, target)))
+    return modules(BLOCKS[block](formats_of(design, target)), target=target)
 
 
 def synthesise(

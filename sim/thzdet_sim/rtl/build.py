@@ -31,6 +31,7 @@ _INSTANCE = re.compile(
     r"^  (\w+_(?:row|lane|slicer|weights|fraction_product|nulling|pcd_root|pnc\w*)) \w+ \($", re.M
 )
 _MANY = 6
+_PORT = re.compile(r"^  (?:input|output)(?: signed)?(?: \[\d+:0\])? (\w+)", re.M)
 
 
 class _Style(NamedTuple):
@@ -137,9 +138,8 @@ def _verilate(
     if style.cocotb:
         libraries = shlex.quote(str(cocotb_config.libs_dir))
         options += ["--vpi", "-LDFLAGS", f"-Wl,-rpath,{libraries} -L{libraries} -lcocotbvpi_verilator"]
-        ports = re.search(rf"^module {top}\((.*?)\);", source, re.M | re.S)
-        assert ports
-        control += [f'public_flat_rw -module "{top}" -var "{port.strip()}"' for port in ports[1].split(",")]
+        ports = _PORT.findall(source.partition(f"module {top}(")[2].partition("\n);")[0])
+        control += [f'public_flat_rw -module "{top}" -var "{port}"' for port in ports]
     else:
         options.append("-DEXTERNAL_CLOCK")
     (work / "design.vlt").write_text("\n".join(control) + "\n", encoding="utf-8")

@@ -21,6 +21,7 @@ from ...library import (
     retime,
     saturate,
     saturate_symmetric,
+    step,
     ufixed,
     wire,
 )
@@ -54,6 +55,7 @@ def gram(io: Ports, formats: Formats, width: int) -> None:
     io.output("entry", dot_with_column(io, formats, formats.y, width, conjugate=True))
 
 
+@step
 def gram_matrix(formats: Formats, columns: Staged) -> list[Complex]:
     """``HᴴH``, exactly: its diagonal, and then its `lower_places`. The entries come one after another."""
     assert columns.timeline
@@ -87,6 +89,7 @@ def _as_fractions(formats: Formats, entries: list[Complex], shift: Staged) -> li
     return [retime(found.fraction, timeline, each.re.stage - first) for each in entries]
 
 
+@step
 def _is_singular(
     formats: Formats, diagonal: Staged, used: list[Staged], log_noise: Staged, log_unit: Staged
 ) -> Staged:
@@ -96,6 +99,7 @@ def _is_singular(
     return register(log_noise + log_noisiest - log_unit >= log_constant(SINGULAR_LOG), name="is_singular")
 
 
+@step
 def mmse_inverse(formats: Formats, channel: Staged, ridge_drop: Staged | int, *, sorts: bool) -> Inverse:
     """Invert ``HᴴH + λI`` for a `Formats.channel`, where λ is its noise over ``2^ridge_drop``.
 

@@ -16,6 +16,7 @@ from ...library import (
     pipeline,
     register,
     saturate_symmetric,
+    step,
     times_constant,
 )
 from ...library.sharing import share
@@ -59,6 +60,7 @@ def layer_quality(io: Ports, formats: Formats) -> None:
         )
 
 
+@step
 def qualities(formats: Formats, inverse: Inverse, skip: Staged) -> list[Outputs]:
     """The outputs of `layer_quality`, by antenna. λ must be the noise."""
     diagonal = inverse.steps[formats.tx - 1].after.diagonal

@@ -36,6 +36,7 @@ from ...library import (
     register,
     retime,
     saturate_symmetric,
+    step,
     times_constant,
     ufixed,
     wire,
@@ -295,6 +296,7 @@ def pivot_step(io: Ports, formats: Formats, sorts: bool) -> None:
     io.output("pivot", pivot)
 
 
+@step
 def pivot_steps(formats: Formats, state: Staged, sorts: bool) -> list[Outputs]:
     """The outputs of `pivot_step` for N forward steps on this state, and if it `sorts`, for N − 1 backward ones.
 

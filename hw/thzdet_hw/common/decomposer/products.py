@@ -23,6 +23,7 @@ from ...library import (
     pipeline,
     register,
     running_sum,
+    step,
 )
 from ...library.shapes import ComplexLayout, FixedPoint
 from ...library.sharing import share
@@ -166,6 +167,7 @@ class Row:
     shift: Staged
 
 
+@step
 def equaliser_rows(
     formats: Formats, columns: Staged, rows: Sequence[Row], how: Weighing
 ) -> list[list[Complex]]:

@@ -5,7 +5,19 @@ from dataclasses import dataclass
 from thzdet_golden.common.chip.scaling import ABSENT, energy_logs, margins
 
 from ...formats import Formats
-from ...library import Staged, clamp, constant, lookup, maximum, minimum, mux, reduce_tree, register, wire
+from ...library import (
+    Staged,
+    clamp,
+    constant,
+    lookup,
+    maximum,
+    minimum,
+    mux,
+    reduce_tree,
+    register,
+    step,
+    wire,
+)
 from .arithmetic import LOG, log_constant
 from .inversion import Inverse
 
@@ -30,6 +42,7 @@ class Scale:
     log_gain: Staged
 
 
+@step
 def choose_scale(
     formats: Formats, inverse: Inverse, log_energies: list[Staged], log_weakest: Staged, headroom: int
 ) -> Scale:

@@ -32,6 +32,7 @@ from ...library import (
     mux,
     register,
     saturate,
+    step,
     ufixed,
     wire,
 )
@@ -48,6 +49,7 @@ def _mode(formats: Formats, asked: Staged) -> Staged:
     return wire(mux(any_of(asked == each for each in modes), asked[:MODE_BITS], modes[-1]).wrap(MODE_BITS))
 
 
+@step
 def _equaliser(
     formats: Formats,
     channel: Staged,
@@ -73,6 +75,7 @@ def _equaliser(
     return {"exponent": exponents, "f": equaliser_rows(formats, channel.columns, rows, how)}
 
 
+@step
 def _punctures(
     formats: Formats, inverse: Inverse, A: dict[Place, Complex], diagonal: list[Staged]
 ) -> dict[Place, Outputs]:
@@ -113,6 +116,7 @@ def _alpha(
     return [each.with_frac(formats.alpha.frac) for each in (curvature, weight)]
 
 
+@step
 def _factors(
     formats: Formats, punctures: dict[Place, Outputs], skip: Staged, **common: Staged
 ) -> dict[int, list[Outputs]]:

@@ -42,6 +42,7 @@ from ...library import (
     pipeline,
     register,
     saturate,
+    step,
     wire,
 )
 from . import linear_decomposer
@@ -58,6 +59,7 @@ class Levels:
     """The entries of each level's u, with the antennas that they belong to."""
 
 
+@step
 def sort_levels(formats: Formats, inverse: Inverse) -> Levels:
     """The levels, from the backward steps. The last antenna has none: its u is the root of its pivot alone.
 
@@ -80,6 +82,7 @@ def sort_levels(formats: Formats, inverse: Inverse) -> Levels:
     return Levels(antennas, log_pivots, terms)
 
 
+@step
 def nulling_matrix(
     formats: Formats,
     columns: Staged,
@@ -136,6 +139,22 @@ def triangle(io: Ports, formats: Formats, width: int) -> None:
     io.output("entry", scale_to(formats, for_unit_energy, factor, formats.b), formats.b)
 
 
+@step
+def _triangle_entries(
+    formats: Formats,
+    columns: Staged,
+    f: list[list[Complex]],
+    exponent: Staged,
+    levels: Levels,
+    skip: list[Staged],
+) -> dict[tuple[int, int], Complex]:
+    """The triangle R = W H by row and column, from W's mantissas `f`. One block makes all entries in turn."""
+    places = [(k, j) for k in reversed(range(formats.tx)) for j in range(k + 1)]
+    jobs = [Dot(f[k], levels.antennas[j], {"exponent": exponent, "skip": skip[j]}) for k, j in places]
+    entries = dot_products(triangle(formats, part_width(formats, len(jobs))), columns, jobs)
+    return dict(zip(places, entries, strict=True))
+
+
 def _level_of(formats: Formats, antenna: int, antennas: list[Staged]) -> Staged:
     """The level whose entry of `antennas` is this one."""
     matches = [each == antenna for each in antennas]
@@ -164,10 +183,7 @@ def decompose(formats: Formats, channel: Staged) -> dict[str, Any]:
         log_gains, linear = linear_decomposer.tables(formats, channel, inverse, sorted_levels, scale)
     f, exponent = nulling_matrix(formats, channel.columns, inverse, levels, scale.log_gain, log_gains)
 
-    places = [(k, j) for k in reversed(range(n)) for j in range(k + 1)]
-    jobs = [Dot(f[k], levels.antennas[j], {"exponent": exponent, "skip": skip[j]}) for k, j in places]
-    entries = dot_products(triangle(formats, part_width(formats, len(jobs))), channel.columns, jobs)
-    R = dict(zip(places, entries, strict=True))
+    R = _triangle_entries(formats, channel.columns, f, exponent, levels, skip)
     return linear | {
         "llr_boost": register(saturate(scale.llr_boost, LLR_BOOST_BITS), name="boost"),
         "exponent": [exponent] * n,

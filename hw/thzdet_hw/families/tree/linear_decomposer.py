@@ -30,6 +30,7 @@ from ...library import (
     pipeline,
     register,
     saturate,
+    step,
 )
 from ...library.shapes import ComplexLayout
 from ...library.sharing import share
@@ -132,6 +133,7 @@ def _entry_of_u(formats: Formats, levels: Sorted, row: int, column: int) -> Comp
     return register(found, held=True, name="u") if len(later) > 1 else found
 
 
+@step
 def _threshold(formats: Formats, log_rooms: list[Staged], layers: Staged) -> Staged:
     """From each level's log of (1 + SINR)/order, which is 0 where there is no layer."""
     constants = model.by_layers(formats.tx, formats.core.survivors)
@@ -146,6 +148,7 @@ def _threshold(formats: Formats, log_rooms: list[Staged], layers: Staged) -> Sta
     return register(saturate(clamp(exact, 0), THRESHOLD.width), THRESHOLD, name="threshold")
 
 
+@step
 def tables(
     formats: Formats, channel: Staged, inverse: Inverse, levels: Sorted, scale: Scale
 ) -> tuple[list[Staged], dict[str, Any]]:

@@ -114,7 +114,7 @@ def taps(io: Ports, row: Row, count: int, first: bool) -> None:
                 terms += more
                 excess += constant
         if row.target == "fpga":  # which has flip-flops to spare, and slow wires
-            terms = register(terms)
+            terms = register(terms, name=f"terms_{part}")
         return register(total_of([*terms, -excess]).with_frac(row.b.frac), shape, name=f"total_{part}")
 
     io.output(

@@ -20,6 +20,7 @@ from ....library import (
     plus_or_minus,
     register,
     wire,
+    within,
 )
 from ....library.shapes import FixedPoint
 from ..formats import Formats
@@ -61,28 +62,31 @@ def _nearest_first(
     bits: list[Staged] = []
     nearest = value
     for depth in range(qam.axis_bits if side > 1 else 0):
-        upward = wire(nearest >= 0)
+        upward = wire(nearest >= 0, name=f"upward{depth}")
         bits.insert(0, upward)
-        nearest = register(plus_or_minus(nearest, fold_offset(d, depth, skip, qam), upward), value.shape)
+        folded = plus_or_minus(nearest, fold_offset(d, depth, skip, qam), upward)
+        nearest = register(folded, value.shape, name=f"fold{depth}")
     place = wire(cat(nearest >= 0, bits, skip))
     order = _enumeration(formats, side)
 
     choices: list[_Choice] = []
     for rank in range(count):
-        left = nearest
-        far = constant(0)
-        if rank:  # a dead level has no second point, and a layer that skips bits has fewer
-            left = less_multiple(nearest, d << 1, place, (order[:, rank] - order[:, 0]).tolist())
-            far = wire((d == 0) | (skip > qam.axis_bits - rank.bit_length()))
-        position = register(lookup(place, order[:, rank]))
-        size = register(residual(left, formats, far))
-        negative = register((left < 0) & ~far)
+        with within(f"choice{rank}"):
+            left = nearest
+            far = constant(0)
+            if rank:  # a dead level has no second point, and a layer that skips bits has fewer
+                left = less_multiple(nearest, d << 1, place, (order[:, rank] - order[:, 0]).tolist())
+                far = wire((d == 0) | (skip > qam.axis_bits - rank.bit_length()))
+            position = register(lookup(place, order[:, rank]))
+            size = register(residual(left, formats, far))
+            negative = register((left < 0) & ~far)
+            squared = wire(square(size, formats))
         signed = cat(invert_if(size, negative), negative).with_frac(size.frac)
         if (
             rank and formats.core.kind.with_linear
         ):  # the linear estimate needs what is truly left on a dead level
             signed = mux(far, choices[0].residual, signed.wrap(choices[0].residual.shape))
-        choices.append(_Choice(position, wire(square(size, formats), name="energy"), signed))
+        choices.append(_Choice(position, squared, signed))
     return choices
 
 
@@ -91,6 +95,9 @@ def branch(
     io: Ports, formats: Formats, children: tuple[tuple[int, int], ...], before: FixedPoint, after: FixedPoint
 ) -> None:
     """The children of one path, and their path metrics.
+
+    Each axis is folded once a bit, which leaves its offset from the nearest position. Choice k of an axis is its
+    k-th nearest position, with the size of its residual and that squared. A child is one choice on each axis.
 
     In:   value      the level's sample, without the path's symbols
           d, skip    the level's diagonal entry, and the bits that its layer skips
@@ -105,15 +112,17 @@ def branch(
     skip = io.input("skip", formats.skip)
     distance = io.input("distance", before)
 
-    by_axis = [
-        _nearest_first(formats, part, d, skip, side, 1 + max(ranks))
-        for part, side, ranks in zip(value, qam.sides, zip(*children, strict=True), strict=True)
-    ]
+    by_axis = []
+    for axis, part, side, ranks in zip(
+        ("re", "im"), value, qam.sides, zip(*children, strict=True), strict=True
+    ):
+        with within(axis):
+            by_axis.append(_nearest_first(formats, part, d, skip, side, 1 + max(ranks)))
     decisions, distances = [], []
-    for ranks in children:
-        choices = [axis[rank] for axis, rank in zip(by_axis, ranks, strict=True)]
+    for child, ranks in enumerate(children):
+        choices = [each[rank] for each, rank in zip(by_axis, ranks, strict=True)]
         own = choices[0].square + choices[1].square
-        distances.append(register(own + distance, after, name="total"))
+        distances.append(register(own + distance, after, name=f"metric_child{child}"))
         decisions.append(
             {
                 "points": [[each.position for each in choices[: qam.axes]]],

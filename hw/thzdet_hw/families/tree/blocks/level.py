@@ -35,10 +35,10 @@ def rank(io: Ports, children: tuple[tuple[int, int], ...], alive: int, kept: int
         if parent == other and all(map(operator.le, first, second)):  # the second is no nearer on either axis
             ahead[j].append(1)
             continue
-        passed = register(distances[j] < distances[i])
+        passed = register(distances[j] < distances[i], name=f"passes_{j}_{i}")
         ahead[i].append(passed)
         ahead[j].append(~passed)
-    ranks = [total_of(each or [0]) for each in ahead]
+    ranks = wire([total_of(each or [0]) for each in ahead], name="rank")
     picks = [cat((each == place).wrap(1) for each in ranks) for place in range(kept)]
     if len(candidates) > _QUICK:
         picks = register(picks, name="pick")
@@ -58,7 +58,9 @@ def _extended(old: Staged, new: Staged) -> dict[str, Any]:
 def level(io: Ports, formats: Formats, plan: Plan) -> None:
     """Takes the paths of the levels above, and gives them one more symbol. Sorted paths leave best first.
 
-    Inputs and outputs hold for the core's interval.
+    Path k is job k of the expand blocks, which cancel its symbols from y and give its nearest children with their
+    path metrics. If there are more children than survivors, rank compares the metrics, and its picks choose the
+    parents, the children and the metrics that are kept. Inputs and outputs hold for the core's interval.
 
     In:   row               the level's coefficients, which may be due a cycle before the rest
           y                 its sample
@@ -88,10 +90,12 @@ def level(io: Ports, formats: Formats, plan: Plan) -> None:
 
     if plan.sorts:
         picks = rank(plan.children, plan.alive, plan.kept, totals[0].shape)(distances=totals).picks
-        parent_picks = wire([cat(pick[s :: plan.alive].any() for s in range(plan.alive)) for pick in picks])
-        parents = register([one_hot(pick, paths) for pick in parent_picks], held=True)
-        children = register([one_hot(pick, children) for pick in picks], held=True)
-        totals = register([one_hot(pick, totals) for pick in picks], held=True, name="metric")
+        has_parent = wire([[pick[s :: plan.alive].any() for s in range(plan.alive)] for pick in picks])
+        parents = register(
+            [one_hot(cat(flags), paths) for flags in has_parent], held=True, name="kept_parent"
+        )
+        children = register([one_hot(pick, children) for pick in picks], held=True, name="kept_child")
+        totals = register([one_hot(pick, totals) for pick in picks], held=True, name="kept_metric")
 
     grown = [_extended(old, new) for old, new in zip(parents, children, strict=True)]
     io.output("grown", grown, array(path(formats, plan.index + 1), plan.kept), lasts=formats.core.folds)
