@@ -1,6 +1,7 @@
 """The layers of the packages, and the files that every family has."""
 
 import ast
+import importlib
 import re
 from dataclasses import fields, replace
 from pathlib import Path
@@ -9,7 +10,7 @@ import pytest
 
 from support import ROOT
 from thzdet_golden import Design
-from thzdet_golden.families import DETECTORS, FAMILIES, FIXED_DETECTORS, unused_words
+from thzdet_golden.families import DETECTORS, FAMILIES, FIXED_DETECTORS, Family, FloatFamily, unused_words
 
 LAYERS = {
     "golden/thzdet_golden": [
@@ -197,24 +198,54 @@ def test_a_test_file_without_a_source_is_seen(test):
     assert not has_its_source(Path(test))
 
 
-def test_every_public_definition_of_the_hardware_has_a_docstring():
-    """But for Amaranth's `elaborate` and our `build`, which the block's own docstring explains."""
+def is_explained_elsewhere(module, owner, name):
+    """Whether a function without a docstring has one in the place that a reader would look."""
+    if owner is None:  # a command has its help, and a family's function has its protocol
+        command = module.startswith("thzdet_sim.cli.") and name == "run"
+        return command or (module.endswith(".family") and name in vars(Family) | vars(FloatFamily))
+    if module.startswith("thzdet_hw") and name in ("build", "elaborate"):  # the block's own docstring does
+        return True
+    bases = getattr(importlib.import_module(module), owner).__mro__[1:]
+    return any(vars(base)[name].__doc__ for base in bases if name in vars(base))
+
+
+def undocumented(module, text):
+    """The public functions, classes and methods that have no docstring, and need one."""
+
+    def public(body):
+        found = (
+            each for each in body if isinstance(each, ast.FunctionDef | ast.AsyncFunctionDef | ast.ClassDef)
+        )
+        return [each for each in found if each.name[0] != "_"]
+
+    for node in public(ast.parse(text).body):
+        methods = public(node.body) if isinstance(node, ast.ClassDef) else []
+        for owner, each in [(None, node), *((node.name, method) for method in methods)]:
+            if not ast.get_docstring(each) and not is_explained_elsewhere(module, owner, each.name):
+                yield f"{owner}.{each.name}" if owner else each.name
+
+
+@pytest.mark.parametrize("package", LAYERS)
+def test_every_public_definition_has_a_docstring(package):
     missing = []
-    for path in (ROOT / "hw").rglob("*.py"):
-        top = ast.parse(path.read_text()).body
-        methods = [
-            each
-            for node in top
-            if isinstance(node, ast.ClassDef) and node.name[0] != "_"
-            for each in node.body
-        ]
-        definitions = [each for each in top + methods if isinstance(each, ast.FunctionDef | ast.ClassDef)]
-        public = [
-            each for each in definitions if each.name[0] != "_" and each.name not in ("build", "elaborate")
-        ]
-        missing += [
-            f"{path.relative_to(ROOT / 'hw/thzdet_hw')}: {each.name}"
-            for each in public
-            if not ast.get_docstring(each)
-        ]
+    for path in sorted((ROOT / package).rglob("*.py")):
+        parts = path.relative_to((ROOT / package).parent).with_suffix("").parts
+        module = ".".join(parts).removesuffix(".__init__")
+        missing += [f"{module}: {name}" for name in undocumented(module, path.read_text())]
     assert not missing, "\n".join(missing)
+
+
+@pytest.mark.parametrize(
+    ("module", "text", "missing"),
+    [
+        ("thzdet_sim.cli.ber", "def run(): ...\nasync def other(): ...\ndef _own(): ...", ["other"]),
+        ("thzdet_golden.families.tree.family", "def fixed_model(): ...\ndef other(): ...", ["other"]),
+        (
+            "thzdet_sim.benches.families.tree",
+            "class Tree:\n def model(): ...\n def new(): ...",
+            ["Tree", "Tree.new"],
+        ),
+    ],
+)
+def test_a_missing_docstring_is_seen(module, text, missing):
+    assert list(undocumented(module, text)) == missing

@@ -139,6 +139,7 @@ class Design:
 
     @classmethod
     def from_tables(cls, tables: Table) -> "Design":
+        """From the [link], [words] and [core] of a design file. Word lengths that are left out are derived."""
         tables = keys("the design", tables, ["link", "words", "core"])
         link = parse_link(tables.get("link", {}))
         core = parse_core(tables.get("core", {}))
@@ -157,6 +158,7 @@ class Design:
         return {"link": link_table(self.link), "words": words, "core": core}
 
     def to_toml(self) -> str:
+        """The text of a design file, which `load` reads back as the same design."""
         return tomli_w.dumps({"format": FORMAT, **self.to_tables()})
 
 
@@ -178,14 +180,17 @@ def check_orders(link: Link, core: Architecture) -> None:
 
 
 def presets() -> list[str]:
+    """The names of the designs that come with thzdet, for `Design.load`."""
     return sorted(path.stem for path in _PRESETS.glob("*.toml"))
 
 
 def parse_core(table: object) -> Architecture:
+    """From a [core] table, whose keys are the fields of `Architecture`."""
     return Architecture(**keys("[core]", table, (each.name for each in fields(Architecture))))
 
 
 def parse_link(table: object) -> Link:
+    """From a [link] table. A `size` like "4x2" may stand for rx and tx, and the order is 16 by default."""
     values = keys("[link]", table, ["size", *(each.name for each in fields(Link) if each.name != "orders")])
     if "size" in values:
         size = dict(zip(["rx", "tx"], parse_size("size", values.pop("size")), strict=True))
@@ -201,6 +206,7 @@ def parse_link(table: object) -> Link:
 
 
 def link_table(link: Link) -> Table:
+    """The reverse of `parse_link`. It lists the streams' antennas only where their sizes do not imply them."""
     table: Table = {
         "size": f"{link.rx}x{link.tx}",
         "qam": link.orders or link.qam,

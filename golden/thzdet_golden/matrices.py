@@ -4,6 +4,7 @@ import numpy as np
 
 
 def hermitian(matrix: np.ndarray) -> np.ndarray:
+    """The conjugate transpose of each matrix in the last two axes."""
     return matrix.conj().swapaxes(-1, -2)
 
 

@@ -46,6 +46,7 @@ class Cell:
 
     @property
     def mean_pairs(self) -> float:
+        """The mean of the Poisson count of near users, each of whom gets a far one."""
         return self.density * np.pi * self.near_radius**2
 
     def draw(self, rng: np.random.Generator, pairs: int | None = None) -> tuple[np.ndarray, np.ndarray]:

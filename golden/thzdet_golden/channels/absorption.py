@@ -91,6 +91,7 @@ class AbsorptionTable:
         self.frequencies, self.coefficients = f[order].astype(float), k[order].astype(float)
 
     def coefficient(self, frequency: float) -> float:
+        """In 1/m at a frequency in Hz, interpolated linearly. One outside the table is refused."""
         low, high = self.frequencies[[0, -1]]
         if not low * (1 - 1e-9) <= frequency <= high * (1 + 1e-9):
             raise ThzdetError(

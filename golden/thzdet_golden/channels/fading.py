@@ -50,9 +50,11 @@ class Rayleigh:
 
     @property
     def mean_energy(self) -> float:
+        """The mean of the sum of |h|² over one channel's entries."""
         return self.rx * float(self._gains @ self._gains)
 
     def draw(self, rng: np.random.Generator, count: int) -> np.ndarray:
+        """(count, M, N) Independent channels."""
         H = complex_normal(rng, (count, self.rx, self.tx))
         if self.rx_correlation:
             H = _colouring(self.rx_correlation, self.rx) @ H
@@ -80,4 +82,5 @@ class Stored:
             raise ThzdetError("every channel is zero, so SNR has no meaning; check the variable that holds H")
 
     def draw(self, rng: np.random.Generator, count: int) -> np.ndarray:
+        """(count, M, N) Channels picked evenly at random, with replacement."""
         return self.H[rng.integers(len(self.H), size=count)]

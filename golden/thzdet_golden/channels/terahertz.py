@@ -153,14 +153,17 @@ class Terahertz:
 
     @property
     def tx(self) -> int:
+        """N, the transmit subarrays: the columns of H."""
         return math.prod(self._shapes[0])
 
     @property
     def rx(self) -> int:
+        """M, the receive subarrays: the rows of H."""
         return math.prod(self._shapes[1])
 
     @property
     def wavelength(self) -> float:
+        """At the carrier, in metres."""
         return tuning.wavelength(self.frequency)
 
     @cached_property
@@ -294,6 +297,7 @@ class Terahertz:
         return direct + float(scattered.mean())
 
     def draw(self, rng: np.random.Generator, count: int) -> np.ndarray:
+        """(count, M, N) Channels, or with a bandwidth (count, tones, M, N). Only their multipath is random."""
         H = np.repeat(self._direct[None], count, axis=0)
         if self.multipath:
             directions = [

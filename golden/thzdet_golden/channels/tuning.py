@@ -11,6 +11,7 @@ LIGHT_SPEED = 299_792_458.0
 
 
 def wavelength(frequency: float) -> float:
+    """In metres, in free space, for a frequency in Hz."""
     return LIGHT_SPEED / positive("frequency", frequency)
 
 

@@ -19,15 +19,19 @@ _NOT_DEFINITE = (
 
 
 class Noise(NamedTuple):
+    """The noise on each of B channels, as a variance and the matrix that makes it white."""
+
     variance: np.ndarray
     """(B) Of one complex sample, after whitening."""
     whitening: np.ndarray | None = None
     """(B, M, M) The matrix T that makes the noise of T·y white, and has a norm of 1. None if it is white."""
 
     def of(self, channels: slice | np.ndarray) -> "Noise":
+        """The noise on some of the channels."""
         return Noise(self.variance[channels], None if self.whitening is None else self.whitening[channels])
 
     def whiten(self, H: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """T·H (B, M, N) and T·y (B, J, M), in which the noise is white."""
         return self.white(H), y if self.whitening is None else y @ self.whitening.mT
 
     def white(self, H: np.ndarray) -> np.ndarray:

@@ -56,6 +56,7 @@ def read_toml(path: Path, newest: int) -> Table:
 
 
 def check_format(path: Path, version: object, newest: int) -> None:
+    """Refuse a stored file unless the `version` of its format is from 1 to the `newest` that can be read."""
     if not isinstance(version, int) or version < 1:
         raise ThzdetError(f"{path} has format {version!r}; make it a plain number, like {newest}")
     if version > newest:
@@ -91,6 +92,7 @@ def numbers(name: str, value: object) -> list[Any]:
 
 
 def flag(name: str, value: object) -> bool:
+    """`value`, provided that it is true or false. A number or a text is neither."""
     if not isinstance(value, bool):
         raise ThzdetError(f"{name} is {value!r}; give true or false")
     return value

@@ -144,6 +144,7 @@ def _terahertz(values: Table, size: tuple[int, int] | None, multipath: bool) -> 
 
 
 def parse_impairments(table: Table) -> Impairments:
+    """From an [impairments] table, whose levels, angles, frequencies and times may have units."""
     values = keys("[impairments]", table, (each.name for each in fields(Impairments)))
     kinds = {
         "tx_distortion_db": "level",

@@ -20,6 +20,8 @@ _WITH_LATER_CURVES = 4  # the first format that has those which `is_later` picks
 
 @dataclass
 class Progress:
+    """How far a campaign has come, which is all that a checkpoint must keep."""
+
     done: int  # chunks
     wanted: np.ndarray  # (SNR, curve) still open
     tally: Tally
@@ -76,5 +78,6 @@ def resume(scenario: Scenario, path: Path | None) -> tuple[Progress, np.ndarray]
 
 
 def save(scenario: Scenario, path: Path, progress: Progress) -> None:
+    """Write a checkpoint atomically. It has the scenario's fingerprint, so that no other resumes from it."""
     saved = {"format": FORMAT, "fingerprint": scenario.fingerprint, **asdict(progress)}
     write(path, json.dumps(saved, default=np.ndarray.tolist))

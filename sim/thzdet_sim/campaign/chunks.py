@@ -37,6 +37,7 @@ class Plan:
 
     @classmethod
     def of(cls, scenario: Scenario) -> "Plan":
+        """A block is a codeword, a whole band, or else one channel's vectors. Batches keep memory bounded."""
         run = scenario.run
         link = scenario.source.link
         constant = scenario.source.constant
@@ -59,22 +60,18 @@ class Plan:
         batch = max(min(at_once // length, (1 << 16) // (link.rx * link.tx)), 1)
         noma = isinstance(scenario.source, NomaCell)
         chunk = 4 if noma else batch * (1 if length > at_once else _BATCHES)
-        return cls(
-            -(-vectors // length),
-            length,
-            min(length, at_once),
-            min(batch, chunk),
-            chunk,
-            1 if constant else length,
-        )
+        blocks = -(-vectors // length)
+        return cls(blocks, length, min(length, at_once), min(batch, chunk), chunk, 1 if constant else length)
 
     @property
     def chunks(self) -> int:
+        """How many there are if no stopping rule ends the run early."""
         return -(-self.blocks // self.chunk)
 
 
 @cache
 def player(design: Design) -> Device:
+    """The simulated core of a design, built once in each process."""
     from thzdet_hw.families import formats_of
 
     from ..rtl.player import Player
@@ -116,16 +113,8 @@ def _detect(
     events |= {
         f"saturated_{name}": count for name, count in zip(SATURATIONS, result.saturations, strict=True)
     }
-    return (
-        labels,
-        llr,
-        np.array(
-            [
-                (events | {"mismatches": mismatches, "unfinished": result.unfinished.sum()})[name]
-                for name in EVENTS
-            ]
-        ),
-    )
+    events |= {"mismatches": mismatches, "unfinished": result.unfinished.sum()}
+    return labels, llr, np.array([events[name] for name in EVENTS])
 
 
 def _estimate(scenario: Scenario, H: np.ndarray, seed: list[int]) -> np.ndarray:
@@ -151,12 +140,12 @@ def _origins(scenario: Scenario, rng: np.random.Generator, blocks: int) -> np.nd
 
 
 def empty_tally(scenario: Scenario) -> Tally:
+    """A tally of zeros, with room for all that this scenario counts."""
     run = scenario.run
     source = scenario.source
     tones = 0 if run.code else len(source.frequencies)
-    spread = (
-        run.code and Plan.of(scenario).length > run.block_length
-    )  # no one channel has a codeword's errors
+    # No one channel has the errors of a codeword that crosses several.
+    spread = run.code and Plan.of(scenario).length > run.block_length
     channels = 0 if spread else source.stored
     return Tally.empty(len(run.snr), len(scenario.curves), len(source.slots), run.soft, tones, channels)
 
@@ -206,11 +195,9 @@ def _uncoded(
     for start in range(0, plan.length, plan.span):
         labels = link.random_labels(rng, (blocks * band, min(plan.span, plan.length - start)))
         for heard in source.hear(rng, drawn, labels, snrs, band):
-            H = _estimate(
-                scenario,
-                heard.H,
-                [run.seed, first, heard.blocks.start or 0, heard.slots[0][0], 1],
-            )
+            offset = heard.blocks.start or 0
+            H = _estimate(scenario, heard.H, [run.seed, first, offset, heard.slots[0][0], 1])
+            sent = labels[heard.blocks]
             for curve in np.flatnonzero(wanted[heard.point]).tolist():
                 at = heard.point, curve
                 found, llr, events = _detect(scenario, curve, heard, H, band)
@@ -221,21 +208,13 @@ def _uncoded(
                     )
                 for stream, slot in heard.slots:
                     part = link.slices[stream]
-                    count_errors(
-                        labels[heard.blocks],
-                        found,
-                        part.start,
-                        part.stop,
-                        source.constant,
-                        counts[at][heard.blocks, slot],
-                    )
+                    errors = counts[at][heard.blocks, slot]
+                    count_errors(sent, found, part.start, part.stop, source.constant, errors)
                     if run.soft:
-                        sent = np.ascontiguousarray(labels[heard.blocks, :, part])
                         draws = len(sent) // band * per_block
-                        sent = sent.reshape(draws, -1, link.streams[stream])
-                        soft = np.ascontiguousarray(llr[:, :, part]).reshape(*sent.shape, -1)
-                        draw = first * per_block + (heard.blocks.start or 0)
-                        tally.weigh((*at, slot), draw, sent, soft, link.skip[part])
+                        own = np.ascontiguousarray(sent[:, :, part]).reshape(draws, -1, link.streams[stream])
+                        soft = np.ascontiguousarray(llr[:, :, part]).reshape(*own.shape, -1)
+                        tally.weigh((*at, slot), first * per_block + offset, own, soft, link.skip[part])
                 if plan.span == plan.length and heard.blocks == slice(None):  # these draws are complete
                     record(at, counts.pop(at))
     for at, complete in counts.items():

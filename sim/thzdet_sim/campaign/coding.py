@@ -16,12 +16,15 @@ _CLIP = 20.0
 
 
 class Code(NamedTuple):
+    """A code that takes `k` message bits to `n`."""
+
     k: int
     n: int
     vectors: int  # a codeword
 
 
 def parse_code(text: object, link: Link, block_length: int) -> Code:
+    """From a text like "512/1024". A codeword must fill whole blocks of `block_length` vectors."""
     match = re.fullmatch(r"\s*(\d{1,6})\s*/\s*(\d{1,6})\s*", str(text))
     if not match or not 12 <= int(match[1]) < int(match[2]):
         raise ThzdetError(f"code is {text!r}; give the message and codeword lengths in bits, like 512/1024")
@@ -65,12 +68,15 @@ class Codec:
             return block(self._torch.from_numpy(values.astype(np.float32))).numpy()
 
     def encode(self, messages: np.ndarray) -> np.ndarray:
+        """The bits (B, n) of the codewords for messages (B, k)."""
         return self._apply(self._encoder, messages).astype(np.uint8)
 
     def decode(self, llr: np.ndarray) -> np.ndarray:
+        """The message bits (B, k) from the LLRs (B, n) of codewords."""
         return self._apply(self._decoder, llr.clip(-_CLIP, _CLIP))
 
     def extrinsic(self, llr: np.ndarray) -> np.ndarray:
+        """(B, n) What decoding adds to these LLRs. They are the detector's priors in the next iteration."""
         clipped = llr.clip(-_CLIP, _CLIP)
         return self._apply(self._soft_decoder, clipped) - clipped
 

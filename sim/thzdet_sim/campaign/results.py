@@ -1,15 +1,15 @@
 """Counts as the plain data that is saved, reported and drawn. docs/scenarios.md describes the format."""
 
 import json
-import warnings
 from collections.abc import Iterator
 from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
 
-from thzdet_golden import ThzdetError, ThzdetWarning, theory
+from thzdet_golden import ThzdetError, theory
 from thzdet_golden.channels import Rayleigh
+from thzdet_golden.inputs.errors import warn
 from thzdet_golden.inputs.textfile import Table, check_format, read_text
 
 from .caveats import notes
@@ -113,6 +113,7 @@ def _in_db(values: np.ndarray | str) -> Table:
 
 
 def loss(reference: np.ndarray | str, other: np.ndarray | str) -> Table:
+    """The dB from one `needed_snr` to the `other`, with a 95% interval; or the reason why there is none."""
     if isinstance(reference, str) or isinstance(other, str):
         return _in_db(f"float {reference}" if isinstance(reference, str) else other)
     if len(reference) != len(other):
@@ -144,6 +145,7 @@ def _theory(scenario: Scenario, source: SingleUser) -> Iterator[Table]:
 
 
 def summarise(scenario: Scenario, tally: Tally) -> Table:
+    """The result that `ber` returns: each curve with its intervals, what fixed point loses, and the notes."""
     source = scenario.source
     curves = []
     losses = []
@@ -181,7 +183,7 @@ def summarise(scenario: Scenario, tally: Tally) -> Table:
         result["notes"].append(coverage_note(source.stored))
         if warning := few_channels(curves, source.stored):
             result["notes"].append(f"Warning: {warning}")
-            warnings.warn(warning, ThzdetWarning, stacklevel=3)
+            warn(warning)
     if tally.tones.size:
         result["frequencies"] = source.frequencies.tolist()
     if isinstance(source, NomaCell):

@@ -1,7 +1,6 @@
 """Runs a campaign. Chunks are counted strictly in order, so the workers and any interruption leave no mark."""
 
 import time
-import warnings
 from collections import deque
 from collections.abc import Callable
 from pathlib import Path
@@ -9,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from thzdet_golden import Design
-from thzdet_golden.inputs.errors import ThzdetWarning, whole
+from thzdet_golden.inputs.errors import warn, whole
 from thzdet_golden.inputs.textfile import Table
 
 from ..progress import progress_bar
@@ -67,9 +66,7 @@ def measure(
         player(scenario.design)
     if state.done:
         again = "; the counts that an earlier release made otherwise are made again" * bool(stale.any())
-        warnings.warn(
-            f"resuming after {state.done} of {plan.chunks} chunks{again}", ThzdetWarning, stacklevel=3
-        )
+        warn(f"resuming after {state.done} of {plan.chunks} chunks{again}")
     for index in range(stale.max()):
         state.tally.merge(simulate(scenario, index, stale > index), stale > index)
     bar = progress_bar(

@@ -43,6 +43,7 @@ _PRESETS = Path(__file__).with_name("presets")
 
 
 def presets() -> list[str]:
+    """The names of the scenarios that come with thzdet. Designs have presets of their own."""
     return sorted(path.stem for path in _PRESETS.glob("*.toml"))
 
 

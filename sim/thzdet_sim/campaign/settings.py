@@ -19,6 +19,8 @@ _MAX_POINTS = 200
 
 @dataclass(frozen=True, kw_only=True)
 class Run:
+    """What to measure and when to stop. docs/scenarios.md explains each field."""
+
     detectors: tuple[str, ...] = ("ssd",)
     models: tuple[str, ...] = ("float", "fixed")
     snr: tuple[float, ...] = ()
@@ -73,7 +75,42 @@ def parse_snr(value: object) -> tuple[float, ...]:
     return tuple(sorted({number("snr", point, -100, 400) for point in points}))
 
 
+def _check_detectors(run: Run, link: Link) -> None:
+    iterates = run.iterations > 1
+    plain = link.streams == (link.tx,) and link.qam != 2 and not link.orders
+    for detector in run.detectors:
+        if detector not in PEERS:
+            fixed_point = "float" not in run.models or (
+                len(run.models) > 1 and detector in in_fixed_point(run, link)
+            )
+            check_detector(link, detector, fixed_point, soft=run.soft or bool(run.code), priors=iterates)
+        elif iterates or "float" not in run.models or not plain:
+            raise ThzdetError(
+                f"{detector} is a yardstick, and runs here in floating point on one stream of one QAM order, "
+                "in one pass; drop it"
+            )
+
+
+def _length(run: Run, link: Link) -> Table:
+    """The fields that say when a run stops: after so many vectors, or else at some errors or a precision."""
+    counts = {
+        name: whole(name, numbers(name, value)[0], 1, 10**15)
+        for name in ["vectors", "errors", "max_vectors"]
+        if (value := getattr(run, name)) is not None
+    }
+    if "vectors" in counts and (len(counts) > 1 or run.precision is not None):
+        raise ThzdetError(
+            "vectors fixes the length of a run; drop it, or drop errors, precision and max_vectors"
+        )
+    precision = None if run.precision is None else number("precision", run.precision, 1e-4, 1)
+    if "vectors" not in counts:
+        counts.setdefault("max_vectors", max((1 << 30) // max(link.symbols * link.tx * link.qam, 256), 1024))
+        precision = precision or (None if "errors" in counts else 0.03)
+    return {**counts, "precision": precision}
+
+
 def parse_run(table: Table, link: Link) -> Run:
+    """A [run] table, checked against the link, with its defaults for the SNRs and the length filled in."""
     run = Run(**keys("[run]", table, (each.name for each in fields(Run))))
     models = tuple(dict.fromkeys(one_of("model", each, MODELS) for each in listed(run.models)))
     detectors = tuple(
@@ -88,57 +125,26 @@ def parse_run(table: Table, link: Link) -> Run:
     iterations = whole("iterations", run.iterations, 1, 100)
     if iterations > 1 and not run.code:
         raise ThzdetError("iterations need a decoder to iterate with; give a code, like 512/1024")
-    for detector in detectors:
-        if detector in PEERS and (
-            iterations > 1
-            or "float" not in models
-            or link.streams != (link.tx,)
-            or link.qam == 2
-            or link.orders
-        ):
-            raise ThzdetError(
-                f"{detector} is a yardstick, and runs here in floating point on one stream of one QAM order, "
-                "in one pass; drop it"
-            )
-        if detector not in PEERS:
-            quantised = in_fixed_point(replace(run, detectors=detectors, iterations=iterations), link)
-            fixed_point = "float" not in models or (len(models) > 1 and detector in quantised)
-            check_detector(link, detector, fixed_point, soft=soft or bool(run.code), priors=iterations > 1)
+    run = replace(run, detectors=detectors, models=models, soft=soft, iterations=iterations)
+    _check_detectors(run, link)
     if run.theory and link.orders:
         raise ThzdetError("the theory is for one QAM order; drop it, or give one order")
-    counts = {
-        name: whole(name, numbers(name, value)[0], 1, 10**15)
-        for name in ["vectors", "errors", "max_vectors"]
-        if (value := getattr(run, name)) is not None
-    }
-    if "vectors" in counts and (len(counts) > 1 or run.precision is not None):
-        raise ThzdetError(
-            "vectors fixes the length of a run; drop it, or drop errors, precision and max_vectors"
-        )
-    precision = None if run.precision is None else number("precision", run.precision, 1e-4, 1)
-    if "vectors" not in counts:
-        counts.setdefault("max_vectors", max((1 << 30) // max(link.symbols * link.tx * link.qam, 256), 1024))
-        precision = precision or (None if "errors" in counts else 0.03)
+    length = _length(run, link)
     top = round(default_snr_db(link) / 2) * 2 - 8
     error_db = run.channel_error_db
     return replace(
         run,
-        detectors=detectors,
-        models=models,
         snr=parse_snr(f"{top - 24}:2:{top}" if run.snr in ((), []) else run.snr),
         snr_axis=one_of("snr_axis", run.snr_axis, ["receive", "transmit"]),
         block_length=whole("block_length", table.get("block_length", 1 if run.code else 16), 1, 10**9),
-        precision=precision,
         target_ber=number("target_ber", positive("target_ber", run.target_ber), 0, 0.5),
         target_bler=number("target_bler", positive("target_bler", run.target_bler), 0, 0.9),
         target_rate=None if run.target_rate is None else number("target_rate", run.target_rate, 0.01, 0.999),
-        soft=soft,
-        iterations=iterations,
         seed=whole("seed", run.seed, 0, 2**63 - 1),
         theory=flag("theory", run.theory),
         noise_error_db=number("noise_error_db", run.noise_error_db, -60, 60),
         channel_error_db=None if error_db is None else number("channel_error_db", error_db, -200, 20),
         tone_group=None if run.tone_group is None else whole("tone_group", run.tone_group, 1, 1 << 15),
         fit_scale=None if run.fit_scale is None else flag("fit_scale", run.fit_scale),
-        **counts,  # type: ignore[arg-type]
+        **length,
     )

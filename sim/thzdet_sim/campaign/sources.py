@@ -21,6 +21,8 @@ from .channels import Channel, Padded, is_constant
 
 
 class Reception(NamedTuple):
+    """What one receiver has to detect, for some draws at one SNR."""
+
     point: int  # the index of the SNR
     blocks: slice  # among the draws
     link: Link
@@ -32,6 +34,8 @@ class Reception(NamedTuple):
 
 @dataclass(frozen=True)
 class SingleUser:
+    """One transmitter and one receiver. With `transmit_snr`, an SNR is that before the path loss."""
+
     link: Link
     channel: Channel
     transmit_snr: bool
@@ -49,6 +53,7 @@ class SingleUser:
 
     @property
     def axis(self) -> str:
+        """What an SNR means here, as the label of a plot's axis."""
         if self.transmit_snr:
             return "transmit SNR of stream 1, path loss included (dB)"
         return "received SNR of stream 1, per antenna (dB)"
@@ -86,6 +91,7 @@ class SingleUser:
         )
 
     def noise_var(self, snr_db: float) -> float:
+        """The variance of a complex sample's noise that gives this SNR on `axis`."""
         antennas = self.channel.connected if isinstance(self.channel, Padded) else self.link.rx
         gain = 1 if self.transmit_snr else self.channel.mean_energy / antennas
         return self.link.powers[0] * gain * 10 ** (-snr_db / 10)
@@ -128,6 +134,8 @@ class SingleUser:
 
 
 class Pair(NamedTuple):
+    """One draw of a cell: the powers of two users, and the channels to them."""
+
     powers: tuple[float, float]  # from JDCP
     near: np.ndarray
     far: np.ndarray  # the first is the one in use; all of them stand for its ergodic capacity
@@ -151,12 +159,14 @@ class NomaCell:
 
     @property
     def slots(self) -> list[tuple[str, int]]:
+        """As `SingleUser.slots`: the near and the far user, under each scheme of power control."""
         return [
             (f"{user} user, {scheme}", self.link.tx) for scheme in self.schemes for user in ("near", "far")
         ]
 
     @property
     def bits(self) -> list[int]:
+        """Each slot's bits a vector."""
         return [self.link.bits_of(0)] * len(self.slots)
 
     def _one_pair(self, rng: np.random.Generator) -> tuple[float, float, Pairs]:
@@ -184,6 +194,7 @@ class NomaCell:
         )
 
     def draw(self, rng: np.random.Generator, blocks: int) -> list[Pair]:
+        """This many pairs, of those that JDCP finds feasible."""
         pairs: list[Pair] = []
         while len(pairs) < blocks:
             *distances, pair = self._one_pair(rng)
@@ -209,6 +220,7 @@ class NomaCell:
         snrs: dict[int, float],
         band: int = 1,
     ) -> Iterator[Reception]:
+        """What each user of each pair receives, at every SNR and under every scheme, with the same noise."""
         for block, pair in enumerate(pairs):
             noise = complex_normal(rng, (2, 1, labels.shape[1], self.link.rx))
             for point, snr_db in snrs.items():

@@ -11,6 +11,8 @@ _WIDEST_STEP = 5  # dB; over more than this, a straight line is no guide to a wa
 
 
 class Estimate(NamedTuple):
+    """A measured value and the ends of its 95% interval."""
+
     value: float
     low: float
     high: float

@@ -47,6 +47,7 @@ class Tally:
 
     @classmethod
     def empty(cls, points: int, curves: int, slots: int, soft: bool, tones: int, channels: int) -> "Tally":
+        """All zeros. With no `tones`, no `channels` or no `soft`, the counts by those take no room."""
         each = (points, curves, slots, len(KINDS))
         return cls(
             draws=np.zeros((points, curves, GROUPS), np.int64),

@@ -25,6 +25,8 @@ from .tally import Tally
 
 
 class Pool(NamedTuple):
+    """Whatever simulates chunks: this process, several, or a Dask cluster."""
+
     submit: Callable[[int, np.ndarray], Callable[[], Tally]]  # returns a function that waits for the result
     ahead: Callable[[], int]  # how many chunks to keep submitted
 
@@ -51,6 +53,7 @@ def _in_worker(index: int, wanted: np.ndarray) -> Tally:
 
 @contextmanager
 def local(scenario: Scenario, workers: int) -> Iterator[Pool]:
+    """A pool on this machine, with one BLAS thread a process. A single worker is this process itself."""
     with threadpool_limits(1):
         if workers == 1:
             yield Pool(lambda index, wanted: partial(simulate, scenario, index, wanted), lambda: 1)

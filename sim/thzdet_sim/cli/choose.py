@@ -3,16 +3,15 @@
 import math
 import re
 import shlex
-import warnings
 from argparse import Namespace
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from thzdet_golden import ThzdetError, ThzdetWarning
+from thzdet_golden import ThzdetError
 from thzdet_golden.channels import Stored
 from thzdet_golden.design import FORMAT
 from thzdet_golden.families import DETECTORS
-from thzdet_golden.inputs.errors import number, positive, whole
+from thzdet_golden.inputs.errors import number, positive, warn, whole
 from thzdet_golden.inputs.textfile import listed, numbers, read_toml
 from thzdet_golden.inputs.units import fraction, quantity
 
@@ -34,7 +33,7 @@ _DEFAULT_MARGIN_DB = 0.5  # as the parser has it
 
 def _warn(notes: Iterable[str]) -> None:
     for note in notes:
-        warnings.warn(note, ThzdetWarning, stacklevel=2)
+        warn(note)
 
 
 def _scenario(options: Namespace) -> tuple[Scenario, Settings]:

@@ -5,11 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from thzdet_golden import Design, Link, ThzdetError, ThzdetWarning, prepare
+from thzdet_golden import Design, Link, ThzdetError, prepare
 from thzdet_golden.common.batch import as_channels, padded_rows
 from thzdet_golden.common.chip.estimates import estimates_of
 from thzdet_golden.families import Loaded
-from thzdet_golden.inputs.errors import one_of
+from thzdet_golden.inputs.errors import one_of, warn
 from thzdet_golden.inputs.noise import as_noise
 from thzdet_golden.inputs.textfile import Table
 from thzdet_golden.receiver.api import link_for
@@ -19,7 +19,7 @@ from thzdet_hw.shell.family import CoreFormats
 from thzdet_hw.shell.host import channel_beats, check_job, register_writes
 from thzdet_hw.shell.regmap import design_id
 
-from ..files.arrays import save_arrays
+from ..files.arrays import check_suffix, save_arrays
 from ..files.atomic import check_writable, write, write_json
 from ..files.signals import read_channels
 from . import flags
@@ -52,11 +52,7 @@ def _stream(formats: CoreFormats, link: Link, detector: str, given: Table, y_gai
 
 
 def run(options: Namespace) -> None:
-    suffix = options.output.suffix.lower()
-    if suffix not in (".csv", ".json", ".npz", ".mat"):
-        raise ThzdetError(
-            f"cannot tell the format for {options.output}; end its name in .csv, .json, .npz or .mat"
-        )
+    suffix = check_suffix(options.output, [".csv", ".json", ".npz", ".mat"]).suffix.lower()
     for source in (options.input, Path(options.design)):
         check_writable(options.output, sparing=source)
     design = Design.load(options.design)
@@ -81,11 +77,9 @@ def run(options: Namespace) -> None:
     )
     if suffix == ".csv":
         if core.soft and loaded.llr_scale.max() > 1.05:
-            warnings.warn(
+            warn(
                 "at this SNR the core's LLRs must be multiplied by llr_scale, which a .csv file lacks; "
-                "write .json, .npz or .mat",
-                ThzdetWarning,
-                stacklevel=1,
+                "write .json, .npz or .mat"
             )
         lines = (
             f"{block},{row},{gain!r}\n"

@@ -45,6 +45,7 @@ def given(options: Namespace, *names: str, **renamed: str) -> Table:
 
 
 def workers(options: Namespace) -> int:
+    """The number of processes that --workers asks for, or else one for each core."""
     return cores() if options.workers is None else options.workers
 
 
@@ -73,6 +74,7 @@ def patience(options: Namespace) -> Iterator["Patience"]:
 
 
 def layout(options: Namespace) -> Layout:
+    """What the flags say of the names and the axes in an input file."""
     values = given(options, *(each.name for each in fields(Layout)))
     if "noise_var" in values:
         values["noise_var"] = quantity("--noise-var", values["noise_var"], "power")

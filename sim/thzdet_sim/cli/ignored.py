@@ -1,10 +1,9 @@
 """The warning for flags that a command takes, but has no use for as it was called."""
 
-import warnings
 from argparse import Namespace
 from collections.abc import Iterable
 
-from thzdet_golden import ThzdetWarning
+from thzdet_golden.inputs.errors import warn
 
 from .options import parser
 
@@ -16,4 +15,4 @@ def warn_of_ignored(options: Namespace, names: Iterable[str], reason: str) -> No
     if given:
         listed = ", ".join(f"--{name.replace('_', '-')}" for name in given)
         verb = "are" if given[1:] else "is"
-        warnings.warn(f"{listed} {verb} ignored {reason}", ThzdetWarning, stacklevel=2)
+        warn(f"{listed} {verb} ignored {reason}")

@@ -1,11 +1,11 @@
 """`thzdet verilog`: the folder that an integrator gets."""
 
-import warnings
 from argparse import Namespace
 from dataclasses import fields
 from pathlib import Path
 
-from thzdet_golden import Design, ThzdetWarning
+from thzdet_golden import Design
+from thzdet_golden.inputs.errors import warn
 from thzdet_golden.inputs.units import quantity
 from thzdet_hw import core_files
 from thzdet_hw.export.verilog import check_prefix
@@ -60,10 +60,8 @@ def run(options: Namespace) -> None:
     own = _own_vectors(options, formats)
     check_writable(options.output / _DESIGN)
     if not own and (options.output / STIMULUS).exists():
-        warnings.warn(
-            f"{STIMULUS} and {RESPONSE} are left from an earlier export; give --vectors to make them for this core",
-            ThzdetWarning,
-            stacklevel=2,
+        warn(
+            f"{STIMULUS} and {RESPONSE} are left from an earlier export; give --vectors to make them for this core"
         )
     files = core_files(design, prefix=options.prefix, target=options.target, clock=clock)
     files |= {"datasheet.md": with_figures(files["datasheet.md"], design), **own}

@@ -6,7 +6,7 @@ The format is told from the content. Shapes are checked before any data is read,
 import math
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from functools import partial
 from pathlib import Path
@@ -27,6 +27,7 @@ _LEAST_USER_BLOCK = 512
 
 @contextmanager
 def open_arrays(path: Path) -> Iterator[ArrayFile]:
+    """The variables of a NumPy, MATLAB or HDF5 file, which its first bytes tell apart, whatever its name."""
     from scipy.io.matlab import MatReadError
 
     from .matlab import is_version_4, read_matlab
@@ -102,13 +103,16 @@ def _npy(opener: Callable[[], IO[bytes]], size: int) -> Variable:
     return Variable(shape, load, None if dtype.kind in "iufc" else NOT_NUMBERS)
 
 
-def check_suffix(path: Path) -> Path:
-    if path.suffix.lower() not in (".npz", ".mat"):
-        raise ThzdetError(f"cannot tell the format for {path}; end its name in .npz or .mat")
+def check_suffix(path: Path, suffixes: Sequence[str] = (".npz", ".mat")) -> Path:
+    """An output's `path`, provided that its name ends in one of these, in any letter case."""
+    if path.suffix.lower() not in suffixes:
+        listed = f"{', '.join(suffixes[:-1])} or {suffixes[-1]}"
+        raise ThzdetError(f"cannot tell the format for {path}; end its name in {listed}")
     return path
 
 
 def save_arrays(path: Path, arrays: Table) -> None:
+    """Write arrays by their names, atomically, as .npz or .mat."""
     with replacing(check_suffix(path)) as temporary, temporary.open("wb") as file:
         if path.suffix.lower() == ".mat":
             from scipy.io import savemat

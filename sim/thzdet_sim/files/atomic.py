@@ -50,6 +50,7 @@ def replacing(path: Path) -> Iterator[Path]:
 
 
 def write(path: Path, content: str | bytes) -> None:
+    """Replace a file whole, or leave it as it was. Text is written as UTF-8."""
     with replacing(path) as temporary:
         temporary.write_bytes(
             content.encode(errors="surrogateescape") if isinstance(content, str) else content
@@ -57,6 +58,7 @@ def write(path: Path, content: str | bytes) -> None:
 
 
 def write_json(path: Path, content: object) -> None:
+    """As `write`, in strict JSON: arrays become lists, and a NaN is an error."""
     write(path, json.dumps(content, indent=1, allow_nan=False, default=lambda array: array.tolist()) + "\n")
 
 

@@ -1,12 +1,12 @@
 """The order of an array's axes, as users spell it, and warnings about channels that seem to be misread."""
 
 import math
-import warnings
 from typing import NamedTuple
 
 import numpy as np
 
-from thzdet_golden import ThzdetError, ThzdetWarning
+from thzdet_golden import ThzdetError
+from thzdet_golden.inputs.errors import warn
 
 from .variables import Variable
 
@@ -98,9 +98,7 @@ def warn_if_real(H: np.ndarray, reading: Reading) -> None:
     if not (crosstalk > _ORTHOGONAL * energies.max(axis=-1)[..., None, None]).any():
         return
     hint = "" if np.iscomplexobj(H) else parts_hint(reading.shape)
-    warnings.warn(
+    warn(
         f"H is real, so its {described(reading)} {'have' if H[..., 0, 0].size > 1 else 'has'} no phase{hint}. "
-        "Powers, magnitudes or decibels are not channels; name the complex gains with --h-name",
-        ThzdetWarning,
-        stacklevel=4,
+        "Powers, magnitudes or decibels are not channels; name the complex gains with --h-name"
     )

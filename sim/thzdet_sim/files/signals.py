@@ -4,7 +4,6 @@ It never guesses between equally likely readings, and it warns where a less usua
 """
 
 import math
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -12,7 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from thzdet_golden import Link, ThzdetError, ThzdetWarning
+from thzdet_golden import Link, ThzdetError
+from thzdet_golden.inputs.errors import warn
 from thzdet_golden.inputs.textfile import Table
 
 from .arrays import open_arrays
@@ -95,11 +95,9 @@ def _settled_as_sionna(H: Variable, layout: Layout, fits: Callable[[Reading], bo
     reading = _as_sionna(H, layout)
     if not reading or not fits(reading):
         return layout
-    warnings.warn(
+    warn(
         f"H has shape {H.shape}, and is read in Sionna's OFDM layout, as {described(reading)}; "
-        f"--h-axes {SIONNA_OFDM} ends this warning",
-        ThzdetWarning,
-        stacklevel=4,
+        f"--h-axes {SIONNA_OFDM} ends this warning"
     )
     return replace(layout, h_axes=SIONNA_OFDM)
 
@@ -125,11 +123,9 @@ def _second_reading(file: ArrayFile, H: Variable, chosen: Reading, layout: Layou
 
 def _warn_of_readings(H: Variable, chosen: Reading, other: Reading, more_flags: str = "") -> None:
     known = " in Sionna's OFDM layout" * (other.axes == SIONNA_OFDM)
-    warnings.warn(
+    warn(
         f"H has shape {H.shape}, and is read as {described(chosen)}. If it is {described(other)}{known}, "
-        f"give --h-axes {other.axes}{more_flags}; if not, --h-axes {chosen.axes} ends this warning",
-        ThzdetWarning,
-        stacklevel=4,
+        f"give --h-axes {other.axes}{more_flags}; if not, --h-axes {chosen.axes} ends this warning"
     )
 
 
@@ -172,11 +168,9 @@ def _noise(file: ArrayFile, layout: Layout, h_path: str, H: Reading) -> Table:
     spare = not layout.noise_name and not layout.noise_cov and bool(file.named("noise_cov"))
     covariance = bool(layout.noise_cov) or (spare and not file.named("noise_var"))
     if spare and not covariance:
-        warnings.warn(
+        warn(
             f"{file.path} has both noise_var and noise_cov, and the first is used; "
-            "for the other, give --noise-cov noise_cov",
-            ThzdetWarning,
-            stacklevel=3,
+            "for the other, give --noise-cov noise_cov"
         )
     key, own = ("noise_cov", "MM") if covariance else ("noise_var", "M")
     name = layout.noise_cov or layout.noise_name or key

@@ -14,6 +14,8 @@ NOT_NUMBERS = "is not an array of numbers; save it as one"
 
 
 class Variable(NamedTuple):
+    """An array in a file, whose shape is known before it is loaded."""
+
     shape: tuple[int, ...]
     load: Callable[[], np.ndarray] = lambda: np.empty(0)
     fault: str | None = None  # why it cannot be used, and the remedy
@@ -46,15 +48,19 @@ def stacked(name: str, shape: tuple[int, ...], elements: Sequence[Variables]) ->
 
 
 def folder_of(path: str) -> str:
+    """The struct or group that holds a variable, or "" at the top of its file."""
     return path.rpartition("/")[0]
 
 
 class ArrayFile(NamedTuple):
+    """An open file's variables, by their paths within it."""
+
     path: Path
     variables: Variables
     matlab: bool  # which has no 1-D arrays, and drops trailing axes of length 1
 
     def contents(self) -> str:
+        """The first few names and shapes, for an error's message."""
         listed = [f"{name} {variable.shape}" for name, variable in self.variables.items()]
         return ", ".join(listed[:12]) + ", …" * (len(listed) > 12) or "nothing"
 
@@ -89,4 +95,5 @@ class ArrayFile(NamedTuple):
         return matches[0]
 
     def find(self, name: str, flag: str, beside: Sequence[str] = ()) -> Variable:
+        """The variable whose path `locate` finds."""
         return self.variables[self.locate(name, flag, beside)]

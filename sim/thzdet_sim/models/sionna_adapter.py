@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from thzdet_golden import Architecture, Constellation, Design, Link, ThzdetError, ThzdetWarning, WordLengths
+from thzdet_golden import Architecture, Constellation, Design, Link, ThzdetError, WordLengths
 from thzdet_golden.common.batch import as_channels
 from thzdet_golden.design import detector_for
 from thzdet_golden.families import DETECTORS, check_detector
-from thzdet_golden.inputs.errors import one_of, whole
+from thzdet_golden.inputs.errors import one_of, warn, whole
 from thzdet_golden.inputs.noise import check_rank
 from thzdet_golden.inputs.textfile import Table
 from thzdet_golden.spec.constellation import order_name
@@ -59,11 +59,7 @@ def _check_keywords(keywords: Table, qam: Constellation) -> None:
             hint = f"did you mean {close[0]!r}?" if close else "remove it"
             raise ThzdetError(f"SionnaDetector has no keyword {name!r}; {hint}")
         if name in _OF_OTHERS or (name == "demapping_method" and value != "maxlog"):
-            warnings.warn(
-                f"{name}={value!r} has no effect: `detector` chooses the search, and LLRs are max-log",
-                ThzdetWarning,
-                stacklevel=3,
-            )
+            warn(f"{name}={value!r} has no effect: `detector` chooses the search, and LLRs are max-log")
     kind, given = keywords.get("constellation_type"), keywords.get("constellation")
     points = qam.points if given is None else given.points.detach().cpu().numpy()
     same = points.shape == qam.points.shape and np.allclose(points, qam.points, atol=1e-5)

@@ -11,6 +11,7 @@ from ..report.text import table
 
 
 def rayleigh_figure() -> Figure:
+    """The Rayleigh distance against the spacing of subarrays, for three carriers and two sizes of array."""
     figure, (axes,) = new_figure()
     spacings = np.geomspace(0.5e-3, 100e-3, 50)
     for index, frequency in enumerate([0.3e12, 1e12, 3e12]):

@@ -24,6 +24,7 @@ _MODELS: dict[str, dict[str, Any]] = {
 
 
 def new_figure(panels: int = 1, *, share: bool = False) -> tuple[Figure, list[Axes]]:
+    """An empty figure and its panels, with grids. With `share`, they have one y axis."""
     columns = panels if panels < 4 else 2
     rows = -(-panels // columns)
     figure = Figure(

@@ -81,6 +81,8 @@ print(*modules(BLOCKS[sys.argv[1]](formats_of(Design.load("design.toml"), sys.ar
 
 
 class Fault(NamedTuple):
+    """A bug to inject: `wrong` in place of `right` in a hardware `file`. The bench of `block` must fail."""
+
     name: str
     file: str
     right: str
@@ -89,6 +91,7 @@ class Fault(NamedTuple):
     block: str
 
     def applied(self) -> str:
+        """The text of its file, with the fault in it."""
         text = Path(thzdet_hw.__path__[0], self.file).read_text(encoding="utf-8")
         if text.count(self.right) != 1:
             raise ThzdetError(
@@ -108,12 +111,9 @@ class Fault(NamedTuple):
 
 
 def faults() -> list[Fault]:
-    return [
-        Fault(name, *rest)
-        for name, rest in tomllib.loads(
-            Path(__file__).with_name("faults.toml").read_text(encoding="utf-8")
-        ).items()
-    ]
+    """All that faults.toml lists."""
+    listed = tomllib.loads(Path(__file__).with_name("faults.toml").read_text(encoding="utf-8"))
+    return [Fault(name, *rest) for name, rest in listed.items()]
 
 
 def catch(fault: Fault | None, design: str, block: str, simulator: Simulator) -> str | None:

@@ -19,6 +19,8 @@ from .source import source
 
 
 class Player:
+    """A core in a simulator, with the exported bench around it: the `Device` of the rtl model."""
+
     def __init__(self, formats: CoreFormats, simulator: str | None = None) -> None:
         self.formats = formats
         text = source(formats, "core") + bench_source(formats, "thzdet")

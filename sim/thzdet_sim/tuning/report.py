@@ -9,6 +9,7 @@ from ..report.text import Result, decibels, table, word_lengths
 
 
 def describe(report: Result) -> str:
+    """What `thzdet tune` prints of its report."""
     signals = [
         [each["signal"], each["limit"], each["peak"], f"{each['rms']:.1f}", f"{each['saturated']:.1e}"]
         for each in report["signals"]
@@ -59,6 +60,7 @@ def describe(report: Result) -> str:
 
 
 def figure_of(report: Result) -> Figure:
+    """The loss against the length of each word, and against the area of each design that was tried."""
     figure, (widths, front) = new_figure(2, share=True)
     for index, (knob, each) in enumerate(report["widths"].items()):
         chosen = report["design"]["words"][each["word"]]

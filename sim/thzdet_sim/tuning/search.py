@@ -30,9 +30,11 @@ _AIM = 0.85  # of the allowed loss: the search keeps the rest for the confirmati
 Result = Table
 _CANDIDATES = 40
 _TRADES = 12
+_MOST_WIDENINGS = 3
 
 
 def area_of(design: Design) -> float:
+    """The estimated gates of a design's core, which the search minimises."""
     return sum(estimate(formats_of(design)).values())
 
 
@@ -70,6 +72,14 @@ class _Search:
 
     def allows(self, design: Design, budget: float) -> bool:
         return self.loss(design) <= budget and all(trial.holds(design) for trial in self.trials)
+
+    def widen(self, design: Design, knobs: list[str], budget: float) -> Design:
+        """A start for `narrow`: a few more bits in every word, if it loses more than `budget` without them."""
+        for _ in range(_MOST_WIDENINGS):
+            if not self.allows(design, budget):
+                for knob in knobs:
+                    design = turned(design, knob, 1) or design
+        return design
 
     def narrow(self, design: Design, knobs: list[str], budget: float) -> Design:
         """Looking for a floor is slow. So the first descent does not, and the second starts before the first floor."""
@@ -132,13 +142,16 @@ class _Search:
                 return design
             design = better
 
-    def front(self) -> list[Design]:
+    def front(self) -> list[Table]:
         """The designs that none beats in both area and loss, smallest first."""
         front: list[Design] = []
         for design in sorted(self.losses, key=lambda each: (area_of(each), self.losses[each])):
             if not front or self.losses[design] < self.losses[front[-1]]:
                 front.append(design)
-        return front
+        return [
+            {"area": area_of(each), "loss_db": self.losses[each], "words": asdict(each.words)}
+            for each in front
+        ]
 
 
 def _confirm(
@@ -188,6 +201,11 @@ def _mistakes(snr_db: float) -> dict[str, dict[str, float]]:
     return mistakes
 
 
+def _of_channel(trial: Trial, loss: Result, floor: list[Result]) -> Table:
+    channel = trial.scenario.tables["channel"]
+    return {"channel": channel, "snr_db": max(trial.crossings), "loss": loss, "floor": floor}
+
+
 def tune(
     scenario: Scenario | Design | str | Path | Sequence[Scenario | Design | str | Path],
     *,
@@ -215,19 +233,16 @@ def tune(
         trials = [Trial(each, headroom, workers, bar.update) for each in scenarios]
         search = _Search(trials)
         budget = _AIM * max_loss
-        design = start
-        for _ in range(3):
-            if not search.allows(design, budget / 2):
-                for knob in knobs:
-                    design = turned(design, knob, 1) or design
+        design = search.widen(start, knobs, budget / 2)
         search.trade(search.narrow(design, knobs, budget), knobs, budget)
         design, attempt, losses, floors = _confirm(search, budget, max_loss)
-        confirmed = max(losses, key=lambda each: each["high"])
 
         first = trials[0]
+        snr_db = max(first.crossings)
         widths = {knob: _nearby_widths(search, design, knob) for knob in knobs}
-        mistakes = _mistakes(max(first.crossings)) if robustness else {}
+        mistakes = _mistakes(snr_db) if robustness else {}
         robust = {name: first.confirm(design, attempt, **errors) for name, errors in mistakes.items()}
+    reach = operating_range(first.scenario.source.link, design.words, run.detectors[0], Fixed.of(design).chip)
     return design, {
         "format": FORMAT,
         "kind": "tune",
@@ -235,31 +250,18 @@ def tune(
         "scenario": first.scenario.tables,
         "target": target_of(run)[0],
         "max_loss": max_loss,
-        "snr_db": max(first.crossings),
+        "snr_db": snr_db,
         "snr_axis": first.scenario.source.axis,
         "design": design.to_tables(),
         "area": area_of(design),
         "start_area": area_of(start),
-        "loss": confirmed,
-        "signals": signal_ranges(first.scenario, design, max(first.crossings)),
+        "loss": max(losses, key=lambda each: each["high"]),
+        "signals": signal_ranges(first.scenario, design, snr_db),
         "headroom": headroom,
-        "channels": [
-            {
-                "channel": trial.scenario.tables["channel"],
-                "snr_db": max(trial.crossings),
-                "loss": found,
-                "floor": points,
-            }
-            for trial, found, points in zip(trials, losses, floors, strict=True)
-        ],
-        "range": str(
-            operating_range(first.scenario.source.link, design.words, run.detectors[0], Fixed.of(design).chip)
-        ),
+        "channels": [_of_channel(*each) for each in zip(trials, losses, floors, strict=True)],
+        "range": str(reach),
         "widths": {knob: {"word": KNOBS[knob][0], "points": points} for knob, points in widths.items()},
         "tried": [{"area": area_of(each), "loss_db": found} for each, found in search.losses.items()],
-        "front": [
-            {"area": area_of(each), "loss_db": search.losses[each], "words": asdict(each.words)}
-            for each in search.front()
-        ],
+        "front": search.front(),
         "robustness": robust,
     }

@@ -24,6 +24,8 @@ _FLOOR_RATIO = 1.5  # where float has errors too, fixed point may have this many
 
 
 class Trial:
+    """Tries designs on one scenario, around the SNR at which floating point meets the target."""
+
     def __init__(self, scenario: Scenario, headroom: float, workers: int, tick: Callable[[], object]) -> None:
         self.scenario = scenario
         self.workers = workers
