@@ -39,7 +39,7 @@ def test_every_command_says_when_data_is_out_of_range(thzdet):
         ("detect in.npz -o o.txt", "end its name in .npz or .mat"),
         ("detect in.npz -o o.npz --streams 2,a", "give numbers"),
         ("detect in.npz -o o.npz --model board", "--port"),
-        ("detect in.npz -o o.npz --design 4x4-16qam", "the design is for 4x4"),
+        ("detect in.npz -o o.npz --design 1x1-16qam", "the design is for 1x1 16-QAM, not 2x2"),
         ("detect in.npz -o o.npz --model rtl --design 2x2-16qam --soft", "built without soft"),
         ("verilog 4x4-16qan", "did you mean '4x4-16qam'"),
         ("ber 2x2-4qam --model rtl --soft", "built without soft"),
