@@ -13,6 +13,7 @@ DETECTORS = "mmse, pnc, ssd, assd, tree4, tree4-mmse, ml, … (default: ssd, or 
 def add_output(
     command: argparse.ArgumentParser, what: str, default: str | None = None, required: bool = False
 ) -> None:
+    """The flag -o, whose help says `what` is written there."""
     shown = f" (default: {default})" if default else ""
     command.add_argument(
         "-o", "--output", type=Path, default=default, required=required, metavar="PATH", help=what + shown
@@ -20,14 +21,17 @@ def add_output(
 
 
 def add_design(command: argparse.ArgumentParser) -> None:
+    """The design, as an optional first argument."""
     command.add_argument("design", nargs="?", default="4x4-16qam", help=f"{DESIGN} (default: 4x4-16qam)")
 
 
 def add_workers(command: argparse.ArgumentParser) -> None:
+    """The flag for the number of processes."""
     command.add_argument("--workers", type=int, metavar="N", help="processes (default: one a core)")
 
 
 def add_signal(command: argparse.ArgumentParser, order: str = "the design's, or 16 without one") -> None:
+    """The flags that say what was sent. `order` is how the help describes the default QAM order."""
     command.add_argument(
         "--qam", help=f"2 (BPSK), 4, 16, 64 or 256; or one for each layer, like 16,16,64,4 (default: {order})"
     )
@@ -39,12 +43,14 @@ def add_signal(command: argparse.ArgumentParser, order: str = "the design's, or 
 
 
 def add_time_limit(command: argparse.ArgumentParser) -> None:
+    """The flag that bounds place and route."""
     command.add_argument(
         "--time-limit", type=float, default=60, metavar="MINUTES", help="of place and route (default: 60)"
     )
 
 
 def add_gain(command: argparse.ArgumentParser) -> None:
+    """The flag for a gain that the receiver has set."""
     command.add_argument(
         "--y-gain",
         type=float,
@@ -54,6 +60,7 @@ def add_gain(command: argparse.ArgumentParser) -> None:
 
 
 def add_layout(command: argparse.ArgumentParser, *, noise: bool = False, samples: bool = False) -> None:
+    """The flags that name a file's variables and their axes: H's, and if asked the `noise`'s and the `samples`'."""
     group = command.add_argument_group("reading the file (.npz, .npy, .mat or HDF5)")
     group.add_argument("--h-name", metavar="NAME", help="the variable with the channels (default: H)")
     group.add_argument(
@@ -82,6 +89,7 @@ def add_layout(command: argparse.ArgumentParser, *, noise: bool = False, samples
 
 
 def add_geometry(command: argparse.ArgumentParser) -> None:
+    """The flags that describe a terahertz link's arrays and air."""
     group = command.add_argument_group("terahertz channels")
     for flag, example, text in [
         ("array", "4x4", "rows and columns of subarrays"),

@@ -316,6 +316,7 @@ def _overview(commands: argparse._SubParsersAction) -> str:
 
 
 def parser() -> argparse.ArgumentParser:
+    """The whole command line. Building it imports nothing heavy, so that --help is quick."""
     top = _Parser(
         prog="thzdet",
         usage="%(prog)s [-h] [--version] COMMAND ...",

@@ -84,6 +84,7 @@ def plotted_snrs(detector: str, design: Design | None, workers: int) -> Table:
 
 
 def available() -> list[str]:
+    """The detectors that can be compared here: ours, and Sionna's if it is installed."""
     return [*DETECTORS, *(SIONNAS if importlib.util.find_spec("sionna") else ())]
 
 
@@ -115,6 +116,7 @@ def compare(
 
 
 def cells(row: Table) -> list[str]:
+    """One detector's row of the printed table."""
     snrs = (
         f"{each['db']:.1f} ± {each['high'] - each['db']:.1f}" if each else "not found"
         for each in row["needed_snr"].values()
@@ -124,6 +126,7 @@ def cells(row: Table) -> list[str]:
 
 
 def figure_of(rows: list[Table]) -> Figure:
+    """The SNR that each core needs against its gates, with a panel for each channel."""
     figure, panels = new_figure(2, share=True)
     for axes, (channel, title) in zip(panels, _PLOTTED.items(), strict=True):
         for row in rows:

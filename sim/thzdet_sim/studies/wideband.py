@@ -36,6 +36,8 @@ _TONES = 32
 
 
 class Sweep(NamedTuple):
+    """One property of the link that is varied, and the values that it takes."""
+
     label: str
     unit: str
     values: Sequence[float]
@@ -131,6 +133,7 @@ def reach(rows: Sequence[Row], detector: str, margin_db: float) -> tuple[float, 
 
 
 def figure_of(rows: Sequence[Row]) -> Figure:
+    """The SNR that each core needs, with a panel for each sweep."""
     figure, panels = new_figure(len(SWEEPS))
     for axes, (name, sweep) in zip(panels, SWEEPS.items(), strict=True):
         mine = [row for row in rows if row["sweep"] == name]

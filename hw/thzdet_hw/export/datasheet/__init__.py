@@ -257,7 +257,7 @@ def datasheet(core: Core, prefix: str) -> str:
     full = -(-timing.cycles_per_channel // timing.interval)
     beats = [*(each for each in (1, 7, 14, 140, 1400) if each < full), full]
     terms = [*formats.family.TERMS.items(), *[_STREAM] * (formats.streams > 1)]
-    clears_unused = design.core.slots or design.family in ("punctured", "superposed")
+    clears_unused = design.core.slots or "antennas" in register_map(formats)
     section, figures = _channels(formats, timing)
     ranges = (
         (name, operating_range(design.link, design.words, name, Fixed.of(design).chip))
