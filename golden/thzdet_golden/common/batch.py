@@ -1,5 +1,6 @@
 """Checks a user's channels and samples, and brings them to one layout."""
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -19,6 +20,8 @@ _KEPT_BYTES = 1 << 24
 
 
 class Batch(NamedTuple):
+    """B channels with J received vectors each, and the shapes that the user gave them."""
+
     H: np.ndarray  # (B, M, N)
     y: np.ndarray  # (B, J, M)
     noise: Noise
@@ -111,6 +114,8 @@ def pieces(blocks: int, length: int, rx: int, tx: int) -> Iterator[tuple[slice, 
     count = max(_PIECE // (rx * (span + 3 * tx // 4)), 1)  # a channel counts as some vectors
     if count > WIDTH or span < 4 * WIDTH:
         count = max(count - count % WIDTH, WIDTH)
+    else:  # a power of two of channels can share one group of lanes, and so one decomposition
+        count = 1 << round(math.log2(count))
     for block in range(0, blocks, count):
         for start in range(0, length, span):
             yield slice(block, block + count), slice(start, start + span)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..spec.constellation import Constellation
+from ..spec.constellation import LABEL, Constellation
 from ..spec.words import WordLengths
 from .arithmetic import magnitude
 from .chip.arithmetic import grid_energies
@@ -36,10 +36,12 @@ class EstimateWord(NamedTuple):
 
     @property
     def precision_bits(self) -> int:
+        """The width of a precision, which is unsigned."""
         return self.frac + PRECISION_WHOLE_BITS
 
     @property
     def largest_precision(self) -> int:
+        """The largest that its word holds, in steps."""
         return (1 << self.precision_bits) - 1
 
 
@@ -92,4 +94,18 @@ def demap_words(
 
 def labels_of(ones: np.ndarray) -> np.ndarray:
     """From their bits (…, bits), the first most significant."""
-    return (ones @ (1 << np.arange(ones.shape[-1])[::-1])).astype(np.uint8)
+    return (ones @ (1 << np.arange(ones.shape[-1])[::-1])).astype(LABEL)
+
+
+def bit_gaps(distances: np.ndarray, qam: Constellation) -> np.ndarray:
+    """(…, bits) From the distances (…, L) of a symbol's labels: the least with each bit 0, less that with it 1."""
+    ones = qam.to_bits(np.arange(qam.order)).T > 0
+    return np.stack(
+        [distances[..., ~one].min(axis=-1) - distances[..., one].min(axis=-1) for one in ones], axis=-1
+    )
+
+
+def prior_costs(prior: np.ndarray, qam: Constellation) -> np.ndarray:
+    """LLRs (…, bits) as the cost (…, L) of each label: the sum of |LLR| over the bits in which it disagrees."""
+    signs = 1 - 2 * qam.to_bits(np.arange(qam.order)).astype(int)
+    return np.maximum(prior[..., None, :] * signs, 0).sum(axis=-1)

@@ -16,6 +16,8 @@ Ranges = list[tuple[str, np.ndarray, int]]
 
 
 class Output(NamedTuple):
+    """What a fixed-point detector finds for B channels with J vectors each."""
+
     labels: np.ndarray
     """(B, J, ΣS_i)"""
     distances: np.ndarray
@@ -27,6 +29,7 @@ class Output(NamedTuple):
 
 
 def quantise_llr(words: WordLengths, llr: np.ndarray) -> np.ndarray:
+    """LLRs rounded and saturated to their word."""
     top = (1 << words.llr_bits - 1) - 1
     return np.rint(np.clip(llr * 2.0**words.llr_frac, -top, top)).astype(np.int64)
 

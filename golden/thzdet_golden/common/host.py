@@ -1,8 +1,10 @@
 """The start of the host's step in any family: the input word's full scale, and the noise that the core sees.
 
 Everything is in units of stream 1's grid, after the channel is scaled to a largest part of 1.
+Each `rule`, here and in a family's `host`, serves the kernel too.
 """
 
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypeVar
 
@@ -11,6 +13,7 @@ import numpy as np
 from ..inputs.noise import Noise
 from ..matrices import hermitian, largest_part
 from ..simd.lanes import WIDTH
+from ..simd.rules import Values, rule
 from ..simd.tiling import Tiling
 from ..spec.kinds import Kind
 from ..spec.link import Link
@@ -43,6 +46,7 @@ class Input(NamedTuple):
 
     @property
     def white(self) -> np.ndarray:
+        """The whitened channel."""
         return self.H if self.whitening is None else self.whitening @ self.H
 
 
@@ -58,6 +62,49 @@ def code(values: np.ndarray, bits: int) -> np.ndarray:
     """The nearest complex numbers with whole parts within ±(2^(bits−1) − 1)."""
     top = 2.0 ** (bits - 1) - 1
     return np.rint(values.real.clip(-top, top)) + 1j * np.rint(values.imag.clip(-top, top))
+
+
+@rule
+def input_step(peak: Values, deviation: Values, words: WordLengths) -> Values:
+    """(1) The step at which the input word holds a noiseless `peak`, and `TAIL` times a part's share of the noise."""
+    full_scale = np.maximum(peak, 1) + deviation * (TAIL / math.sqrt(2))
+    return full_scale * (1 / (2.0 ** (words.y_bits - 1) - 2))
+
+
+@rule
+def equaliser_noise(energy: Values, rx: int, words: WordLengths) -> Values:
+    """(2) The white noise that does as much harm as the rounding of the equaliser, to samples of this `energy`."""
+    return energy * (4.0 ** (1 - words.f_bits) / (2 * rx))
+
+
+@rule
+def fitting_exponent(peak: Values, weight: Values, bits: int, most: int) -> tuple[Values, Values]:
+    """How often a row's `weight` must be halved, up to `most`, for its `peak` to fit these `bits`; and the result."""
+    top = 2.0 ** (bits - 1) - 1
+    exponent = peak * 0
+    for _ in range(most):
+        over = peak * weight > top
+        if not np.any(over):
+            break
+        weight = np.where(over, weight * 0.5, weight)
+        exponent = np.where(over, exponent + 1, exponent)
+    return exponent, weight
+
+
+@rule
+def largest_weight(peak: Values, words: WordLengths) -> Values:
+    """The most that a row of the equaliser with this `peak` can be multiplied by, at the largest exponent."""
+    return (2.0 ** (words.f_bits - 1) - 1) * 2.0**words.max_exponent / (peak + TINY)
+
+
+def round_rows(rows: np.ndarray, weight: Values, bits: int, most: int) -> tuple[np.ndarray, ...]:
+    """`rows` (B, N, M) times their `weight`, as mantissas of these `bits` and exponents (B, N) up to `most`.
+
+    Also returns what each row was multiplied by, (B, N), which is its weight over 2^exponent.
+    """
+    peak = largest_part(rows, 2)
+    exponent, weight = fitting_exponent(peak, np.broadcast_to(weight, peak.shape), bits, most)
+    return code(rows * weight[..., None], bits), exponent.astype(np.int64), weight
 
 
 def input_of(
@@ -84,19 +131,26 @@ def input_of(
         colour = variance[:, None, None] * (np.linalg.inv(hermitian(whitening) @ whitening) - np.eye(link.rx))
         each = each + np.einsum("bmm->bm", colour).real
     deviation = np.sqrt(abs(H) ** 2 @ energy / link.constellation.axes + TINY)
-    peak = np.maximum(
-        np.minimum((abs(H.real) + abs(H.imag)) @ reach, min(crest, words.crest) * deviation).max(axis=1), 1
-    )
-    step = (peak + TAIL * np.sqrt(each.max(axis=1) / 2)) / (2.0 ** (words.y_bits - 1) - 2)
+    peak = np.minimum((abs(H.real) + abs(H.imag)) @ reach, min(crest, words.crest) * deviation).max(axis=1)
+    step = input_step(peak, np.sqrt(each.max(axis=1)), words)
     step = step if y_gain is None else unit / (y_gain * link.amplitudes[0])
     total = (abs(H) ** 2 @ energy + each + step[:, None] ** 2 / 6).sum(axis=1)
     return unit, variance, Input(H, whitening, step, variance + step**2 / 6, total, colour)
 
 
+@rule
+def is_harmed(d: Values, stated: Values, total: Values) -> Values:
+    """Whether a layer's `total` variance, in place of the `stated`, makes errors likely and twice as likely.
+
+    `d` is half the distance between its points.
+    """
+    doubled = d * d * (total - stated) > total * stated * math.log(2)
+    return (total > stated * NOTICEABLE) & doubled & (d * d < total * SAFE)
+
+
 def harmed(d: np.ndarray, stated: np.ndarray, total: np.ndarray) -> np.ndarray:
-    """(B) Whether a layer's `total` variance, in place of the `stated`, makes errors likely and twice as likely."""
-    doubled = d**2 * (total - stated) > np.log(2) * total * stated
-    return ((total > NOTICEABLE * stated) & (d**2 < SAFE * total) & doubled).any(axis=1)
+    """(B) Whether any of the layers (B, N) `is_harmed`."""
+    return is_harmed(d, stated, total).any(axis=1)
 
 
 def no_doubt(

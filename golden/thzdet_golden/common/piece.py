@@ -11,6 +11,8 @@ from ..spec.link import Link
 
 
 class Piece(NamedTuple):
+    """As much of a batch as stays in cache: B channels with white noise, and J vectors of each."""
+
     link: Link
     kind: Kind
     H: np.ndarray  # (B, M, N)
@@ -37,6 +39,7 @@ class Found(NamedTuple):
 
     @staticmethod
     def of_streams(streams: Sequence["Found"]) -> "Found":
+        """The results of single streams, weakest first, as one."""
         if len(streams) == 1:
             return streams[0]
         labels, llr, singular, unfinished = zip(*streams, strict=True)

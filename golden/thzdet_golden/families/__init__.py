@@ -158,7 +158,7 @@ def family_of(kind: Kind) -> Family:
 
 def float_family_of(kind: Kind) -> FloatFamily:
     """The one that runs it in floating point."""
-    return cast(FloatFamily, punctured if kind.linear else family_of(kind))
+    return cast(FloatFamily, family_of(kind))
 
 
 def chip_family_of(kind: Kind) -> ChipFamily:

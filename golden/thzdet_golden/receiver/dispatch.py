@@ -19,6 +19,7 @@ from ..families import DETECTORS, Loaded, chip_family_of, declaration_of, family
 from ..inputs.noise import Noise
 from ..matrices import normalised
 from ..simd.tiling import Tiling
+from ..spec.constellation import LABEL
 from ..spec.kinds import Kind
 from ..spec.link import Link
 from ..spec.orders import narrowed, widened_llr
@@ -28,6 +29,8 @@ _MARKS = "singular", "regularised", "limited"
 
 
 class Result(NamedTuple):
+    """What `receive` finds for B channels with J vectors each. `api.Detection` explains the marks."""
+
     labels: np.ndarray  # (B, J, ΣS_i)
     llr: np.ndarray  # (B, J, ΣS_i, bits), or 0 bits unless soft
     singular: np.ndarray  # (B)
@@ -69,6 +72,7 @@ class Fixed(NamedTuple):
 
     @property
     def chip(self) -> Design | None:
+        """The design, if it decomposes channels on chip."""
         return self.design if self.design and self.design.core.slots else None
 
     def built(self, link: Link) -> Link:
@@ -82,9 +86,11 @@ class Fixed(NamedTuple):
         )
 
     def for_channels(self, some: slice | np.ndarray) -> "Fixed":
+        """The same for `some` of the B channels."""
         return self if self.y_gain is None else self._replace(y_gain=self.y_gain[some])
 
     def with_gain(self, link: Link, H: np.ndarray, noise: Noise) -> "Fixed":
+        """With an input gain that suits all these channels, if the core has slots and none was given."""
         if not self.chip or self.y_gain is not None:
             return self
         gains = (
@@ -109,7 +115,7 @@ def receive(
     """Detect y (B, J, M) over H (B, M, N), in floating point unless it is `fixed`."""
     kind = fixed.kind(link, detector) if fixed else DETECTORS[detector]
     blocks, length = y.shape[:2]
-    labels = np.empty((blocks, length, link.symbols), np.uint8)
+    labels = np.empty((blocks, length, link.symbols), LABEL)
     unfinished = np.zeros((blocks, length), bool)
     llr = np.empty((*labels.shape, link.constellation.bits * soft))
     singular, regularised, limited, rescaled = np.zeros((4, blocks), bool)

@@ -54,6 +54,7 @@ def _named(marked: np.ndarray) -> str:
 
 
 def warn_of_channels(detector: str, singular: np.ndarray, regularised: np.ndarray) -> None:
+    """Warns if any channel is marked as `singular` or as `regularised`."""
     calibrated = DETECTORS[detector].demaps and DETECTORS[detector].augmented
     harm = (
         "some symbols there are unreliable, as their small LLRs show"
@@ -93,6 +94,7 @@ def warn_of_range(
 
 
 def warn_of_unfinished(unfinished: np.ndarray) -> None:
+    """Warns if the sphere decoder gave up on any vector."""
     if count := np.count_nonzero(unfinished):
         warn(
             f"ml reached the bound on its work on {count:,} vectors, which may not be exact; `unfinished` marks them"

@@ -9,7 +9,7 @@ from typing import Literal, TypeVar
 
 from numba import njit
 
-from .helpers import HelperCompiler, helper
+from .helpers import HelperCompiler, Rule, helper
 
 _F = TypeVar("_F", bound=Callable)
 _KERNEL_MODULE = re.compile(r"thzdet_golden\.(simd|[\w.]+\.kernels)\.")
@@ -27,12 +27,13 @@ def extras_if(needed: bool) -> Extras:
 
 
 def _inlined(module: str, found: dict[str, bytes]) -> dict[str, bytes]:
-    """The source and the constants of a module, and of every module of kernels that it draws on."""
+    """The source and the constants of a module, and of every module of kernels or rules that it draws on."""
     names = vars(sys.modules[module])
     constants = [each for each in names.items() if isinstance(each[1], int | float)]
     found[module] = Path(names["__file__"]).read_bytes() + repr(constants).encode()
-    for home in sorted({str(getattr(value, "__module__", "")) for value in names.values()}):
-        if _KERNEL_MODULE.match(home) and home not in found:
+    for value in names.values():
+        home = str(getattr(value, "__module__", ""))
+        if (_KERNEL_MODULE.match(home) or isinstance(value, Rule)) and home not in found:
             _inlined(home, found)
     return found
 

@@ -51,6 +51,7 @@ class HelperCompiler(Compiler):
     """Numba's `pipeline_class` for a helper."""
 
     def compile_extra(self, function: Callable) -> Any:
+        """Compiles the helper into a library that makes no machine code."""
         codegen = _WithoutEngine(self.state.targetctx.codegen())
         self.state.library = _LinkedOnly(codegen, function.__qualname__)
         was_collecting = gc.isenabled()
@@ -71,8 +72,17 @@ class _Helper(CPUDispatcher):
         raise TypeError(f"{self.py_func.__name__} has no machine code of its own; call it from a kernel")
 
 
-def helper(**options: bool) -> Callable[[Callable], Any]:
+class Rule(_Helper):
+    """A helper that Python can call too. See `rules`."""
+
+    of_arrays: Callable
+
+    def __call__(self, *args: Any) -> Any:
+        return self.of_arrays(*args)
+
+
+def helper(kind: type[_Helper] = _Helper, **options: bool) -> Callable[[Callable], Any]:
     """A decorator like ``njit(**options)``, for a function that only kernels call."""
     unwrapped = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
     settings = {"nopython": True, "error_model": "numpy", **unwrapped, **options}
-    return lambda function: _Helper(function, targetoptions=dict(settings), pipeline_class=HelperCompiler)
+    return lambda function: kind(function, targetoptions=dict(settings), pipeline_class=HelperCompiler)

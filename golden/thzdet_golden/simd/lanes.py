@@ -24,8 +24,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
+from numba.core import cgutils, config
 from numba.core.base import BaseContext
+from numba.core.codegen import get_host_cpu_features
 from numba.core.datamodel import DataModelManager
 from numba.core.imputils import impl_ret_borrowed
 from numba.core.typing import Context, Signature
@@ -47,9 +48,14 @@ _Intrinsic = tuple[Signature, Callable[..., ir.Value]]
 
 WIDTH = 16
 _ALIGNMENT = 64  # a cache line: a wide load that straddles two costs double
+_FEATURES = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+HAS_AVX512 = "+avx512f" in _FEATURES
+"""Whether kernels are compiled for a processor that has it."""
 
 
 class Lanes(types.Type):
+    """`WIDTH` real numbers of one `dtype`. Those of booleans are a *mask*."""
+
     def __init__(self, dtype: types.Type) -> None:
         self.dtype = dtype
         super().__init__(f"Lanes({dtype})")
@@ -79,6 +85,13 @@ class Pair(types.Type):
 class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: DataModelManager, kind: Lanes) -> None:
         super().__init__(manager, kind, ir.VectorType(manager.lookup(kind.dtype).get_value_type(), WIDTH))
+
+
+def _call(builder: ir.IRBuilder, name: str, bits: int, value: ir.Value) -> ir.Value:
+    """LLVM's function of this name, on float lanes of this many `bits`."""
+    prototype = ir.FunctionType(value.type, [value.type])
+    function = cgutils.get_or_insert_function(builder.module, prototype, f"llvm.{name}.v{WIDTH}f{bits}")
+    return builder.call(function, [value])
 
 
 @register_model(Pair)
@@ -246,9 +259,7 @@ def _float_function(name: str) -> Callable[..., Lanes]:
         def lower(
             context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: list[ir.Value]
         ) -> ir.Value:
-            prototype = ir.FunctionType(args[0].type, [args[0].type])
-            symbol = f"llvm.{name}.v{WIDTH}f{value.dtype.bitwidth}"
-            return builder.call(cgutils.get_or_insert_function(builder.module, prototype, symbol), args)
+            return _call(builder, name, value.dtype.bitwidth, args[0])
 
         return value(value), lower
 
@@ -279,6 +290,19 @@ def rint_integer(typing: Context, value: types.Type) -> _Intrinsic:
     return target(value), lower
 
 
+def _fenced(builder: ir.IRBuilder, value: ir.Value, bits: int) -> ir.Value:
+    """The same lanes, of this many `bits`, behind a fence. That is no instruction, but LLVM cannot see through it.
+
+    It would turn ``a[k] = where(mask, b, a[k])`` into a masked store. With AVX-512 that is cheap, but with
+    AVX2 it takes AMD's processors about ten times as long as a blend and a plain store.
+    """
+    if HAS_AVX512 or bits < 32:
+        return value
+    floats = ir.VectorType(ir.FloatType() if bits == 32 else ir.DoubleType(), WIDTH)
+    fenced = _call(builder, "arithmetic.fence", bits, builder.bitcast(value, floats))
+    return builder.bitcast(fenced, value.type)
+
+
 @intrinsic
 def where(typing: Context, mask: types.Type, a: types.Type, b: types.Type) -> _Intrinsic:
     """`a` where the mask is set and `b` elsewhere; one of them may be a scalar."""
@@ -288,15 +312,18 @@ def where(typing: Context, mask: types.Type, a: types.Type, b: types.Type) -> _I
     def lower(
         context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: list[ir.Value]
     ) -> ir.Value:
-        return builder.select(
+        chosen = builder.select(
             args[0], _spread(context, builder, args[1], a, kind), _spread(context, builder, args[2], b, kind)
         )
+        return _fenced(builder, chosen, getattr(kind.dtype, "bitwidth", 1))
 
     return kind(mask, a, b), lower
 
 
 @intrinsic
 def anywhere(typing: Context, mask: types.Type) -> _Intrinsic:
+    """Whether the mask is set in any lane."""
+
     def lower(
         context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: list[ir.Value]
     ) -> ir.Value:
@@ -321,6 +348,8 @@ def cast(typing: Context, value: types.Type, like: types.Type) -> _Intrinsic:
 
 @intrinsic
 def pair(typing: Context, real: types.Type, imag: types.Type) -> _Intrinsic:
+    """Complex lanes from their two parts."""
+
     def lower(
         context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: list[ir.Value]
     ) -> ir.Value:
@@ -369,11 +398,13 @@ def minus(total: Pair, a: Pair, b: Pair) -> Pair:
 
 @small
 def conj(a: Pair) -> Pair:
+    """The complex conjugate."""
     return pair(a.real, a.imag * -1)
 
 
 @small
 def power(a: Pair) -> Lanes:
+    """``|a|²``."""
     return a.real * a.real + a.imag * a.imag
 
 

@@ -25,6 +25,8 @@ class Tiling:
 
     @cached_property
     def copies(self) -> int:
+        """How many lanes share each channel: as many as make the least work."""
+
         def cost(copies: int) -> int:
             return -(-self.blocks * copies // WIDTH) * (_SETUP_COST - (-self.length // copies))
 
@@ -50,9 +52,11 @@ class Tiling:
         return tiles.reshape(*tiles.shape[:2], *values.shape[2:], WIDTH)
 
     def restore_channels(self, tiles: np.ndarray) -> np.ndarray:
+        """The inverse of `channels`."""
         return self._lanes_first(tiles)[:: self.copies]
 
     def restore_vectors(self, tiles: np.ndarray) -> np.ndarray:
+        """The inverse of `vectors`."""
         shape = self.blocks, self.copies * tiles.shape[1], *tiles.shape[2:-1]
         return self._lanes_first(tiles).reshape(shape)[:, : self.length]
 

@@ -12,12 +12,15 @@ import numpy as np
 from ..inputs.errors import ThzdetError
 
 ORDERS = (2, 4, 16, 64, 256)
+LABEL = np.uint8
+"""The type of a label. It holds those of every order."""
 BIT_MAPPING = "the Gray mapping of 3GPP TS 38.211, not that of IEEE 802.11"
 LLR_SIGN = "ln(P1/P0): positive means 1"
 """What stands beside bits and LLRs, wherever they come out."""
 
 
 def order_name(order: int) -> str:
+    """Such as ``16-QAM``, or ``BPSK``."""
     return "BPSK" if order == 2 else f"{order}-QAM"
 
 
@@ -33,14 +36,17 @@ class Constellation:
 
     @property
     def bits(self) -> int:
+        """How many a symbol carries."""
         return self.order.bit_length() - 1
 
     @property
     def axes(self) -> int:
+        """1 for BPSK, which is real, and otherwise 2."""
         return 1 if self.order == 2 else 2
 
     @property
     def axis_bits(self) -> int:
+        """How many bits each axis carries."""
         return self.bits // self.axes
 
     @property
@@ -58,6 +64,7 @@ class Constellation:
         return 2 * positions + 1 - self.sides
 
     def label(self, positions: np.ndarray) -> np.ndarray:
+        """The labels at these `positions` (…, 2) on the two axes, counted from the most negative."""
         return self.by_position[positions[..., 0], positions[..., 1]]
 
     @property
@@ -103,7 +110,7 @@ class Constellation:
     @cached_property
     def by_position(self) -> np.ndarray:
         """Labels indexed by (real, imaginary) level, counted from the most negative."""
-        table = np.zeros(self.sides, np.uint8)
+        table = np.zeros(self.sides, LABEL)
         table[self._position(self.grid)] = np.arange(self.order)
         return table
 
@@ -123,4 +130,4 @@ class Constellation:
     def to_bits(self, labels: np.ndarray) -> np.ndarray:
         """Labels (…) as bits (…, log2 order)."""
         shifts = np.arange(self.bits - 1, -1, -1, dtype=np.uint8)
-        return (np.asarray(labels, np.uint8)[..., None] >> shifts) & np.uint8(1)
+        return (np.asarray(labels, LABEL)[..., None] >> shifts) & np.uint8(1)

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from ..inputs.errors import ThzdetError, positive, whole
-from .constellation import Constellation, order_name
+from .constellation import LABEL, Constellation, order_name
 
 MAX_TX = 64
 MAX_RX = 1024
@@ -65,6 +65,7 @@ class Link:
 
     @cached_property
     def constellation(self) -> Constellation:
+        """That of the highest order."""
         return Constellation(self.qam)
 
     @property
@@ -110,8 +111,8 @@ class Link:
 
     def random_labels(self, rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
         """(*shape, ΣS_i) With every symbol equally likely."""
-        labels = rng.integers(self.qam, size=(*shape, self.symbols), dtype=np.uint8)
-        return labels >> (2 * self.skip).astype(np.uint8) if self.orders else labels
+        labels = rng.integers(self.qam, size=(*shape, self.symbols), dtype=LABEL)
+        return labels >> (2 * self.skip).astype(LABEL) if self.orders else labels
 
     def to_bits(self, labels: np.ndarray) -> np.ndarray:
         """Labels (…, ΣS_i) as bits (…, ΣS_i, bits). A layer of a lower order has its own first, and then zeros."""
@@ -120,7 +121,7 @@ class Link:
     def to_labels(self, bits: np.ndarray) -> np.ndarray:
         """The inverse of `to_bits`."""
         weights = 1 << np.arange(self.constellation.bits)[::-1]
-        return (bits @ weights >> 2 * self.skip).astype(np.uint8)
+        return (bits @ weights >> 2 * self.skip).astype(LABEL)
 
     def widened(self, tx: int) -> "Link":
         """The same signal, on the last antennas of a link that has more."""

@@ -129,6 +129,7 @@ class WordLengths:
 
     @property
     def crest(self) -> float:
+        """`crest_db` as a ratio of amplitudes; infinite if it is not set."""
         return 10 ** (self.crest_db / 20) if self.crest_db else math.inf
 
     @property
@@ -138,10 +139,12 @@ class WordLengths:
 
     @property
     def max_exponent(self) -> int:
+        """The largest exponent of a row of the equaliser."""
         return min((1 << self.exponent_bits) - 1, self.f_shift - 1)
 
     @property
     def residual_shift(self) -> int:
+        """The fraction bits that a residual loses before it is squared."""
         return self.r_frac - self.residual_frac
 
     @property
@@ -175,6 +178,7 @@ class WordLengths:
         return max(2 * self.residual_bits - 3, 1)
 
     def check_options(self, *, soft: bool, bias: bool) -> None:
+        """Refuses lengths that do not suit `soft` output, or the `bias` term of `assd`."""
         if soft and not 0 <= self.llr_shift <= 10:
             raise ThzdetError(
                 f"llr_frac = {self.llr_frac} does not suit residual_frac = {self.residual_frac}; "
@@ -186,6 +190,7 @@ class WordLengths:
             )
 
     def check_on_chip(self) -> None:
+        """Refuses lengths with which a channel cannot be decomposed on chip."""
         least = max(2 * self.ridge_bits + 6, self.f_bits + self.ridge_bits + 2)
         if self.p_bits < least:
             raise ThzdetError(

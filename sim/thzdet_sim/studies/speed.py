@@ -14,6 +14,7 @@ from thzdet_golden import Design, Link
 from thzdet_golden.families import DETECTORS
 from thzdet_golden.inputs.noise import Noise
 from thzdet_golden.receiver.dispatch import Fixed, prepare, receive
+from thzdet_golden.simd.lanes import HAS_AVX512
 from thzdet_hw.export.bench import traffic
 
 from ..campaign.chunks import Plan, simulate
@@ -36,20 +37,25 @@ _LOOPS = [  # N, the SNR in dB, Sionna's detector, ours with their model and vec
 ]
 
 
-def rates(jobs: Mapping[str, tuple[Callable[..., object], int]], seconds: float) -> dict[str, float]:
+def rates(
+    jobs: Mapping[str, tuple[Callable[..., object], int]],
+    seconds: float,
+    clock: Callable[[], float] = time.perf_counter,
+) -> dict[str, float]:
     """Vectors a second of each (function, vectors). They take turns, so that a slow spell hits them all."""
     best = dict.fromkeys(jobs, 0.0)
     for turn in range(3):
         for name, (job, vectors) in jobs.items():
-            end = time.perf_counter() + seconds / 3
+            end = clock() + seconds / 3
             index = turn << 10
-            while (start := time.perf_counter()) < end:
+            while (start := clock()) < end:
                 job(index := index + 1)
-                best[name] = max(best[name], vectors / (time.perf_counter() - start))
+                best[name] = max(best[name], vectors / (clock() - start))
     return best
 
 
 def kernels(seconds: float) -> str:
+    """SSD's readable models beside their kernels."""
     design = Design.load("16x16-16qam")
     arrays = traffic(design.link, np.random.default_rng(0), 4, 1024)
     rows = [["16x16 16-QAM SSD, 1,024 vectors a channel", "readable /s", "compiled /s", "ratio"]]
@@ -127,7 +133,7 @@ def _loops(
 
         job(0)
         jobs[name] = job, plan.chunk * plan.length
-    found = rates(jobs, seconds)
+    found = rates(jobs, seconds, time.process_time)
     for name, speed in found.items():
         yield [
             name,
@@ -137,14 +143,19 @@ def _loops(
         ]
 
 
-def loops(seconds: float) -> str:
+def loops(seconds: float, peer: str | None = None) -> str:
+    """The whole simulation loop beside Sionna's K-best, in CPU time. With a `peer`, only the rows beside that one."""
     rows = [["whole loop, 16-QAM Rayleigh", "vectors/s", "times K-best", "BER"]]
     note = (
         ""
         if importlib.util.find_spec("sionna")
         else "\nFor Sionna's K-best beside these, run `pip install '.[sionna]'`."
     )
-    return table(rows + [row for each in _LOOPS for row in _loops(*each, seconds)]) + note
+    with threadpool_limits(1):
+        for size, snr, theirs, ours, soft in _LOOPS:
+            if peer in (None, theirs):
+                rows += _loops(size, snr, theirs, ours, soft, seconds)
+    return table(rows) + note
 
 
 def adapter(seconds: float) -> str:
@@ -174,6 +185,7 @@ def adapter(seconds: float) -> str:
 
 
 def workers(seconds: float) -> str:
+    """What a second worker gains, in wall time."""
     vectors = int(2e6 * seconds)
     scenario = _scenario(16, 26, "ssd", "fixed", 1024, vectors)
     jobs = {"1": lambda _: measure(scenario), "2": lambda _: measure(scenario, workers=2)}
@@ -205,6 +217,8 @@ def memory(detector: str) -> str:
 
 
 def benchmark(seconds: float) -> Iterator[str]:
+    """The sections of `thzdet bench`, with about this many `seconds` for each figure."""
+    yield f"Kernels compiled {'with' if HAS_AVX512 else 'without'} AVX-512"
     with threadpool_limits(1):
         yield workers(seconds)  # before PyTorch starts threads, which rule out forking
         yield "\n".join(map(memory, ["ssd", "tree4", "tree4-mmse"]))

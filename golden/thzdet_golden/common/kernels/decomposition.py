@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from ...simd.compiling import inner
+from ...simd.compiling import inner, small
 from ...simd.lanes import (
     Lanes,
+    Pair,
     anywhere,
     cast,
     conj,
@@ -18,7 +19,7 @@ from ...simd.lanes import (
     where,
     zero,
 )
-from ..decomposition import SINGULAR
+from ..decomposition import SINGULAR, SINGULAR_RIDGE
 
 _WELL_CONDITIONED = 1e5  # up to this energy in a row of the inverse, one pass leaves an error under 1e-9
 _TINY = 1e-60  # keeps the square of a vanished column invertible
@@ -55,13 +56,27 @@ def orthogonalise(Q: np.ndarray, R: np.ndarray, rows: int, twice: Lanes) -> None
             column[m] *= scale
 
 
+@small
+def part(value: Pair) -> Lanes:
+    """The larger of |Re| and |Im|."""
+    return larger(fabs(value.real), fabs(value.imag))
+
+
+@small
+def largest_in(row: np.ndarray) -> Lanes:
+    """The largest `part` of a row."""
+    peak = cast(0, np.float64)
+    for m in range(len(row)):
+        peak = larger(peak, part(row[m]))
+    return peak
+
+
 @inner
 def largest(H: np.ndarray) -> Lanes:
-    """The largest real or imaginary part of a matrix; 1 if it is all zero."""
+    """The largest `part` of a matrix; 1 if it is all zero."""
     peak = cast(0, np.float64)
-    for m in range(H.shape[0]):
-        for n in range(H.shape[1]):
-            peak = larger(peak, larger(fabs(H[m, n].real), fabs(H[m, n].imag)))
+    for m in range(len(H)):
+        peak = larger(peak, largest_in(H[m]))
     return where(peak > 0, peak, 1)
 
 
@@ -135,8 +150,41 @@ def is_singular(
     return worst > SINGULAR**2
 
 
+@small
+def invert_any(
+    H: np.ndarray,
+    unit: Lanes,
+    ridge: Lanes,
+    Q: np.ndarray,
+    R: np.ndarray,
+    energy: np.ndarray,
+    spare: tuple[np.ndarray, np.ndarray, np.ndarray],
+) -> tuple[Lanes, Lanes]:
+    """As `invert`, with `SINGULAR_RIDGE` where the inverse overflows. Returns the singular lanes, and λ.
+
+    `spare` has the three arrays that `is_singular` may overwrite.
+    """
+    overflowed = invert(H, unit, ridge, Q, R, energy) > SINGULAR**2
+    singular = is_singular(H, unit, ridge, energy, spare[0], spare[1], spare[2])
+    if anywhere(overflowed):
+        ridge = where(overflowed, SINGULAR_RIDGE, ridge)
+        invert(H, unit, ridge, Q, R, energy)
+    return singular, ridge
+
+
+@small
+def to_antennas(row: np.ndarray, Q: np.ndarray, product: np.ndarray) -> None:
+    """Leaves the `product` of a `row` in Q's basis with Qᴴ. From a row of R⁻¹, that makes one of the equaliser."""
+    for m in range(len(product)):
+        total = zero(np.float64)
+        for i in range(len(row)):
+            total = plus(total, conj(Q[i, m]), row[i])
+        product[m] = total
+
+
 @inner
 def multiply(matrix: np.ndarray, vector: np.ndarray, product: np.ndarray) -> None:
+    """Leaves ``matrix · vector`` in `product`."""
     for n in range(len(product)):
         total = zero(vector[0].real)
         for m in range(len(vector)):

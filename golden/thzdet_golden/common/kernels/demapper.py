@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...simd.compiling import small
+from ...simd.compiling import inner, small
 from ...simd.lanes import Lanes, Pair, cast, larger, smaller, where
 from .metric import magnitude
 from .plan import Qam
@@ -47,3 +47,30 @@ def rescaled(size: Lanes, frac: int, wanted_frac: int, bits: int) -> Lanes:
     if frac > wanted_frac:
         return smaller(size + (1 << frac - wanted_frac - 1) >> frac - wanted_frac, top)
     return smaller(smaller(size, top) << wanted_frac - frac, top)
+
+
+@inner
+def level_costs(prior: np.ndarray, weight: Lanes | int, qam: Qam, costs: np.ndarray) -> None:
+    """One layer's LLRs as `costs` [axis, level], where a level is numbered by its axis's bits."""
+    for axis in range(qam.axes):
+        for level in range(len(qam.levels)):
+            total = cast(0, weight)
+            for depth in range(qam.axis_bits):
+                sign = 1 - 2 * (level >> qam.axis_bits - 1 - depth & 1)
+                total += larger(cast(prior[depth * qam.axes + axis], weight) * sign, 0)
+            costs[axis, level] = total * weight
+    if qam.axes == 1:
+        costs[1, 0] = cast(0, weight)
+
+
+@small
+def bit_gap(distances: np.ndarray, mask: int) -> Lanes:
+    """The least of the `distances` whose index lacks the bit `mask`, less the least of those that have it."""
+    zero = distances[0]
+    one = distances[mask]
+    for index in range(1, len(distances)):
+        if index & mask:
+            one = smaller(distances[index], one)
+        else:
+            zero = smaller(distances[index], zero)
+    return zero - one

@@ -3,9 +3,8 @@
 import numpy as np
 
 from ...simd.compiling import inner, kernel, small
-from ...simd.lanes import Lanes, Pair, buffer, cast, larger, pair, reals, rint_integer, smaller
+from ...simd.lanes import Lanes, Pair, buffer, cast, larger, pair, plus, reals, rint_integer, smaller, zero
 from ..fixed_model import SATURATIONS
-from .decomposition import multiply
 from .plan import Words
 
 FLAGS = len(SATURATIONS)
@@ -23,22 +22,32 @@ def saturate(value: Pair, bits: int, over: Lanes) -> tuple[Pair, Lanes]:
 
 @small
 def round_shift(value: Pair, shift: Lanes | int) -> Pair:
+    """As `common.arithmetic.round_shift`."""
     half = (cast(1, value.real) << shift) >> 1
     return pair((value.real + half) >> shift, (value.imag + half) >> shift)
 
 
 @small
 def convert(value: Pair, like: Lanes | type) -> Pair:
+    """`cast` for complex lanes."""
     return pair(cast(value.real, like), cast(value.imag, like))
 
 
 @small
+def _narrow(value: Pair) -> Pair:
+    """Says that 64-bit lanes hold words of at most 32 bits. Their product then takes one instruction, not eight."""
+    return convert(convert(value, np.int32), np.int64)
+
+
+@small
 def flag(over: Lanes) -> Lanes:
+    """1 in the lanes that `saturate` marked, and 0 elsewhere."""
     return 1 - cast(over == 0, np.uint8)
 
 
 @kernel
 def quantise(received: np.ndarray, y_gain: np.ndarray, y_bits: int) -> np.ndarray:
+    """As `common.fixed_model.quantise`, on tiles."""
     groups, steps, rx = received.shape[:3]
     words = buffer((groups, steps, rx, 2), np.int64)
     y, codes = reals(received).reshape(groups, -1), reals(words).reshape(groups, -1)
@@ -59,9 +68,10 @@ def equalise(
     for m in range(len(y)):
         real, imag = y[m].real, y[m].imag
         peak = larger(peak, larger(real ^ (real >> 63), imag ^ (imag >> 63)))
-    multiply(f, y, z)
     for n in range(len(z)):
-        z[n], over = saturate(
-            round_shift(z[n], words.f_shift - smaller(exponent[n], words.max_exponent)), bits, over
-        )
+        total = zero(np.int64)
+        for m in range(len(y)):
+            total = plus(total, _narrow(f[n, m]), _narrow(y[m]))
+        shift = words.f_shift - smaller(exponent[n], words.max_exponent)
+        z[n], over = saturate(round_shift(total, shift), bits, over)
     return cast(peak == (1 << words.y_bits - 1) - 1, np.uint8), over

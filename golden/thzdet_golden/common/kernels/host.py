@@ -1,11 +1,25 @@
 """The fast twin of `common.host`, for white noise."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ...simd.compiling import inner, small
 from ...simd.lanes import Lanes, Pair, cast, fabs, larger, pair, power, rint_integer, smaller, sqrt, where
-from ..host import NOTICEABLE, SAFE, TAIL, TINY
-from .plan import Qam, Streams
+from ..host import LOUDEST, TINY, fitting_exponent, input_step
+from .decomposition import largest, largest_in
+from .plan import Qam, Streams, Words
+
+
+class Input(NamedTuple):
+    """`common.host.Input` for one group of lanes."""
+
+    unit: Lanes  # scales H to a largest part of 1
+    stated: Lanes  # the noise's variance on that scale, as it was given
+    step: Lanes
+    noise: Lanes
+    energy: Lanes
+    y_gain: Lanes
 
 
 @small
@@ -16,27 +30,32 @@ def code(value: Pair, top: float) -> Pair:
 
 
 @small
-def part(value: Pair) -> Lanes:
-    """The larger of |Re| and |Im|."""
-    return larger(fabs(value.real), fabs(value.imag))
+def round_row(row: np.ndarray, weight: Lanes, bits: int, most: int, codes: np.ndarray) -> tuple[Lanes, Lanes]:
+    """As `common.host.round_rows`, for one `row`. Leaves its `codes`, and returns its exponent and its factor."""
+    exponent, weight = fitting_exponent(largest_in(row), weight, bits, most)
+    for m in range(len(row)):
+        codes[m] = code(row[m] * weight, 2.0 ** (bits - 1) - 1)
+    return rint_integer(exponent), weight
 
 
 @inner
 def input_of(
     H: np.ndarray,
-    unit: Lanes,
-    deviation: Lanes,
-    gain: Lanes,
+    sigma: Lanes,
+    y_gain: Lanes,
+    amplitude: float,
     qam: Qam,
     streams: Streams,
-    y_bits: int,
+    words: Words,
     crest: float,
     columns: np.ndarray,
-) -> tuple[Lanes, Lanes, Lanes]:
-    """The input word's step, the noise with its rounding, and y's energy. Leaves the `columns`' norms.
+) -> Input:
+    """As `common.host.input_of`, for noise of deviation `sigma`. Leaves the `columns`' norms.
 
-    A `gain` above 0, on the grid, sets the step.
+    A `y_gain` above 0 sets the step. `amplitude` is that of stream 1's grid.
     """
+    unit = 1 / largest(H)
+    deviation = smaller(sigma * unit * (1 / amplitude), LOUDEST)
     peak = energy = cast(0, unit)
     for n in range(len(columns)):
         columns[n] = cast(0, unit)
@@ -48,29 +67,11 @@ def input_of(
             row += (fabs(entry.real) + fabs(entry.imag)) * streams.reach[n]
             columns[n] += power(entry)
             heard += power(entry) * (streams.energy[n] / qam.axes)
-        peak = larger(peak, smaller(row, sqrt(heard) * crest))
+        peak = larger(peak, smaller(row, sqrt(heard) * min(crest, words.crest)))
     for n in range(len(columns)):
         energy += columns[n] * streams.energy[n]
         columns[n] = sqrt(columns[n])
-    step = (larger(peak, 1) + deviation * (TAIL / np.sqrt(2))) * (1 / (2.0 ** (y_bits - 1) - 2))
-    step = where(gain > 0, unit / gain, step)
+    step = where(y_gain > 0, unit / (y_gain * amplitude), input_step(peak, deviation, words))
+    stated = deviation * deviation
     noise = deviation * deviation + step * step * (1 / 6)
-    return step, noise, energy + noise * len(H)
-
-
-@small
-def harmed(d: Lanes, stated: Lanes, total: Lanes) -> Lanes:
-    """As `common.host.harmed`, for one layer."""
-    doubled = d * d * (total - stated) > total * stated * np.log(2)
-    return cast((total > stated * NOTICEABLE) & doubled & (d * d < total * SAFE), np.uint8)
-
-
-@small
-def row_exponent(peak: Lanes, weight: Lanes, top: float, most: int) -> tuple[Lanes, Lanes]:
-    """How often a row's `weight` must be halved, up to `most`, for its `peak` to stay within `top`; and the result."""
-    exponent = cast(0, np.int64)
-    for _ in range(most):
-        over = peak * weight > top
-        weight = where(over, weight * 0.5, weight)
-        exponent = exponent + cast(over, np.int64)
-    return exponent, weight
+    return Input(unit, stated, step, noise, energy + noise * len(H), unit / (step * amplitude))

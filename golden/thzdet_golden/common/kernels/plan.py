@@ -13,6 +13,8 @@ from ..host import antenna_ranges
 
 
 class Qam(NamedTuple):
+    """A `Constellation`, with its points as integers."""
+
     axis_bits: int
     axes: int
     energy: float
@@ -23,6 +25,8 @@ class Qam(NamedTuple):
 
 
 class Streams(NamedTuple):
+    """A link's superposed streams, weakest first."""
+
     sizes: np.ndarray
     starts: np.ndarray  # where each stream's symbols begin in a vector
     ratios: np.ndarray  # amplitudes over stream 1's
@@ -36,6 +40,8 @@ class Streams(NamedTuple):
 
 
 class Words(NamedTuple):
+    """The `WordLengths` of the same names, and the constants that follow from them and the link."""
+
     y_bits: int
     f_bits: int
     f_shift: int
@@ -70,6 +76,7 @@ class Words(NamedTuple):
 
 @lru_cache(maxsize=64)
 def plan(link: Link) -> tuple[Qam, Streams]:
+    """A link's constellation and streams."""
     qam = link.constellation
     layers = np.zeros((len(link.streams), link.tx, link.tx), np.int64)
     for i, antennas in enumerate(link.antennas):
@@ -95,6 +102,7 @@ def plan(link: Link) -> tuple[Qam, Streams]:
 
 @lru_cache(maxsize=64)
 def plan_words(link: Link, words: WordLengths) -> Words:
+    """The word lengths, for this link."""
     qam = link.constellation
     derived = [*stream_constants(link, words), EstimateWord.of(qam, words), prior_precisions(qam, words)]
     return Words._make([*(getattr(words, name) for name in Words._fields[: -len(derived)]), *derived])

@@ -75,6 +75,7 @@ class LatticeCoefficients(NamedTuple):
         return (1 - self.mixed) * (window_of(qam).axis_bits - qam.axis_bits)
 
     def triangle(self, qam: Constellation) -> Triangle:
+        """The tables that the tree search takes."""
         return Triangle(self.d, self.b, self.skip(qam))
 
     def widened(self, tx: int) -> "LatticeCoefficients":

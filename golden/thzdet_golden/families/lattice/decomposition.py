@@ -44,6 +44,8 @@ def weights_of(matrix: np.ndarray) -> np.ndarray:
 
 
 class Basis(NamedTuple):
+    """A change of basis. A takes symbols to the levels' coordinates, and U takes them back."""
+
     A: np.ndarray  # (B, N, N) by level and antenna
     U: np.ndarray  # (B, N, N) by antenna and level
     held_back: np.ndarray  # (B) whether one that did not fit was noticeably better

@@ -61,6 +61,8 @@ def linear_estimate(
 
 
 class Searched(NamedTuple):
+    """The detector's output, and the steps that led to it."""
+
     labels: np.ndarray
     """(B, J, N) By antenna, as are the LLRs."""
     llr: np.ndarray

@@ -19,6 +19,7 @@ from .decomposition import Factors, peak_energy, window_of
 
 
 def pairs_of(values: np.ndarray) -> np.ndarray:
+    """Complex values with their two parts on a last axis, as the tree search takes them."""
     return np.stack([values.real, values.imag], axis=-1)
 
 

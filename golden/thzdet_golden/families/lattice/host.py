@@ -7,7 +7,7 @@ import numpy as np
 from ...common.arithmetic import parts
 from ...common.decomposition import is_singular
 from ...common.demapper import EstimateWord
-from ...common.host import CREST, SAFE, TAIL, TINY, code, harmed, input_of
+from ...common.host import CREST, SAFE, TAIL, TINY, code, equaliser_noise, harmed, input_of, round_rows
 from ...inputs.noise import Noise
 from ...matrices import largest_part
 from ...spec.constellation import Constellation
@@ -15,7 +15,7 @@ from ...spec.kinds import Kind
 from ...spec.link import Link
 from ...spec.words import WordLengths
 from ..tree.coefficients import GAP_BITS, GAP_FRAC, THRESHOLD_BITS
-from ..tree.host import common_scale, level_scales, word
+from ..tree.host import common_scale, level_scale, word
 from .coefficients import LatticeCoefficients
 from .decomposition import Factors, factorise, weights_of
 
@@ -49,11 +49,8 @@ def _equaliser(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """F's mantissas, the exponent of each row, and the matrix that those stand for."""
     gain = step[:, None] * 2.0 ** (words.f_shift + words.z_frac)
-    excess = largest_part(F, 2) * gain / (2.0 ** (words.f_bits - 1) - 1)
-    exponent = np.minimum(np.ceil(np.log2(np.maximum(excess, 1))), words.max_exponent)
-    weight = (gain / 2**exponent)[..., None]
-    f = code(F * weight, words.f_bits)
-    return f, exponent.astype(np.int64), f / weight
+    f, exponent, weight = round_rows(F, gain, words.f_bits, words.max_exponent)
+    return f, exponent, f / weight[..., None]
 
 
 def _largest_scales(
@@ -102,7 +99,7 @@ def _attempt(
     unit, variance, given = input_of(link, words, H, *stated, y_gain, CREST)
 
     # (2, 3) λ counts the rounding of F as noise too.
-    noise = given.noise + _AMPLIFICATION * given.energy * 4.0 ** (1 - words.f_bits) / (2 * link.rx)
+    noise = given.noise + _AMPLIFICATION * equaliser_noise(given.energy, link.rx, words)
     fits = partial(_fits, qam, words)
     factors, noise = factorise(link, kind.survivors, given.white, noise * factor, fits, compiled)
 
@@ -112,8 +109,8 @@ def _attempt(
 
     # (5) The levels' scales are found as for any tree.
     d = np.maximum(factors.d, TINY)
-    common, boost = common_scale(d, noise, 0, words)
-    scale = level_scales(d, _largest_scales(factors, noise, qam, words), common)
+    common, boost = common_scale(d.max(axis=1), d.min(axis=1), noise, words)
+    scale = level_scale(d, _largest_scales(factors, noise, qam, words), common[:, None])
     R = code(factors.R * scale[..., None], words.r_bits)
 
     estimate = EstimateWord.of(qam, words)

@@ -1,4 +1,4 @@
-"""The linear MMSE detector in fixed point. `families.Family` explains each name."""
+"""The linear detectors. `families.Family` explains each name."""
 
 from typing import cast
 
@@ -9,8 +9,10 @@ from ...common.decomposition import LEAST_VARIANCE
 from ...common.fixed_model import Output
 from ...common.host import TINY, harmed, no_doubt
 from ...common.kernels.plan import plan, plan_words
+from ...common.piece import Found, Piece
 from ...inputs.noise import Noise
 from ...matrices import largest_part
+from ...simd.tiling import Tiling
 from ...spec.kinds import Kind
 from ...spec.link import Link
 from ...spec.words import WordLengths
@@ -18,7 +20,9 @@ from . import chip, declaration, host, signals
 from .coefficients import LinearCoefficients
 from .decomposition import mmse_equaliser
 from .fixed_model import detect_integers
+from .float_model import detect_streams
 from .kernels.fixed_model import detect_fixed
+from .kernels.float_model import detect_float, plan_layers
 from .kernels.host import prepare as prepare_tiles
 
 Declared = declaration.Linear
@@ -26,6 +30,24 @@ trace = signals.trace
 ranges = signals.ranges
 limited = no_doubt
 decompose = chip.decompose
+float_model = detect_streams
+
+
+def float_kernel(piece: Piece) -> Found:
+    link, kind, H, y, noise_var, soft, prior = piece
+    tiling = Tiling(*y.shape[:2])
+    arrays = (
+        tiling.channels(H),
+        tiling.vectors(y),
+        tiling.channels(np.sqrt(noise_var)),
+        tiling.prior(prior, np.float64),
+    )
+    plans = *plan(link), plan_layers(link)
+    bits = link.constellation.bits * soft
+    labels, llr, singular = detect_float(*arrays, link.amplitudes[0], *plans, kind.augmented, bits)
+    return Found(
+        tiling.restore_vectors(labels), tiling.restore_vectors(llr), tiling.restore_channels(singular)
+    )
 
 
 def host_model(

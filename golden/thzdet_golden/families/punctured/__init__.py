@@ -1,4 +1,4 @@
-"""The paper's detectors, PNC, PCD and SSD, with their augmented, unpunctured and linear relatives.
+"""The paper's detectors, PNC, PCD and SSD, with their augmented and unpunctured relatives.
 
 Start at `float_model`, which reads like the paper's equations. The root layer is the last, and ties go to the lowest
 label. A `cost` (B, J, S, L), where there is one, is added to the distance for each layer's label: it holds a-priori

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...spec.constellation import Constellation
+from ...common.demapper import bit_gaps
+from ...spec.constellation import LABEL, Constellation
 
 
 class Candidate(NamedTuple):
@@ -36,6 +37,7 @@ def nearest(candidates: Iterable[Candidate]) -> Candidate:
 
 
 def chase(candidates: Iterable[Candidate]) -> Chased:
+    """The `nearest` of the candidates, with the distances of all."""
     listed = list(candidates)
     return Chased(*nearest(listed), np.stack([each.distance for each in listed], axis=-1))
 
@@ -50,25 +52,11 @@ def max_log(runs: Iterable[Chased], qam: Constellation) -> np.ndarray:
     return bit_gaps(np.stack([run.distances for run in runs], axis=-2), qam)
 
 
-def bit_gaps(distances: np.ndarray, qam: Constellation) -> np.ndarray:
-    """The same for the distances (…, L) of any symbol's labels."""
-    ones = qam.to_bits(np.arange(qam.order)).T > 0
-    return np.stack(
-        [distances[..., ~one].min(axis=-1) - distances[..., one].min(axis=-1) for one in ones], axis=-1
-    )
-
-
-def prior_costs(prior: np.ndarray, qam: Constellation) -> np.ndarray:
-    """LLRs (…, bits) as the cost (…, L) of each label: the sum of |LLR| over the bits in which it disagrees."""
-    signs = 1 - 2 * qam.to_bits(np.arange(qam.order)).astype(int)
-    return np.maximum(prior[..., None, :] * signs, 0).sum(axis=-1)
-
-
 def decide(values: np.ndarray, d: np.ndarray, qam: Constellation, cost: np.ndarray | None) -> np.ndarray:
     """The label with the least ``|value − d·x|² + cost(x)``. Without a cost, that is slicing."""
     if cost is None:
         return qam.nearest(values / d)
-    return (abs(values[..., None] - d[..., None] * qam.grid) ** 2 + cost).argmin(axis=-1).astype(np.uint8)
+    return (abs(values[..., None] - d[..., None] * qam.grid) ** 2 + cost).argmin(axis=-1).astype(LABEL)
 
 
 def metric(residuals: np.ndarray, labels: np.ndarray, cost: np.ndarray | None) -> np.ndarray:

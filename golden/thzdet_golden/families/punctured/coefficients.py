@@ -68,6 +68,8 @@ class Coefficients(NamedTuple):
 
 
 class Augmentation(NamedTuple):
+    """The tables that only `assd` has, for one root. `Coefficients` explains each."""
+
     own: np.ndarray  # (B, S)
     g: np.ndarray  # (B, S - 1, 2)
     alpha: np.ndarray  # (B, 2)

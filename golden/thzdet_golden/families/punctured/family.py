@@ -1,4 +1,4 @@
-"""The paper's detectors, with their unpunctured and linear baselines."""
+"""The paper's detectors, with their unpunctured baselines."""
 
 from collections.abc import Callable
 from dataclasses import replace

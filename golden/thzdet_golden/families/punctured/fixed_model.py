@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...common.arithmetic import FAR, magnitude, multiply, parts, round_shift, square
-from ...spec.constellation import Constellation
+from ...spec.constellation import LABEL, Constellation
 from ...spec.orders import is_inner
 from ...spec.words import LLR_GAIN_FRAC, WordLengths
 from .chase import Candidate, Chased, chase, max_log
@@ -21,7 +21,7 @@ def fold(
     Each fold lays one half of an axis on the other, and the signs met on the way are the Gray bits. With a
     `skip`, the first folds take nothing off, and the bits are made those of the inner points.
     """
-    labels = np.zeros(values.shape[:-1], np.uint8)
+    labels = np.zeros(values.shape[:-1], LABEL)
     spacing = d[..., None] * [1, qam.axes - 1]  # BPSK has no levels on its imaginary axis
     for depth in range(qam.axis_bits):
         bits = values < 0 if depth == 0 else values >= 0
@@ -64,7 +64,7 @@ def _layers(
     skip = np.zeros_like(d) if run.skip is None else run.skip[:, None]
     if root is None:
         root, _ = fold(y[:, :, -1], d[..., -1], qam, skip[..., -1])
-    last = np.broadcast_to(root, y.shape[:2])[..., None].astype(np.uint8)
+    last = np.broadcast_to(root, y.shape[:2])[..., None].astype(LABEL)
     point = parts(qam.grid)[last]
     cancelled = y[:, :, :-1] - multiply(b, point)
     labels, residuals = fold(cancelled, d[..., :-1], qam, skip[..., :-1])

@@ -4,6 +4,7 @@ import numpy as np
 
 from ...common.arithmetic import parts, round_shift, saturate
 from ...common.fixed_model import Output, at_full_scale, equalise, stream_constants
+from ...spec.constellation import LABEL
 from ...spec.kinds import Kind
 from ...spec.link import Link, rooted
 from ...spec.words import WordLengths
@@ -26,7 +27,7 @@ def detect_integers(
     """Run a detector on input words (B, J, M, 2), and a-priori LLR words (B, J, ΣS_i, bits) if there are any."""
     qam = link.constellation
     gains, steps = stream_constants(link, words)
-    labels = np.empty((*y.shape[:2], link.symbols), np.uint8)
+    labels = np.empty((*y.shape[:2], link.symbols), LABEL)
     distances = np.empty(labels.shape, np.int64)
     llrs = np.zeros((*labels.shape, qam.bits * soft), np.int64)
     y_over = at_full_scale(y, words)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...common.arithmetic import multiply, parts, square
-from ...spec.constellation import Constellation
+from ...spec.constellation import LABEL, Constellation
 from ...spec.words import WordLengths
 from .chase import Candidate
 from .fixed_model import fold
@@ -16,7 +16,7 @@ def nc(y: np.ndarray, d: np.ndarray, b: np.ndarray, qam: Constellation, words: W
     """
     y = y.copy()
     half = 1 << words.ybar_bits + 1
-    labels = np.empty(y.shape[:2], np.uint8)
+    labels = np.empty(y.shape[:2], LABEL)
     distance = np.zeros(len(y), np.int64)
     for n in reversed(range(y.shape[1])):
         labels[:, n], _ = fold(y[:, n], d[:, n], qam)

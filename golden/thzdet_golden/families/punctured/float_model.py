@@ -4,8 +4,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ...spec.constellation import Constellation
-from .chase import Candidate, Chased, bit_gaps, chase, decide, metric
+from ...common.demapper import bit_gaps
+from ...spec.constellation import LABEL, Constellation
+from .chase import Candidate, Chased, chase, decide, metric
 from .decomposition import Punctured
 
 
@@ -24,7 +25,7 @@ def pnc(
     if root is None:
         last = decide(y[..., -1:], d[..., -1:], qam, None if cost is None else cost[:, :, -1:])
     else:
-        last = np.full((*y.shape[:2], 1), root, np.uint8)
+        last = np.full((*y.shape[:2], 1), root, LABEL)
     cancelled = y[..., :-1] - b * qam.grid[last]
     above = decide(cancelled, d[..., :-1], qam, None if cost is None else cost[:, :, :-1])
     labels = np.concatenate([above, last], axis=-1)

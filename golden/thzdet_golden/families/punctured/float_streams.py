@@ -7,12 +7,14 @@ from typing import Any
 import numpy as np
 
 from ...common.decomposition import LEAST_VARIANCE, SINGULAR_RIDGE, column_order
+from ...common.demapper import prior_costs
 from ...matrices import qrd
+from ...spec.constellation import LABEL
 from ...spec.link import Link, rooted
 from ...spec.orders import outer_costs
 from . import float_model as punctured
 from . import float_triangular as triangular
-from .chase import Candidate, Chased, max_log, metric, nearest, prior_costs, roots_of
+from .chase import Candidate, Chased, max_log, metric, nearest, roots_of
 from .decomposition import Punctured, puncture
 from .variant import Variant
 
@@ -33,7 +35,7 @@ def detect_streams(
     """
     qam = link.constellation
     on_grid = H * link.stretch
-    labels = np.empty((*y.shape[:2], link.symbols), np.uint8)
+    labels = np.empty((*y.shape[:2], link.symbols), LABEL)
     llr = np.empty((*labels.shape, qam.bits * soft))
     triangular_factors = cache(lambda order: qrd(on_grid[..., order]))
     punctured_factors = cache(
@@ -54,7 +56,7 @@ def detect_streams(
         runs: list[Any] = []
         variances = []
         for root in antennas if kind.every_root else antennas[-1:]:
-            layers = [root] if kind.linear else rooted(antennas, root)
+            layers = rooted(antennas, root)
             R: Any
             if kind.punctured:
                 R = factors.of(layers)

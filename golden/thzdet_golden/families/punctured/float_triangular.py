@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from ...spec.constellation import Constellation
+from ...spec.constellation import LABEL, Constellation
 from .chase import Candidate, Chased, chase, decide, metric
 
 _TINY = 1e-100  # stands in for a zero on the diagonal of a singular channel's R
@@ -15,7 +15,7 @@ def nc(
 ) -> Candidate:
     """Nulling and cancellation by back-substitution. The labels of the last layers may be `given`."""
     size = y.shape[-1]
-    labels = np.empty(y.shape, np.uint8)
+    labels = np.empty(y.shape, LABEL)
     free = size - len(given)
     labels[..., free:] = given
     residual = y.copy()

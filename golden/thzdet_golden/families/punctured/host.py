@@ -19,8 +19,10 @@ from ...common.host import (
     antenna_ranges,
     code,
     input_of,
+    round_rows,
 )
 from ...matrices import hermitian, largest_part
+from ...simd.rules import Values, rule
 from ...spec.constellation import Constellation
 from ...spec.link import Link
 from ...spec.words import ALPHA_EXTRA_BITS, LLR_GAIN_BITS, LLR_GAIN_FRAC, SHIFT_BITS, WordLengths
@@ -37,6 +39,94 @@ BIAS_ATTEMPTS = 6
 MAX_STREAM_SHIFT = (1 << SHIFT_BITS) - 1
 
 
+@rule
+def equaliser_limits(
+    step: Values, noise: Values, energy: Values, reach: float, words: WordLengths
+) -> tuple[Values, Values]:
+    """(2) The squares of the largest part that F may have, and of the longest row.
+
+    F must fit its word, and be rounded finely enough for samples of this `energy`. z must hold the `reach` of what
+    is sent, and `TAIL` deviations of the `noise`.
+    """
+    of_word = 2.0 ** (words.max_exponent - words.f_shift - words.z_frac) / step
+    entry = np.minimum(of_word, F_ERROR * np.sqrt(6 / energy)) * (2.0 ** (words.f_bits - 1) - 1)
+    room = 2.0 ** (words.sum_bits - 1 - words.z_frac) - reach
+    rounding = energy * (4.0 ** (1 - words.f_bits) / 6)
+    return entry * entry, 2 * (room / TAIL) ** 2 / (noise + rounding)
+
+
+@rule
+def sure_ridge(limits: tuple[Values, Values]) -> Values:
+    """The λ that keeps any F within its `equaliser_limits`, since no row is longer than 1/(2√λ)."""
+    return 0.25 / np.minimum(limits[0], limits[1])
+
+
+@rule
+def residual_span(column: Values, diagonal_energy: Values) -> Values:
+    """What a residual's word should span, from the norm of a `column` of H and the mean square of R̊'s diagonal."""
+    return np.minimum(column * COLUMNS, np.sqrt(diagonal_energy) * DIAGONALS)
+
+
+@rule
+def z_error(energy: Values, weight: Values, words: WordLengths) -> Values:
+    """(3) The variance that rounding leaves in z: its own, and that of a row of F which has this `weight`."""
+    return (energy / (weight * weight) + 4.0**-words.z_frac) * (1 / 6)
+
+
+@rule
+def largest_scale(entry: Values, row: Values, qam: Constellation, words: WordLengths) -> Values:
+    """The scale at which R̊'s largest part, `entry`, fills its word, or ȳ does. `row` is the largest Σ |Re| + |Im|."""
+    return np.minimum(
+        (2.0 ** (words.r_bits - 1) - 1) / entry, 2.0 ** (words.ybar_bits - 1 - qam.axis_bits) / row
+    )
+
+
+@rule
+def noise_scale(variance: Values, floor: Values, words: WordLengths) -> Values:
+    """(6) The scale that suits noise of this `variance`, whose deviation counts as the `floor` at least."""
+    return 2.0**words.r_frac / np.maximum(np.sqrt(variance), floor)
+
+
+@rule
+def shared_scale(first: Values, cleanest: Values, fit: Values) -> Values:
+    """(6) That of the streams' one table: the `first`'s `noise_scale`, doubled as often as the `cleanest` can use."""
+    scale = np.minimum(fit, first)
+    most = np.minimum(fit, cleanest * MIDWAY)
+    for _ in range(MAX_STREAM_SHIFT):
+        scale = np.where(scale * 2 > most, scale, scale * 2)
+    return scale
+
+
+@rule
+def stream_scale(
+    shared: Values, seen: Values, floor: Values, words: WordLengths
+) -> tuple[Values, Values, Values]:
+    """(6) A stream's shift from the `shared` scale, its LLR gain, and the `llr_scale` that the gain's word leaves."""
+    limit = noise_scale(seen, floor, words) * MIDWAY
+    scale = shared
+    shift = limit * 0
+    for _ in range(MAX_STREAM_SHIFT):
+        shift = np.where(scale > limit, shift + 1, shift)
+        scale = np.where(scale > limit, scale * 0.5, scale)
+    gain = 2.0**LLR_GAIN_FRAC * 4.0**words.r_frac / (seen * scale * scale)
+    top = 2.0**LLR_GAIN_BITS - 1
+    return shift, np.rint(np.minimum(gain, top)), np.maximum(gain * (1 / top), 1)
+
+
+@rule
+def whole_diagonal(d: Values, scale: Values, fit: Values) -> Values:
+    """(7) d at this `scale`, as a whole number from 1. It goes up only if its row would still `fit`."""
+    rounded = np.rint(d * scale)
+    return np.maximum(np.where(rounded > d * fit + SLACK, rounded - 1, rounded), 1)
+
+
+@rule
+def is_doubtful(weakest: Values, stated: Values, seen: Values, fit: Values, words: WordLengths) -> Values:
+    """Whether quantisation adds half as much as the `stated` noise, and even zero forcing is not safe from the two."""
+    total = seen + 4.0**words.residual_shift / 6 / (fit * fit)
+    return (total > stated * NOTICEABLE) & (weakest * weakest < total * TAIL**2)
+
+
 def regularise(
     link: Link, words: WordLengths, given: Input, wanted: np.ndarray
 ) -> tuple[Factors, np.ndarray, np.ndarray, np.ndarray]:
@@ -45,38 +135,23 @@ def regularise(
     Also returns λ, the noise that was presumed, and which channels are singular.
     """
     H = given.white
-    top = 2.0 ** (words.f_bits - 1) - 1
-    room = 2.0 ** (words.sum_bits - 1 - words.z_frac) - antenna_ranges(link)[0].max()
-    largest_entry = top * np.minimum(
-        2.0 ** (words.max_exponent - words.f_shift - words.z_frac) / given.step,
-        F_ERROR * np.sqrt(6 / given.energy),
-    )
-
-    def largest_row(noise: np.ndarray) -> np.ndarray:
-        return room / TAIL * np.sqrt(2 / (noise + given.energy * 4.0 ** (1 - words.f_bits) / 6))
-
-    def sure(noise: np.ndarray) -> np.ndarray:
-        """No row of F is longer than 1/(2√λ)."""
-        return 0.25 / np.minimum(largest_entry, largest_row(noise)) ** 2
-
-    ridge = np.where(is_singular(H, wanted), np.maximum(wanted, sure(given.noise)), wanted)
+    reach = antenna_ranges(link)[0].max()
+    sure = sure_ridge(equaliser_limits(given.step, given.noise, given.energy, reach, words))
+    ridge = np.where(is_singular(H, wanted), np.maximum(wanted, sure), wanted)
     for attempt in range(RIDGE_ATTEMPTS + 1):
         white, d, b = puncture(H, ridge)
         F = white if given.whitening is None else white @ given.whitening
-        span = np.minimum(
-            COLUMNS * np.linalg.norm(H, axis=1).min(axis=1), DIAGONALS * np.sqrt(np.mean(d**2, axis=(1, 2)))
-        )
+        span = residual_span(np.linalg.norm(H, axis=1).min(axis=1), np.mean(d**2, axis=(1, 2)))
         presumed = np.maximum(given.noise, (PRESUMED * span) ** 2)
-        excess = np.maximum(
-            largest_part(F, (1, 2)) / largest_entry,
-            np.linalg.norm(white, axis=2).max(axis=1) / largest_row(presumed),
-        )
+        limits = equaliser_limits(given.step, presumed, given.energy, reach, words)
+        longest = (abs(white) ** 2).sum(axis=2).max(axis=1)
+        excess = np.sqrt(np.maximum(largest_part(F, (1, 2)) ** 2 / limits[0], longest / limits[1]))
         if attempt == RIDGE_ATTEMPTS or (excess <= 1).all():
             break
         # The weakest direction has the gain s/(s² + λ), and s² + λ is about 1/trace P.
         raised = ridge + (RIDGE_MARGIN * excess - 1) / (np.einsum("btt->bt", d) ** -2).sum(axis=1)
         last = attempt == RIDGE_ATTEMPTS - 1
-        ridge = np.where(excess > 1, np.maximum(raised, sure(presumed) * last), ridge)
+        ridge = np.where(excess > 1, np.maximum(raised, sure_ridge(limits) * last), ridge)
     return Factors(F, d, b), ridge, presumed, is_singular(H)
 
 
@@ -93,18 +168,11 @@ def round_equaliser(
     Where that error would show, the entries of a row are rounded in turn, and each makes up for those before it.
     """
     F, d, b = factors
-    scale = given.step[:, None] * 2.0 ** (words.z_frac + words.f_shift)
-    over = largest_part(F, 2) * scale / (2.0 ** (words.f_bits - 1) - 1)
-    exponent = np.minimum(np.ceil(np.log2(np.maximum(over, 1))), words.max_exponent)
-    scale = scale / 2**exponent
-    exact = F * scale[..., None]
-
-    def error(energy: np.ndarray) -> np.ndarray:
-        return (energy[:, None] / scale**2 + 4.0**-words.z_frac) / 6
-
-    shows = leak(d, b, error(given.energy)) > given.noise / 4
-    f = code(exact, words.f_bits)
+    gain = given.step[:, None] * 2.0 ** (words.z_frac + words.f_shift)
+    f, exponent, weight = round_rows(F, gain, words.f_bits, words.max_exponent)
+    exact = F * weight[..., None]
     energy = given.energy
+    shows = leak(d, b, z_error(energy[:, None], weight, words)) > given.noise / 4
     if shows.any():
         signal = given.H * antenna_ranges(link)[1] @ hermitian(given.H)
         white = presumed + LEAST_FEEDBACK * given.energy
@@ -115,7 +183,7 @@ def round_equaliser(
             shaped[..., m] = code(exact[..., m] - carried, words.f_bits)
         f = np.where(shows[:, None, None], shaped, f)
         energy = np.where(shows, (np.einsum("bmm->bm", L).real ** 2).sum(axis=1), energy)
-    return parts(f), exponent.astype(np.int64), error(energy)
+    return parts(f), exponent, z_error(energy[:, None], weight, words)
 
 
 def stream_noise(
@@ -157,50 +225,24 @@ def least_deviation(
     closest = np.min(
         [np.linalg.norm(separation(d, b, e, qam), axis=2) for e in half_differences(qam)], axis=0
     )
-    span = np.minimum(COLUMNS * np.linalg.norm(H, axis=1), DIAGONALS * np.sqrt(np.mean(d**2, axis=2)))
+    span = residual_span(np.linalg.norm(H, axis=1), np.mean(d**2, axis=2))
     step = np.minimum(span / 2**words.residual_bits, closest / LEAST_STEPS)
     return step * 2**words.residual_frac
-
-
-def largest_scale(link: Link, words: WordLengths, d: np.ndarray, b: np.ndarray) -> np.ndarray:
-    """The scale at which R̊ fills its words, or ȳ does."""
-    entry = np.maximum(d, np.maximum(abs(b.real), abs(b.imag)))
-    row = d + abs(b.real) + abs(b.imag)
-    return np.minimum(
-        (2.0 ** (words.r_bits - 1) - 1) / entry.max(axis=(1, 2)),
-        2.0 ** (words.ybar_bits - 1 - link.constellation.axis_bits) / row.max(axis=(1, 2)),
-    )
 
 
 def scales(
     link: Link, words: WordLengths, seen: np.ndarray, floor: np.ndarray, fit: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """(6) Each root's scale (B, N), each stream's shift and LLR gain, and each symbol's `llr_scale`."""
-    ideal = 2.0**words.r_frac / np.sqrt(seen)
-    one = 2.0**LLR_GAIN_FRAC
     if len(link.streams) == 1:
-        scale = np.minimum(np.minimum(fit[:, None], ideal), 2.0**words.r_frac / np.maximum(floor, 1e-100))
-        return scale, np.zeros(seen.shape), np.full(seen.shape, one), (ideal / scale) ** 2
-
-    # Streams share one table. It has stream 1's scale, doubled as often as a cleaner stream can use.
-    floored = 2.0**words.r_frac / np.maximum(np.sqrt(seen), floor.min(axis=1, keepdims=True))
-    scale = np.minimum(fit, floored[:, 0])
-    most = np.minimum(fit, MIDWAY * floored.max(axis=1))
-    scale = (scale * 2 ** np.floor(np.log2(most / scale)).clip(0, MAX_STREAM_SHIFT))[:, None]
-    shift = np.ceil(np.log2(scale / floored / MIDWAY)).clip(0, MAX_STREAM_SHIFT)
-    gain = one * (ideal * 2**shift / scale) ** 2
-    top = 2.0**LLR_GAIN_BITS - 1
-    rest = np.repeat(np.maximum(gain / top, 1), link.streams, axis=1)
-    return np.repeat(scale, link.tx, axis=1), shift, np.rint(np.minimum(gain, top)), rest
-
-
-def round_factors(
-    words: WordLengths, d: np.ndarray, b: np.ndarray, scale: np.ndarray, fit: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """(7) b follows the rounded d, since their ratio is what nulls the noise. It must still fit if d goes up."""
-    rounded = np.rint(d * scale[..., None])
-    rounded = np.maximum(rounded - (rounded > d * fit[:, None, None] + SLACK), 1)
-    return rounded, code(b * rounded / d, words.r_bits)
+        scale = np.minimum(fit[:, None], noise_scale(seen, floor, words))
+        rest = (noise_scale(seen, 0, words) / scale) ** 2
+        return scale, np.zeros(seen.shape), np.full(seen.shape, 2.0**LLR_GAIN_FRAC), rest
+    least = floor.min(axis=1, keepdims=True)
+    own = noise_scale(seen, least, words)
+    scale = shared_scale(own[:, 0], own.max(axis=1), fit)[:, None]
+    shift, gain, rest = stream_scale(scale, seen, least, words)
+    return np.repeat(scale, link.tx, axis=1), shift, gain, np.repeat(rest, link.streams, axis=1)
 
 
 def bias_weights(
@@ -243,9 +285,12 @@ def prepare(
         share = (ridge * augmented)[:, None, None] / d**2 * others
         k = 1 / np.maximum(1 - share, 1 / MAX_K)
         d, b = d * np.sqrt(k), b * np.sqrt(k)
-        fit = largest_scale(link, words, d, b)
+        entry = np.maximum(d.max(axis=(1, 2)), largest_part(b, (1, 2)))
+        row = (d + abs(b.real) + abs(b.imag)).max(axis=(1, 2))
+        fit = largest_scale(entry, row, link.constellation, words)
         scale, shift, llr_gain, llr_scale = scales(link, words, seen, floor, fit)
-        d_code, b_code = round_factors(words, d, b, scale, fit)
+        d_code = whole_diagonal(d, scale[..., None], fit[:, None, None])
+        b_code = code(b * d_code / d, words.r_bits)  # their ratio is what nulls the noise
         if not augmented:
             break
         g, alpha = bias_weights(words, d, b, share, ridge, scale)
@@ -258,12 +303,7 @@ def prepare(
             break
         wanted = np.where(heavy, wanted / 4, wanted)
 
-    # Quantisation adds half as much as the noise, and even zero forcing is not safe from the two.
-    total = (
-        seen[:, 0]
-        + (2.0**words.residual_shift / fit) ** 2 / 6
-        + ridge * augmented * regularised * link.constellation.energy
-    )
+    unwanted = ridge * augmented * regularised * link.constellation.energy
     return Coefficients(
         y_gain=unit / (given.step * link.amplitudes[0]),
         f=f,
@@ -278,5 +318,5 @@ def prepare(
         regularised=regularised.astype(np.uint8),
         singular=singular.astype(np.uint8),
         llr_scale=llr_scale,
-        limited=((total > NOTICEABLE * variance) & (weakest**2 < TAIL**2 * total)).astype(np.uint8),
+        limited=is_doubtful(weakest, variance, seen[:, 0] + unwanted, fit, words).astype(np.uint8),
     )

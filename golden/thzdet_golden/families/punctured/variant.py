@@ -14,16 +14,14 @@ class Variant(NamedTuple):
     every_root: bool
     augmented: bool
     joint: bool
-    linear: bool
 
     @classmethod
     def of(cls, kind: Kind) -> "Variant":
-        """A linear detector counts as SSD with no layer but the root."""
+        """The flags of this detector."""
         return cls(
             punctured=kind.basis is not Basis.TRIANGULAR,
-            search=kind.compares or kind.linear,
-            every_root=kind.every_root or kind.linear,
+            search=kind.compares,
+            every_root=kind.every_root,
             augmented=kind.augmented,
             joint=kind.search is Search.JOINT,
-            linear=kind.linear,
         )

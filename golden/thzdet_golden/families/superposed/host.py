@@ -10,7 +10,7 @@ import numpy as np
 
 from ...common.arithmetic import parts
 from ...common.decomposition import is_singular
-from ...common.host import CREST, TINY, Input, code, harmed, input_of
+from ...common.host import CREST, TINY, Input, code, equaliser_noise, harmed, input_of
 from ...inputs.noise import Noise
 from ...matrices import hermitian, largest_part
 from ...spec.kinds import Kind
@@ -70,7 +70,7 @@ def _pass(
     qam = link.constellation
     *weaker, amplitude = link.amplitudes / link.amplitudes[0]
     antennas = link.antennas[-1]
-    white = given.noise + tree.rounding_of_w(given.energy, link.rx, words)
+    white = given.noise + equaliser_noise(given.energy, link.rx, words)
     energies = np.zeros(link.tx)  # that the weaker streams send from each antenna
     for each, used in zip(weaker, link.antennas, strict=False):
         energies[list(used)] += qam.energy * each**2

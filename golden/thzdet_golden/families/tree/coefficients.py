@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...simd.rules import rule
 from ...spec.constellation import Constellation
 from ...spec.words import WordLengths
 from .float_model import Triangle
@@ -18,12 +19,14 @@ INVERSE_LEAST_DOUBLINGS = -2
 """At an exponent of 0, the mantissas of R⁻¹ span ±2^this."""
 
 
+@rule
 def leak_format(qam: Constellation, words: WordLengths) -> tuple[int, int]:
     """The bits and the fraction bits of a leak. It is under 2, and good to half a residual's step at any point."""
     frac = words.residual_frac + qam.axis_bits + 1
     return frac + 1, frac
 
 
+@rule
 def inverse_frac(words: WordLengths) -> int:
     """The fraction bits of an entry of R⁻¹, at an exponent of 0."""
     return words.inverse_bits - 1 - INVERSE_LEAST_DOUBLINGS
@@ -53,6 +56,7 @@ class TreeCoefficients(NamedTuple):
 
     @property
     def triangle(self) -> Triangle:
+        """The tables that the search takes."""
         return Triangle(self.d, self.b)
 
     def by_level(self, values: np.ndarray) -> np.ndarray:

@@ -12,6 +12,8 @@ TIE = 1e-6
 
 
 class Sorted(NamedTuple):
+    """A channel's decomposition, with its layers in the order of detection."""
+
     W: np.ndarray  # (B, N, M) Row k nulls the antennas that are detected after level k
     order: np.ndarray  # (B, N) The antenna of each level
     ridge: np.ndarray  # (B) As given, unless that is too little for a singular channel

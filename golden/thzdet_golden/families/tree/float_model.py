@@ -19,11 +19,14 @@ Square = Callable[[np.ndarray], np.ndarray]
 
 
 class Triangle(NamedTuple):
+    """The lower triangle W·H: its real diagonal d, and the entries b to the left of that."""
+
     d: np.ndarray  # (B, N)
     b: np.ndarray  # (B, N(N − 1)/2, 2), level by level
     skip: np.ndarray | None = None  # (B, N), as in `orders`
 
     def row(self, level: int) -> np.ndarray:
+        """(B, level, 2) The entries of b that cancel the earlier levels from this one."""
         return self.b[:, level * (level - 1) // 2 :][:, :level]
 
 

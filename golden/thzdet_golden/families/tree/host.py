@@ -1,5 +1,6 @@
 """The host's step for the `tree` detectors, in the units of `common.host`. docs/host.md has the equations."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -7,8 +8,23 @@ import numpy as np
 from ...common.arithmetic import parts
 from ...common.decomposition import is_singular
 from ...common.demapper import EstimateWord
-from ...common.host import COLUMNS, CREST, LEAST_STEPS, SLACK, TAIL, TINY, Input, code, harmed, input_of
+from ...common.host import (
+    COLUMNS,
+    CREST,
+    LEAST_STEPS,
+    SLACK,
+    TAIL,
+    TINY,
+    Input,
+    code,
+    equaliser_noise,
+    harmed,
+    input_of,
+    largest_weight,
+    round_rows,
+)
 from ...matrices import largest_part
+from ...simd.rules import Values, rule
 from ...spec.constellation import Constellation
 from ...spec.kinds import Kind
 from ...spec.link import Link
@@ -38,27 +54,55 @@ def exhaustive(survivors: int, levels: int, qam: Constellation) -> int:
     return sum(len(children[k]) == qam.order and qam.order ** (k + 1) <= survivors for k in range(levels - 1))
 
 
+@rule
 def common_scale(
-    d: np.ndarray, noise: np.ndarray, first_deciding: int, words: WordLengths
-) -> tuple[np.ndarray, np.ndarray]:
+    strongest: Values, weakest: Values, noise: Values, words: WordLengths
+) -> tuple[Values, Values]:
     """(3) The scale that all levels share, and `llr_boost`.
 
     The scale is the noise's, whose variance is doubled `llr_boost` times, until a residual's word spans the floor.
-    The d of levels before `first_deciding` does not count.
+    That follows from the `strongest` d of all levels, and the `weakest` of those that decide something.
     """
-    weakest = d[:, first_deciding:].min(axis=1)
-    step = np.minimum(COLUMNS * d.max(axis=1) / 2**words.residual_bits, weakest / LEAST_STEPS)
-    floor = step * 2**words.residual_frac
-    boost = np.ceil(np.log2(floor**2 / noise) - 0.5).clip(0, MOST_BOOST)
-    deviation = np.where(boost < MOST_BOOST, np.sqrt(noise * 2**boost), floor)
-    return 2.0**words.r_frac / deviation, boost
+    step = np.minimum(strongest * (COLUMNS / 2**words.residual_bits), weakest * (1 / LEAST_STEPS))
+    floor = step * 2.0**words.residual_frac
+    variance = noise
+    boost = noise * 0
+    for _ in range(MOST_BOOST):
+        short = variance * math.sqrt(2) < floor * floor
+        variance = np.where(short, variance * 2, variance)
+        boost = np.where(short, boost + 1, boost)
+    return 2.0**words.r_frac / np.where(boost < MOST_BOOST, np.sqrt(variance), floor), boost
 
 
-def level_scales(d: np.ndarray, fit: np.ndarray, common: np.ndarray) -> np.ndarray:
-    """(B, N) The `common` scale, or what would `fit` if that is less; then moved so that `d` becomes a whole number."""
-    scale = np.minimum(fit, common[:, None])
-    whole = np.minimum(np.rint(d * scale), np.floor(d * fit + SLACK))
+@rule
+def largest_scale(
+    entry: Values, parts_sum: Values, energy: Values, noise: Values, qam: Constellation, words: WordLengths
+) -> Values:
+    """(4) The largest scale at which a level's row of R and its sample fit their words.
+
+    Of that row, `entry` is the largest part, `parts_sum` is Σ |Re| + |Im|, and `energy` is Σ |r|².
+    """
+    reach = np.minimum(
+        parts_sum * ((1 << qam.axis_bits) - 1), np.sqrt(energy * (qam.energy / qam.axes)) * CREST
+    )
+    of_r = (2.0 ** (words.r_bits - 1) - 1) / entry
+    of_sample = 2.0 ** (words.ybar_bits - 1) / (reach + np.sqrt(noise * 0.5) * TAIL)
+    return np.minimum(of_r, of_sample)
+
+
+@rule
+def level_scale(d: Values, fit: Values, common: Values) -> Values:
+    """The `common` scale, or what would `fit` if that is less; then moved so that `d` becomes a whole number."""
+    scale = np.minimum(fit, common)
+    whole = np.rint(d * scale)
+    whole = np.where(whole > d * fit + SLACK, whole - 1, whole)
     return np.where(whole >= LEAST_STEPS, whole / d, scale)
+
+
+@rule
+def level_rounding(level: Values, scale: Values, qam: Constellation, words: WordLengths) -> Values:
+    """The variance that rounding adds to a `level`, counted from 0: 1/6 for each entry of b, and for the residual."""
+    return (level * qam.energy + 4.0**words.residual_shift) / (scale * scale * 6)
 
 
 def word(values: np.ndarray, bits: int, frac: int) -> np.ndarray:
@@ -66,47 +110,21 @@ def word(values: np.ndarray, bits: int, frac: int) -> np.ndarray:
     return np.rint(np.minimum(values * 2.0**frac, 2.0**bits - 1)).astype(np.int64)
 
 
-def _largest_scales(
-    R: np.ndarray, d: np.ndarray, peak: np.ndarray, noise: np.ndarray, qam: Constellation, words: WordLengths
-) -> np.ndarray:
-    """(4) For each level, the largest scale at which its row of R, its sample and its row of W fit their words.
-
-    `peak` is the largest part of that row of W, as a code of exponent 0 at a scale of 1.
-    """
-    reach = np.minimum(
-        (abs(R.real) + abs(R.imag)).sum(axis=2) * (qam.side - 1),
-        CREST * np.linalg.norm(R, axis=2) * np.sqrt(qam.energy / qam.axes),
-    )
-    of_r = (2.0 ** (words.r_bits - 1) - 1) / np.maximum(largest_part(R, 2), d)
-    of_sample = 2.0 ** (words.ybar_bits - 1) / (reach + TAIL * np.sqrt(noise / 2)[:, None])
-    of_w = (2.0 ** (words.f_bits - 1) - 1) * 2.0**words.max_exponent / (peak + TINY)
-    return np.minimum.reduce([of_r, of_sample, of_w])
-
-
 def _linear_tables(terms: Linear, qam: Constellation, words: WordLengths) -> LinearTables:
     """(6) Each of the `terms`, rounded and saturated. A row of R⁻¹ takes the least exponent at which it fits."""
-    mantissas = terms.inverse * 2.0 ** inverse_frac(words)
-    excess = largest_part(mantissas, 2) / (2.0 ** (words.inverse_bits - 1) - 1)
-    exponent = np.minimum(np.ceil(np.log2(np.maximum(excess, 1))), (1 << INVERSE_EXPONENT_BITS) - 1)
-    inverse = parts(code(mantissas / 2 ** exponent[..., None], words.inverse_bits))
+    most = (1 << INVERSE_EXPONENT_BITS) - 1
+    mantissas, exponent, _ = round_rows(terms.inverse, 2.0 ** inverse_frac(words), words.inverse_bits, most)
+    inverse = parts(mantissas)
     estimate = EstimateWord.of(qam, words)
     return LinearTables(
         leak=word(terms.leak, *leak_format(qam, words)),
-        inverse_exponent=exponent.astype(np.int64),
+        inverse_exponent=exponent,
         inverse_d=np.einsum("bkk->bk", inverse[..., 0]).copy(),
         inverse_b=inverse[:, *np.tril_indices(len(inverse[0]), -1)],
         precision=word(terms.precision, estimate.precision_bits, estimate.frac),
         threshold=word(terms.threshold, THRESHOLD_BITS, GAP_FRAC),
         ceiling=word(terms.ceiling, GAP_BITS, GAP_FRAC),
     )
-
-
-def rounding_of_w(energy: np.ndarray, rx: int, words: WordLengths) -> np.ndarray:
-    """(2) The white noise that does as much harm as the rounding of W, to samples of this `energy`.
-
-    A row of W is about as long as 1.
-    """
-    return energy * 4.0 ** (1 - words.f_bits) / (2 * rx)
 
 
 class Levels(NamedTuple):
@@ -131,7 +149,7 @@ def prepare(
 ) -> AnyTree:
     """The integers that load a tree core for the channels `H`, (B, M, N). The steps have the manual's numbers."""
     unit, variance, given = input_of(link, words, H, noise_var, whitening, y_gain, CREST)
-    noise = given.noise + rounding_of_w(given.energy, link.rx, words)
+    noise = given.noise + equaliser_noise(given.energy, link.rx, words)
     loaded, levels = tables(link.constellation, words, kind, given._replace(noise=noise))
     return loaded._replace(
         y_gain=unit / (given.step * link.amplitudes[0]),
@@ -153,23 +171,24 @@ def tables(qam: Constellation, words: WordLengths, kind: Kind, given: Input) -> 
     d = np.maximum(np.einsum("bkk->bk", R).real, TINY)
 
     # (3, 4) A level has the common scale or what fits, and then as much as makes d a whole number.
-    common, boost = common_scale(d, noise, exhaustive(kind.survivors, tx, qam), words)
+    weakest = d[:, exhaustive(kind.survivors, tx, qam) :].min(axis=1)
+    common, boost = common_scale(d.max(axis=1), weakest, noise, words)
     gain = given.step[:, None] * 2.0**words.f_shift
-    peak = largest_part(W, 2) * gain
-    scale = level_scales(d, _largest_scales(R, d, peak, noise, qam, words), common)
+    entry = np.maximum(largest_part(R, 2), d)
+    parts_sum = (abs(R.real) + abs(R.imag)).sum(axis=2)
+    fit = largest_scale(entry, parts_sum, (abs(R) ** 2).sum(axis=2), noise[:, None], qam, words)
+    fit = np.minimum(fit, largest_weight(largest_part(W, 2) * gain, words))
+    scale = level_scale(d, fit, common[:, None])
 
     # (5) b comes from the rounded W, whose errors are thereby cancelled with the symbols.
-    top = 2.0 ** (words.f_bits - 1) - 1
-    exponent = np.minimum(np.ceil(np.log2(np.maximum(peak * scale / top, 1))), words.max_exponent)
-    f = code(W * (gain * scale / 2**exponent)[..., None], words.f_bits)
-    R = f * (2**exponent / gain)[..., None] @ columns
+    f, exponent, _ = round_rows(W, gain * scale, words.f_bits, words.max_exponent)
+    R = f * (2.0**exponent / gain)[..., None] @ columns
 
-    # Rounding a complex number to whole parts adds a variance of 1/6: to each entry of b, and to the residual.
-    levels = Levels(W, d, (np.arange(tx) * qam.energy + 4.0**words.residual_shift) / (6 * scale**2))
+    levels = Levels(W, d, level_rounding(np.arange(tx), scale, qam, words))
     search = TreeCoefficients(
         y_gain=np.zeros(blocks),
         f=parts(f),
-        exponent=exponent.astype(np.int64),
+        exponent=exponent,
         d=np.rint(np.einsum("bkk->bk", R).real.clip(0, 2.0 ** (words.r_bits - 1) - 1)).astype(np.int64),
         b=parts(code(R[:, later, earlier], words.r_bits)),
         level=np.argsort(order, axis=1),

@@ -33,6 +33,7 @@ from ....simd.lanes import (
     where,
     zero,
 )
+from ....spec.constellation import LABEL
 from ...tree.coefficients import LARGEST_GAP, THRESHOLD_BITS
 from ...tree.fixed_model import LEAST_BITS
 from ...tree.kernels.fixed_linear import join_words, true_size
@@ -112,7 +113,7 @@ def detect_fixed(
     gaps, outside = reals(buffer((2, plan.survivors), np.int32))
     sizes = reals(buffer((2 * qam.axis_bits,), np.int32))
     work = workspace(plan.survivors, tx, np.int32)
-    found = buffer((groups, steps, tx), np.uint8)
+    found = buffer((groups, steps, tx), LABEL)
     winners = buffer((groups, steps, tx), np.int32)
     saturated = buffer((groups, steps, FLAGS), np.uint8)
     llrs = buffer((groups, steps, tx, bits), np.int32)
@@ -172,7 +173,7 @@ def detect_fixed(
                 label = join_words(
                     symbols[:alive], gaps, n, own_margin, estimate, c[n], none, qam, words, work.tags, sizes
                 )
-                reals(found)[g, j, n] = cast(label, np.uint8)
+                reals(found)[g, j, n] = cast(label, LABEL)
                 reals(winners)[g, j, n] = least
                 for bit in range(bits):
                     reals(llrs)[g, j, n, bit] = where((lost | over) == 0, sizes[bit], 0)

@@ -8,6 +8,7 @@ from ....common.kernels.decomposition import multiply
 from ....common.kernels.plan import Qam
 from ....simd.compiling import kernel, small
 from ....simd.lanes import Lanes, buffer, cast, larger, pair, pairs, reals, rint, smaller, where, zero
+from ....spec.constellation import LABEL
 from ...tree.kernels.float_model import join_floats
 from ...tree.kernels.plan import Tree
 from ...tree.kernels.search import search, workspace
@@ -61,7 +62,7 @@ def detect_float(
     gaps, outside = reals(buffer((2, plan.survivors), np.float64))
     sizes = reals(buffer((2 * qam.axis_bits,), np.float64))
     work = workspace(plan.survivors, tx, np.float64)
-    found = buffer((groups, steps, tx), np.uint8)
+    found = buffer((groups, steps, tx), LABEL)
     llrs = buffer((groups, steps, tx, bits), np.float64)
 
     for g in range(groups):
@@ -99,7 +100,7 @@ def detect_float(
                 label = join_floats(
                     symbols[:alive], gaps, n, own_margin, linear, c, skip, qam, work.tags, sizes
                 )
-                reals(found)[g, j, n] = cast(label, np.uint8)
+                reals(found)[g, j, n] = cast(label, LABEL)
                 for bit in range(bits):
                     reals(llrs)[g, j, n, bit] = sizes[bit]
     return found, llrs

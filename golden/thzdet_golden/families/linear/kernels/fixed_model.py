@@ -8,6 +8,7 @@ from ....common.kernels.fixed_model import FLAGS, Y_FLAG, Z_FLAG, convert, equal
 from ....common.kernels.plan import Qam, Words
 from ....simd.compiling import kernel
 from ....simd.lanes import buffer, cast, pairs, reals, where
+from ....spec.constellation import LABEL
 from ..coefficients import LinearCoefficients
 
 
@@ -23,7 +24,7 @@ def detect_fixed(
     estimates = pairs(buffer((tx, 2), np.int64))
     c, skip = reals(buffer((2, tx), np.int32))
     sizes = reals(buffer((qam.axes * qam.axis_bits,), np.int32))
-    found = buffer((groups, steps, tx), np.uint8)
+    found = buffer((groups, steps, tx), LABEL)
     residuals = buffer((groups, steps, tx), np.int32)
     saturated = buffer((groups, steps, FLAGS), np.uint8)
     llrs = buffer((groups, steps, tx, bits), np.int32)
@@ -43,7 +44,7 @@ def detect_fixed(
             flags[g, j, Z_FLAG] = flag(over)
             for n in range(tx):
                 label, residual[g, j, n] = demap(convert(estimates[n], np.int32), c[n], skip[n], qam, sizes)
-                labels[g, j, n] = cast(label, np.uint8)
+                labels[g, j, n] = cast(label, LABEL)
                 for bit in range(bits):
                     size = rescaled(sizes[bit], frac, words.llr_frac, words.llr_bits - 1)
                     llr[g, j, n, bit] = where(label >> bits - 1 - bit & 1 > 0, size, size * -1)

@@ -2,43 +2,14 @@
 
 import numpy as np
 
-from ....common.decomposition import SINGULAR, SINGULAR_RIDGE
-from ....common.demapper import PRECISION_WHOLE_BITS
-from ....common.host import CREST, LOUDEST, TINY
-from ....common.kernels.decomposition import invert, is_singular, largest
-from ....common.kernels.host import code, harmed, input_of, part, row_exponent
+from ....common.host import CREST, equaliser_noise
+from ....common.kernels.decomposition import invert_any, largest_in, to_antennas
+from ....common.kernels.host import input_of, round_row
 from ....common.kernels.plan import Qam, Streams, Words
-from ....simd.compiling import kernel, small
-from ....simd.lanes import (
-    Lanes,
-    anywhere,
-    buffer,
-    cast,
-    conj,
-    larger,
-    pairs,
-    plus,
-    reals,
-    rint_integer,
-    smaller,
-    sqrt,
-    where,
-    zero,
-)
+from ....simd.compiling import kernel
+from ....simd.lanes import buffer, cast, pairs, reals, rint_integer
 from ..coefficients import LinearCoefficients
-
-
-@small
-def _row_of_f(row: np.ndarray, Q: np.ndarray, f: np.ndarray) -> Lanes:
-    """Leaves a `row` of R⁻¹ times Qᴴ in `f`, and returns its largest part."""
-    peak = cast(0, np.float64)
-    for m in range(len(f)):
-        total = zero(np.float64)
-        for i in range(len(row)):
-            total = plus(total, conj(Q[i, m]), row[i])
-        f[m] = total
-        peak = larger(peak, part(total))
-    return peak
+from ..host import is_limited, stored_precision
 
 
 @kernel
@@ -70,40 +41,26 @@ def prepare(
     )
     out.llr_scale[:] = 1
     out.regularised[:] = 0
-    top = 2.0 ** (words.f_bits - 1) - 1
-    steps = 2.0**words.estimate.frac
-    largest_precision = steps * 2**PRECISION_WHOLE_BITS - 1
-    crest = min(CREST, words.crest)
+    f = pairs(out.f)
 
     for g in range(groups):
-        unit = 1 / largest(H[g])
-        stated = smaller(reals(sigma)[g] * unit * (1 / amplitude), LOUDEST)
-        on_grid = reals(given_gain)[g] * amplitude
-        step, noise, heard = input_of(H[g], unit, stated, on_grid, qam, streams, words.y_bits, crest, spare)
-        reals(out.y_gain)[g] = unit / (step * amplitude)
-
-        noise += heard * (4.0 ** (1 - words.f_bits) / (2 * rx))
-        ridge = noise * (1 / qam.energy)
-        overflowed = invert(H[g], unit, ridge, Q, rows, diagonal) > SINGULAR**2
-        reals(out.singular)[g] = cast(
-            is_singular(H[g], unit, ridge, diagonal, F, spare_rows, spare), np.uint8
+        given = input_of(
+            H[g], reals(sigma)[g], reals(given_gain)[g], amplitude, qam, streams, words, CREST, spare
         )
-        if anywhere(overflowed):
-            invert(H[g], unit, where(overflowed, SINGULAR_RIDGE, ridge), Q, rows, diagonal)
-
-        gain = step * 2.0**words.f_shift
+        noise = given.noise + equaliser_noise(given.energy, rx, words)
+        ridge = noise * (1 / qam.energy)
+        singular, _ = invert_any(H[g], given.unit, ridge, Q, rows, diagonal, (F, spare_rows, spare))
+        gain = given.step * 2.0**words.f_shift
         limited = cast(0, np.uint8)
         for n in range(tx):
-            peak = _row_of_f(rows[n], Q, F[n])
+            to_antennas(rows[n, n:], Q[n:], F[n])
             true_precision = 1 / (noise * diagonal[n])
-            fit = smaller(top * 2.0**words.max_exponent / (peak * gain + TINY), largest_precision)
-            precision = smaller(true_precision * steps, fit)
+            precision = stored_precision(true_precision, largest_in(F[n]) * gain, words.estimate.frac, words)
+            exponent, _ = round_row(F[n], gain * precision, words.f_bits, words.max_exponent, f[g, n])
             reals(out.precision)[g, n] = rint_integer(precision)
-            reals(out.exponent)[g, n], weight = row_exponent(peak, gain * precision, top, words.max_exponent)
-            for m in range(rx):
-                pairs(out.f)[g, n, m] = code(F[n, m] * weight, top)
-            total = noise * (true_precision / (precision * precision * 6) + 1)
-            d = sqrt(larger(true_precision - 1 / qam.energy, 0) * noise)
-            limited |= harmed(d, stated * stated, total)
+            reals(out.exponent)[g, n] = exponent
+            limited |= cast(is_limited(true_precision, precision, noise, given.stated, qam), np.uint8)
+        reals(out.y_gain)[g] = given.y_gain
+        reals(out.singular)[g] = cast(singular, np.uint8)
         reals(out.limited)[g] = limited
     return out

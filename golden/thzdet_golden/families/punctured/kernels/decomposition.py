@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ....common.kernels.decomposition import to_antennas
 from ....simd.compiling import inner
 from ....simd.lanes import cast, conj, minus, plus, power, sqrt, zero
 
@@ -11,13 +12,9 @@ def puncture(
     Q: np.ndarray, inverse: np.ndarray, energy: np.ndarray, F: np.ndarray, d: np.ndarray, b: np.ndarray
 ) -> None:
     """F, d and b as in `decomposition.Factors`, from what `invert` left."""
-    tx, rx = F.shape
+    tx = len(F)
     for n in range(tx):
-        for m in range(rx):
-            total = zero(np.float64)
-            for k in range(n, tx):
-                total = plus(total, conj(Q[k, m]), inverse[n, k])
-            F[n, m] = total
+        to_antennas(inverse[n, n:], Q[n:], F[n])
     for t in range(tx):
         d[t, t] = 1 / sqrt(energy[t])
         b[t, t] = zero(np.float64)

@@ -5,9 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ....common.decomposition import SINGULAR
-from ....common.host import COLUMNS, DIAGONALS, TAIL
-from ....common.kernels.decomposition import invert, is_singular
-from ....common.kernels.host import code, part
+from ....common.kernels.decomposition import invert, is_singular, largest_in
+from ....common.kernels.host import Input, code, round_row
 from ....common.kernels.plan import Streams, Words
 from ....simd.compiling import inner
 from ....simd.lanes import (
@@ -25,7 +24,16 @@ from ....simd.lanes import (
     where,
     zero,
 )
-from ..host import F_ERROR, LEAST_FEEDBACK, PRESUMED, RIDGE_ATTEMPTS, RIDGE_MARGIN
+from ..host import (
+    LEAST_FEEDBACK,
+    PRESUMED,
+    RIDGE_ATTEMPTS,
+    RIDGE_MARGIN,
+    equaliser_limits,
+    residual_span,
+    sure_ridge,
+    z_error,
+)
 from .decomposition import puncture
 
 
@@ -60,16 +68,10 @@ class Work(NamedTuple):
 
 @inner
 def regularise(
-    H: np.ndarray,
-    unit: Lanes,
-    given: tuple[Lanes, Lanes, Lanes],
-    wanted: Lanes,
-    room: float,
-    words: Words,
-    work: Work,
+    H: np.ndarray, given: Input, wanted: Lanes, reach: float, words: Words, work: Work
 ) -> tuple[Lanes, Lanes, Lanes]:
     """Leaves the factors in `work`. Returns λ, the noise that was presumed, and which lanes are singular."""
-    step, noise, energy = given
+    unit, _, step, noise, energy, _ = given
     Q = work.Q
     R = work.R
     rows = work.rows
@@ -77,17 +79,10 @@ def regularise(
     F = work.F
     d = work.d
     b = work.b
-    largest_entry = smaller(
-        2.0 ** (words.max_exponent - words.f_shift - words.z_frac) / step, F_ERROR * sqrt(6 / energy)
-    ) * (2.0 ** (words.f_bits - 1) - 1)
-    largest_entry *= largest_entry
-    rounding = energy * (4.0 ** (1 - words.f_bits) / 6)
-    reach = 2 * (room / TAIL) ** 2
     overflowed = invert(H, unit, wanted, Q, R, rows) > SINGULAR**2
     singular = is_singular(H, unit, wanted, rows, F, b, d[0])
-    ridge = where(
-        overflowed, larger(wanted, 0.25 / smaller(largest_entry, reach / (noise + rounding))), wanted
-    )
+    sure = sure_ridge(equaliser_limits(step, noise, energy, reach, words))
+    ridge = where(overflowed, larger(wanted, sure), wanted)
     presumed = noise
     for attempt in range(RIDGE_ATTEMPTS + 1):
         if attempt or anywhere(overflowed):
@@ -98,26 +93,27 @@ def regularise(
         for n in range(len(F)):
             length = cast(0, unit)
             for m in range(F.shape[1]):
-                entry = larger(entry, part(F[n, m]))
                 length = length + power(F[n, m])
             for k in range(len(F)):
                 diagonals += d[n, k] * d[n, k]
+            entry = larger(entry, largest_in(F[n]))
             longest = larger(longest, length)
             trace = trace + rows[n]
             weakest = smaller(weakest, columns[n])
-        least = smaller(weakest * COLUMNS, sqrt(diagonals) * (DIAGONALS / len(F))) * PRESUMED
+        least = residual_span(weakest, diagonals * (1 / d.size)) * PRESUMED
         presumed = larger(noise, least * least)
-        largest_row = reach / (presumed + rounding)
-        excess = sqrt(larger(entry * entry / largest_entry, longest / largest_row))
+        limits = equaliser_limits(step, presumed, energy, reach, words)
+        excess = sqrt(larger(entry * entry / limits[0], longest / limits[1]))
         if attempt == RIDGE_ATTEMPTS or not anywhere(excess > 1):
             break
-        sure = 0.25 * (attempt == RIDGE_ATTEMPTS - 1) / smaller(largest_entry, largest_row)
+        sure = sure_ridge(limits) * int(attempt == RIDGE_ATTEMPTS - 1)
         ridge = where(excess > 1, larger(ridge + (excess * RIDGE_MARGIN - 1) / trace, sure), ridge)
     return ridge, presumed, singular
 
 
 @inner
 def leak(d: np.ndarray, b: np.ndarray, error: np.ndarray, more: float, antennas: np.ndarray) -> Lanes:
+    """As `host.leak`, among these `antennas`, with every `error` larger by `more`."""
     worst = cast(0, error[0])
     for t in antennas:
         for n in antennas:
@@ -160,8 +156,7 @@ def _feedback_gains(
 @inner
 def round_equaliser(
     H: np.ndarray,
-    unit: Lanes,
-    given: tuple[Lanes, Lanes, Lanes],
+    given: Input,
     presumed: Lanes,
     streams: Streams,
     words: Words,
@@ -170,30 +165,17 @@ def round_equaliser(
     exponent: np.ndarray,
 ) -> None:
     """Leaves F's mantissas in `f`, its `exponent`s, and `work.error`. Overwrites the Q and R of `work`."""
-    step, noise, energy = given
+    unit, _, step, noise, energy, _ = given
     F = work.F
     scales = work.scales
     error = work.error
     gains = work.gains
     tx, rx = F.shape
     top = 2.0 ** (words.f_bits - 1) - 1
+    gain = step * 2.0 ** (words.z_frac + words.f_shift)
     for n in range(tx):
-        peak = cast(0, step)
-        for m in range(rx):
-            peak = larger(peak, part(F[n, m]))
-        scale = step * 2.0 ** (words.z_frac + words.f_shift)
-        count = cast(0, np.int64)
-        for _ in range(words.max_exponent):
-            over = peak * scale > top
-            if not anywhere(over):
-                break
-            scale = where(over, scale * 0.5, scale)
-            count = count + cast(over, np.int64)
-        exponent[n] = count
-        scales[n] = scale
-        for m in range(rx):
-            f[n, m] = code(F[n, m] * scale, top)
-        error[n] = (energy / (scale * scale) + 4.0**-words.z_frac) * (1 / 6)
+        exponent[n], scales[n] = round_row(F[n], gain, words.f_bits, words.max_exponent, f[n])
+        error[n] = z_error(energy, scales[n], words)
 
     shows = leak(work.d, work.b, error, 0.0, streams.every) > noise * 0.25
     if not anywhere(shows):
@@ -213,4 +195,4 @@ def round_equaliser(
             miss = (pair(cast(f[n, m].real, step), cast(f[n, m].imag, step)) - exact) * unit
             for k in range(tx):
                 left[k] = plus(left[k], miss, H[m, k])
-        error[n] = (where(shows, pivots, energy) / (scales[n] * scales[n]) + 4.0**-words.z_frac) * (1 / 6)
+        error[n] = z_error(where(shows, pivots, energy), scales[n], words)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....common.fixed_model import Output
+from ....common.kernels.demapper import bit_gap, level_costs
 from ....common.kernels.fixed_model import (
     DISTANCE_FLAG,
     FLAGS,
@@ -35,11 +36,12 @@ from ....simd.lanes import (
     where,
     zero,
 )
+from ....spec.constellation import LABEL
 from ....spec.words import LLR_GAIN_FRAC
 from ..coefficients import Coefficients
 from ..variant import Variant
 from .search import chase, least, nearest, pnc, point_of, slice_layer
-from .soft import chase_with_costs, cost_of, decide, level_costs, max_log
+from .soft import chase_with_costs, cost_of, decide
 
 
 class _Work(NamedTuple):
@@ -211,7 +213,7 @@ def _llrs(
 ) -> None:
     """Leaves the extrinsic LLRs of the `run`'s root."""
     for bit in range(len(llr)):
-        difference = cast(max_log(distances, bit, qam), np.int64)
+        difference = cast(bit_gap(distances, len(qam.grid) >> 1 + bit), np.int64)
         if len(prior):
             difference -= prior[run, bit] << words.llr_shift
         llr[bit] = _llr(difference * gain, words.llr_shift + LLR_GAIN_FRAC, words.llr_bits)
@@ -289,7 +291,7 @@ def _detect_groups(
                 ybar_over |= in_ybar
                 distance_over |= in_distance
                 for k in range(size):
-                    reals(out.labels)[g, j, start + k] = cast(work.labels[k], np.uint8)
+                    reals(out.labels)[g, j, start + k] = cast(work.labels[k], LABEL)
                     reals(out.distances)[g, j, start + k] = work.winners[k]
                 for k in range(size if i else 0):
                     n = streams.layers[i, size - 1, k]
@@ -332,7 +334,7 @@ def detect(
         costs=reals(buffer((tx + 1, 2, len(qam.levels)), np.int32)),
     )
     out = Output(
-        labels=buffer((*vectors, symbols), np.uint8),
+        labels=buffer((*vectors, symbols), LABEL),
         distances=buffer((*vectors, symbols), np.int32),
         saturated=buffer((*vectors, FLAGS), np.uint8),
         llr=buffer((*vectors, symbols, bits), np.int32),

@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....common.decomposition import LEAST_VARIANCE, SINGULAR, SINGULAR_RIDGE
-from ....common.kernels.decomposition import invert, is_singular, largest, multiply
+from ....common.decomposition import LEAST_VARIANCE
+from ....common.kernels.decomposition import invert_any, largest, multiply
+from ....common.kernels.demapper import bit_gap, level_costs
 from ....common.kernels.plan import Qam, Streams
 from ....simd.compiling import Extras, inner, kernel, small
 from ....simd.lanes import (
     Lanes,
     Pair,
-    anywhere,
     buffer,
     cast,
     conj,
@@ -21,13 +21,13 @@ from ....simd.lanes import (
     power,
     reals,
     sqrt,
-    where,
     zero,
 )
+from ....spec.constellation import LABEL
 from ..variant import Variant
 from .decomposition import puncture
 from .search import chase, least, nearest, pnc, point, point_of, slice_layer
-from .soft import chase_with_costs, keep_nearest, level_costs, max_log
+from .soft import chase_with_costs, keep_nearest
 
 
 class _Factors(NamedTuple):
@@ -97,18 +97,6 @@ def _complete_square(
 
 
 @small
-def _decompose(H: np.ndarray, unit: Lanes, ridge: Lanes, factors: _Factors, spare: np.ndarray) -> Lanes:
-    """Leaves the `factors`, with a larger ridge where the inverse overflows. Returns the singular lanes."""
-    Q, R, energy, F, d, b = factors
-    overflowed = invert(H, unit, ridge, Q, R, energy) > SINGULAR**2
-    singular = is_singular(H, unit, ridge, energy, F, b, spare)
-    if anywhere(overflowed):
-        invert(H, unit, where(overflowed, larger(ridge, SINGULAR_RIDGE), ridge), Q, R, energy)
-    puncture(Q, R, energy, F, d, b)
-    return singular
-
-
-@small
 def _variance(size: int, noise: Lanes, weaker: float, work: _Work) -> Lanes:
     """What the LLRs are divided by: the noise, and the `weaker` streams through the root's column."""
     column = work.d[size - 1] * work.d[size - 1]
@@ -165,13 +153,12 @@ def _detect_stream(
     points = work.points
     kept = work.kept
     amplitude, unit, noise, ridge = levels
-    count = streams.sizes[stream]
+    size = streams.sizes[stream]
     ratio = streams.ratios[stream]
-    size = 1 if kind.linear else count
     bits = llr.shape[1]
     best = cast(np.inf, unit)
-    for run in range(0 if kind.every_root else count - 1, count):
-        layers = streams.layers[stream, run, count - size : count]
+    for run in range(0 if kind.every_root else size - 1, size):
+        layers = streams.layers[stream, run, :size]
         root = layers[size - 1]
         for k in range(size):
             d[k], b[k] = factors.d[root, layers[k]], factors.b[root, layers[k]]
@@ -184,16 +171,16 @@ def _detect_stream(
             variance = _variance(size, noise * (1 / ratio**2), streams.weaker[stream], work)
         if extras is not None:
             for k in range(size if len(prior) else 0):
-                level_costs(prior[(run + count - size + 1 + k) % count], variance, qam, work.costs[k])
+                level_costs(prior[(run + 1 + k) % size], variance, qam, work.costs[k])
         labels[run] = _search(size, ridge, qam, kind.augmented, len(prior) > 0, bits > 0, extras, work)
         for bit in range(bits):
-            llr[run, bit] = max_log(work.distances, bit, qam) / variance
+            llr[run, bit] = bit_gap(work.distances, len(qam.grid) >> 1 + bit) / variance
         if extras is not None and kind.joint:
             work.whole[size - 1] = labels[run]
             pnc(ybar, d, b, size, qam, 0, 0, work.whole)
             best = keep_nearest(H, y, amplitude, unit, layers, work.whole, qam, points, best, kept)
     if extras is not None and kind.joint:
-        antennas = streams.layers[stream, count - 1, :count]
+        antennas = streams.layers[stream, size - 1, :size]
         keep_nearest(H, y, amplitude, unit, antennas, labels, qam, points, best, kept)
     elif not kind.every_root:
         pnc(ybar, d, b, size, qam, 0, 0, labels)
@@ -217,22 +204,24 @@ def _detect_groups(
     singular: np.ndarray,
 ) -> None:
     """Decomposes each group of channels. Then detects and cancels the streams of each vector, strongest first."""
+    Q, R, energy, F, d, b = factors
     for g in range(len(H)):
         unit = 1 / largest(H[g])
         deviation = sigma[g] * unit * (1 / amplitude)
         noise = deviation * deviation
         levels = _Levels(amplitude, unit, noise, noise * (kind.augmented / qam.energy))
-        singular[g] = cast(_decompose(H[g], unit, levels.ridge, factors, work.d), np.uint8)
+        marks, _ = invert_any(H[g], unit, levels.ridge, Q, R, energy, (F, b, work.d))
+        singular[g] = cast(marks, np.uint8)
+        puncture(Q, R, energy, F, d, b)
         for j in range(y.shape[1]):
-            multiply(factors.F, y[g, j], work.z)
+            multiply(F, y[g, j], work.z)
             for n in range(len(work.z)):
                 work.z[n] *= unit * (1 / amplitude)
             for i in range(len(streams.sizes) - 1, -1, -1):
                 count = streams.sizes[i]
                 start = streams.starts[i]
-                prior = priors[
-                    g, j, start : start + count
-                ]  # without priors it has no rows, and is never read
+                # Without priors this has no rows, and is never read.
+                prior = priors[g, j, start : start + count]
                 llr = llrs[g, j, start : start + count]
                 _detect_stream(
                     H[g], y[g, j], prior, i, levels, qam, streams, kind, extras, factors, work, llr
@@ -240,7 +229,7 @@ def _detect_groups(
                 for k in range(count):
                     antenna = streams.layers[i, count - 1, k]
                     labels[g, j, start + k] = cast(
-                        work.kept[antenna] if kind.joint else work.labels[k], np.uint8
+                        work.kept[antenna] if kind.joint else work.labels[k], LABEL
                     )
                     if i:
                         work.z[antenna] -= point_of(work.labels[k], qam) * streams.ratios[i]
@@ -279,7 +268,7 @@ def detect(
     costs = reals(buffer((tx, 2, len(qam.levels)), np.float64))
     work = _Work(z, ybar, d, b, labels, distances, costs, whole, points, kept)
 
-    found = buffer((groups, y.shape[1], streams.sizes.sum()), np.uint8)
+    found = buffer((groups, y.shape[1], streams.sizes.sum()), LABEL)
     llrs = buffer((groups, y.shape[1], streams.sizes.sum(), bits), np.float64)
     singular = buffer((groups,), np.uint8)
     _detect_groups(

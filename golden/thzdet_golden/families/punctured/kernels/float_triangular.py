@@ -4,12 +4,14 @@ import numpy as np
 
 from ....common.decomposition import LEAST_VARIANCE, SINGULAR
 from ....common.kernels.decomposition import invert, largest, orthogonalise
+from ....common.kernels.demapper import bit_gap, level_costs
 from ....common.kernels.plan import Qam, Streams
 from ....simd.compiling import inner, kernel, small
 from ....simd.lanes import Lanes, Pair, buffer, cast, conj, larger, minus, pairs, plus, power, reals, zero
+from ....spec.constellation import LABEL
 from ..variant import Variant
 from .search import least, point, point_of, slice_layer
-from .soft import cost_of, decide, keep_nearest, level_costs, max_log
+from .soft import cost_of, decide, keep_nearest
 
 
 @inner
@@ -150,7 +152,7 @@ def detect(
     best = reals(buffer((steps,), np.float64))
     distances = reals(buffer((len(qam.grid),), np.float64))
     costs = reals(buffer((tx, 2, len(qam.levels)), np.float64))
-    found = buffer((groups, steps, streams.sizes.sum()), np.uint8)
+    found = buffer((groups, steps, streams.sizes.sum()), LABEL)
     llrs = buffer((groups, steps, streams.sizes.sum(), bits), np.float64)
     singular = buffer((groups,), np.uint8)
     output, llr = reals(found), reals(llrs)
@@ -183,7 +185,7 @@ def detect(
                         decided[j, run] = labels[root] = least(distances)[0]
                         points[root] = point_of(labels[root], qam)
                     for bit in range(bits):
-                        llr[g, j, start + run, bit] = max_log(distances, bit, qam) / variance
+                        llr[g, j, start + run, bit] = bit_gap(distances, len(qam.grid) >> 1 + bit) / variance
                     if kind.joint or not kind.every_root:
                         _back_substitute(rotated, R, size, size - kind.search, qam, labels, points)
                         if kind.joint:
@@ -200,7 +202,7 @@ def detect(
                     )
                 for k in range(size):
                     label = kept[j, antennas[k]] if kind.joint else decided[j, k]
-                    output[g, j, start + k] = cast(label, np.uint8)
+                    output[g, j, start + k] = cast(label, LABEL)
                     if i:
                         _cancel(H[g], antennas[k], point_of(label, qam) * scale, y[g, j])
     return found, llrs, singular

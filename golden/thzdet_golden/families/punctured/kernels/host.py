@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ....common.host import COLUMNS, DIAGONALS, LEAST_STEPS, LOUDEST, NOTICEABLE, SLACK, TAIL
-from ....common.kernels.decomposition import largest
-from ....common.kernels.host import code, input_of, part
+from ....common.host import LEAST_STEPS
+from ....common.kernels.decomposition import part
+from ....common.kernels.host import code, input_of
 from ....common.kernels.plan import Qam, Streams, Words
 from ....simd.compiling import Extras, inner, kernel, small
 from ....simd.lanes import (
@@ -24,9 +24,19 @@ from ....simd.lanes import (
     sqrt,
     where,
 )
-from ....spec.words import ALPHA_EXTRA_BITS, LLR_GAIN_BITS, LLR_GAIN_FRAC
+from ....spec.words import ALPHA_EXTRA_BITS, LLR_GAIN_FRAC
 from ..coefficients import Coefficients
-from ..host import BIAS_ATTEMPTS, MAX_K, MAX_STREAM_SHIFT, MIDWAY
+from ..host import (
+    BIAS_ATTEMPTS,
+    MAX_K,
+    is_doubtful,
+    largest_scale,
+    noise_scale,
+    residual_span,
+    shared_scale,
+    stream_scale,
+    whole_diagonal,
+)
 from .equaliser import Work, leak, regularise, round_equaliser
 
 
@@ -75,7 +85,7 @@ def _least_deviation(
         diagonals = cast(0, cleanest)
         for n in range(len(d)):
             diagonals += d[t, n] * d[t, n]
-        span = smaller(columns[t] * COLUMNS, sqrt(diagonals * (1 / len(d))) * DIAGONALS)
+        span = residual_span(columns[t], diagonals * (1 / len(d)))
         most = span * 2.0 ** (words.residual_frac - words.residual_bits)
         weakest = smaller(weakest, d[t, t])
         floor[t] = most
@@ -107,9 +117,7 @@ def _largest_scale(d: np.ndarray, b: np.ndarray, qam: Qam, words: Words) -> Lane
         for n in range(len(d)):
             entry = larger(entry, larger(d[t, n], part(b[t, n])))
             row = larger(row, d[t, n] + fabs(b[t, n].real) + fabs(b[t, n].imag))
-    return smaller(
-        (2.0 ** (words.r_bits - 1) - 1) / entry, 2.0 ** (words.ybar_bits - 1 - qam.axis_bits) / row
-    )
+    return largest_scale(entry, row, qam, words)
 
 
 @inner
@@ -124,15 +132,13 @@ def _scales(
     gain: np.ndarray,
     rest: np.ndarray,
 ) -> None:
-    unit = 2.0**words.r_frac
-    one = 2.0**LLR_GAIN_FRAC
-    top = 2.0**LLR_GAIN_BITS - 1
+    """As `host.scales`. Leaves each root's scale, each stream's `shift` and `gain`, and the `rest` for each symbol."""
     if len(seen) == 1:
-        ideal = unit / sqrt(seen[0])
+        ideal = noise_scale(seen[0], cast(0, fit), words)
         shift[0] = cast(0, np.int64)
-        gain[0] = cast(one, np.int64)
+        gain[0] = cast(1 << LLR_GAIN_FRAC, np.int64)
         for t in range(len(floor)):
-            scales[t] = smaller(smaller(fit, ideal), unit / larger(floor[t], 1e-100))
+            scales[t] = smaller(fit, noise_scale(seen[0], floor[t], words))
         for k, t in enumerate(streams.layers[0, len(rest) - 1, : len(rest)]):
             rest[k] = ideal * ideal / (scales[t] * scales[t])
         return
@@ -143,24 +149,15 @@ def _scales(
         least = smaller(least, floor[t])
     for i in range(len(seen)):
         cleanest = smaller(cleanest, seen[i])
-    scale = smaller(fit, unit / larger(sqrt(seen[0]), least))
-    most = smaller(fit, MIDWAY * unit / larger(sqrt(cleanest), least))
-    for _ in range(MAX_STREAM_SHIFT):
-        scale = where(scale * 2 > most, scale, scale * 2)
+    scale = shared_scale(noise_scale(seen[0], least, words), noise_scale(cleanest, least, words), fit)
     for t in range(len(floor)):
         scales[t] = scale
     for i in range(len(seen)):
-        shifted = scale
-        count = cast(0, np.int64)
-        limit = MIDWAY * unit / larger(sqrt(seen[i]), least)
-        for _ in range(MAX_STREAM_SHIFT):
-            count += cast(shifted > limit, np.int64)
-            shifted = where(shifted > limit, shifted * 0.5, shifted)
-        wanted = one * unit * unit / (seen[i] * shifted * shifted)
-        shift[i] = count
-        gain[i] = cast(rint(smaller(wanted, top)), np.int64)
+        own_shift, own_gain, own_rest = stream_scale(scale, seen[i], least, words)
+        shift[i] = rint_integer(own_shift)
+        gain[i] = rint_integer(own_gain)
         for k in range(streams.sizes[i]):
-            rest[streams.starts[i] + k] = larger(wanted * (1 / top), 1)
+            rest[streams.starts[i] + k] = own_rest
 
 
 @inner
@@ -175,8 +172,7 @@ def _round_factors(
 ) -> None:
     for t in range(len(d)):
         for n in range(len(d)):
-            rounded = rint(d[t, n] * scales[t])
-            rounded = larger(where(rounded > d[t, n] * fit + SLACK, rounded - 1, rounded), 1)
+            rounded = whole_diagonal(d[t, n], scales[t], fit)
             d_code[t, n] = rint_integer(rounded)
             b_code[t, n] = code(b[t, n] * (rounded / d[t, n]), 2.0 ** (words.r_bits - 1) - 1)
 
@@ -246,24 +242,21 @@ def _prepare_groups(
     b = work.b
     seen = work.seen
     scales = work.scales
-    room = 2.0 ** (words.sum_bits - 1 - words.z_frac) - streams.most_reach
     bias_of_ridge = 0 if augmented else streams.most_energy
     for g in range(len(channels)):
         H = pairs(channels)[g]
-        unit = 1 / largest(H)
-        deviation = smaller(reals(sigma)[g] * unit * (1 / amplitude), LOUDEST)
-        gain = reals(given_gain)[g] * amplitude
-        given = input_of(H, unit, deviation, gain, qam, streams, words.y_bits, words.crest, work.columns)
-        step, noise, _ = given
-        reals(out.y_gain)[g] = unit / (step * amplitude)
+        gain = reals(given_gain)[g]
+        given = input_of(H, reals(sigma)[g], gain, amplitude, qam, streams, words, np.inf, work.columns)
+        noise = given.noise
+        reals(out.y_gain)[g] = given.y_gain
         wanted = noise * (augmented / qam.energy)
         for _ in range(BIAS_ATTEMPTS):
-            ridge, presumed, singular = regularise(H, unit, given, wanted, room, words, work)
+            ridge, presumed, singular = regularise(H, given, wanted, streams.most_reach, words, work)
             f = pairs(out.f)[g]
             exponent = reals(out.exponent)[g]
-            round_equaliser(H, unit, given, presumed, streams, words, work, f, exponent)
+            round_equaliser(H, given, presumed, streams, words, work, f, exponent)
             _stream_noise(d, b, noise + ridge * bias_of_ridge, work.error, qam, streams, words, seen)
-            cleanest = seen[0] if len(seen) == 1 else cast(0, unit)
+            cleanest = seen[0] if len(seen) == 1 else cast(0, noise)
             weakest = _least_deviation(work.columns, d, b, cleanest, qam, words, work.Q[0], work.floor)
             weights, sums = work.R, work.error  # neither is needed any longer
             if extras is not None:
@@ -275,9 +268,8 @@ def _prepare_groups(
             _scales(seen, work.floor, fit, streams, words, scales, shift, llr_gain, llr_scale)
             _round_factors(d, b, scales, fit, words, reals(out.d)[g], pairs(out.b)[g])
 
-            total = seen[0] + 4.0**words.residual_shift / 6 / (fit * fit)
-            total += where(ridge > wanted, ridge * (augmented * qam.energy), 0)
-            doubtful = (total > deviation * deviation * NOTICEABLE) & (weakest * weakest < total * TAIL**2)
+            unwanted = where(ridge > wanted, ridge * (augmented * qam.energy), 0)
+            doubtful = is_doubtful(weakest, given.stated, seen[0] + unwanted, fit, words)
             reals(out.regularised)[g] = cast(ridge > wanted, np.uint8)
             reals(out.singular)[g] = cast(singular, np.uint8)
             reals(out.limited)[g] = cast(doubtful, np.uint8)

@@ -19,6 +19,7 @@ _LEAST_PRUNED = 12  # layers; with fewer, half of them tell too little
 
 @small
 def point(qam: Qam, label: int, like: Lanes | type) -> Pair:
+    """The grid point of one `label`, in every lane."""
     return pair(cast(qam.grid[label, 0], like), cast(qam.grid[label, 1], like))
 
 

@@ -1,30 +1,17 @@
-"""A-priori costs, max-log LLRs and the joint choice. The first two serve floating-point and integer lanes."""
+"""The search with a-priori costs, for floating-point and integer lanes alike, and the joint choice."""
 
 import numpy as np
 
 from ....common.kernels.metric import square
 from ....common.kernels.plan import Qam
 from ....simd.compiling import inner, small
-from ....simd.lanes import Lanes, Pair, cast, larger, minus, pair, power, smaller, where
+from ....simd.lanes import Lanes, Pair, cast, minus, pair, power, smaller, where
 from .search import point, point_of
-
-
-@inner
-def level_costs(prior: np.ndarray, weight: Lanes | int, qam: Qam, costs: np.ndarray) -> None:
-    """One layer's LLRs as `costs` [axis, level], where a level is numbered by its axis's bits."""
-    for axis in range(qam.axes):
-        for level in range(len(qam.levels)):
-            total = cast(0, weight)
-            for depth in range(qam.axis_bits):
-                sign = 1 - 2 * (level >> qam.axis_bits - 1 - depth & 1)
-                total += larger(cast(prior[depth * qam.axes + axis], weight) * sign, 0)
-            costs[axis, level] = total * weight
-    if qam.axes == 1:
-        costs[1, 0] = cast(0, weight)
 
 
 @small
 def cost_of(costs: np.ndarray, label: int, qam: Qam) -> Lanes:
+    """That of a `label`, from the `costs` of its two levels."""
     return costs[0, qam.level_of[label, 0]] + costs[1, qam.level_of[label, 1]]
 
 
@@ -73,19 +60,6 @@ def chase_with_costs(
         for n in range(root):
             total += decide(minus(y[n], b[n], c), d[n], costs[n], qam, shift, top)[0]
         distances[label] = total
-
-
-@small
-def max_log(distances: np.ndarray, bit: int, qam: Qam) -> Lanes:
-    """The least distance with this bit 0, less the least with it 1."""
-    mask = 1 << qam.axes * qam.axis_bits - 1 - bit
-    zero, one = distances[0], distances[mask]
-    for label in range(1, len(distances)):
-        if label & mask:
-            one = smaller(distances[label], one)
-        else:
-            zero = smaller(distances[label], zero)
-    return zero - one
 
 
 @inner

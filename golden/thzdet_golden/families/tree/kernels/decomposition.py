@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from ....common.decomposition import SINGULAR, SINGULAR_RIDGE
-from ....common.kernels.decomposition import invert, is_singular
+from ....common.kernels.decomposition import invert_any, to_antennas
 from ....simd.compiling import inner, small
 from ....simd.lanes import (
     Lanes,
@@ -50,11 +49,7 @@ def sort_layers(
     Unless `shares` is empty, it gets R⁻¹, with its rows by antenna. Returns the lanes that are singular, and λ.
     """
     rx, tx = H.shape
-    overflowed = invert(H, unit, ridge, Q, rows, energy) > SINGULAR**2
-    singular = is_singular(H, unit, ridge, energy, W, columns, level)
-    if anywhere(overflowed):
-        ridge = where(overflowed, SINGULAR_RIDGE, ridge)
-        invert(H, unit, ridge, Q, rows, energy)
+    singular, ridge = invert_any(H, unit, ridge, Q, rows, energy, (W, columns, level))
     w = columns[tx - 1]  # free until the last level's column goes there
     for n in range(tx):
         level[n] = cast(-1, unit)
@@ -84,11 +79,7 @@ def sort_layers(
                 rows[n, i] = minus(rows[n, i], share, w[i])
                 rest += power(rows[n, i])
             energy[n] = where(level[n] < 0, rest, np.inf)
-        for m in range(rx):
-            total = zero(unit)
-            for i in range(tx):
-                total = plus(total, conj(Q[i, m]), w[i])
-            W[k, m] = total
+        to_antennas(w, Q, W[k])
         for n in range(tx):
             for m in range(rx if anywhere(level[n] == k) else 0):
                 columns[k, m] = _either(level[n] == k, H[m, n] * unit, columns[k, m])

@@ -10,7 +10,7 @@ from ....common.kernels.fixed_model import convert, round_shift, saturate
 from ....common.kernels.plan import Qam, Words
 from ....simd.compiling import allocating, inner, small
 from ....simd.lanes import Lanes, Pair, buffer, cast, larger, pair, pairs, plus, reals, smaller, where
-from ..coefficients import GAP_BITS, GAP_FRAC, INVERSE_LEAST_DOUBLINGS, LARGEST_GAP, LinearTables
+from ..coefficients import GAP_BITS, GAP_FRAC, LARGEST_GAP, LinearTables, inverse_frac
 from ..fixed_model import LEAST_BITS
 from ..linear_survivor import MIX_BITS
 from .linear_survivor import Terms, join, terms_of
@@ -37,7 +37,7 @@ def tables_of(levels: int) -> Tables:
 def load(linear: LinearTables, g: int, skip: np.ndarray, words: Words, tables: Tables) -> None:
     """Fills `tables` from group `g`."""
     terms = tables.terms
-    product_frac = (words.inverse_bits - 1 - INVERSE_LEAST_DOUBLINGS) + (words.residual_frac + 1)
+    product_frac = inverse_frac(words) + (words.residual_frac + 1)
     tables.threshold[0] = cast(reals(linear.threshold)[g], np.int32)
     for k in range(len(skip)):
         terms.leak[k] = cast(reals(linear.leak)[g, k], np.int32)

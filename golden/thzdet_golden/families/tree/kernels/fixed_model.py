@@ -17,6 +17,7 @@ from ....common.kernels.metric import square
 from ....common.kernels.plan import Qam, Words
 from ....simd.compiling import inner, kernel, small
 from ....simd.lanes import Lanes, anywhere, buffer, cast, larger, pair, pairs, reals, smaller, where
+from ....spec.constellation import LABEL
 from ..coefficients import LinearTables, TreeCoefficients
 from .fixed_linear import decide, load, tables_of
 from .plan import Tree
@@ -81,7 +82,7 @@ def detect_fixed(
     tables = tables_of(tx)
     by_level = reals(buffer((tx, qam.axes * qam.axis_bits), np.int32))
     work = workspace(plan.survivors, tx, np.int32)
-    found = buffer((groups, steps, tx), np.uint8)
+    found = buffer((groups, steps, tx), LABEL)
     winners = buffer((groups, steps, tx), np.int32)
     saturated = buffer((groups, steps, FLAGS), np.uint8)
     llrs = buffer((groups, steps, tx, bits), np.int32)
@@ -119,7 +120,7 @@ def detect_fixed(
                     for bit in range(bits):
                         by_level[k, bit] = _llr_word(by_level[k, bit], boost, words)
             for n in range(tx):
-                output[g, j, n] = cast(by_antenna(labels, level[n]), np.uint8)
+                output[g, j, n] = cast(by_antenna(labels, level[n]), LABEL)
                 output_distances[g, j, n] = least
                 for bit in range(bits):
                     llr[g, j, n, bit] = by_antenna(by_level[:, bit], level[n])

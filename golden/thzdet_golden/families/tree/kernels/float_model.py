@@ -10,6 +10,7 @@ from ....common.kernels.demapper import demap
 from ....common.kernels.plan import Qam
 from ....simd.compiling import inner, kernel, small
 from ....simd.lanes import Lanes, Pair, buffer, cast, larger, pairs, plus, reals, smaller, where
+from ....spec.constellation import LABEL
 from ..linear_survivor import MIX_BITS
 from .decomposition import dot, sort_layers
 from .linear_survivor import Terms, join, linear_terms, raise_levels, terms_of
@@ -122,7 +123,7 @@ def detect_float(
     labels, skip = reals(buffer((2, tx), np.int32))
     by_level = reals(buffer((tx, qam.axes * qam.axis_bits), np.float64))
     work = workspace(plan.survivors, tx, np.float64)
-    found = buffer((groups, steps, tx), np.uint8)
+    found = buffer((groups, steps, tx), LABEL)
     llrs = buffer((groups, steps, tx, bits), np.float64)
     singular = buffer((groups,), np.uint8)
     output, llr = reals(found), reals(llrs)
@@ -158,7 +159,7 @@ def detect_float(
                     for bit in range(bits):
                         by_level[k, bit] = by_level[k, bit] * 0.5 / noise
             for n in range(tx):
-                output[g, j, n] = cast(by_antenna(labels, level[n]), np.uint8)
+                output[g, j, n] = cast(by_antenna(labels, level[n]), LABEL)
                 for bit in range(bits):
                     llr[g, j, n, bit] = by_antenna(by_level[:, bit], level[n])
     return found, llrs, singular

@@ -12,6 +12,8 @@ from ..linear_survivor import least_order, threshold_base
 
 
 class Tree(NamedTuple):
+    """What the kernels need to know of a K-best search."""
+
     survivors: int
     with_linear: bool
     threshold_base: float
@@ -25,6 +27,7 @@ class Tree(NamedTuple):
 
 @lru_cache(maxsize=64)
 def plan_tree(link: Link, kind: Kind) -> Tree:
+    """That of this detector on this link."""
     qam = link.constellation
     levels = schedule(kind.survivors, link.tx, qam)
     children = np.zeros((link.tx, max(map(len, levels)), 2), np.int64)
