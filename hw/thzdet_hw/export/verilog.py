@@ -12,7 +12,8 @@ from ..library.block import Block, Library
 from ..library.naming import Meaning, explain
 from .printer.module import Printer
 
-LEGEND = """// Formats in the comments: s12.8 is a signed number of 12 bits, of which 8 lie below the binary point, and u4 is an
+LEGEND = """\
+// Formats in the comments: s12.8 is a signed number of 12 bits, of which 8 lie below the binary point, and u4 is an
 // unsigned integer of 4 bits. {a, b} has b in its low bits, and "4 x" is an array whose element 0 is in the low bits.
 // A stage counts the cycles since a module took its input. x_s3 is the register that the Python calls x, whose value
 // is there at stage 3, and x_at5 is x delayed to stage 5. x_sum is a sum in the statement that makes x, x_2_re is a
@@ -57,7 +58,7 @@ def _without_comments(text: str) -> list[str]:
 
 
 def elaborated(top: Block, prefix: str) -> Iterator[tuple[str, Block, Design]]:
-    """Each distinct block from the top down, after its module's name, and with its logic. Blocks inside are instances."""
+    """Each distinct block from the top down: its module's name, itself, and its logic, with instances inside."""
     library = Library(check_prefix(prefix))
     Fragment.get(top, library)
     done: set[Block] = set()

@@ -22,7 +22,7 @@ _USES: "WeakKeyDictionary[Module, Counter[str]]" = WeakKeyDictionary()
 
 @contextmanager
 def within(name: str | None) -> Iterator[None]:
-    """Put `name` before those of the values that are made inside, to tell copies of one logic apart. None starts anew."""
+    """Put `name` before those of the values made inside, to tell copies of one logic apart. None starts anew."""
     token = _PREFIX.set("" if name is None else f"{_PREFIX.get()}{name}_")
     try:
         yield

@@ -1,4 +1,5 @@
 import os
+import random
 import re
 import shutil
 import subprocess
@@ -32,6 +33,20 @@ DESIGNS = {
         "core": {"detectors": ["pnc", "assd"], "soft": True, "priors": True},
     },
 }
+ONE_BUFFER = """library (one) {
+  delay_model : table_lookup; time_unit : "1ns"; capacitive_load_unit (1, pf);
+  input_threshold_pct_rise : 50; input_threshold_pct_fall : 50;
+  output_threshold_pct_rise : 50; output_threshold_pct_fall : 50;
+  slew_lower_threshold_pct_rise : 20; slew_lower_threshold_pct_fall : 20;
+  slew_upper_threshold_pct_rise : 80; slew_upper_threshold_pct_fall : 80;
+  cell (BUF) {
+    pin (A) { direction : input; }
+    pin (Y) { direction : output; function : "A";
+      timing () { related_pin : "A";
+        cell_rise (scalar) { values ("0.5"); } rise_transition (scalar) { values ("0"); }
+        cell_fall (scalar) { values ("0.5"); } fall_transition (scalar) { values ("0"); } } } } }
+"""
+ASIC = ("tree", "slots")
 
 
 @pytest.fixture(scope="module")
@@ -40,7 +55,7 @@ def folders(tmp_path_factory):
     for name, tables in DESIGNS.items():
         made[name] = tmp_path_factory.mktemp(name)
         for file, text in core_files(
-            Design.from_tables(tables), prefix=name, target="asic" if name == "tree" else "fpga"
+            Design.from_tables(tables), prefix=name, target="asic" if name in ASIC else "fpga"
         ).items():
             (made[name] / file).write_text(text)
     return made
@@ -66,11 +81,50 @@ def test_the_plain_bench_passes(folders, name, standard):
 
 @pytest.mark.parametrize("name", DESIGNS)
 def test_the_core_needs_no_power_up_values(folders, name):
+    """Its registers start as X, and then at random, since an `if` takes X for 0. Its RAMs start as X."""
     text, count = re.subn(
-        r"^(  reg .*) = \S+;", r"\1;", (folders[name] / f"{name}_core.v").read_text(), flags=re.M
+        r"^(  (?:output )?reg [^/\n]*) = [\w']+",
+        r"\1",
+        (folders[name] / f"{name}_core.v").read_text(),
+        flags=re.M,
     )
-    (folders[name] / "cold.v").write_text(re.sub(r"  initial begin\n.*?  end\n", "", text, flags=re.S))
-    assert count > 100 and "PASS" in bench(folders[name], name, "-g2005", "cold.v")
+    text, memories = re.subn(r"  initial begin.*?  end\n", "", text, flags=re.S)
+    assert (count, memories) == (0, 0) if name in ASIC else count > 100
+    rng = random.Random(0)
+
+    def at_random(register):
+        width = int(register[1] or 0) + 1
+        return f"{register[0]} = {width}'h{rng.getrandbits(width):x}"
+
+    register = r"^  (?:output )?reg(?: signed)?(?: \[(\d+):0\])? \w+(?=[;,]| +//)"
+    scrambled, count = re.subn(register, at_random, text, flags=re.M)
+    for start in (text, scrambled):
+        (folders[name] / "cold.v").write_text(start)
+        assert count > 100 and "PASS" in bench(folders[name], name, "-g2005", "cold.v")
+
+
+def test_the_constraints_time_every_port(folders, tmp_path):
+    """OpenSTA reads them with a netlist that has the core's ports, and joins its last input to its last output."""
+    need("sta")
+    top = (folders["slots"] / "slots_core.v").read_text().partition("endmodule")[0]
+    ports = re.findall(r"^  (input|output)( \[\d+:0\])? (\w+)", top, re.M)
+    names = ", ".join(name for *_, name in ports)
+    declared = "".join(f"{way}{bits} {name};\n" for way, bits, name in ports)
+    through = "BUF through (.A(s_axis_tvalid), .Y(m_axis_tvalid));"
+    (tmp_path / "ports.v").write_text(f"module core({names});\n{declared}{through}\nendmodule\n")
+    (tmp_path / "cells.lib").write_text(ONE_BUFFER)
+    constraints = (folders["slots"] / "slots_core.sdc").read_text()
+    (tmp_path / "core.sdc").write_text(re.sub(r"(?m)^(set input_delay_max) .*", r"\1 0.25", constraints))
+    script = "read_liberty cells.lib; read_verilog ports.v; link_design core; read_sdc core.sdc\n"
+    (tmp_path / "run.tcl").write_text(script + "report_checks\nwrite_sdc read.sdc\n")
+    said = run(tmp_path, "sta", "-no_splash", "-exit", "run.tcl")
+    assert not re.search("error|not found", said, re.I) and re.search(
+        r"3\.25 +slack", said
+    )  # 5 − 0.25 − 0.5 − 1
+    read = (tmp_path / "read.sdc").read_text()
+    for way in ("input", "output"):
+        timed = set(re.findall(rf"set_{way}_delay .*get_ports \{{(\w+)", read))
+        assert timed == {name for each, _, name in ports if each == way} - {"aclk"}
 
 
 def test_the_plain_bench_can_fail(folders):
@@ -94,7 +148,7 @@ def test_lint_is_clean_and_the_verilog_plain(folders, name, monkeypatch):
     code = re.sub(r"//.*|`timescale.*|\(\* X_INTERFACE_.*", "", text)
     assert (
         text.isascii()
-        and ".py" not in text
+        and not re.search(r"(?<!\w)/\w\S*\.py", text)
         and not re.search(r"/|\(\*|\bassert\b|casez? \(.*\)\s*endcase", code)
     )
     assert all(module.startswith(f"{name}_") for module in re.findall(r"^module (\S+)\(", text, re.M))
@@ -116,9 +170,10 @@ def test_slang_takes_the_core_and_its_bench(folders, name):
 
 def test_vivado_can_group_every_port(folders):
     text = (folders["slots"] / "slots_core.v").read_text().partition("endmodule")[0]
-    ports = re.findall(r"^  (?:input|output) .*?(\w+);", text, re.M)
+    ports = re.findall(r"^  (?:input|output) (?:\S+\] )?(\w+)", text, re.M)
     marked = re.findall(
-        r'INFO = "xilinx.com:\w+:(\w+):1.0 (\w+) (\w+)" \*\)\n(?:.*PARAMETER.*\n)?.* (\w+);', text
+        r'INFO = "xilinx.com:\w+:(\w+):1.0 (\w+) (\w+)" \*\)\n(?:.*PARAMETER.*\n)?  \w+ (?:\S+\] )?(\w+)',
+        text,
     )
     assert [port for *_, port in marked] == ports
     assert {("clock", "aclk", "CLK", "aclk"), ("axis", "s_axis_h", "TDEST", "s_axis_h_tdest")} <= set(marked)

@@ -133,7 +133,7 @@ class Graph:
                 return node("neg", cell.width, operand)
             case nir.Operator() if cell.operator in LOGIC:
                 return node(cell.operator, cell.width, *cell.inputs)
-            case nir.Part():
+            case nir.Part(value_signed=False):
                 return node("wiring", cell.width, self._part(cell))
             case nir.AssignmentList() if table := self._table(cell):
                 return Node(index, "table", len(cell.default), [table[0]], cell, table[1])
@@ -163,13 +163,12 @@ class Graph:
         return self._added[key]
 
     def _part(self, cell: nir.Part) -> Bits:
-        """A select at an offset that is a signal, as a shift: beyond the value, Verilog's own would give X."""
+        """A select at an offset that is a signal, as a shift. Verilog's own would give X past the end."""
         width = len(cell.offset) + cell.stride.bit_length()
         offset = (*cell.offset, *[0] * cell.stride.bit_length())
         places = self._add(cell, "*", width, offset, tuple(cell.stride >> k & 1 for k in range(width)))
-        fill = cell.value[-1] if cell.value_signed else 0
-        value = (*cell.value, *[fill] * (cell.width - len(cell.value)))
-        return self._add(cell, "s>>" if cell.value_signed else "u>>", len(value), value, places)[: cell.width]
+        value = (*cell.value, *[0] * (cell.width - len(cell.value)))
+        return self._add(cell, "u>>", len(value), value, places)[: cell.width]
 
     def _table(self, cell: nir.AssignmentList) -> tuple[Bits, tuple[tuple[int | None, int], ...]] | None:
         """The index and the entries, if the cell is one `case` that gives a constant for each index."""

@@ -30,17 +30,17 @@ class Printer:
     def __init__(self, design: Design, *, power_up: bool) -> None:
         self._design = design
         self._power_up = power_up
-        self._netlist: nir.Netlist = build_netlist(design)
+        self.netlist: nir.Netlist = build_netlist(design)
         self._steps = {
             name: origin.function
             for fragment, name, _ in design.fragment.subfragments
             for origin in fragment.origins or ()
             if isinstance(origin, Step)
         }
-        paths = [each.name for each in self._netlist.modules]
+        paths = [each.name for each in self.netlist.modules]
         step_of = [path[1] if path[1:] and path[1] in self._steps else "" for path in paths]
-        self._graph = Graph(self._netlist)
-        self.names = Names(self._netlist, self._graph, step_of)
+        self._graph = Graph(self.netlist)
+        self.names = Names(self.netlist, self._graph, step_of)
         self._wires_of: dict[Node, list[Wire]] = {}
         for wire in dict.fromkeys(self.names.wires.values()):
             self._wires_of.setdefault(wire.node, []).append(wire)
@@ -53,7 +53,7 @@ class Printer:
         """By name, the text of the block's module and then of its steps'. `definition` is what made the block."""
         ports = []
         for port, signal, _ in self._design.ports:
-            kind = "input" if port in self._netlist.top.ports_i else "output"
+            kind = "input" if port in self.netlist.top.ports_i else "output"
             ports.append(
                 (_typed(kind, legal(port), len(signal), signal.shape().signed), self._comment(signal))
             )
@@ -118,9 +118,7 @@ class Printer:
         """A signal's format and its stage. Of a struct in plain Amaranth, the fields' widths and signs are known."""
         meaning = meaning_of(signal)
         text = described(signal.shape() if meaning.shape is None else meaning.shape)
-        fields = [
-            (path, each) for path, each in self._netlist.signal_fields[signal].items() if len(path) == 1
-        ]
+        fields = [(path, each) for path, each in self.netlist.signal_fields[signal].items() if len(path) == 1]
         if meaning.shape is None and fields:
             parts = (
                 f"{path[0]}: {'s' if x.signed else 'u'}{len(x.value)}"
