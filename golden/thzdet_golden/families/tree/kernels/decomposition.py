@@ -50,7 +50,7 @@ def sort_layers(
     """
     rx, tx = H.shape
     singular, ridge = invert_any(H, unit, ridge, Q, rows, energy, (W, columns, level))
-    w = columns[tx - 1]  # free until the last level's column goes there
+    w = columns[tx - 1, :tx]  # free until the last level's column goes there
     for n in range(tx):
         level[n] = cast(-1, unit)
     for k in range(tx):
