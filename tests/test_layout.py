@@ -104,10 +104,10 @@ def test_an_upward_import_is_seen(module, text):
 @pytest.mark.parametrize("package", FAMILY_FILES)
 @pytest.mark.parametrize("family", FAMILIES)
 def test_every_family_has_the_same_files(package, family):
-    # The punctured family has `mmse` in floating point, and only a host reduces a lattice.
+    # The linear family needs no formats of its own, and only a host reduces a lattice.
     # Several streams take a host too, and the tree's float model, decomposition and kernels.
     elsewhere = {
-        "linear": {"float_model", "formats"},
+        "linear": {"formats"},
         "lattice": {"chip", "decomposer"},
         "superposed": {"chip", "decomposer", "float_model", "decomposition", "kernels", "formats"},
     }.get(family, set())

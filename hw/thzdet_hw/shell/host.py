@@ -10,6 +10,7 @@ from thzdet_golden.common.fixed_model import SATURATIONS, Output, at_full_scale,
 from thzdet_golden.families import DETECTORS, Loaded, family_of, kind_for
 from thzdet_golden.inputs.errors import one_of
 from thzdet_golden.receiver.dispatch import decompose
+from thzdet_golden.spec.constellation import LABEL
 from thzdet_golden.spec.orders import narrowed
 
 from ..common.tables import registers
@@ -97,7 +98,7 @@ def slot_model(
     `scale` is as for `expected_beats`.
     """
     built = formats.design.link
-    labels = np.zeros((len(y), built.tx), np.uint8)
+    labels = np.zeros((len(y), built.tx), LABEL)
     llr = np.zeros((len(y), built.tx, formats.qam.bits * formats.core.soft), np.int64)
     sinr = np.zeros(built.tx, np.int64)
     if given is None:
@@ -170,7 +171,7 @@ def from_beats(formats: CoreFormats, link: Link, beats: np.ndarray) -> tuple[np.
         count * bits,
         signed=True,
     )
-    return labels[:, _places(link)].astype(np.uint8), llrs.reshape(*shape, bits)[:, _places(link)]
+    return labels[:, _places(link)].astype(LABEL), llrs.reshape(*shape, bits)[:, _places(link)]
 
 
 def expected_beats(

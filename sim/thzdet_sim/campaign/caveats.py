@@ -10,6 +10,7 @@ from thzdet_golden.inputs.noise import Noise
 from thzdet_golden.receiver.dispatch import Fixed
 from thzdet_golden.receiver.notices import missing_bits
 from thzdet_golden.receiver.operating import advice, operating_range
+from thzdet_golden.spec.constellation import LABEL
 
 from .channels import power_note
 from .claims import core_notes
@@ -24,7 +25,7 @@ def _of_pairs(source: NomaCell, design: Design, snr_db: float) -> Iterator[str]:
     """The share of a cell's pairs that lie outside the range of a tree for two streams, if any do."""
     reach = operating_range(design.link, design.words, design.core.detectors[-1])
     rng = np.random.default_rng(0)
-    silent = np.zeros((_SAMPLED_PAIRS, 0, source.link.symbols), np.uint8)
+    silent = np.zeros((_SAMPLED_PAIRS, 0, source.link.symbols), LABEL)
     apart, outside = np.zeros((2, _SAMPLED_PAIRS), bool)
     for heard in source.hear(rng, source.draw(rng, _SAMPLED_PAIRS), silent, {0: snr_db}):
         apart[heard.blocks] |= missing_bits(heard.link, design) > 0

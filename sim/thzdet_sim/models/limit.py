@@ -15,6 +15,7 @@ from scipy.special import softmax
 
 from thzdet_golden import Constellation, Link
 from thzdet_golden.families.tree.decomposition import sort_layers
+from thzdet_golden.spec.constellation import LABEL
 
 LIST_SIZE = 256
 _NEAREST = 4  # positions on each axis that a path tries
@@ -40,7 +41,7 @@ def _dropped(R: np.ndarray, y: np.ndarray, qam: Constellation) -> Iterator[tuple
     """
     each = np.arange(len(y))[:, None]
     values = np.eye(2, dtype=np.float32)[qam.to_bits(np.arange(qam.order))]  # [label, bit, whether it is 1]
-    labels = np.zeros((len(y), 1, 0), np.uint8)
+    labels = np.zeros((len(y), 1, 0), LABEL)
     weights = np.zeros((len(y), 1))
     for k in range(y.shape[1]):
         r = R[:, k, k, None].real

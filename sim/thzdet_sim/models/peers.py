@@ -7,6 +7,7 @@ from types import ModuleType
 import numpy as np
 
 from thzdet_golden import Link, ThzdetError
+from thzdet_golden.spec.constellation import LABEL
 
 from .limit import limit_llrs
 
@@ -61,5 +62,5 @@ def peer_detect(
         ]
     values = torch.cat(found).numpy().reshape(*y.shape[:2], link.tx, -1)
     if not soft:
-        return values[..., 0].astype(np.uint8), np.empty(0)
-    return ((values > 0) @ (1 << np.arange(values.shape[-1])[::-1])).astype(np.uint8), values.astype(float)
+        return values[..., 0].astype(LABEL), np.empty(0)
+    return ((values > 0) @ (1 << np.arange(values.shape[-1])[::-1])).astype(LABEL), values.astype(float)

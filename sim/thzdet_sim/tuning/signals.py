@@ -14,6 +14,7 @@ from thzdet_golden.families import family_of
 from thzdet_golden.inputs.noise import Noise
 from thzdet_golden.inputs.textfile import Table
 from thzdet_golden.receiver.dispatch import Fixed, prepare
+from thzdet_golden.spec.constellation import LABEL
 
 from ..campaign.scenario import Scenario
 
@@ -28,7 +29,7 @@ def signal_ranges(scenario: Scenario, design: Design, snr_db: float) -> list[Tab
     drawn: Any = source.draw(rng, max(blocks // tones, 1))
     blocks = len(drawn)
     labels = rng.integers(
-        source.link.qam, size=(blocks, max(4096 // blocks, 4), source.link.symbols), dtype=np.uint8
+        source.link.qam, size=(blocks, max(4096 // blocks, 4), source.link.symbols), dtype=LABEL
     )
     heard = next(source.hear(rng, drawn, labels, {0: snr_db}))
     fixed = Fixed.of(replace(design, link=heard.link))
