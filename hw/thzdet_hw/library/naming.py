@@ -37,11 +37,14 @@ class Origin(tuple[str, int]):
 
 
 def origin() -> Origin:
-    """The statement outside the library that is being run, if the present pipeline has one."""
+    """The statement outside the library that is being run. For a `return` it is the caller's, which has a name."""
     frame = inspect.currentframe()
     assert frame
-    while frame.f_back and frame.f_code.co_filename.startswith(LIBRARY):
-        if frame.f_code.co_name == "_trace":  # beyond is whichever parent asked for the block first
+    while (
+        frame.f_back and frame.f_code.co_name != "_trace"
+    ):  # beyond is whichever parent asked for the block first
+        file = frame.f_code.co_filename
+        if not file.startswith(LIBRARY) and not statement_at((file, frame.f_lineno)).returns:
             break
         frame = frame.f_back
     found = Origin((frame.f_code.co_filename, frame.f_lineno))
@@ -54,6 +57,7 @@ class Statement(NamedTuple):
 
     function: str
     result: str
+    returns: bool = False
 
 
 def _result(node: ast.AST | None) -> str:
@@ -83,7 +87,8 @@ def _statements(file: str) -> dict[int, Statement]:
             if isinstance(node, ast.stmt):
                 inside = node.name if isinstance(node, ast.FunctionDef) else function
                 lines = range(node.lineno, (node.end_lineno or node.lineno) + 1)
-                by_line.update(dict.fromkeys(lines, Statement(inside, (_result(node) or inside).strip("_"))))
+                result = (_result(node) or inside).strip("_")
+                by_line.update(dict.fromkeys(lines, Statement(inside, result, isinstance(node, ast.Return))))
                 visit(node, inside)
 
     visit(ast.parse("".join(linecache.getlines(file))), "value")

@@ -122,7 +122,9 @@ class Timeline:
         piece = -(-bits // self.interval)
         belt = source.belt
         if not belt:
-            belt.append(Signal(-(-bits // piece) * piece, name=f"{source.name}_belt", reset_less=True))
+            belt.append(
+                Signal(-(-bits // piece) * piece, name=f"{source.name}_belt_at{source.end}", reset_less=True)
+            )
             load = self.pulse(source.end - 1)
             self.m.d.sync += belt[0].eq(Mux(load, source.signal.as_unsigned(), belt[0].shift_left(piece)))
         travelled = (stage - source.end) * piece

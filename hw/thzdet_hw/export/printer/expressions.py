@@ -14,6 +14,7 @@ from typing import NamedTuple
 from amaranth.hdl import Shape
 from amaranth.lib import data
 
+from ...library.naming import statement_at
 from .graph import (
     ARITHMETIC,
     CHOICES,
@@ -148,7 +149,7 @@ class Expressions:
         if operation == "table":
             key = (len(operands[0]), node.width, node.entries)
             if key not in self.tables:
-                self.tables[key] = self._names.unique(self._names.stated(node) or "lookup", "_table")
+                self.tables[key] = self._names.unique(statement_at(node.cell.src_loc).result, "_table")
             return Term(f"{self.tables[key]}({self.of(operands[0]).text})")
         if operation in CHOICES:
             chosen, other = (self.of(each, sized=sized) for each in operands[1:])

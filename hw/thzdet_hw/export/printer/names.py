@@ -170,8 +170,10 @@ class Names:
         for signal, node in sorted(named, key=lambda each: each[0].duid):
             meaning = meaning_of(signal)
             name = self._path(node) + (signal.name or name_at(signal.src_loc))
-            timed = re.fullmatch(r"(.*)(_(?:s|at)\d+)", name)
-            parts = (name, "_q") if meaning.is_port else timed.groups() if timed else (name,)
+            stem, _, last = name.rpartition("_")
+            is_output = meaning.is_port or node.operation == "read"
+            has_ending = stem and node.operation == "register"  # such as its stage, which stays last
+            parts = (name, "_q") if is_output else (stem, f"_{last}") if has_ending else (name, "")
             is_whole = len(signal) == node.width
             shape = meaning.shape if is_whole else None
             self._add(Wire(self.unique(*parts), node.bits, node, signal, shape, signal.shape().signed))

@@ -44,6 +44,7 @@ from ...library import (
     saturate,
     step,
     wire,
+    within,
 )
 from . import linear_decomposer
 from .formats import Formats
@@ -71,12 +72,15 @@ def sort_levels(formats: Formats, inverse: Inverse) -> Levels:
     final = inverse.steps[-1].after
     antennas = [final.antennas[(k + 1) % n] for k in range(n)]
     last_pivot = register(mux(final.diagonal[0] < 0, -final.diagonal[0], 0), positive_fraction(formats))
-    log_pivots = [log2(each) for each in [*(step.pivot for step in backward), last_pivot]]
+    log_pivots = []
+    for level, pivot in enumerate([*(each.pivot for each in backward), last_pivot]):
+        with within(f"level{level}"):
+            log_pivots.append(log2(pivot))
     last_u = register(-amplitude(log_pivots[-1], positive_fraction(formats)), fraction(formats))
 
     terms = [
-        [Term(step.u[row], step.after.antennas[row]) for row in [*range(n - 1 - level), n - 1]]
-        for level, step in enumerate(backward)
+        [Term(each.u[row], each.after.antennas[row]) for row in [*range(n - 1 - level), n - 1]]
+        for level, each in enumerate(backward)
     ]
     terms.append([Term(Complex(last_u, constant(0)), antennas[-1])])
     return Levels(antennas, log_pivots, terms)
