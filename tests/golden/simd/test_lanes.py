@@ -1,6 +1,10 @@
 """The kernels' SIMD operations against NumPy and Python, on the inputs for which LLVM defines no result."""
 
 import math
+import os
+import platform
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -97,3 +101,27 @@ def test_shifts_of_any_count_and_overflow_are_numpys(dtype):
     wrapped(a, b, results)
     wanted = [a >> b, a << b, a + b, a - b, a * b, a >> a[:, :1], a << a[:, :1]]
     np.testing.assert_array_equal(results, np.stack(wanted, axis=1))
+
+
+HASWELL_SCRIPT = """
+import numpy as np
+from numba import njit
+from thzdet_golden.common.kernels.fixed_model import _narrow
+from thzdet_golden.simd.lanes import WIDTH, pairs, reals, where
+
+@njit
+def sample(words, wide):
+    reals(words)[0] = where(reals(words)[1] > 0, reals(words)[2], reals(words)[0])
+    pairs(wide)[0] = _narrow(pairs(wide)[1]) * _narrow(pairs(wide)[2])
+
+sample.compile("void(int32[:, ::1], int64[:, :, ::1])")
+print(sample.inspect_asm(sample.signatures[0]))
+"""
+
+
+@pytest.mark.skipif(platform.machine() != "x86_64", reason="compiles for an x86 processor")
+def test_code_for_avx2_has_no_masked_store_and_no_long_multiplication():
+    haswell = os.environ | {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": ""}
+    assembly = subprocess.check_output([sys.executable, "-c", HASWELL_SCRIPT], env=haswell, text=True)
+    assert "blendv" in assembly and "maskmov" not in assembly
+    assert "vpmuldq" in assembly and "vpmuludq" not in assembly
