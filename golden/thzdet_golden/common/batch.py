@@ -112,11 +112,10 @@ def pieces(blocks: int, length: int, rx: int, tx: int) -> Iterator[tuple[slice, 
     np.empty(_KEPT_BYTES, np.uint8)
     span = min(length, max(_PIECE // rx, WIDTH))
     count = max(_PIECE // (rx * (span + 3 * tx // 4)), 1)  # a channel counts as some vectors
-    if count <= WIDTH and span >= 4 * WIDTH:
-        # A power of two of channels can share one group of lanes, and so one decomposition.
-        count = 1 << round(math.log2(count))
-    else:
+    if count > WIDTH or span < 4 * WIDTH:
         count = max(count - count % WIDTH, WIDTH)
+    if count < WIDTH:  # a power of two of them can share one group of lanes, and so one decomposition
+        count = 1 << round(math.log2(count))
     for block in range(0, blocks, count):
         for start in range(0, length, span):
             yield slice(block, block + count), slice(start, start + span)
