@@ -24,6 +24,7 @@ from thzdet_golden.families.punctured.coefficients import Coefficients
 from thzdet_golden.families.punctured.decomposition import Punctured
 from thzdet_golden.families.punctured.fixed_streams import detect_integers
 from thzdet_golden.families.punctured.kernels import fixed_model as kernel
+from thzdet_golden.families.punctured.variant import Variant
 from thzdet_golden.simd.compiling import extras_if
 from thzdet_golden.simd.tiling import Tiling
 from thzdet_sim.benches.stimulus import any_size, extremes
@@ -150,7 +151,9 @@ def test_the_kernel_equals_the_model_on_any_integers(seed, draw, detector, wides
         np.empty((0, 0, 0, 0, 16), np.int64),
     )
     soft = kind.soft and kind.compares  # PNC's LLRs have no kernel
-    fast = kernel.detect(*arrays, *plan(link), plan_words(link, w), kind, 4 * soft, extras_if(kind.augmented))
+    fast = kernel.detect(
+        *arrays, *plan(link), plan_words(link, w), Variant.of(kind), 4 * soft, extras_if(kind.augmented)
+    )
     slow = detect_integers(link, w, kind, loaded, y, soft)
     assert all(np.array_equal(tiling.restore_vectors(a), b) for a, b in zip(fast, slow, strict=True))
 
