@@ -11,6 +11,11 @@ from .spec.link import Link
 from .spec.options import Options
 from .spec.words import WordLengths, for_slots
 
+_MOST_WHITENED = 32
+"""Receive antennas. Beyond, the covariance is too large for the ports of a module."""
+_LEAST_WITH_WHITENING = 6
+"""The `channel_cycles` that leave two cycles for each vector of a packet, which its sum takes."""
+
 
 @dataclass(frozen=True, kw_only=True)
 class Architecture(Options):
@@ -63,7 +68,12 @@ class Architecture(Options):
 
     def least_channel_cycles(self, tx: int) -> int:
         """The shortest `channel_cycles` that the decomposer allows for this many layers."""
-        return max(self._family.least_channel_cycles(tx), tx + 1 + self.paired, self.folds + 1)
+        return max(
+            self._family.least_channel_cycles(tx),
+            tx + 1 + self.paired,
+            self.folds + 1,
+            _LEAST_WITH_WHITENING * self.whitening,
+        )
 
     def with_slots(self, tx: int) -> "Architecture":
         """This core with slots, if it has none: the fewest, at the highest rate of channels."""
@@ -83,6 +93,10 @@ class Architecture(Options):
             )
         if self.soft and not (self.kind.compares or self.kind.demaps):
             raise ThzdetError("a core with slots has LLRs from ssd, assd or a tree; add one")
+        if self.whitening and link.rx > _MOST_WHITENED:
+            raise ThzdetError(
+                f"whitening takes up to {_MOST_WHITENED} receive antennas, not {link.rx}; drop it"
+            )
         least = self.least_channel_cycles(link.tx)
         if self.channel_cycles < least:
             raise ThzdetError(
@@ -99,7 +113,7 @@ class Architecture(Options):
             raise ThzdetError(
                 "LLRs that go back in as priors must keep their scale; drop llr_scaling, or priors"
             )
-        for name in ("reports", "paired"):
+        for name in ("reports", "paired", "whitening", "phases"):
             if flag(name, getattr(self, name)) and not self.slots:
                 raise ThzdetError(
                     f"{name} needs a core with slots; give slots and channel_cycles, or drop it"
@@ -107,6 +121,11 @@ class Architecture(Options):
         flag("queue_ram", self.queue_ram)
         if self.reports and not self.kind.demaps:
             raise ThzdetError("reports come from the linear estimate; use mmse or a tree like tree4-mmse")
+        for name in ("whitening", "phases"):
+            if getattr(self, name) and not self.kind.demaps:
+                raise ThzdetError(
+                    f"{name} is for mmse and the trees like tree4-mmse; use one of those, or drop it"
+                )
 
     def check(self, link: Link) -> None:
         """Refuse what cannot be built for this link."""

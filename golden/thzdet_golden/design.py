@@ -21,6 +21,7 @@ FORMAT = 1
 ON_CHIP_WORDS = ("p_bits", "ridge_bits")
 _LATER = (
     *("count_distance", "slots", "channel_cycles", "llr_scaling", "reports", "paired", "queue_ram"),
+    *("whitening", "phases", "weight_bits", "phase_bits"),
     *("crest_db", "precision_frac", "inverse_bits", "basis_bits", "pass_bits", *ON_CHIP_WORDS),
 )
 _MOST_SCALED_LLR_BITS = 10
@@ -49,6 +50,8 @@ class Design:
         self.declared.check_words(self.words, self.kind, soft=self.core.soft)
         if self.core.slots:
             self.words.check_on_chip()
+        if self.core.whitening:
+            self.words.check_whitening()
         if self.core.llr_scaling and self.words.llr_bits > _MOST_SCALED_LLR_BITS:
             raise ThzdetError(
                 f"llr_bits is {self.words.llr_bits}; with llr_scaling, keep it to {_MOST_SCALED_LLR_BITS}"
@@ -153,6 +156,8 @@ class Design:
             for name, bits in asdict(self.words).items()
             if name not in _LATER
             or (self.core.slots and name in ON_CHIP_WORDS)
+            or (self.core.whitening and name == "weight_bits")
+            or (self.core.phases and name == "phase_bits")
             or bits != getattr(WordLengths, name)
         }
         return {"link": link_table(self.link), "words": words, "core": core}

@@ -10,8 +10,9 @@ from amaranth.hdl import Shape, signed, unsigned
 from amaranth.lib import data
 
 from thzdet_golden import Design, ThzdetError
-from thzdet_golden.common.chip.estimates import noise_bits
+from thzdet_golden.common.chip.estimates import WEIGHTED_FRAC, noise_bits
 from thzdet_golden.common.chip.linear import SINR_BITS
+from thzdet_golden.common.chip.whitening import weighted_bits
 from thzdet_golden.common.declaration import Word
 from thzdet_golden.families import DETECTORS, declaration_of
 from thzdet_golden.inputs.errors import one_of
@@ -85,6 +86,8 @@ class Formats:
         self.rx = link.rx
         self.tx = link.tx
         self.streams = len(link.streams)
+        self.suffix = ""
+        """Ends the names of the modules that a core has twice, for different sizes."""
         self._datapath()
         self._options()
         self._ports()
@@ -108,6 +111,8 @@ class Formats:
         self.skip = real_shape(declared.skip)
         self.largest_square = words.largest_square * 2.0**-words.distance_frac
         """What a saturated residual adds to a distance."""
+        self.weighted = complex_of(weighted_bits(words), WEIGHTED_FRAC) if self.core.whitening else self.y
+        """An entry of the columns that the equaliser's rows are made of: of G with `whitening`, and otherwise of H."""
         self.label = unsigned(self.qam.bits)
         self.key = Shape.cast(range(self.core.slots or 2))
         """What names the coefficients of a beat: its slot, or its bank."""
@@ -169,6 +174,7 @@ class Formats:
                 "noise": whole_bytes(noise_bits(words)),
                 "bits": BYTE,
                 "mode": BYTE,
+                "interference": BYTE * core.whitening,
             }
         )
         """With slots, TDATA of the channel stream."""
@@ -182,6 +188,9 @@ class Formats:
             }
         )
         """A whole packet of those."""
+        weighted = {"weighted": array(self.weighted, self.tx * core.whitening, self.rx)}
+        self.whitened = data.StructLayout(self.channel.members | weighted)
+        """The same as the decomposer takes it."""
 
     def distance(self, layers: int | None = None) -> FixedPoint:
         """The sum of the squared residuals of this many layers, or of all."""

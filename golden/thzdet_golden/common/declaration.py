@@ -124,6 +124,12 @@ ON_CHIP_LENGTHS = (
         when=lambda its: its.core.slots,
     ),
 )
+OPTION_LENGTHS = (
+    Length(
+        "weight_bits", "An entry of the covariance's inverse.", "weights", when=lambda its: its.core.whitening
+    ),
+    Length("phase_bits", "A layer's phase, as a share of a turn.", "phase", when=lambda its: its.core.phases),
+)
 LLR_LENGTHS = (
     Length("llr_bits", "An LLR.", "LLR range", when=lambda its: its.core.soft),
     Length("llr_frac", "Its bits below 1.", "LLR resolution", ("llr_bits",), lambda its: its.core.soft),

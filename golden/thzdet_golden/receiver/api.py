@@ -172,7 +172,7 @@ def prepare(
     loaded = dispatch.prepare(link, fixed, detector, channels, noise)
     loaded = type(loaded)(*(each.reshape(*(axes or (1,)), *each.shape[1:]) for each in loaded))
     warn_of_missing_options(design, link, detector, soft=False, priors=False)
-    if fixed.chip:
+    if fixed.whitens_first:
         warn_of_whitening(noise)
     if y_gain is not None:
         warn_of_gain(link, fixed, channels, noise)
@@ -244,7 +244,7 @@ def _warn_of_result(job: Job, result: Result, own_gain: bool) -> None:
     if fixed.design:
         warn_of_missing_options(fixed.design, link, detector, soft=soft, priors=prior is not None)
         warn_of_llr_scale(result.rescaled)
-    if fixed.chip:
+    if fixed.whitens_first:
         warn_of_whitening(batch.noise)
     if own_gain:
         clipped = result.saturations[SATURATIONS.index("y")] / math.prod(batch.shape)

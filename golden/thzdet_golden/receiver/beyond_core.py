@@ -23,8 +23,8 @@ def warn_of_whitening(noise: Noise) -> None:
     if noise.whitening is not None:
         warn(
             "this core cannot whiten: the noise is coloured, so H and y were whitened in floating point first, "
-            "and the result can be far better than the core's alone. Whiten them before the core too; "
-            "or give one noise_var, to see what the core does without"
+            "and the result can be far better than the core's alone. Use a core with whitening = true, "
+            "like 8x4-uplink; or give one noise_var, to see what this one does"
         )
 
 

@@ -9,6 +9,7 @@ from ..common.batch import pieces
 from ..common.chip import inversion
 from ..common.chip.estimates import Estimates, Reports, Slot, common_gain, estimates_of
 from ..common.chip.linear import SINR_STEP_DB
+from ..common.chip.whitening import whitened
 from ..common.decomposition import is_singular
 from ..common.fixed_model import SATURATIONS, Output, prior_words, quantise, true_llr
 from ..common.kernels import fixed_model as integers
@@ -75,6 +76,15 @@ class Fixed(NamedTuple):
         """The design, if it decomposes channels on chip."""
         return self.design if self.design and self.design.core.slots else None
 
+    @property
+    def whitens_first(self) -> bool:
+        """Whether H and y are whitened in floating point, since the core has neither a host nor `whitening`."""
+        return bool(self.chip and not self.chip.core.whitening)
+
+    def heard(self, H: np.ndarray, noise: Noise) -> tuple[np.ndarray, Noise]:
+        """The channels and the noise as the core, or its host, is told them."""
+        return (noise.white(H), Noise(noise.variance)) if self.whitens_first else (H, noise)
+
     def built(self, link: Link) -> Link:
         """The link as the core sees it."""
         tx = self.design.link.tx if self.design else link.tx
@@ -94,7 +104,7 @@ class Fixed(NamedTuple):
         if not self.chip or self.y_gain is not None:
             return self
         gains = (
-            common_gain(link, self.words, noise.of(some).white(H[some]), Noise(noise.variance[some]))
+            common_gain(link, self.words, *self.heard(H[some], noise.of(some)))
             for some, _ in pieces(len(H), 1, link.rx, link.tx)
         )
         return self._replace(y_gain=np.full(len(H), min(gains)))
@@ -130,7 +140,7 @@ def receive(
         known = None if prior is None else prior[some, span]
         mine = noise.of(some)
         piece = Piece(link, kind, H[some], y[some, span], mine.variance, soft, known)
-        if not fixed or fixed.chip:
+        if not fixed or fixed.whitens_first:
             white = mine.whiten(piece.H, piece.y)
             piece = piece._replace(H=white[0], y=white[1])
             mine = Noise(mine.variance)
@@ -186,7 +196,7 @@ def prepare(link: Link, fixed: Fixed, detector: str, H: np.ndarray, noise: Noise
         channels = H[some]
         heard = noise.of(some)
         if fixed.chip:
-            found.append(_on_chip(link, mine, kind, heard.white(channels), Noise(heard.variance), True)[0])
+            found.append(_on_chip(link, mine, kind, *fixed.heard(channels, heard), True)[0])
         else:
             loaded = _judged(link, mine, kind, _hosted(link, mine, kind, channels, heard), channels, heard)
             found.append(loaded.widened(fixed.built(link).tx))
@@ -196,7 +206,16 @@ def prepare(link: Link, fixed: Fixed, detector: str, H: np.ndarray, noise: Noise
 def decompose(design: Design, kind: Kind, given: Estimates, compiled: bool = True) -> Slot:
     """What a core with slots makes of these channels."""
     step = inversion_kernel.pivot_step if compiled else inversion.pivot_step
+    given = whitened(design.words, given, step)
     return chip_family_of(kind).decompose(design.link.constellation, design.words, kind, given, step)
+
+
+def _for_white_samples(slot: Slot, noise: Noise) -> Slot:
+    """A slot with the whitening taken out of its equaliser, which then is no longer whole numbers."""
+    if noise.whitening is None:
+        return slot
+    rows = slot.coefficients.f @ [1, 1j] @ np.linalg.inv(noise.whitening)
+    return slot._replace(coefficients=slot.coefficients._replace(f=np.stack([rows.real, rows.imag], axis=-1)))
 
 
 def _on_chip(
@@ -204,12 +223,15 @@ def _on_chip(
 ) -> tuple[Loaded, np.ndarray, Reports | None]:
     """Also returns each layer's skip, and what the slots have for reports."""
     assert fixed.design and fixed.y_gain is not None
-    given = estimates_of(fixed.design.declared, link, H, noise.variance, fixed.y_gain)
+    given = estimates_of(fixed.design.declared, link, H, noise, fixed.y_gain)
     family = chip_family_of(kind)
     slot = decompose(fixed.design, kind, given, compiled)
     tx = fixed.design.link.tx
-    padded = np.pad(H, [(0, 0), (0, 0), (tx - link.tx, 0)])
-    limited = family.limited_on_chip(link.widened(tx), fixed.words, kind, slot, padded, noise)
+    padded = np.pad(noise.white(H), [(0, 0), (0, 0), (tx - link.tx, 0)])
+    judged = _for_white_samples(slot, noise)
+    limited = family.limited_on_chip(
+        link.widened(tx), fixed.words, kind, judged, padded, Noise(noise.variance)
+    )
     return (
         slot.coefficients._replace(
             singular=is_singular(normalised(H)).astype(np.uint8),

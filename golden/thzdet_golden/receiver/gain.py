@@ -18,7 +18,7 @@ def clipped_channels(link: Link, fixed: Fixed, H: np.ndarray, noise: Noise) -> n
     """(B) Where the gain takes H beyond the input word. Only a core with slots is sent H in that word."""
     if not fixed.chip or fixed.y_gain is None:
         return np.zeros(len(H), bool)
-    return fixed.y_gain > gains_that_hold_h(link, fixed.words, noise.white(H))
+    return fixed.y_gain > gains_that_hold_h(link, fixed.words, fixed.heard(H, noise)[0])
 
 
 def warn_of_gain(link: Link, fixed: Fixed, H: np.ndarray, noise: Noise, clipped: float | None = None) -> None:
@@ -31,8 +31,7 @@ def warn_of_gain(link: Link, fixed: Fixed, H: np.ndarray, noise: Noise, clipped:
         harms.append(f"{clipped:.1%} of the vectors have a sample at full scale")
     if clipped is not None and not harms:
         return
-    if fixed.chip:
-        H, noise = noise.white(H), Noise(noise.variance)
+    H, noise = fixed.heard(H, noise)
     fitting = shared_gains(link, fixed.words, H, noise, 1, holding_h=bool(fixed.chip))
     excess = (fixed.y_gain / fitting)[H.any(axis=(1, 2))].max(initial=0)
     if clipped is None and excess > _SURELY_CLIPS:

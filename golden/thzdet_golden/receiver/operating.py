@@ -106,8 +106,9 @@ def operating_range(
 def _advice_on_chip(link: Link, fixed: Fixed, detector: str, H: np.ndarray, noise: Noise) -> str:
     if clipped_channels(link, fixed, H, noise).any():
         return "lower y_gain, which clips H"
-    widen = "widen y_bits, r_bits, p_bits and ridge_bits with `thzdet tune`"
-    own_gains = shared_gains(link, fixed.words, noise.white(H), Noise(noise.variance), 1, holding_h=True)
+    weights = ", weight_bits" * (noise.whitening is not None and not fixed.whitens_first)
+    widen = f"widen y_bits, r_bits{weights}, p_bits and ridge_bits with `thzdet tune`"
+    own_gains = shared_gains(link, fixed.words, *fixed.heard(H, noise), 1, holding_h=True)
     limited, with_own_gains = (
         prepare(link, each, detector, H, noise).limited.sum()
         for each in (fixed, fixed._replace(y_gain=own_gains))

@@ -3,6 +3,16 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+CHANNELS_A_PERIOD = 12
+"""With `whitening`, the channels in whose time a core can take in new interference: the tones of a resource block."""
+_RESIDUALS = 24
+"""Those of two pilot symbols on as many tones."""
+
+
+def most_vectors(rx: int) -> int:
+    """In a packet of interference: enough for a resource block's residuals, or for any covariance's square root."""
+    return max(_RESIDUALS, rx)
+
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
@@ -36,6 +46,10 @@ class Options:
     """With slots, whether each is full or empty, so that vectors meet their own channel through any FIFOs."""
     queue_ram: bool = False
     """Whether results wait in a RAM module that a macro can replace. Otherwise standard cells make them flip-flops."""
+    whitening: bool = False
+    """With slots, whether the channel port also takes interference, which the core then rejects."""
+    phases: bool = False
+    """With slots, whether each vector brings a phase for each layer, by which that column of H counts as turned."""
 
     @property
     def folds(self) -> int:

@@ -22,6 +22,7 @@ _PRODUCT_BITS = 62  # the models compute in int64, and need a bit for rounding a
 _REGISTER_BITS = 32  # a stream's step is loaded in one word
 _SEARCH_BITS = 28  # the compiled search computes in int32
 _MOST_ON_CHIP = {"y_bits": 18, "f_bits": 20, "r_bits": 16}
+_MOST_WITH_WHITENING = 49  # of p_bits and y_bits, so that the model's rows of the equaliser fit an int64
 _CONDITION = 32  # times N: the condition number that needs no extra bits
 _MAX_EXTRA_BITS = 8  # past this a channel is regularised, not followed
 
@@ -76,6 +77,10 @@ class WordLengths:
     """An entry of the integer matrix U, by which a `-lattice` tree takes its paths back to symbols."""
     pass_bits: int = 0
     """In a tree with several streams, a sample as it is shifted down for the search of one. 0 in any other core."""
+    weight_bits: int = 18
+    """With `whitening`, an entry of the inverse of the noise's covariance."""
+    phase_bits: int = 10
+    """With `phases`, a layer's phase, as a share of a turn."""
 
     def __post_init__(self) -> None:
         limits = {
@@ -102,6 +107,8 @@ class WordLengths:
             "inverse_bits": (3, 12),
             "basis_bits": (2, 10),
             "pass_bits": (0, 32),
+            "weight_bits": (10, 24),
+            "phase_bits": (4, 12),
         }
         for field in fields(self):
             object.__setattr__(
@@ -199,6 +206,15 @@ class WordLengths:
         for name, most in _MOST_ON_CHIP.items():
             if getattr(self, name) > most:
                 raise ThzdetError(f"{name} is {getattr(self, name)}; a core with slots takes up to {most}")
+
+    def check_whitening(self) -> None:
+        """Refuse words that a core with `whitening` cannot have."""
+        if self.weight_bits >= self.p_bits:
+            raise ThzdetError(
+                f"weight_bits is {self.weight_bits}; keep it under p_bits, which is {self.p_bits}"
+            )
+        if (bits := self.p_bits + self.y_bits) > _MOST_WITH_WHITENING:
+            raise ThzdetError(f"p_bits + y_bits is {bits}; with whitening, keep it to {_MOST_WITH_WHITENING}")
 
     def check(self, link: Link, *, in_tree: bool = False) -> None:
         """Refuse word lengths that cannot hold this link's symbols, or that would overflow the models.

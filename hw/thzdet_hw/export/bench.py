@@ -12,14 +12,14 @@ from thzdet_golden.channels.fading import Rayleigh, complex_normal
 from thzdet_golden.common.chip.estimates import Estimates, common_gain, estimates_of
 from thzdet_golden.common.fixed_model import quantise
 from thzdet_golden.families import Loaded
-from thzdet_golden.inputs.noise import Noise
+from thzdet_golden.inputs.noise import Noise, as_noise
 from thzdet_golden.receiver.dispatch import Fixed, prepare
 from thzdet_golden.spec.words import default_snr_db
 
 from ..common.tables import WORD_BITS
 from ..library.bits import to_hex
 from ..shell.family import CoreFormats
-from ..shell.host import channel_beats, expected_beats, model, register_writes, slot_model, to_beats
+from ..shell.host import channel_packets, expected_beats, model, register_writes, slot_model, to_beats
 from ..shell.regmap import address_bits
 from ..shell.timing import Timing
 
@@ -61,11 +61,12 @@ def script(
 ) -> Iterator[str]:
     """For each channel, its writes and then its beats as one packet. Slots are filled first, and then used."""
     if isinstance(channels, Estimates):
-        packets = channel_beats(formats, detector, channels)
+        packets = channel_packets(formats, detector, channels)
         slots = formats.core.slots
         for first in range(0, len(beats), slots):
-            for operation, each in [(3, packets), (2, beats)]:
-                yield from (_packet(operation, *pair) for pair in enumerate(each[first : first + slots]))
+            for slot, of_channel in enumerate(packets[first : first + slots]):
+                yield from (_packet(3, slot, each) for each in of_channel)
+            yield from (_packet(2, *pair) for pair in enumerate(beats[first : first + slots]))
         return
     addresses, data = register_writes(formats, link, detector, channels)
     for words, packet in zip(data.tolist(), beats, strict=True):
@@ -87,6 +88,8 @@ def in_columns(formats: CoreFormats, lines: Iterable[str]) -> str:
     return "".join(f"{operation} {operand:0>8} {data:0>{digits}}\n" for operation, operand, data in fields)
 
 
+_INTERFERER = 30
+"""The power of the one in a self-test, over the noise."""
 _COMMON_PART = 1.5
 """What each column of a correlated channel has of the last one."""
 
@@ -142,6 +145,14 @@ def self_test(formats: CoreFormats, beats: int) -> Iterator[tuple[str, Loaded, n
         )
 
 
+def _interfered(rng: np.random.Generator, y: np.ndarray, noise: Noise) -> tuple[np.ndarray, Noise]:
+    """One channel's samples and noise, with an interferer from a random direction."""
+    rx = y.shape[2]
+    direction = complex_normal(rng, (1, rx)) * np.sqrt(_INTERFERER * noise.variance[0])
+    covariance = noise.variance[0] * np.eye(rx) + direction.T @ direction.conj()
+    return y + complex_normal(rng, (*y.shape[:2], 1)) * direction, as_noise(None, covariance, (1,), rx)
+
+
 def _slot_test(formats: CoreFormats, beats: int) -> Iterator[tuple[str, np.ndarray]]:
     """Lines of the script, and what they bring out: an empty slot; then each mode and order, at two ranks."""
     built = formats.design.link
@@ -157,12 +168,13 @@ def _slot_test(formats: CoreFormats, beats: int) -> Iterator[tuple[str, np.ndarr
         link = Link(rx=built.rx, tx=layers, qam=built.qam >> 2 * skip)
         slot = index * 5 % slots
         H, y, noise = traffic(link, rng, 1, beats * formats.core.lanes)
+        if formats.core.whitening and built.rx > 1:
+            y, noise = _interfered(rng, y, noise)
         gain = np.full(1, common_gain(link, formats.words, H, noise))
-        given = estimates_of(formats.design.declared, link, H, noise.variance, gain)
+        given = estimates_of(formats.design.declared, link, H, noise, gain)
         codes = quantise(formats.words, gain, y)[0]
-        lines = _packet(3, slot, channel_beats(formats, detector, given)[0]) + _packet(
-            2, slot, to_beats(formats, link, codes)
-        )
+        lines = "".join(_packet(3, slot, each) for each in channel_packets(formats, detector, given)[0])
+        lines += _packet(2, slot, to_beats(formats, link, codes))
         yield lines, slot_model(formats, detector, given, codes)[0]
 
 

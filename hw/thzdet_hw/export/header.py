@@ -1,6 +1,7 @@
 """The C header."""
 
 from thzdet_golden.spec.constellation import BIT_MAPPING, LLR_SIGN
+from thzdet_golden.spec.options import most_vectors
 
 from ..common.tables import Register
 from ..formats import Mark, whole_bytes
@@ -46,6 +47,9 @@ def header(formats: CoreFormats, prefix: str) -> str:
     if formats.core.slots:
         facts |= {"CHANNEL_BYTES": formats.column.size // 8, "CHANNEL_CYCLES": timing.cycles_per_channel}
         facts |= {f"FLAG_{each.name}": each.value for each in Flag}
+    if formats.core.whitening:
+        facts["INTERFERENCE_BYTE"] = formats.column["interference"].offset // 8
+        facts["INTERFERENCE_BEATS"] = most_vectors(formats.rx)
     if formats.core.reports:
         facts |= {
             f"{name.upper()}_BYTE": formats.output[name].offset // 8

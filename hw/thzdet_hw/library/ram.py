@@ -48,9 +48,9 @@ class Ram(Block):
         return m
 
 
-def _address(m: Module, name: str, depth: int, step: Value) -> Signal:
-    """A count of the steps so far, modulo `depth`."""
-    address = Signal(range(depth), name=name)
+def _address(m: Module, name: str, depth: int, step: Value, first: int = 0) -> Signal:
+    """A count of the steps so far, from `first` and modulo `depth`."""
+    address = Signal(range(depth), name=name, init=first % depth)
     with m.If(step):
         m.d.sync += address.eq(Mux(address == depth - 1, 0, address + 1))
     return address
@@ -67,6 +67,8 @@ def parked(io: Ports, name: str, value: Staged, stage: int) -> Staged:
     write, read = timeline.pulse(value.stage), timeline.pulse(stage - 1)
     waiting = -(-(stage - 1 - value.stage) // timeline.interval)
     depth = waiting + 1  # so that no word is written while it is read
+    # On a periodic timeline, reads start with the writes. Those before the first item is due must lag behind it.
+    lag = ((stage - 1) // timeline.interval - value.stage // timeline.interval) * timeline.periodic
     ram = attach(
         m,
         f"parked_{name}",
@@ -75,7 +77,7 @@ def parked(io: Ports, name: str, value: Staged, stage: int) -> Staged:
         write_address=_address(m, f"{name}_in", depth, write),
         write_data=signal_at(value.shape, value, value.stage),
         read=read,
-        read_address=_address(m, f"{name}_out", depth, read),
+        read_address=_address(m, f"{name}_out", depth, read, -lag),
     )
     io.memories.append((depth, value.width))
     return given(timeline, name, ram.read_data, value.shape, stage, timeline.interval)

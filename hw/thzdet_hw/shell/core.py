@@ -6,6 +6,7 @@ from amaranth.hdl import Cat, Module, ResetSignal, Signal, Value
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
+from ..common.decomposer.whitening import invert_covariance, whiten
 from ..library.block import Block
 from ..library.wires import attach, flop, named, rows
 from . import axi
@@ -13,6 +14,7 @@ from .datapath import datapath
 from .decomposer import decomposer, slot_tables
 from .family import CoreFormats
 from .flow import Flow, queued_layout
+from .interference import Interference
 from .limits import check_ports
 from .pairing import Pairing
 from .registers import BankRegisters, SlotRegisters
@@ -147,6 +149,23 @@ class Core(Block):
         ]
         return 1
 
+    def _whitened(self, m: Module, intake: Intake, tick: Value, taken: Value) -> tuple[Value, data.View]:
+        """Put interference rejection before the decomposer. Returns its turns, and the channels that it is given."""
+        formats = self.formats
+        packets = Interference(formats)
+        attach(m, "interference", packets, tick=tick, waiting=intake.channels.valid, taken=taken)
+        wiring.connect(m, wiring.flipped(self.s_axis_h), packets.port)
+        wiring.connect(m, packets.columns, intake.columns)
+        packet = {"vector": packets.vector, "loading": packets.loading}
+        inverter = attach(m, "invert_covariance", invert_covariance(formats), valid=packets.period, **packet)
+        inputs = {
+            "channel": intake.channels.payload.channel,
+            "renew": packets.renew,
+            "weights": inverter.weights,
+        }
+        block = attach(m, "whiten", whiten(formats), valid=tick, **inputs)
+        return block.out_valid, block.whitened
+
     def _with_slots(self, m: Module, accept: Signal, y: Value) -> Value:
         """The decomposer, and the slots that it writes. Returns whether a beat may come in."""
         formats = self.formats
@@ -157,15 +176,20 @@ class Core(Block):
         order = Order(core.slots, core.channel_cycles, timing.decomposition, timing.interval)
         waiting = self.pairing.granted if core.paired else intake.channels.valid
         attach(m, "order", order, waiting=waiting, waiting_slot=channel.slot)
-        tables = attach(m, "decomposer", decomposer(formats), valid=order.tick, channel=channel.channel)
+        taken = named(m, "taken", order.tick & waiting)
+        if core.whitening:
+            valid, whitened = self._whitened(m, intake, order.tick, taken)
+        else:
+            valid, whitened = order.tick, channel.channel
+            wiring.connect(m, wiring.flipped(self.s_axis_h), intake.columns)
+        tables = attach(m, "decomposer", decomposer(formats), valid=valid, channel=Value.cast(whitened))
         store = Store(core.slots, core.channel_cycles, slot_tables(formats), self.datapath.summary)
         words = {f"new_{name}": getattr(tables, name) for name in tables.outputs}
         attach(m, "store", store, write=order.write, address=order.address, issue=order.issue, **words)
-        wiring.connect(m, wiring.flipped(self.s_axis_h), intake.columns)
         self._serve(m, store)
         m.d.comb += [
             intake.open.eq(~store.clearing),
-            intake.channels.ready.eq(order.tick & waiting if core.paired else order.tick),
+            intake.channels.ready.eq(taken),
             order.accept.eq(accept),
             order.slot.eq(self.vectors.tdest),
             self.datapath.valid.eq(order.issue),

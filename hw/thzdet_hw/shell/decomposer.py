@@ -40,7 +40,7 @@ def decomposer(io: Ports, formats: CoreFormats) -> None:
     valid comes at every interval, with or without a channel, which need hold for that cycle alone.
     """
     io.every(formats.core.channel_cycles, periodic=True)
-    channel = io.input("channel", formats.channel, lasts=1)
+    channel = io.input("channel", formats.whitened, lasts=1)
     family = cast(ChipFamily, formats.family)
     found = family.decompose(formats, channel) | {"layers": channel.layers, "orders": channel.skip}
     for each in slot_tables(formats):

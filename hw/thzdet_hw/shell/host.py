@@ -14,7 +14,7 @@ from thzdet_golden.spec.constellation import LABEL
 from thzdet_golden.spec.orders import narrowed
 
 from ..common.tables import registers
-from ..formats import Mark, whole_bytes
+from ..formats import BYTE, Mark, whole_bytes
 from ..library.bits import pack, unpack
 from .family import CoreFormats
 from .regmap import UNIT_SCALE, Commit, Flag, register_map
@@ -72,10 +72,28 @@ def channel_beats(formats: CoreFormats, detector: str, given: Estimates) -> list
         (np.full(given.skip.shape, mode_of(formats, detector)), 8),
     ]
     beats = np.hstack([pack(values.reshape(blocks * count, -1), width) for values, width in fields])
+    beats = np.pad(beats, [(0, 0), (0, layout["interference"].width // BYTE)])
     return [
         each[count - layers :]
         for each, layers in zip(beats.reshape(blocks, count, -1), given.layers, strict=True)
     ]
+
+
+def interference_beats(formats: CoreFormats, vectors: np.ndarray, loading: int) -> np.ndarray:
+    """For a core with `whitening`, a packet of these vectors (K, M, 2) as TDATA bytes (K, …)."""
+    layout = formats.column
+    samples = pack(vectors, whole_bytes(formats.words.y_bits))
+    noise = pack(np.full(len(vectors), loading), layout["noise"].width)
+    unused = np.zeros((len(vectors), (layout["bits"].width + layout["mode"].width) // BYTE), np.uint8)
+    return np.hstack([samples, noise, unused, np.ones((len(vectors), 1), np.uint8)])
+
+
+def channel_packets(formats: CoreFormats, detector: str, given: Estimates) -> list[list[np.ndarray]]:
+    """For each channel, what goes to the channel port: its interference if that is new, and then its own packet."""
+    packets = [[each] for each in channel_beats(formats, detector, given)]
+    for block in np.flatnonzero(given.renews) if given.interference.size else ():
+        packets[block].insert(0, interference_beats(formats, given.interference[block], given.loading[block]))
+    return packets
 
 
 def slot_values(formats: CoreFormats, detector: str, given: Estimates) -> dict[str, np.ndarray]:

@@ -2,16 +2,25 @@
 
 from thzdet_golden import Design
 
+from ..common.decomposer.whitening import whiten
 from .datapath import datapath
 from .decomposer import decomposer
 from .family import CoreFormats
 from .flow import FIFO_LATENCY, depth_for, queued_layout
+from .interference import packet_ram
 from .regmap import register_map
 
 WRITE_CYCLES = 2  # of one word over AXI4-Lite
 _SLOT_CHECK = 1  # the cycle for which a beat is held, to see whether it must wait for its channel
 FRAME_SYMBOLS = 14
 """The OFDM symbols of a 5G slot, and so the vectors that one tone's channel commonly has."""
+
+
+def _of_whitening(formats: CoreFormats) -> list[tuple[int, int]]:
+    if not formats.core.whitening:
+        return []
+    packets = packet_ram(formats)
+    return [(packets.depth, packets.width), *whiten(formats).memories]
 
 
 def memories_by_use(formats: CoreFormats) -> dict[str, list[tuple[int, int]]]:
@@ -23,6 +32,7 @@ def memories_by_use(formats: CoreFormats) -> dict[str, list[tuple[int, int]]]:
             (core.slots, port.layout.size) for port in datapath(formats).summary.values() if core.slots
         ],
         "samples, or decisions, that wait for a search": formats.family.engine(formats).memories,
+        "interference, and the channels that wait for its inverse": _of_whitening(formats),
         "results that wait to leave": [queue] * core.lanes * core.queue_ram,
     }
 
@@ -80,7 +90,8 @@ class Timing:
     @property
     def decomposition(self) -> int:
         """With slots: from a channel's turn in the decomposer until a vector can use it."""
-        return decomposer(self._formats).latency
+        formats = self._formats
+        return decomposer(formats).latency + (whiten(formats).latency if formats.core.whitening else 0)
 
     @property
     def cycles_per_channel(self) -> int:

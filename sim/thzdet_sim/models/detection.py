@@ -57,8 +57,8 @@ def stimulus_for(
     channels: Any
     if fixed.chip:
         assert fixed.y_gain is not None
-        H, y = noise.whiten(H, y)
-        channels = estimates_of(fixed.chip.declared, link, H, noise.variance, fixed.y_gain)
+        y = noise.whiten(H, y)[1] if fixed.whitens_first else y
+        channels = estimates_of(fixed.chip.declared, link, *fixed.heard(H, noise), fixed.y_gain)
         llr_scale = np.ones((len(H), 1))
     else:
         channels = prepare(link, fixed, detector, H, noise)

@@ -12,6 +12,10 @@ from ..declaration import Declaration
 from ..fixed_model import quantise
 from ..host import CREST, input_of
 
+WEIGHTED_FRAC = 5
+"""The fraction bits of the weighted columns G. Their rounding must stay under the noise at the highest SNR."""
+_NONE = np.zeros(0, np.int64)
+
 
 class Estimates(NamedTuple):
     """Integers in steps of the input word. A channel's layers are on the last antennas, and the others are zero."""
@@ -21,6 +25,23 @@ class Estimates(NamedTuple):
     layers: np.ndarray  # (B)
     skip: np.ndarray  # (B, N) as in `orders`
     y_gain: np.ndarray  # (B) the float that took H, and takes y, to those steps
+    # For a core with `whitening`, in coloured noise: the packet that is in force for each channel.
+    interference: np.ndarray = _NONE  # (B, K, M, 2) its vectors
+    loading: np.ndarray = _NONE  # (B)
+    # What `whitening.whitened` adds.
+    weighted: np.ndarray = _NONE  # (B, M, N, 2) G, with `WEIGHTED_FRAC` fraction bits
+    emphasis: np.ndarray = _NONE  # (B) the float by which the weights multiply the loading
+
+    @property
+    def renews(self) -> np.ndarray:
+        """(B) The channels whose packet differs from that of the one before."""
+        differs = (np.diff(self.interference, axis=0) != 0).any(axis=(1, 2, 3)) | (np.diff(self.loading) != 0)
+        return np.append(True, differs)
+
+    @property
+    def matched(self) -> tuple[np.ndarray, int]:
+        """The columns that the equaliser's rows are made of, which are G or else H, and their fraction bits."""
+        return (self.weighted, WEIGHTED_FRAC) if self.weighted.size else (self.H, 0)
 
     @property
     def used(self) -> np.ndarray:
@@ -86,17 +107,31 @@ def shared_gains(
     return np.repeat(np.where(np.isfinite(gains), gains, 1), band)
 
 
-def estimates_of(
-    core: Declaration, link: Link, H: np.ndarray, noise_var: np.ndarray, y_gain: np.ndarray
-) -> Estimates:
-    """For a link that has up to the core's layers and order, in white noise."""
+def estimates_of(core: Declaration, link: Link, H: np.ndarray, noise: Noise, y_gain: np.ndarray) -> Estimates:
+    """For a link that has up to the core's layers and order. Only a core with `whitening` takes coloured noise."""
     words = core.words
     unused = core.link.tx - link.tx
     codes = np.pad(
         quantise(words, y_gain * np.sqrt(link.powers[0]), H), [(0, 0), (0, 0), (unused, 0), (0, 0)]
     )
-    noise = np.rint(np.minimum((np.sqrt(noise_var) * y_gain) ** 2, (1 << noise_bits(words)) - 1))
+    deviation = np.sqrt(noise.variance) * y_gain
+    variance = np.rint(np.minimum(deviation**2, (1 << noise_bits(words)) - 1)).astype(np.int64)
     skip = np.pad(core.link.constellation.axis_bits - link.constellation.axis_bits + link.skip, (unused, 0))
-    return Estimates(
-        codes, noise.astype(np.int64), np.full(len(H), link.tx), np.tile(skip, (len(H), 1)), y_gain
+    given = Estimates(codes, variance, np.full(len(H), link.tx), np.tile(skip, (len(H), 1)), y_gain)
+    if noise.whitening is None:
+        return given
+    assert core.core.whitening
+    return given._replace(
+        interference=quantise(words, deviation, _interferers(noise.whitening)), loading=variance
     )
+
+
+def _interferers(whitening: np.ndarray) -> np.ndarray:
+    """(B, M − 1, M) Vectors whose outer products, with I, add up to the covariance that these matrices whiten.
+
+    They are its eigenvectors, but for the weakest, each scaled by the root of its excess over that one.
+    """
+    fresh = np.append(True, (whitening[1:] != whitening[:-1]).any(axis=(1, 2)))
+    gains, directions = np.linalg.eigh(whitening[fresh])
+    sizes = np.sqrt(np.maximum(gains[:, None, :-1] ** -2.0 - 1, 0))
+    return (directions[..., :-1] * sizes).mT[fresh.cumsum() - 1]

@@ -141,11 +141,17 @@ def mmse_inverse(
     bits = words.p_bits
     frac = bits - 1
     tx = given.H.shape[2]
-    gram = product(adjoint(given.H), given.H)
+    columns, column_frac = given.matched
+    gram = product(adjoint(columns), given.H) >> column_frac
+    diagonal_of(gram)[:] = np.maximum(diagonal_of(gram), 0)  # which the rounding of G may have left negative
     noise = given.noise + rounding_noise(tx)
     peak = diagonal_of(gram).max(axis=1) + noise
     gram_shift = bit_length(peak)
 
+    beyond = (
+        2 * peak[:, None, None, None]
+    )  # an entry that is larger saturates, and must not overflow before that
+    gram = gram.clip(-beyond, beyond)
     A = hermitian_from_lower(saturate_symmetric(shifted(gram, frac - gram_shift[:, None, None, None]), bits))
     least_ridge = 1 << frac - 2 * words.ridge_bits
     noise = np.maximum(shifted(noise, frac - gram_shift), least_ridge)

@@ -33,7 +33,12 @@ LOG_LEAST_MISFIT = -6 * LOG_OF_2
 
 
 def equaliser(
-    words: WordLengths, frac: int, H: np.ndarray, inverse: Inverse, ratios: np.ndarray, log_gains: np.ndarray
+    words: WordLengths,
+    frac: int,
+    given: Estimates,
+    inverse: Inverse,
+    ratios: np.ndarray,
+    log_gains: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The mantissas and exponents of ``gain · P Hᴴ``, for results with `frac` fraction bits.
 
@@ -43,7 +48,8 @@ def equaliser(
     doublings = log_gains // LOG_OF_4 - inverse.log_unit[:, None] // LOG_OF_2 - exponent
     shift = (words.p_bits - 1 - (words.f_shift + frac) - doublings).clip(1, LONGEST_SHIFT)
     weights = round_shift(inverse.A * -MANTISSA_TABLE[log_gains % LOG_OF_4][..., None, None], MANTISSA_FRAC)
-    f = round_shift(product(weights, adjoint(H)), shift[..., None, None])
+    columns, column_frac = given.matched
+    f = round_shift(product(weights, adjoint(columns)) >> column_frac, shift[..., None, None])
     return saturate_symmetric(f, words.f_bits), exponent
 
 
@@ -65,7 +71,7 @@ def decompose(qam: Constellation, words: WordLengths, kind: Kind, given: Estimat
     log_stored = log_precisions(qam, ratios, given.skip)
     log_gains = 2 * log_stored + log_energies  # from a symbol of unit energy to its estimate
 
-    f, exponent = equaliser(words, word.frac, given.H, inverse, ratios, log_gains)
+    f, exponent = equaliser(words, word.frac, given, inverse, ratios, log_gains)
     log_limits = 2 * log_stored + np.maximum(LOG_MISFIT - (ratios - log_energies), LOG_LEAST_MISFIT)
     unmarked = np.zeros(blocks, np.uint8)
     loaded = LinearCoefficients(

@@ -21,6 +21,7 @@ class Linear(Declaration):
         *common.EQUALISER_LENGTHS,
         common.PRECISION_LENGTH,
         *common.ON_CHIP_LENGTHS,
+        *common.OPTION_LENGTHS,
         *common.LLR_LENGTHS,
     )
     SATURATIONS: ClassVar = {"z": "saturated a linear estimate"}

@@ -79,7 +79,7 @@ def sort_levels(words: WordLengths, inverse: Inverse, step: PivotStep) -> Levels
 
 def nulling_matrix(
     words: WordLengths,
-    H: np.ndarray,
+    given: Estimates,
     inverse: Inverse,
     U: np.ndarray,
     log_gain: np.ndarray,
@@ -96,7 +96,8 @@ def nulling_matrix(
     mantissa = MANTISSA_TABLE[log_factors % LOG_OF_4][..., None, None]
     shift = (-(log_factors // LOG_OF_4)).clip(1, LONGEST_SHIFT)[..., None, None]
     weights = round_shift(U * -mantissa, MANTISSA_FRAC + words.p_bits - 1 - weight_frac(words))
-    f = round_shift(product(weights * CONJUGATE, adjoint(H)), shift)
+    columns, column_frac = given.matched
+    f = round_shift(product(weights * CONJUGATE, adjoint(columns)) >> column_frac, shift)
     return saturate_symmetric(f, words.f_bits), exponent
 
 
@@ -132,7 +133,7 @@ def decompose(qam: Constellation, words: WordLengths, kind: Kind, given: Estimat
 
     ratios = (inverse.log_unit - inverse.log_noise)[:, None] - levels.log_pivots  # of each r² over λ
     log_gains = scale.log_gain[:, None] + linear_chip.log_level_gains(ratios) * kind.with_linear
-    f, exponent = nulling_matrix(words, given.H, inverse, levels.U, scale.log_gain, log_gains)
+    f, exponent = nulling_matrix(words, given, inverse, levels.U, scale.log_gain, log_gains)
     R = triangle(
         qam, words, f, exponent, np.take_along_axis(given.H, levels.antennas[:, None, :, None], 2), skip
     )
@@ -151,6 +152,8 @@ def decompose(qam: Constellation, words: WordLengths, kind: Kind, given: Estimat
         limited=unmarked,
     )
     factor = 2.0 ** (words.r_frac + scale.log_gain / LOG_OF_4)
+    if given.emphasis.size:
+        factor *= np.sqrt(given.emphasis)
     if not kind.with_linear:
         return Slot(loaded, inverse.singular, factor)
     sorted_levels = linear_chip.Sorted(levels.antennas, levels.U, skip, ratios, scale.log_gain, log_gains)

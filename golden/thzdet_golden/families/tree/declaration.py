@@ -61,6 +61,7 @@ class Tree(Declaration):
         ),
         *common.RESIDUAL_LENGTHS,
         *common.ON_CHIP_LENGTHS,
+        *common.OPTION_LENGTHS,
         *common.LLR_LENGTHS,
     )
     SATURATIONS: ClassVar = {"ybar": "saturated the nulled samples"}

@@ -1,6 +1,9 @@
 """The MMSE inverse ``P = (HᴴH + λI)⁻¹``: the Gram matrix, its scale and its ridge, and what comes of the steps."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
 
 from thzdet_golden.common.chip.inversion import SINGULAR_LOG, rounding_noise
 
@@ -10,6 +13,7 @@ from ...library import (
     Outputs,
     Ports,
     Staged,
+    clamp,
     constant,
     fixed,
     maximum,
@@ -52,27 +56,36 @@ class Inverse:
 @pipeline
 def gram(io: Ports, formats: Formats, width: int) -> None:
     """One entry of the Gram matrix H^H H: the conjugate of a vector, which is one column of H, times another column."""
-    io.output("entry", dot_with_column(io, formats, formats.y, width, conjugate=True))
+    io.output("entry", dot_with_column(io, formats, formats.weighted, width, conjugate=True).floor())
+
+
+def matched_columns(formats: Formats, channel: Staged) -> Staged:
+    """Those that the equaliser's rows are made of, for a `Formats.whitened`: G with whitening, and otherwise H."""
+    return channel.weighted if formats.core.whitening else channel.columns
 
 
 @step
-def gram_matrix(formats: Formats, columns: Staged) -> list[Complex]:
-    """``HᴴH``, exactly: its diagonal, and then its `lower_places`. The entries come one after another."""
+def gram_matrix(formats: Formats, channel: Staged) -> list[Complex]:
+    """``HᴴH``, or with whitening ``GᴴH``: its diagonal, and then its `lower_places`. The entries come one after another."""
+    columns = matched_columns(formats, channel)
     assert columns.timeline
     n = formats.tx
     held = columns.at(columns.stage + 1, columns.timeline.interval)
     places = [*((k, k) for k in range(n)), *lower_places(n)]
     jobs = [Dot([*held[i]], j, {}) for i, j in places]
-    return dot_products(gram(formats, part_width(formats, len(jobs))), columns, jobs)
+    return dot_products(gram(formats, part_width(formats, len(jobs))), channel.columns, jobs)
 
 
 @pipeline
 def normalise(io: Ports, formats: Formats, bits: int) -> None:
     """fraction = entry / 2^shift, rounded down, for an entry of the Gram matrix."""
+    io.name += formats.suffix
     word = fraction(formats)
     entry = io.input("entry", ComplexLayout(fixed(bits)))
     shift = io.input("shift", range(bits + 1))
-    scaled = register(entry.floor(word.frac) >> shift, word)
+    exact = entry.floor(word.frac) >> shift
+    # Only the rounding of G can leave an entry larger than the diagonal is.
+    scaled = register(exact.with_frac(word.frac)) if formats.core.whitening else register(exact, word)
     io.output("fraction", register(saturate_symmetric(scaled, word.width), name="limited"))
 
 
@@ -99,22 +112,47 @@ def _is_singular(
     return register(log_noise + log_noisiest - log_unit >= log_constant(SINGULAR_LOG), name="is_singular")
 
 
-@step
-def mmse_inverse(formats: Formats, channel: Staged, ridge_drop: Staged | int, *, sorts: bool) -> Inverse:
-    """Invert ``HᴴH + λI`` for a `Formats.channel`, where λ is its noise over ``2^ridge_drop``.
+class Inverted(NamedTuple):
+    """What `invert` leaves. The noise and the ridge are fractions, on the matrix's scale."""
 
-    If it `sorts`, backward steps follow, which find the V-BLAST order.
+    steps: list[Outputs]
+    gram_shift: Staged
+    ridge_shift: Staged
+    noise: Staged
+    ridge: Staged
+    peak: Staged
+    """The largest entry of the matrix, with the noise."""
+    strongest: Staged
+    """The same without."""
+
+
+def invert(
+    formats: Formats,
+    exact: list[Complex],
+    noise_var: Staged,
+    as_fractions: Callable[[list[Complex], Staged], list[Complex]],
+    ridge_drop: Staged | int = 0,
+    *,
+    sorts: bool = False,
+) -> Inverted:
+    """Scale a Hermitian matrix, add its ridge, and take it through the pivot steps.
+
+    `exact` is its diagonal and then its `lower_places`. `as_fractions` divides those by two to the power of a shift.
     """
     n = formats.tx
     word = fraction(formats)
     positive = positive_fraction(formats)
-    exact = gram_matrix(formats, channel.columns)
+
+    def on_diagonal(entry: Complex) -> Staged:
+        """The rounding of G may have left it negative."""
+        return clamp(entry.re, 0) if formats.core.whitening else entry.re
+
     bits = exact[0].re.width
-    stated = split_sum(channel.noise, rounding_noise(n), ufixed(channel.noise.width + 1))
-    strongest = reduce_tree(maximum, [each.re for each in exact[:n]], name="strongest")
+    stated = split_sum(noise_var, rounding_noise(n), ufixed(noise_var.width + 1))
+    strongest = reduce_tree(maximum, [on_diagonal(each) for each in exact[:n]], name="strongest")
     peak = split_sum(strongest, stated, ufixed(bits))
     gram_shift = register(bits - leading_zeros(peak), range(bits + 1), held=True)
-    scaled = _as_fractions(formats, exact, gram_shift)
+    scaled = as_fractions(exact, gram_shift)
 
     least_ridge = 4.0**-formats.words.ridge_bits
     noise = register(
@@ -123,10 +161,23 @@ def mmse_inverse(formats: Formats, channel: Staged, ridge_drop: Staged | int, *,
     ridge = register(maximum(noise >> ridge_drop, least_ridge), positive, held=True)
     layout = state_layout(formats, sorts)
     ridge_shift = register((leading_zeros(ridge) >> 1) + 1, layout["ridge_shift"].shape, held=True)
-    loaded = [split_sum(each.re, ridge, ufixed(word.width, word.frac)) for each in scaled[:n]]
+    loaded = [split_sum(on_diagonal(each), ridge, ufixed(word.width, word.frac)) for each in scaled[:n]]
     diagonal = register([saturate(each, positive.width) for each in loaded])
     state = {"diagonal": diagonal, "lower": scaled[n:], "antennas": [*range(n)], "ridge_shift": ridge_shift}
     steps = pivot_steps(formats, wire(pack(layout, state), name="fresh"), sorts)
+    return Inverted(steps, gram_shift, ridge_shift, noise, ridge, peak, strongest)
+
+
+@step
+def mmse_inverse(formats: Formats, channel: Staged, ridge_drop: Staged | int, *, sorts: bool) -> Inverse:
+    """Invert ``HᴴH + λI`` for a `Formats.whitened`, where λ is its noise over ``2^ridge_drop``.
+
+    If it `sorts`, backward steps follow, which find the V-BLAST order.
+    """
+    n = formats.tx
+    exact = gram_matrix(formats, channel)
+    found = invert(formats, exact, channel.noise, partial(_as_fractions, formats), ridge_drop, sorts=sorts)
+    steps, gram_shift, ridge_shift, noise, ridge, peak, _ = found
 
     used = wire([channel.layers >= n - k for k in range(n)])
     log_unit = register(gram_shift - (ridge_shift << 1), LOG)

@@ -266,6 +266,7 @@ def pivot_step(io: Ports, formats: Formats, sorts: bool) -> None:
           u         the pivot's column over the root of the pivot, in the new order
           pivot     its magnitude
     """
+    io.name += formats.suffix
     n = formats.tx
     word = fraction(formats)
     io.every(_step_cycles(formats, sorts))

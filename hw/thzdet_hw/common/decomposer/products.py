@@ -33,16 +33,20 @@ from .multiply import fraction, product
 
 
 def part_width(formats: Formats, columns: int) -> int:
-    """The fewest entries that a part can have, if this many whole columns are to fit in a channel's time."""
+    """The fewest entries that a part can have, if this many whole columns are to fit in a channel's time.
+
+    If they cannot, a part is a whole column, and there are several blocks.
+    """
     rx = formats.rx
     cycles = formats.core.channel_cycles
-    return next(width for width in range(1, rx + 1) if rx % width == 0 and columns * rx // width <= cycles)
+    widths = (width for width in range(1, rx + 1) if rx % width == 0 and columns * rx // width <= cycles)
+    return next(widths, rx)
 
 
-def _part_of_column(io: Ports, formats: Formats, width: int) -> Staged:
-    """Declare the inputs `columns`, `column` and `part`, and give the `width` entries of H that they name."""
+def _part_of_column(io: Ports, formats: Formats, entry: ComplexLayout, width: int) -> Staged:
+    """Declare the inputs `columns`, `column` and `part`, and give the `width` entries that they name."""
     parts = formats.rx // width
-    columns = io.input("columns", array(formats.y, formats.tx, formats.rx))
+    columns = io.input("columns", array(entry, formats.tx, formats.rx))
     picked = register(choose(io.input("column", range(formats.tx)), columns))
     part = io.input("part", range(parts))
     return register(choose(part, chunks(picked, parts)), name="entries") if parts > 1 else picked
@@ -80,7 +84,7 @@ def dot_with_column(
     """
     vector = io.input("vector", array(entry, width))
     first = io.input("first", int(width < formats.rx))
-    pairs = list(zip(vector, _part_of_column(io, formats, width), strict=True))
+    pairs = list(zip(vector, _part_of_column(io, formats, formats.y, width), strict=True))
     shape = complex_of(entry.part.width + formats.words.y_bits + formats.rx.bit_length(), entry.part.frac)
     return _sum_of_products(formats, pairs, first, shape, conjugate_x=conjugate)
 
@@ -97,14 +101,16 @@ class Dot:
 
 
 def dot_products(block: Pipeline, columns: Staged, jobs: Sequence[Dot]) -> list[Complex]:
-    """The output `entry` for each job, from one copy of a block that was made with `dot_with_column`."""
+    """The output `entry` for each job, from as few copies as will do of a block that was made with `dot_with_column`."""
     parts = len(jobs[0].vector) // block.inputs["vector"].shape.length
     turns = [
         {"vector": entries, "column": job.column, "part": part, "first": int(part == 0), **job.more}
         for job in jobs
         for part, entries in enumerate(chunks(list(job.vector), parts))
     ]
-    return [each.entry for each in share(block, len(turns), turns, columns=columns)[parts - 1 :: parts]]
+    assert columns.timeline
+    found = share(block, columns.timeline.interval, turns, columns=columns)
+    return [each.entry for each in found[parts - 1 :: parts]]
 
 
 @dataclass(frozen=True)
@@ -125,7 +131,7 @@ def weigh(io: Ports, formats: Formats, width: int, how: Weighing) -> None:
           conjugate        whether to conjugate the entry first
           first            set for a sum's first term
           shift            the right shift from the sum to the mantissas
-          columns          all of H, of which column and part name some entries
+          columns          all of H, or with whitening of G, of which column and part name some entries
     Out:  row              the mantissas of the sum so far
     """
     entry = io.input("entry", ComplexLayout(fraction(formats)))
@@ -139,14 +145,20 @@ def weigh(io: Ports, formats: Formats, width: int, how: Weighing) -> None:
             Complex(entry.re, mux(conjugate, -entry.im, entry.im)), fraction(formats), name="turned"
         )
     weight = scale_to(formats, entry, gain, how.weight)
-    shape = complex_of(weight.re.width + formats.words.y_bits + formats.tx.bit_length(), weight.re.frac)
+    column = formats.weighted
+    bits = weight.re.width + column.part.width + formats.tx.bit_length()
+    shape = complex_of(bits, weight.re.frac + column.part.frac)
     totals = [
         _sum_of_products(
             formats, [(weight, h)], first, shape, conjugate_x=how.conjugate_all, conjugate_y=True
         )
-        for h in _part_of_column(io, formats, width)
+        for h in _part_of_column(io, formats, column, width)
     ]
-    io.output("row", [shift_to(each, shift, formats.f) for each in totals], array(formats.f, width))
+    io.output(
+        "row",
+        [shift_to(each.floor(weight.re.frac), shift, formats.f) for each in totals],
+        array(formats.f, width),
+    )
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,7 @@ from thzdet_golden.common.chip.arithmetic import LONGEST_SHIFT, grid_factors
 from thzdet_golden.families.linear.chip import GRID_FACTOR_BITS, LOG_LEAST_MISFIT, LOG_MISFIT
 
 from ...common.decomposer.arithmetic import LOG, SHIFT, amplitude, log_constant, mantissa
-from ...common.decomposer.inversion import mmse_inverse, terms_of_rows
+from ...common.decomposer.inversion import matched_columns, mmse_inverse, terms_of_rows
 from ...common.decomposer.linear import qualities, reported
 from ...common.decomposer.multiply import fraction, product
 from ...common.decomposer.products import Row, Weighing, equaliser_rows
@@ -83,7 +83,7 @@ def decompose(formats: Formats, channel: Staged) -> dict[str, Any]:
     return {
         **{name: [each[name] for each in scales] for name in scales[0].keys() - {"gain", "shift"}},
         **reported(formats, layers),
-        "f": equaliser_rows(formats, channel.columns, rows, how),
+        "f": equaliser_rows(formats, matched_columns(formats, channel), rows, how),
         "skip": channel.skip,
         "singular": inverse.singular,
     }

@@ -12,7 +12,7 @@ from thzdet_golden.families.tree.chip import weight_frac
 from thzdet_golden.spec.words import LLR_BOOST_BITS
 
 from ...common.decomposer.arithmetic import LOG, SHIFT, amplitude, log2, mantissa, shift_to
-from ...common.decomposer.inversion import Inverse, mmse_inverse
+from ...common.decomposer.inversion import Inverse, matched_columns, mmse_inverse
 from ...common.decomposer.multiply import fraction
 from ...common.decomposer.pivoting import lower_places, positive_fraction
 from ...common.decomposer.products import (
@@ -185,7 +185,9 @@ def decompose(formats: Formats, channel: Staged) -> dict[str, Any]:
     if formats.core.kind.with_linear:
         sorted_levels = linear_decomposer.Sorted(levels.antennas, levels.log_pivots, levels.terms, skip, used)
         log_gains, linear = linear_decomposer.tables(formats, channel, inverse, sorted_levels, scale)
-    f, exponent = nulling_matrix(formats, channel.columns, inverse, levels, scale.log_gain, log_gains)
+    f, exponent = nulling_matrix(
+        formats, matched_columns(formats, channel), inverse, levels, scale.log_gain, log_gains
+    )
 
     R = _triangle_entries(formats, channel.columns, f, exponent, levels, skip)
     return linear | {
