@@ -95,8 +95,8 @@ class Design:
         """The words of the detector within the core. With `llr_scaling`, its LLRs are longer than those that leave."""
         return replace(self.words, llr_bits=self.words.llr_bits + LLR_SCALE_HEADROOM * self.core.llr_scaling)
 
-    def lacks(self, link: Link, detector: str, *, soft: bool = False, priors: bool = False) -> str:
-        """Why the core cannot be set to do this, with the remedy; or "" if it can."""
+    def lacks(self, link: Link, detector: str, **options: bool) -> str:
+        """Why the core cannot be set to do this, with the remedy; or "" if it can. `options` are those it needs."""
         core = self.core
         if detector not in core.detectors:
             return (
@@ -107,10 +107,10 @@ class Design:
                 f"the core is built for {len(self.link.streams)} streams, not {len(link.streams)}; "
                 "use a design with more"
             )
-        for option, wanted in [("soft", soft), ("priors", priors)]:
+        for option, wanted in options.items():
             if wanted and not getattr(core, option):
                 return f"the core is built without {option}; set {option} = true in the design's [core]"
-        if soft and not self.declared_for(detector).has_llrs():
+        if options.get("soft") and not self.declared_for(detector).has_llrs():
             return f"this core has LLRs from {core.detectors[-1]} alone; for {detector}'s, build one with just that"
         return ""
 

@@ -131,6 +131,10 @@ class Formats:
         self.llrs_out = array(fixed(self.design.words.llr_bits, words.llr_frac), qam.bits * core.soft)
         """The LLRs as they leave the core. With `llr_scaling` they are shorter than the detector's."""
         self.decision_out = unsigned(qam.bits + self.llrs_out.size)
+        self.angle = unsigned(words.phase_bits)
+        """A layer's phase, as a share of a turn."""
+        self.angles = array(self.angle, core.lanes * core.phases, self.tx)
+        """A beat's, by lane and layer."""
         self.sinr = array(fixed(SINR_BITS), self.tx * core.reports)
         """Each layer's SINR, in half decibels."""
         self.marks = array(unsigned(len(Mark)), core.lanes * core.reports)
@@ -152,6 +156,7 @@ class Formats:
             {
                 "y": array(sample, core.lanes, self.rx),
                 "priors": array(llr, core.lanes * core.priors, self.tx, bits),
+                "phases": array(unsigned(whole_bytes(words.phase_bits)), core.lanes * core.phases, self.tx),
                 "release": BYTE * core.paired,
             }
         )

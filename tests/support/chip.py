@@ -4,6 +4,7 @@ import numpy as np
 
 from thzdet_golden import Link
 from thzdet_golden.common.chip.estimates import estimates_of
+from thzdet_golden.inputs.noise import Noise
 
 PRODUCT_ERROR = 0.8
 """The most by which `fraction_product` errs, in steps of a fraction."""
@@ -17,5 +18,5 @@ def root_error(ridge_bits):
 def estimates(design, H, noise_var, gain):
     link = Link(rx=H.shape[1], tx=H.shape[2], qam=design.link.qam)
     return estimates_of(
-        design.declared, link, H, np.full(len(H), float(noise_var)), np.full(len(H), float(gain))
+        design.declared, link, H, Noise(np.full(len(H), float(noise_var))), np.full(len(H), float(gain))
     )

@@ -27,6 +27,7 @@ class Batch(NamedTuple):
     noise: Noise
     shape: tuple[int, ...]  # the axes of the user's y, without the last
     axes: tuple[int, ...]  # those of the B channels
+    phases: np.ndarray | None = None  # (B, J, N) by which each vector's columns of H are turned
 
     def padded(self, rx: int) -> "Batch":
         """For a core with `rx` receive antennas. Those that the batch lacks come last, and receive zeros."""
@@ -103,6 +104,33 @@ def as_prior(prior: ArrayLike | None, batch: Batch, link: Link) -> np.ndarray | 
     if array.squeeze().shape != tuple(extent for extent in wanted if extent > 1) or np.iscomplexobj(array):
         raise ThzdetError(f"prior has shape {array.shape}; give real LLRs shaped like the bits, {wanted}")
     return array.astype(np.float64).reshape(*batch.y.shape[:2], *wanted[-2:])
+
+
+def as_phases(phases: ArrayLike | None, batch: Batch, link: Link) -> np.ndarray | None:
+    """Radians, shaped like the symbols or with axes of length 1 where those have more, as (B, J, N)."""
+    if phases is None:
+        return None
+    array = numeric("phases", phases)
+    wanted = (*batch.shape, link.symbols)
+    if len(link.streams) > 1:
+        raise ThzdetError(
+            "phases are for one stream; with superposed streams, give a channel for each vector"
+        )
+    if array.squeeze().shape == tuple(extent for extent in wanted if extent > 1):
+        array = array.reshape(wanted)
+    fits = array.ndim == len(wanted) and all(a in (1, b) for a, b in zip(array.shape, wanted, strict=True))
+    if not fits or np.iscomplexobj(array):
+        raise ThzdetError(
+            f"phases has shape {array.shape}; give real radians shaped like the symbols, {wanted}"
+        )
+    by_column = np.zeros((*batch.y.shape[:2], link.tx))
+    by_column[..., link.antennas[0]] = np.broadcast_to(array, wanted).reshape(*batch.y.shape[:2], -1)
+    return by_column
+
+
+def turned_channels(H: np.ndarray, phases: np.ndarray) -> np.ndarray:
+    """(B·J, M, N) The channel that each vector crossed, from H (B, M, N) and the `phases` (B, J, N)."""
+    return (H[:, None] * np.exp(1j * phases[:, :, None])).reshape(-1, *H.shape[1:])
 
 
 def pieces(blocks: int, length: int, rx: int, tx: int) -> Iterator[tuple[slice, slice]]:

@@ -99,7 +99,10 @@ class Family(Protocol):
         prior: np.ndarray | None,
         skip: np.ndarray | None = None,
     ) -> Output:
-        """The bit-accurate detector, on input words. Each layer may `skip` bits, as in `orders`."""
+        """The bit-accurate detector, on input words. Each layer may `skip` bits, as in `orders`.
+
+        A family whose cores can have `phases` also takes `angles` (B, J, N), here and in its kernel.
+        """
 
     def fixed_kernel(
         self,

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..architecture import Architecture
-from ..common.batch import Batch, as_batch, as_channels, as_prior, padded_rows
+from ..common.batch import Batch, as_batch, as_channels, as_phases, as_prior, padded_rows
 from ..common.fixed_model import SATURATIONS
 from ..design import Design, check_orders, detector_for
 from ..families import DETECTORS, Loaded, check_detector, declaration_of
@@ -20,7 +20,7 @@ from ..inputs.textfile import Table
 from ..spec.link import Link, highest_order
 from ..spec.words import covering, demands, longest_on_chip
 from . import dispatch
-from .beyond_core import warn_of_llr_scale, warn_of_missing_options, warn_of_whitening
+from .beyond_core import warn_of_llr_scale, warn_of_missing_options, warn_of_phases, warn_of_whitening
 from .dispatch import Fixed, Result, receive
 from .gain import warn_of_gain
 from .misfit import warn_of_misfit
@@ -84,6 +84,7 @@ def detect(
     design: Design | str | Path | None = None,
     soft: bool = False,
     prior: ArrayLike | None = None,
+    phases: ArrayLike | None = None,
     y_gain: ArrayLike | None = None,
     compiled: bool = True,
 ) -> Detection:
@@ -99,6 +100,7 @@ def detect(
     that of a core with slots.
     `y_gain` scales y to the input word, where the receiver has set that. Otherwise each channel gets the gain that
     suits it, or with slots all get one. `prior` holds a-priori LLRs, shaped like the bits, and implies `soft`.
+    `phases` holds radians, shaped like the symbols, for ``y = H·(exp(j·phases) ∘ x) + n``.
     `compiled=False` runs the readable NumPy model. A warning names any step that the design's core cannot do.
     """
     design = None if design is None else Design.of(design)
@@ -107,6 +109,7 @@ def detect(
     fixed_point = callable(model) or one_of("model", model, ["float", "fixed"]) == "fixed"
     soft = soft or prior is not None
     priors = as_prior(prior, batch, link)
+    batch = batch._replace(phases=as_phases(phases, batch, link))
     detector = check_detector(
         link, detector_for(design, detector), fixed_point, soft=soft, priors=prior is not None
     )
@@ -115,7 +118,14 @@ def detect(
     job = _in_fixed_point(given, design, gains) if fixed_point else given
     played = model(job) if callable(model) else {}
     result = receive(
-        job.link, job.fixed, detector, *job.batch[:3], soft=soft, prior=priors, compiled=compiled
+        job.link,
+        job.fixed,
+        detector,
+        *job.batch[:3],
+        soft=soft,
+        prior=priors,
+        phases=batch.phases,
+        compiled=compiled,
     )
     result = result._replace(**played)
     _warn_of_result(job, result, own_gain=gains is not None)
@@ -243,6 +253,8 @@ def _warn_of_result(job: Job, result: Result, own_gain: bool) -> None:
         return
     if fixed.design:
         warn_of_missing_options(fixed.design, link, detector, soft=soft, priors=prior is not None)
+        if batch.phases is not None and not fixed.turns:
+            warn_of_phases()
         warn_of_llr_scale(result.rescaled)
     if fixed.whitens_first:
         warn_of_whitening(batch.noise)

@@ -28,6 +28,14 @@ def warn_of_whitening(noise: Noise) -> None:
         )
 
 
+def warn_of_phases() -> None:
+    """For a core without the option, which takes one channel for all vectors of a block or a slot."""
+    warn(
+        "this core takes no phases: each vector was given a channel of its own, which the core cannot take at its "
+        "full rate. Use a core with phases = true, like 8x4-uplink; or leave them out, to see what this one does"
+    )
+
+
 def warn_of_llr_scale(rescaled: np.ndarray) -> None:
     """`rescaled` (B) marks the channels whose `llr_scale` is not 1."""
     if count := np.count_nonzero(rescaled):

@@ -1,11 +1,11 @@
 """Runs a detector on checked arrays: picks the family and the model, and cuts the batch into pieces."""
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..common.batch import pieces
+from ..common.batch import pieces, turned_channels
 from ..common.chip import inversion
 from ..common.chip.estimates import Estimates, Reports, Slot, common_gain, estimates_of
 from ..common.chip.linear import SINR_STEP_DB
@@ -15,6 +15,7 @@ from ..common.fixed_model import SATURATIONS, Output, prior_words, quantise, tru
 from ..common.kernels import fixed_model as integers
 from ..common.kernels import inversion as inversion_kernel
 from ..common.piece import Found, Piece
+from ..common.turning import angles_of
 from ..design import Design
 from ..families import DETECTORS, Loaded, chip_family_of, declaration_of, family_of, float_family_of, kind_for
 from ..inputs.noise import Noise
@@ -81,6 +82,11 @@ class Fixed(NamedTuple):
         """Whether H and y are whitened in floating point, since the core has neither a host nor `whitening`."""
         return bool(self.chip and not self.chip.core.whitening)
 
+    @property
+    def turns(self) -> bool:
+        """Whether the core takes a phase for each layer with each vector."""
+        return bool(self.chip and self.chip.core.phases)
+
     def heard(self, H: np.ndarray, noise: Noise) -> tuple[np.ndarray, Noise]:
         """The channels and the noise as the core, or its host, is told them."""
         return (noise.white(H), Noise(noise.variance)) if self.whitens_first else (H, noise)
@@ -120,9 +126,13 @@ def receive(
     *,
     soft: bool = False,
     prior: np.ndarray | None = None,
+    phases: np.ndarray | None = None,
     compiled: bool = True,
 ) -> Result:
-    """Detect y (B, J, M) over H (B, M, N), in floating point unless it is `fixed`."""
+    """Detect y (B, J, M) over H (B, M, N) with any `phases` (B, J, N), in floating point unless it is `fixed`."""
+    if phases is not None and not (fixed and fixed.turns and DETECTORS[detector].demaps):
+        options = {"soft": soft, "compiled": compiled}
+        return _by_vector(link, fixed, detector, turned_channels(H, phases), y, noise, prior, **options)
     kind = fixed.kind(link, detector) if fixed else DETECTORS[detector]
     blocks, length = y.shape[:2]
     labels = np.empty((blocks, length, link.symbols), LABEL)
@@ -148,7 +158,8 @@ def receive(
             found = _floating(piece, compiled)
             labels[some, span], llr[some, span], singular[some], unfinished[some, span] = found
             continue
-        output, loaded, reports = _fixed(piece, fixed.for_channels(some), mine, compiled)
+        angles = None if phases is None else angles_of(fixed.words, phases[some, span])
+        output, loaded, reports = _fixed(piece, fixed.for_channels(some), mine, angles, compiled)
         labels[some, span] = output.labels
         singular[some], regularised[some], limited[some] = (getattr(loaded, name) for name in _MARKS)
         if soft:
@@ -173,6 +184,34 @@ def receive(
         misfit,
         rescaled,
     )
+
+
+def _by_vector(
+    link: Link,
+    fixed: Fixed | None,
+    detector: str,
+    H: np.ndarray,
+    y: np.ndarray,
+    noise: Noise,
+    prior: np.ndarray | None,
+    **options: Any,
+) -> Result:
+    """As `receive`, where H (B·J, M, N) has a channel for each vector. A channel has any mark of its vectors'."""
+    blocks, length = y.shape[:2]
+    owners = np.arange(blocks).repeat(length)
+    alone = y.reshape(len(H), 1, -1)
+    prior = None if prior is None else prior.reshape(len(H), 1, *prior.shape[2:])
+    fixed = fixed and fixed.for_channels(owners)
+    found = receive(link, fixed, detector, H, alone, noise.of(owners), prior=prior, **options)
+    by_channel = {
+        name: getattr(found, name).reshape(blocks, -1).any(axis=1) for name in (*_MARKS, "rescaled")
+    }
+    by_vector = {
+        name: values.reshape(len(values) // length, length, *values.shape[2:])
+        for name in ("labels", "llr", "unfinished", "clipped", "misfit")
+        for values in [getattr(found, name)]
+    }
+    return found._replace(**by_channel, **by_vector, sinr_db=found.sinr_db[::length])
 
 
 def _floating(piece: Piece, compiled: bool) -> Found:
@@ -271,7 +310,9 @@ def _judged(link: Link, fixed: Fixed, kind: Kind, loaded: Loaded, H: np.ndarray,
     return loaded._replace(limited=marks)
 
 
-def _fixed(piece: Piece, fixed: Fixed, noise: Noise, compiled: bool) -> tuple[Output, Loaded, Reports | None]:
+def _fixed(
+    piece: Piece, fixed: Fixed, noise: Noise, angles: np.ndarray | None, compiled: bool
+) -> tuple[Output, Loaded, Reports | None]:
     """Of the coefficients, only the marks and `llr_scale` are sure to be by channel.
 
     The output has its distances only if there are reports, which need them.
@@ -300,11 +341,22 @@ def _fixed(piece: Piece, fixed: Fixed, noise: Noise, compiled: bool) -> tuple[Ou
         loaded = _judged(link, fixed, kind, loaded, H, noise).widened(built.tx)
 
     known = None if prior is None else prior_words(words, loaded.llr_scale, prior)
+    if fixed.turns and kind.demaps:  # such a core turns every vector, if only by 0
+        angles = np.zeros((*y.shape[:2], 0), np.int64) if angles is None else angles
+        angles = np.pad(angles, [(0, 0), (0, 0), (built.tx - angles.shape[2], 0)])
     if compiled:
         tiles = tiles or type(loaded)(*map(tiling.channels, loaded))
         codes = integers.quantise(tiling.vectors(y), tiles.y_gain, words.y_bits)
         found = family.fixed_kernel(
-            built, words, kind, tiles, codes, soft, tiling.prior(known, np.int64), tiling.channels(skip)
+            built,
+            words,
+            kind,
+            tiles,
+            codes,
+            soft,
+            tiling.prior(known, np.int64),
+            tiling.channels(skip),
+            **({} if angles is None else {"angles": tiling.vectors(angles)}),
         )
     if found:
         found = found if reports else found._replace(distances=found.distances[:, :, :0])
@@ -313,7 +365,15 @@ def _fixed(piece: Piece, fixed: Fixed, noise: Noise, compiled: bool) -> tuple[Ou
         tables = type(tiles)(*map(tiling.restore_channels, tiles)) if tiles else loaded
         codes = quantise(words, tables.y_gain, y)
         found = family.fixed_model(
-            built, words, kind, tables, codes, soft, known, skip if skip.any() else None
+            built,
+            words,
+            kind,
+            tables,
+            codes,
+            soft,
+            known,
+            skip if skip.any() else None,
+            **({} if angles is None else {"angles": angles}),
         )
     ours = slice(-link.symbols, None)
     labels, llr = narrowed(built.constellation, skip[:, ours], found.labels[..., ours], found.llr[:, :, ours])

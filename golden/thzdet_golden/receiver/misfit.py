@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import gammainccinv
 
-from ..common.batch import Batch
+from ..common.batch import Batch, turned_channels
 from ..inputs.errors import warn
 from ..inputs.noise import Noise
 from ..matrices import qrd
@@ -174,7 +174,7 @@ def _cause(given: _Trial) -> str:
     if len(given.H) >= _MANY and _turned(given).excess() < min(limit, excess / _FAR):
         return (
             "It seems that vectors have a phase that H lacks, as when an oscillator drifts: "
-            "take it off y, or give a channel for each OFDM symbol"
+            "take it off y, give it as phases, or give a channel for each OFDM symbol"
         )
     if given.excesses().min() < limit / 2:
         return "Only some of a channel's vectors are so far off, as under a burst of interference, or if H has changed"
@@ -229,6 +229,11 @@ def warn_of_misfit(link: Link, batch: Batch, labels: np.ndarray) -> None:
         link, batch.H[some] / peak[:, None, None], batch.y[some][:, span] / peak[:, None, None], noise, span
     )
     labels = labels[some][:, span]
+    if batch.phases is not None:
+        H = turned_channels(given.H, batch.phases[some][:, span])
+        noise = noise.of(np.arange(len(some)).repeat(len(span)))
+        given = _Trial(link, H, given.y.reshape(len(H), 1, -1), noise, span[:1])
+        labels = labels.reshape(len(H), 1, -1)
     if given.excess(labels) > given.limit and given.excess() > given.limit:
         excesses = given.excesses()
         excess = np.median(excesses[excesses > given.limit])

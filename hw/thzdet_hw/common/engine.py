@@ -6,6 +6,7 @@ whose `summary` is `EnginePorts.reads`.
     In:   valid        a beat is accepted; only at multiples of the interval
           key          names that beat's coefficients
           y, priors    by lane, its samples and a-priori LLRs
+          angles       with `phases`, by lane, those of its layers
     Out:  NAME_key     for each `Port`: whose coefficients are wanted
     In:   NAME         those coefficients, a cycle later
     Out:  out_valid    a beat's results are ready
@@ -17,11 +18,11 @@ whose `summary` is `EnginePorts.reads`.
 from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
 
-from amaranth.hdl import unsigned
+from amaranth.hdl import ShapeLike, unsigned
 from amaranth.lib import data
 
 from ..formats import Formats
-from ..library import Outputs, Pipeline, Ports, Staged, array, cat, mux, retime, wire
+from ..library import Outputs, Pipeline, Ports, Staged, array, cat, choose, mux, pack, register, retime, wire
 from ..library.staging import given
 from .front import front, front_phases
 from .tables import Port, group_layout
@@ -41,6 +42,7 @@ class EnginePorts:
         self.key = io.input("key", formats.key, lasts=1)
         self.y = io.input("y", array(formats.y, formats.core.lanes, formats.rx), lasts=1)
         self.priors = io.input("priors", array(formats.priors, formats.core.lanes), lasts=1)
+        self._angles = io.input("angles", formats.angles, lasts=1)
         self.reads: dict[str, Port] = {}
         """By name, the coefficients that the engine reads, and when."""
 
@@ -72,6 +74,20 @@ class EnginePorts:
         bank = self.read("equaliser", layout, _FIRST_READ)
         self.reads["equaliser"] = Port(layout, range(_FIRST_READ, _FIRST_READ + front_phases(self._formats)))
         return front(self._formats)(y=self.y, bank=bank)
+
+    def angles(self, **tables: ShapeLike) -> tuple[list[Staged], Staged]:
+        """By lane, the angle of each antenna; and these further `tables`, which are read along.
+
+        A beat has its first layer's angle first. The slot says how many layers there are, on the last antennas.
+        """
+        n = self._formats.tx
+        slot = self.read("turning", data.StructLayout({"layers": range(n + 1), **tables}), _FIRST_READ)
+        shape = self._angles.shape.elem_shape
+        placed = [
+            choose(slot.layers, [pack(shape, [0] * (n - count) + [*lane][:count]) for count in range(n + 1)])
+            for lane in self._angles
+        ]
+        return register(placed, held=True, name="angle_of_antenna"), slot
 
     def finish(
         self, done: Staged, decisions: Sequence[Any], flags: Sequence[Any], misfits: Sequence[Staged] = ()

@@ -174,8 +174,13 @@ def _slot_test(formats: CoreFormats, beats: int) -> Iterator[tuple[str, np.ndarr
         given = estimates_of(formats.design.declared, link, H, noise, gain)
         codes = quantise(formats.words, gain, y)[0]
         lines = "".join(_packet(3, slot, each) for each in channel_packets(formats, detector, given)[0])
-        lines += _packet(2, slot, to_beats(formats, link, codes))
-        yield lines, slot_model(formats, detector, given, codes)[0]
+        angles = None
+        if (
+            formats.core.phases
+        ):  # the samples were not turned, so the symbols mean nothing; the bits still count
+            angles = rng.integers(1 << formats.words.phase_bits, size=(len(codes), layers))
+        lines += _packet(2, slot, to_beats(formats, link, codes, angles=angles))
+        yield lines, slot_model(formats, detector, given, codes, angles=angles)[0]
 
 
 def vectors(formats: CoreFormats) -> tuple[str, str]:

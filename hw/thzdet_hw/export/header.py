@@ -50,6 +50,8 @@ def header(formats: CoreFormats, prefix: str) -> str:
     if formats.core.whitening:
         facts["INTERFERENCE_BYTE"] = formats.column["interference"].offset // 8
         facts["INTERFERENCE_BEATS"] = most_vectors(formats.rx)
+    if formats.core.phases:
+        facts |= {"PHASES_BYTE": formats.input["phases"].offset // 8, "PHASE_BITS": formats.words.phase_bits}
     if formats.core.reports:
         facts |= {
             f"{name.upper()}_BYTE": formats.output[name].offset // 8

@@ -196,6 +196,10 @@ class Core(Block):
             self.datapath.key.eq(order.key),
             self.datapath.y.eq(flop(m, "held_y", y, enable=accept)),
         ]
+        if core.phases:
+            phases = (each for lane in formats.input(self.vectors.tdata).phases for each in lane)
+            angles = Cat(each[: formats.angle.width] for each in phases)
+            m.d.comb += self.datapath.angles.eq(flop(m, "held_angles", angles, enable=accept))
 
         status = Cat(store.clearing, order.busy)
         if core.paired:

@@ -58,6 +58,7 @@ def datapath(io: Ports, formats: CoreFormats) -> dict[str, Port]:
 
     In:   valid, key  a beat starts, and this names its coefficients: its slot, or its bank
           y, priors   by lane, its samples and a-priori LLRs
+          angles      with phases, by lane, those of its layers
           PORT        the coefficients that PORT_key asked for a cycle before
           factor      with llr_scaling, that on the LLRs
     Out:  PORT_key    for each port at which coefficients are read
@@ -70,6 +71,7 @@ def datapath(io: Ports, formats: CoreFormats) -> dict[str, Port]:
         "key": io.input("key", formats.key, lasts=1),
         "y": io.input("y", array(formats.y, core.lanes, formats.rx), lasts=1),
         "priors": io.input("priors", array(formats.priors, core.lanes), lasts=1),
+        "angles": io.input("angles", formats.angles, lasts=1),
     }
     found, reads = _through_engine(io, formats, beat)
     decided = found.decisions.stage

@@ -20,12 +20,10 @@ from .family import CoreFormats
 from .regmap import UNIT_SCALE, Commit, Flag, register_map
 
 
-def check_job(
-    formats: CoreFormats, link: Link, detector: str, *, soft: bool = False, priors: bool = False
-) -> None:
-    """Refuse what this core cannot be set to."""
+def check_job(formats: CoreFormats, link: Link, detector: str, **options: bool) -> None:
+    """Refuse what this core cannot be set to, or if it lacks any of these `options`."""
     one_of("detector for this core", detector, formats.core.detectors)
-    if lacking := formats.design.lacks(link, detector, soft=soft, priors=priors):
+    if lacking := formats.design.lacks(link, detector, **options):
         raise ThzdetError(lacking)
     formats.words.check(link, in_tree=formats.core.only_trees)
 
@@ -109,11 +107,16 @@ def _link_of(formats: CoreFormats, given: Estimates) -> Link:
 
 
 def slot_model(
-    formats: CoreFormats, detector: str, given: Estimates | None, y: np.ndarray, scale: int = UNIT_SCALE
+    formats: CoreFormats,
+    detector: str,
+    given: Estimates | None,
+    y: np.ndarray,
+    scale: int = UNIT_SCALE,
+    angles: np.ndarray | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The output beats for input words (J, M, 2) in a slot with this channel or none; and what each saturated.
 
-    `scale` is as for `expected_beats`.
+    `scale` is as for `expected_beats`, and `angles` as for `to_beats`.
     """
     built = formats.design.link
     labels = np.zeros((len(y), built.tx), LABEL)
@@ -128,8 +131,12 @@ def slot_model(
     count = given.layers[0]
     slot = decompose(formats.design, kind, given, compiled=False)
     link = _link_of(formats, given)
+    turning = {}
+    if formats.core.phases:
+        turning["angles"] = np.zeros((1, len(y), built.tx), np.int64)
+        turning["angles"][..., -count:] = 0 if angles is None else angles[:, :count]
     found = family_of(kind).fixed_model(
-        link, formats.words, kind, slot.coefficients, y[None], formats.core.soft, None, given.skip
+        link, formats.words, kind, slot.coefficients, y[None], formats.core.soft, None, given.skip, **turning
     )
     found = _as_built(formats, detector, found)
     own = narrowed(formats.qam, given.skip[:, -count:], found.labels[..., -count:], found.llr[:, :, -count:])
@@ -162,14 +169,28 @@ def _placed(link: Link, values: np.ndarray, size: int, lanes: int) -> np.ndarray
     return placed.reshape(len(placed) // lanes, -1)
 
 
-def to_beats(formats: CoreFormats, link: Link, y: np.ndarray, prior: np.ndarray | None = None) -> np.ndarray:
-    """Input words (J, M, 2) and LLR words (J, S, bits) as TDATA bytes (⌈J/lanes⌉, …). Spare lanes are zero.
+def to_beats(
+    formats: CoreFormats,
+    link: Link,
+    y: np.ndarray,
+    prior: np.ndarray | None = None,
+    angles: np.ndarray | None = None,
+) -> np.ndarray:
+    """Input words (J, M, 2), LLR words (J, S, bits) and `angles` (J, layers) as TDATA bytes (⌈J/lanes⌉, …).
 
-    They are taken for all of a channel's vectors, so in a `paired` core the last beat releases the slot.
+    Spare lanes are zero. These are taken for all of a channel's vectors, so in a `paired` core the last beat
+    releases the slot.
     """
     lanes = formats.core.lanes
     padded = np.pad(y, [(0, -len(y) % lanes), (0, 0), (0, 0)])
     beats = pack(padded.reshape(len(padded) // lanes, -1), whole_bytes(formats.words.y_bits))
+    if formats.core.phases:
+        phases = np.zeros((len(padded), formats.tx), np.int64)
+        if angles is not None:
+            phases[: len(angles), : angles.shape[1]] = angles
+        beats = np.hstack(
+            [beats, pack(phases.reshape(len(beats), -1), whole_bytes(formats.words.phase_bits))]
+        )
     if formats.core.paired:
         return np.column_stack([beats, np.arange(len(beats)) == len(beats) - 1])
     if prior is None:

@@ -1,6 +1,7 @@
 """When things happen in the core, in clock cycles."""
 
 from thzdet_golden import Design
+from thzdet_golden.spec.options import most_vectors
 
 from ..common.decomposer.whitening import whiten
 from .datapath import datapath
@@ -92,6 +93,16 @@ class Timing:
         """With slots: from a channel's turn in the decomposer until a vector can use it."""
         formats = self._formats
         return decomposer(formats).latency + (whiten(formats).latency if formats.core.whitening else 0)
+
+    @property
+    def free_beats(self) -> int:
+        """With `whitening`, the longest packet of interference that costs the channels no turn.
+
+        It comes in between two channels, which have the time of two turns.
+        """
+        formats = self._formats
+        room = 2 * (formats.core.channel_cycles - formats.tx) - 1 - formats.core.paired
+        return min(room, most_vectors(formats.rx))
 
     @property
     def cycles_per_channel(self) -> int:

@@ -30,7 +30,7 @@ _SMALL_BLOCKS = "|".join(
         r"pnc_rotation\w+|page_\w+|front|pass|taps_\w+|branch_\w+|tree|lane|equaliser",
         r"pivot_step|inverse_root|update_\w+|weigh|puncture|factor|gram|triangle|decomposer|store|relabel",
         r"(pivot_step|normalise)_of_covariance|invert_covariance|outer_sum|weight(ed)?_entry|whiten|interference",
-        r"demap|join|unexplained|estimate\d+|scale_llrs|pairing",
+        r"turn_\w+|demap|join|unexplained|estimate\d+|scale_llrs|pairing",
         r"antenna|sample\d+|centre|between_\w+",
     ]
 )

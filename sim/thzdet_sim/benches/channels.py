@@ -36,6 +36,7 @@ class Channel(NamedTuple):
     detector: str
     given: Estimates
     samples: np.ndarray  # (vectors, M, 2), in whole beats
+    angles: np.ndarray  # (vectors, N) as a beat has them; 0 in a core without `phases`
 
 
 def channel(
@@ -63,6 +64,10 @@ def channel(
     )
     if kind == OVERDRIVEN:
         x = x * _OVERDRIVE
+    angles = np.zeros((count, formats.tx), np.int64)
+    if formats.core.phases:  # those beyond the last layer are to be ignored
+        angles = rng.integers(1 << words.phase_bits, size=angles.shape)
+        x = x * np.exp(2j * np.pi * np.roll(angles, -layers, axis=1) / 2**words.phase_bits)
     y = x @ H.mT + np.sqrt(noise) * complex_normal(rng, (1, count, formats.rx))
     one = np.ones(1)
     top = (1 << noise_bits(words)) - 1
@@ -75,4 +80,4 @@ def channel(
         samples = draw(rng, words.y_bits, samples.shape)
         stated = top >> int(rng.integers(2) * rng.integers(noise_bits(words) + 1))
     given = Estimates(codes, np.array([stated]), np.array([layers]), skip[None], one)
-    return Channel(kind, detector or str(rng.choice(formats.core.detectors)), given, samples)
+    return Channel(kind, detector or str(rng.choice(formats.core.detectors)), given, samples, angles)

@@ -8,25 +8,30 @@ from cocotb.clock import Clock
 from cocotb.handle import HierarchyObject
 from cocotb.triggers import ClockCycles, FallingEdge
 
+from thzdet_golden.common.chip.estimates import WEIGHTED_FRAC
+from thzdet_golden.common.chip.inversion import pivot_step
+from thzdet_golden.common.chip.whitening import whitened
 from thzdet_hw.library.bits import pack, unpack
-from thzdet_hw.shell.decomposer import slot_tables
+from thzdet_hw.shell.decomposer import decomposer, slot_tables
 from thzdet_hw.shell.family import CoreFormats
 from thzdet_hw.shell.host import mode_of, slot_values
-from thzdet_hw.shell.timing import Timing
 
+from . import interference
 from .channels import KINDS, Channel, channel
 from .job import Job, Mismatch, read
 
 
 def _word(formats: CoreFormats, sent: Channel) -> int:
-    given = sent.given
-    layout = formats.channel
+    given = whitened(formats.words, sent.given, pivot_step)
+    layout = formats.whitened
+    columns, frac = given.matched
     tables = {
         "columns": (given.H.swapaxes(1, 2), formats.words.y_bits),
+        "weighted": (columns.swapaxes(1, 2) << WEIGHTED_FRAC - frac, formats.weighted.part.width),
         "skip": (given.skip, formats.skip.width),
     }
     fields = {
-        name: int.from_bytes(pack(*each).tobytes(), "little") for name, each in tables.items() if each[1]
+        name: int.from_bytes(pack(*each).tobytes(), "little") for name, each in tables.items() if layout[name].width
     }
     fields |= {
         "layers": int(given.layers[0]),
@@ -34,6 +39,16 @@ def _word(formats: CoreFormats, sent: Channel) -> int:
         "mode": mode_of(formats, sent.detector),
     }
     return sum(value << layout[name].offset for name, value in fields.items())
+
+
+def _drawn(job: Job, index: int) -> Channel:
+    """Of each kind in turn. With `whitening`, most come with interference."""
+    sent = channel(job.formats, job.rng, KINDS[index % len(KINDS)], 1)
+    if not job.formats.core.whitening or job.rng.random() < 0.2:
+        return sent
+    kind = str(job.rng.choice(interference.KINDS))
+    packet = interference.packet(job.formats, job.rng, kind, int(sent.given.noise[0]))
+    return sent._replace(given=packet.upon(sent.given))
 
 
 def _check(dut: HierarchyObject, formats: CoreFormats, index: int, sent: Channel) -> None:
@@ -54,7 +69,7 @@ async def against_the_model(dut: HierarchyObject) -> None:
     job = Job()
     formats = job.formats
     cycles = job.formats.core.channel_cycles
-    job.latency = Timing(formats).decomposition
+    job.latency = decomposer(formats).latency
     count = max(job.wanted // cycles, 3 * len(KINDS))
     job.require("stimulus", KINDS)
     with job.reporting():
@@ -63,11 +78,11 @@ async def against_the_model(dut: HierarchyObject) -> None:
         await ClockCycles(dut.clk, 2, FallingEdge)
         dut.rst.value = 0
         due = deque[Channel]()
-        whole = (1 << formats.channel.size) - 1
+        whole = (1 << formats.whitened.size) - 1
         for cycle in range(count * cycles + job.latency):
             index, phase = divmod(cycle, cycles)
             if phase == 0:
-                due.append(channel(formats, job.rng, KINDS[index % len(KINDS)], 1))
+                due.append(_drawn(job, index))
             if phase < 2:  # a channel holds for one cycle alone
                 dut.valid.value = int(phase == 0)
                 dut.channel.value = _word(formats, due[-1]) ^ whole * phase

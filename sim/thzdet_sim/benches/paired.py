@@ -69,7 +69,7 @@ class Bench(slots.Bench):
     async def write_channel(self, slot: int, kind: str) -> None:
         """Queue a channel once its FIFO has room."""
         await self._until_room(lambda: len(self.channels) - len(self.stored_at))
-        self.load(slot, kind, 16)
+        self.load(slot, kind, 16, packets=slots.some_packets(self))
 
     async def write_vector(self, slot: int, release: bool) -> None:
         """Queue a beat once its FIFO has room."""
@@ -149,7 +149,7 @@ async def through_fifos(dut: HierarchyObject) -> None:
 
         # A reset leaves full slots, a vector and a channel behind, and must forget them all.
         for slot in (0, 1):
-            bench.load(slot)
+            bench.load(slot, packets=1)
         bench.feed([1, 0])
         bench.load(1)
         await bench.until_stored()

@@ -3,7 +3,7 @@
 import bisect
 import itertools
 from collections import defaultdict
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Iterable
 from functools import partial
 
 import cocotb
@@ -12,10 +12,13 @@ from cocotb.handle import HierarchyObject
 from cocotb.triggers import ClockCycles, RisingEdge
 from cocotbext.axi import AxiStreamBus, AxiStreamFrame, AxiStreamSource
 
-from thzdet_hw.formats import Mark
-from thzdet_hw.shell.host import channel_beats, slot_model, to_beats
+from thzdet_golden.common.turning import QUADRANT_BITS
+from thzdet_golden.spec.options import CHANNELS_A_PERIOD
+from thzdet_hw.formats import Mark, whole_bytes
+from thzdet_hw.shell.host import channel_beats, interference_beats, slot_model, to_beats
 from thzdet_hw.shell.regmap import Flag, SlotStatus
 
+from . import interference
 from .channels import KINDS, OVERDRIVEN, Channel, channel
 from .harness import Harness
 from .job import Job, Mismatch, expect, read
@@ -35,6 +38,14 @@ _EVENTS = [
     "unmapped address",
     "a packet that is too long",
     "a singular flag",
+]
+_INTERFERENCE = [
+    *interference.KINDS,
+    "none since the reset",
+    "a packet that is replaced before any channel",
+    "a packet for one channel alone",
+    "a packet for several channels",
+    "a channel that states more noise than the loading",
 ]
 
 
@@ -56,21 +67,61 @@ class Bench(Harness):
         super().forget()
         self.channels: list[tuple[int, Channel]] = []  # with their slots
         self.stored_at: list[int] = []  # when the last beat of each was accepted
-        self.beats: list[tuple[int, np.ndarray]] = []  # slot and samples
+        self.beats: list[tuple[int, np.ndarray, np.ndarray]] = []  # slot, samples and angles
+        self.in_force: interference.Packet | None = None
+        self.users = 0  # the channels that have followed it
         self.unwritten = 0
 
     def observe(self) -> None:
-        if all(read(getattr(self.dut, f"s_axis_h_{name}")) for name in ("tready", "tvalid", "tlast")):
+        if not all(read(getattr(self.dut, f"s_axis_h_{name}")) for name in ("tready", "tvalid", "tlast")):
+            return
+        flag = self.formats.column["interference"]
+        if not flag.width or not read(self.dut.s_axis_h_tdata) >> flag.offset & 1:
             self.stored_at.append(self.cycle)
 
-    def load(self, slot: int, kind: str = "ordinary", beats: int = 4, detector: str | None = None) -> Channel:
-        """Queue a channel. What the datasheet calls ignored or clamped is made arbitrary."""
+    def interfere(self, kind: str, noise: int, beats: int = 0) -> None:
+        """Queue a packet of interference. Only its last beat's loading counts, and one bit of the flag's byte."""
+        packet = interference.packet(self.formats, self.rng, kind, noise, beats)
+        data = interference_beats(self.formats, packet.vectors, packet.loading)
+        start, end = (self.formats.column[name].offset // 8 for name in ("noise", "bits"))
+        data[:-1, start:end] = 0xFF
+        data[:, end:] |= self.rng.integers(256, size=data[:, end:].shape, dtype=np.uint8)
+        slot = int(self.rng.integers(self.formats.core.slots))
+        self.estimates.send_nowait(AxiStreamFrame(data.tobytes(), tdest=slot))
+        if self.in_force:
+            fates = ["that is replaced before any channel", "for one channel alone", "for several channels"]
+            self.job.cover("interference", f"a packet {fates[min(self.users, 2)]}")
+        self.in_force = packet
+        self.users = 0
+
+    def _under_interference(self, sent: Channel) -> Channel:
+        """The same channel, with the packet that is in force for it."""
+        self.users += 1
+        if not self.in_force:
+            self.job.cover("interference", "none since the reset")
+            return sent
+        raised = sent.given.noise[0] > 2 * self.in_force.loading and self.in_force.vectors.any()
+        self.job.cover("interference", self.in_force.kind, *_INTERFERENCE[-1:] * int(raised))
+        return sent._replace(given=self.in_force.upon(sent.given))
+
+    def load(
+        self, slot: int, kind: str = "ordinary", beats: int = 4, detector: str | None = None, packets: int = 0
+    ) -> Channel:
+        """Queue a channel. What the datasheet calls ignored or clamped is made arbitrary.
+
+        In a core with `whitening`, this many `packets` of interference go before it.
+        """
         sent = channel(self.formats, self.rng, kind, beats, detector)
+        if self.formats.core.whitening:
+            for each in self.rng.choice(interference.KINDS, packets):
+                self.interfere(str(each), int(sent.given.noise[0]))
+            sent = self._under_interference(sent)
         rng = self.rng
         layout = self.formats.column
         packet = channel_beats(self.formats, sent.detector, sent.given)[0].copy()
         noise, bits, mode = (layout[name].offset // 8 for name in ("noise", "bits", "mode"))
         packet[:-1, noise:bits], packet[:-1, mode] = 0xFF, 0xFF
+        packet[:, mode + 1 :] = 0xFE
         packet[:, bits] += rng.choice([0, 1, 64], len(packet)).astype(np.uint8) * (
             packet[:, bits] == self.formats.qam.bits
         )
@@ -79,6 +130,7 @@ class Bench(Harness):
             packet[-1, mode] = 4 + rng.integers(252)
         if kind == "arbitrary" and len(packet) == self.formats.tx:
             packet = np.vstack([rng.integers(256, size=packet[:1].shape, dtype=np.uint8), packet])
+            packet[0, mode + 1 :] = 0
             self.job.cover("events", "a packet that is too long")
         others = [(slot + 1) % self.formats.core.slots] * (packet.size - packet.shape[1])
         self.estimates.send_nowait(AxiStreamFrame(packet.tobytes(), tdest=others + [slot] * packet.shape[1]))
@@ -91,14 +143,20 @@ class Bench(Harness):
         latest = dict(self.channels)
         start = len(self.beats)
         for slot in slots:
-            samples = (
-                latest[slot].samples
-                if slot in latest
-                else channel(self.formats, self.rng, "ordinary", 1).samples
-            )
-            self.beats.append((slot, samples[self.rng.integers(len(samples), size=lanes)]))
-        y = np.concatenate([samples for _, samples in self.beats[start:]])
-        return to_beats(self.formats, self.formats.design.link, y)
+            sent = latest[slot] if slot in latest else channel(self.formats, self.rng, "ordinary", 1)
+            some = self.rng.integers(len(sent.samples), size=lanes)
+            self.beats.append((slot, sent.samples[some], sent.angles[some]))
+        y, angles = self._inputs(range(start, len(self.beats)))
+        if self.formats.core.phases:
+            bits = self.formats.words.phase_bits
+            self.job.cover("quadrants", *(each for row in (angles >> bits - QUADRANT_BITS).tolist() for each in enumerate(row)))
+            angles = angles + (self.rng.integers(1 << whole_bytes(bits) - bits, size=angles.shape) << bits)
+        return to_beats(self.formats, self.formats.design.link, y, angles=angles)
+
+    def _inputs(self, beats: Iterable[int]) -> tuple[np.ndarray, np.ndarray]:
+        """The samples and the angles of these beats."""
+        _, samples, angles = zip(*(self.beats[beat] for beat in beats), strict=True)
+        return np.concatenate(samples), np.concatenate(angles)
 
     def feed(self, slots: list[int]) -> None:
         """Queue one beat for each of these slots."""
@@ -115,7 +173,7 @@ class Bench(Harness):
         await self.patiently(
             "TREADY for a channel",
             waiting(),
-            20 * left * (self.formats.core.channel_cycles + self.timing.interval),
+            20 * left * (self.formats.core.channel_cycles + self.timing.interval) * (1 + self.formats.core.whitening),
         )
 
     def seen(self, beat: int, indices: list[int]) -> int | None:
@@ -150,9 +208,9 @@ class Bench(Harness):
             groups[self.seen(beat, by_slot[self.beats[beat][0]])].append(beat)
         for index, beats in groups.items():
             slot, sent = (None, None) if index is None else self.channels[index]
-            y = np.concatenate([self.beats[beat][1] for beat in beats])
+            y, angles = self._inputs(beats)
             wanted, saturated = slot_model(
-                formats, sent.detector if sent else "", sent.given if sent else None, y, self.llr_scale
+                formats, sent.detector if sent else "", sent.given if sent else None, y, self.llr_scale, angles
             )
             for beat, data in zip(beats, wanted, strict=True):
                 got = self.received[beat]
@@ -202,6 +260,8 @@ async def full_rate(bench: Bench) -> None:
     start = len(bench.sent)
     first = len(bench.channels)
     for k, slot in enumerate(order[ready:]):
+        if core.whitening and k % CHANNELS_A_PERIOD == 1:
+            bench.interfere("residuals", int(rng.integers(1 << bench.formats.words.y_bits)), timing.free_beats)
         bench.load(slot, KINDS[k % len(KINDS)])
     bench.feed(
         rng.choice(order[:ready], 2 * timing.depth + 4 * core.channel_cycles // timing.interval).tolist()
@@ -216,7 +276,8 @@ async def full_rate(bench: Bench) -> None:
     late = np.array(bench.stored_at[first + 1 :]) - core.channel_cycles * np.arange(
         len(bench.stored_at) - first - 1
     )
-    if len(late) and core.channel_cycles > bench.formats.tx + 1 and np.ptp(late) > bench.formats.tx:
+    leeway = core.channel_cycles - 1 if core.whitening else bench.formats.tx  # a packet holds up the next channel
+    if len(late) and core.channel_cycles > bench.formats.tx + 1 and np.ptp(late) > leeway:
         raise Mismatch(f"channels were not taken every {core.channel_cycles} cycles")
     bench.job.cover("events", "full rate")
 
@@ -252,6 +313,11 @@ async def _outer_points(bench: Bench) -> None:
         await bench.check()
 
 
+def some_packets(bench: Bench) -> int:
+    """How many packets of interference to send before a channel: none as often as any."""
+    return int(bench.rng.choice([0, 0, 0, 1, 1, 2])) if bench.formats.core.whitening else 0
+
+
 async def _traffic(bench: Bench, count: int, beats: int) -> None:
     """Both streams at random, over a few slots."""
     rng = bench.rng
@@ -259,7 +325,7 @@ async def _traffic(bench: Bench, count: int, beats: int) -> None:
     bench.stall(*rng.choice([0, 0.2, 0.5], 2))
     for k in range(count):
         slot = int(rng.choice(slots))
-        bench.load(slot, KINDS[k % len(KINDS)], 16)
+        bench.load(slot, KINDS[k % len(KINDS)], 16, packets=some_packets(bench))
         await bench.until_stored()
         bench.feed([slot, *rng.choice([slot, slot, *slots], beats - 1).tolist()])
         await bench.until_accepted(len(bench.sent) - int(rng.integers(beats)))
@@ -278,6 +344,8 @@ def require(job: Job, orders: list[str]) -> None:
         "order": orders,
         "marks": ["none", *(mark.name for mark in Mark)] * formats.core.reports,
         "events": _EVENTS,
+        "interference": _INTERFERENCE * formats.core.whitening,
+        "quadrants": itertools.product(range(formats.tx * formats.core.phases), range(1 << QUADRANT_BITS)),
     }.items():
         job.require(group, bins)
 
@@ -341,8 +409,8 @@ async def through_axi(dut: HierarchyObject) -> None:
         await _traffic(bench, len(KINDS), 4)
         await count_singular(bench)
 
-        bench.load(1)
-        bench.load(0)
+        bench.load(1, packets=1)
+        bench.load(0, packets=1)
         bench.feed([0, 1, 1, 0])
         await bench.until_stored(len(bench.channels) - 1)
         await bench.reset()

@@ -16,7 +16,7 @@ from thzdet_golden.receiver.api import link_for
 from thzdet_hw.families import formats_of
 from thzdet_hw.library.bits import to_hex
 from thzdet_hw.shell.family import CoreFormats
-from thzdet_hw.shell.host import channel_beats, check_job, register_writes
+from thzdet_hw.shell.host import channel_packets, check_job, interference_beats, register_writes
 from thzdet_hw.shell.regmap import design_id
 
 from ..files.arrays import check_suffix, save_arrays
@@ -26,7 +26,7 @@ from . import flags
 
 FORMAT = 1
 Listing = tuple[str, list[list[str]], dict[str, np.ndarray]]
-"""The heading and each channel's rows of a .csv file, and the same as arrays, of which `data` is by channel."""
+"""The heading and each channel's rows of a .csv file, and the same as arrays, by channel but for `address`."""
 
 
 def _writes(formats: CoreFormats, link: Link, detector: str, loaded: Loaded) -> Listing:
@@ -38,17 +38,29 @@ def _writes(formats: CoreFormats, link: Link, detector: str, loaded: Loaded) -> 
     return "address,data", rows, {"address": addresses, "data": data}
 
 
+def _rows(packet: np.ndarray) -> list[str]:
+    return [f"{int(k == len(packet))},0x{word}" for k, word in enumerate(to_hex(packet), 1)]
+
+
 def _stream(formats: CoreFormats, link: Link, detector: str, given: Table, y_gain: np.ndarray) -> Listing:
-    noise = as_noise(given.get("noise_var"), given.get("noise_cov"), given["H"].shape[:-2], link.rx)
-    if noise.whitening is not None:
+    noise = as_noise(
+        given.get("noise_var"), given.get("noise_cov"), given["H"].shape[:-2], given["H"].shape[-2]
+    )
+    if noise.whitening is not None and not formats.core.whitening:
         raise ThzdetError(
-            "a core with slots takes white noise; whiten H and y before it, and give one noise_var"
+            "this core takes white noise; use one with whitening = true, like 8x4-uplink, "
+            "or whiten H and y before it and give one noise_var"
         )
     channels = padded_rows(as_channels(given["H"]), formats.rx)
-    estimates = estimates_of(formats.design.declared, link, channels, noise.variance, y_gain)
-    beats = np.stack(channel_beats(formats, detector, estimates))
-    rows = [[f"{int(k == link.tx - 1)},0x{word}" for k, word in enumerate(to_hex(each))] for each in beats]
-    return "tlast,tdata", rows, {"data": beats}
+    estimates = estimates_of(formats.design.declared, link, channels, noise.padded(formats.rx), y_gain)
+    packets = channel_packets(formats, detector, estimates)
+    rows = [[row for packet in each for row in _rows(packet)] for each in packets]
+    tables = {"data": np.stack([each[-1] for each in packets])}
+    if estimates.interference.size:
+        in_force = zip(estimates.interference, estimates.loading, strict=True)
+        tables["interference"] = np.stack([interference_beats(formats, *each) for each in in_force])
+        tables["renews"] = estimates.renews
+    return "tlast,tdata", rows, tables
 
 
 def run(options: Namespace) -> None:
@@ -88,7 +100,8 @@ def run(options: Namespace) -> None:
         )
         write(options.output, f"channel,{heading},y_gain\n" + "".join(lines))
     else:
-        tables["data"] = tables["data"].reshape(*axes, *tables["data"].shape[1:])
+        for name in tables.keys() - {"address"}:
+            tables[name] = tables[name].reshape(*axes, *tables[name].shape[1:])
         marks = {
             name: getattr(shaped, name)
             for name in ("y_gain", "llr_scale", "regularised", "singular", "limited")
@@ -100,4 +113,6 @@ def run(options: Namespace) -> None:
         if core.slots
         else f"writes for each of {count:,} channels, ending in a commit"
     )
-    print(f"{len(rows[0])} {what}. Wrote {options.output}")
+    if "renews" in tables:
+        what += f", and {tables['renews'].sum():,} packets of interference"
+    print(f"{tables['data'].shape[len(axes)]} {what}. Wrote {options.output}")

@@ -17,7 +17,7 @@ from thzdet_golden.inputs.textfile import Table
 
 from .arrays import open_arrays
 from .axes import SIONNA_OFDM, Reading, described, parts_hint, spelt, warn_if_real
-from .variables import ArrayFile, Variable
+from .variables import ArrayFile, Variable, folder_of
 
 _FEWEST_TONES = 12  # a resource block; a matrix with fewer rows is most likely one channel
 
@@ -253,8 +253,27 @@ def read_channels(
         return {"H": channels} | (_noise(file, layout, name, reading) if noise else {})
 
 
+def _phases(file: ArrayFile, h_path: str, y: Reading, layers: int) -> Table:
+    """The variable `phases`, if the file has it beside H: in the order of y's axes, or in that of the symbols'."""
+    paths = [each for each in file.named("phases") if folder_of(each) == folder_of(h_path)]
+    if not paths:
+        return {}
+    variable = file.variables[paths[0]]
+    vectors = y.of("B") + y.of("J")
+    orders = [y.axes.replace("I", "").replace("Q", ""), "B" * len(y.of("B")) + "J" * len(y.of("J")) + "M"]
+    for reading in [] if variable.fault else _readings(file, variable, orders):
+        fits = all(a in (1, b) for a, b in zip(reading.of("B") + reading.of("J"), vectors, strict=True))
+        if fits and reading.size[0] <= layers:
+            return {"phases": reading.signal(variable)}
+    warn(
+        f"phases has shape {variable.shape}, and is left unused; "
+        f"to use it, shape it like the symbols, {(*vectors, layers)}"
+    )
+    return {}
+
+
 def read_signal(path: Path, layout: Layout, prior: str | None = None) -> Table:
-    """H, y, the noise and any `prior` of this name, by the keywords of `detect`."""
+    """H, y, the noise, any `phases`, and any `prior` of this name, by the keywords of `detect`."""
     with open_arrays(path) as file:
         name = file.locate(layout.h_name, "--h-name", file.named(layout.y_name))
         H = file.variables[name]
@@ -283,4 +302,5 @@ def read_signal(path: Path, layout: Layout, prior: str | None = None) -> Table:
             channels = channels.reshape(*y_reading.of("B"), *channels.shape[-2:])
         if prior:
             arrays["prior"] = file.find(prior, "--prior", [name]).load()
+        arrays |= _phases(file, name, y_reading, channels.shape[-1])
         return {"H": channels, **arrays, **_noise(file, layout, name, h_reading)}

@@ -11,6 +11,7 @@ import thzdet_golden
 from thzdet_golden import Architecture, Design, Detection, Link, ThzdetError
 from thzdet_golden.common.chip.estimates import estimates_of
 from thzdet_golden.common.fixed_model import prior_words, quantise, true_llr
+from thzdet_golden.common.turning import angles_of
 from thzdet_golden.inputs.errors import one_of
 from thzdet_golden.inputs.noise import Noise
 from thzdet_golden.inputs.textfile import Table
@@ -41,7 +42,16 @@ class Stimulus(NamedTuple):
     """(B, J, M, 2) The input words."""
     priors: Any
     """For each channel, its a-priori LLR words, or None."""
+    angles: Any
+    """For each channel, its vectors' phases as the core takes them, or None."""
     llr_scale: np.ndarray
+
+    def beats(self, formats: "CoreFormats") -> list[np.ndarray]:
+        """Each channel's input beats."""
+        from thzdet_hw.shell.host import to_beats
+
+        inputs = zip(self.codes, self.priors, self.angles, strict=True)
+        return [to_beats(formats, self.link, *each) for each in inputs]
 
 
 def stimulus_for(
@@ -52,6 +62,7 @@ def stimulus_for(
     y: np.ndarray,
     noise: Noise,
     prior: np.ndarray | None,
+    phases: np.ndarray | None = None,
 ) -> Stimulus:
     """The host's part of a detection."""
     channels: Any
@@ -65,7 +76,8 @@ def stimulus_for(
         link = fixed.built(link)
         llr_scale = channels.llr_scale
     priors = [None] * len(H) if prior is None else prior_words(fixed.words, llr_scale, prior)
-    return Stimulus(link, channels, quantise(fixed.words, channels.y_gain, y), priors, llr_scale)
+    angles = [None] * len(H) if phases is None else angles_of(fixed.words, phases)
+    return Stimulus(link, channels, quantise(fixed.words, channels.y_gain, y), priors, angles, llr_scale)
 
 
 def on_device(
@@ -77,19 +89,20 @@ def on_device(
     y: np.ndarray,
     noise: Noise,
     prior: np.ndarray | None,
+    phases: np.ndarray | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Labels (B, J, ΣS_i) and LLRs, as the core gives them."""
-    from thzdet_hw.shell.host import from_beats, to_beats
+    from thzdet_hw.shell.host import from_beats
 
     formats = device.formats
     words = formats.design.words
-    link, channels, codes, priors, llr_scale = stimulus_for(link, fixed, detector, H, y, noise, prior)
-    beats = [to_beats(formats, link, *each) for each in zip(codes, priors, strict=True)]
-    found = from_beats(formats, link, device.play(link, detector, channels, beats))
+    sent = stimulus_for(link, fixed, detector, H, y, noise, prior, phases)
+    link = sent.link
+    found = from_beats(formats, link, device.play(link, detector, sent.channels, sent.beats(formats)))
     labels, llr = (
         each.reshape(len(H), len(each) // len(H), *each.shape[1:])[:, : y.shape[1]] for each in found
     )
-    return labels, true_llr(words, llr_scale, llr[..., : link.constellation.bits])
+    return labels, true_llr(words, sent.llr_scale, llr[..., : link.constellation.bits])
 
 
 def detect(
@@ -127,9 +140,15 @@ def detect(
             job.fixed.design
             or Design(job.link, job.fixed.words, Architecture(detectors=[job.detector], **needs))
         )
-        check_job(formats, job.link, job.detector, **needs)
+        check_job(formats, job.link, job.detector, phases=job.batch.phases is not None, **needs)
         labels, llr = on_device(
-            board or Player(formats), job.link, job.fixed, job.detector, *job.batch[:3], job.prior
+            board or Player(formats),
+            job.link,
+            job.fixed,
+            job.detector,
+            *job.batch[:3],
+            job.prior,
+            job.batch.phases,
         )
         return {"labels": labels, **({"llr": llr} if job.soft else {})}
 

@@ -11,7 +11,7 @@ from thzdet_golden.receiver.api import Job
 from thzdet_hw.export.bench import in_columns, script
 from thzdet_hw.library.bits import to_hex
 from thzdet_hw.shell.family import CoreFormats
-from thzdet_hw.shell.host import check_job, expected_beats, model, slot_model, to_beats
+from thzdet_hw.shell.host import check_job, expected_beats, model, slot_model
 
 from ..models.detection import Stimulus, stimulus_for
 
@@ -30,7 +30,9 @@ def _response(formats: CoreFormats, detector: str, sent: Stimulus, block: int) -
     channel = type(sent.channels)(*(each[block : block + 1] for each in sent.channels))
     codes = _in_whole_beats(formats, sent.codes[block])
     if formats.core.slots:
-        return slot_model(formats, detector, channel, codes)[0]
+        return slot_model(
+            formats, detector, channel, codes, angles=_in_whole_beats(formats, sent.angles[block])
+        )[0]
     found = model(formats, sent.link, detector, channel, codes, _in_whole_beats(formats, sent.priors[block]))
     link = sent.link
     if found.labels.shape[1] > link.symbols:  # this core has a label for every antenna, in use or not
@@ -44,9 +46,10 @@ def vector_files(formats: CoreFormats, **given: Any) -> dict[str, str]:
 
     def record(job: Job) -> Table:
         assert job.fixed
-        check_job(formats, job.link, job.detector, priors=job.prior is not None)
-        sent = stimulus_for(job.link, job.fixed, job.detector, *job.batch[:3], job.prior)
-        beats = [to_beats(formats, sent.link, *each) for each in zip(sent.codes, sent.priors, strict=True)]
+        phases = job.batch.phases
+        check_job(formats, job.link, job.detector, priors=job.prior is not None, phases=phases is not None)
+        sent = stimulus_for(job.link, job.fixed, job.detector, *job.batch[:3], job.prior, phases)
+        beats = sent.beats(formats)
         files[STIMULUS] = in_columns(formats, script(formats, sent.link, job.detector, sent.channels, beats))
         wanted = np.concatenate(
             [_response(formats, job.detector, sent, block) for block in range(len(beats))]

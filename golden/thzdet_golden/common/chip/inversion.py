@@ -148,9 +148,7 @@ def mmse_inverse(
     peak = diagonal_of(gram).max(axis=1) + noise
     gram_shift = bit_length(peak)
 
-    beyond = (
-        2 * peak[:, None, None, None]
-    )  # an entry that is larger saturates, and must not overflow before that
+    beyond = 2 * peak[:, None, None, None]  # a larger entry saturates, and must not overflow first
     gram = gram.clip(-beyond, beyond)
     A = hermitian_from_lower(saturate_symmetric(shifted(gram, frac - gram_shift[:, None, None, None]), bits))
     least_ridge = 1 << frac - 2 * words.ridge_bits

@@ -62,6 +62,7 @@ class Words(NamedTuple):
     llr_shift: int
     distance_frac: int
     inverse_bits: int
+    phase_bits: int
     bias_bits: int
     bias_frac: int
     bias_shift: int

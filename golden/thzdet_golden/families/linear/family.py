@@ -9,6 +9,7 @@ from ...common.decomposition import LEAST_VARIANCE
 from ...common.fixed_model import Output
 from ...common.host import TINY, harmed, no_doubt
 from ...common.kernels.plan import plan, plan_words
+from ...common.kernels.turning import phasor_tiles
 from ...common.piece import Found, Piece
 from ...inputs.noise import Noise
 from ...matrices import largest_part
@@ -91,8 +92,9 @@ def fixed_model(
     soft: bool = False,
     prior: np.ndarray | None = None,
     skip: np.ndarray | None = None,
+    angles: np.ndarray | None = None,
 ) -> Output:
-    return detect_integers(loaded, y, link.constellation, words, soft, skip)
+    return detect_integers(loaded, y, link.constellation, words, soft, skip, angles)
 
 
 def fixed_kernel(
@@ -104,6 +106,8 @@ def fixed_kernel(
     soft: bool,
     prior: np.ndarray,
     skip: np.ndarray,
+    angles: np.ndarray | None = None,
 ) -> Output:
     bits = link.constellation.bits * soft
-    return Output(*detect_fixed(loaded, y, skip, plan(link)[0], plan_words(link, words), bits))
+    phasors = phasor_tiles(words, angles)
+    return Output(*detect_fixed(loaded, y, phasors, skip, plan(link)[0], plan_words(link, words), bits))

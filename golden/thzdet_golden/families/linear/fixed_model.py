@@ -5,6 +5,7 @@ import numpy as np
 from ...common.arithmetic import rescaled
 from ...common.demapper import SLOPE_BITS, EstimateWord, demap_words, labels_of
 from ...common.fixed_model import Output, at_full_scale, equalise
+from ...common.turning import turned_back
 from ...spec.constellation import Constellation
 from ...spec.words import WordLengths
 from .coefficients import LinearCoefficients
@@ -27,9 +28,13 @@ def detect_integers(
     words: WordLengths,
     soft: bool,
     skip: np.ndarray | None = None,
+    angles: np.ndarray | None = None,
 ) -> Output:
-    """Run the detector on input words (B, J, M, 2)."""
-    estimate, over = equalise(y, loaded.f, loaded.exponent, words, EstimateWord.of(qam, words).bits)
+    """Run the detector on input words (B, J, M, 2), and with any `angles` (B, J, N) of their layers."""
+    bits = EstimateWord.of(qam, words).bits
+    estimate, over = equalise(y, loaded.f, loaded.exponent, words, bits)
+    if angles is not None:
+        estimate = turned_back(words, estimate, angles, bits)
     skip = np.zeros_like(loaded.precision) if skip is None else skip
     labels, llr, residual = decide(estimate, loaded.precision, skip, qam, words)
     never = np.zeros_like(over)

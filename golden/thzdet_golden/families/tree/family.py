@@ -10,7 +10,9 @@ from ...common.decomposition import LEAST_VARIANCE, is_singular
 from ...common.fixed_model import Output
 from ...common.host import harmed, no_doubt
 from ...common.kernels.plan import plan, plan_words
+from ...common.kernels.turning import phasor_tiles
 from ...common.piece import Found, Piece
+from ...common.turning import between
 from ...inputs.noise import Noise
 from ...matrices import largest_part
 from ...simd.tiling import Tiling
@@ -171,8 +173,9 @@ def fixed_model(
     soft: bool = False,
     prior: np.ndarray | None = None,
     skip: np.ndarray | None = None,
+    angles: np.ndarray | None = None,
 ) -> Output:
-    return detect_integers(loaded, y, kind.survivors, link.constellation, words, soft, skip)
+    return detect_integers(loaded, y, kind.survivors, link.constellation, words, soft, skip, angles)
 
 
 def fixed_kernel(
@@ -184,13 +187,19 @@ def fixed_kernel(
     soft: bool,
     prior: np.ndarray,
     skip: np.ndarray,
+    angles: np.ndarray | None = None,
 ) -> Output:
-    skip = (
-        np.take_along_axis(skip, np.argsort(loaded.level, axis=1), 1).astype(np.int32)
-        if skip.any()
-        else skip.astype(np.int32)
-    )
+    if skip.any():
+        skip = np.take_along_axis(skip, np.argsort(loaded.level, axis=1), 1)
+    if angles is not None:
+        angles = np.take_along_axis(angles, np.argsort(loaded.level, axis=1)[:, None], 2)
+        angles = np.concatenate([angles, between(angles, axis=2)], axis=2)
+    vectors = y, phasor_tiles(words, angles)
     plans = plan(link)[0], plan_tree(link, kind), plan_words(link, words)
     search, linear = split(loaded)
     bits = link.constellation.bits * soft
-    return Output(*detect_fixed(search, linear or NO_TABLES, y, np.ascontiguousarray(skip), *plans, bits))
+    return Output(
+        *detect_fixed(
+            search, linear or NO_TABLES, *vectors, np.ascontiguousarray(skip, np.int32), *plans, bits
+        )
+    )

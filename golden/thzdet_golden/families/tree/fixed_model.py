@@ -8,6 +8,7 @@ from ...common.arithmetic import multiply, rescaled, round_shift, saturate, squa
 from ...common.chip.arithmetic import shifted
 from ...common.demapper import SLOPE_BITS, EstimateWord, demap_words, labels_of
 from ...common.fixed_model import Output, at_full_scale, equalise
+from ...common.turning import between, turned_back
 from ...spec.constellation import Constellation
 from ...spec.words import WordLengths
 from . import float_model as search
@@ -18,6 +19,7 @@ from .coefficients import (
     THRESHOLD_BITS,
     AnyTree,
     LinearTables,
+    combined,
     inverse_frac,
     leak_format,
     split,
@@ -141,6 +143,19 @@ def tree(
     return labels, llr, least, is_saturated(least, left, words)
 
 
+def _turned(coefficients: AnyTree, angles: np.ndarray, words: WordLengths) -> AnyTree:
+    """A channel for each vector, with its triangles turned by that vector's `angles` (B, J, N), which are by level."""
+    loaded, linear = split(
+        type(coefficients)(*(each.repeat(angles.shape[1], axis=0) for each in coefficients))
+    )
+    differences = between(angles).reshape(loaded.b.shape[:2])
+    loaded = loaded._replace(b=turned_back(words, loaded.b, differences, words.r_bits))
+    if linear:
+        inverse_b = turned_back(words, linear.inverse_b, differences, words.inverse_bits)
+        linear = linear._replace(inverse_b=inverse_b)
+    return combined(loaded, linear)
+
+
 def detect_integers(
     coefficients: AnyTree,
     y: np.ndarray,
@@ -149,13 +164,20 @@ def detect_integers(
     words: WordLengths,
     soft: bool,
     skip: np.ndarray | None = None,
+    angles: np.ndarray | None = None,
 ) -> Output:
-    """Run the detector on input words (B, J, M, 2). The results are in the order of the antennas."""
+    """Run the detector on input words (B, J, M, 2). The results, and any `angles` (B, J, N), are by antenna."""
     loaded, linear = split(coefficients)
-    nulled, over = equalise(y, loaded.f, loaded.exponent, words, words.ybar_bits)
-    R = loaded.triangle._replace(skip=None if skip is None else loaded.by_level(skip))
-    labels, llr, distance, saturated = tree(nulled, R, loaded.llr_boost, survivors, qam, words, linear)
     level = loaded.level[:, None]
+    skip = None if skip is None else loaded.by_level(skip)
+    nulled, over = equalise(y, loaded.f, loaded.exponent, words, words.ybar_bits)
+    if angles is not None:  # each vector is then searched as a channel of its own
+        angles = np.take_along_axis(angles, np.argsort(level), 2)
+        nulled = turned_back(words, nulled, angles, words.ybar_bits).reshape(-1, 1, *nulled.shape[2:])
+        loaded, linear = split(_turned(coefficients, angles, words))
+        skip = None if skip is None else skip.repeat(y.shape[1], axis=0)
+    found = tree(nulled, loaded.triangle._replace(skip=skip), loaded.llr_boost, survivors, qam, words, linear)
+    labels, llr, distance, saturated = (each.reshape(*y.shape[:2], *each.shape[2:]) for each in found)
     return Output(
         np.take_along_axis(labels, level, 2),
         np.broadcast_to(distance[..., None], labels.shape),

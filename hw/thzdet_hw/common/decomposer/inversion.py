@@ -66,7 +66,7 @@ def matched_columns(formats: Formats, channel: Staged) -> Staged:
 
 @step
 def gram_matrix(formats: Formats, channel: Staged) -> list[Complex]:
-    """``HᴴH``, or with whitening ``GᴴH``: its diagonal, and then its `lower_places`. The entries come one after another."""
+    """``HᴴH``, or with whitening ``GᴴH``: its diagonal, and then its `lower_places`, one after another."""
     columns = matched_columns(formats, channel)
     assert columns.timeline
     n = formats.tx

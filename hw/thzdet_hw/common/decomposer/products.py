@@ -101,7 +101,7 @@ class Dot:
 
 
 def dot_products(block: Pipeline, columns: Staged, jobs: Sequence[Dot]) -> list[Complex]:
-    """The output `entry` for each job, from as few copies as will do of a block that was made with `dot_with_column`."""
+    """The output `entry` for each job, from the fewest copies of a block that was made with `dot_with_column`."""
     parts = len(jobs[0].vector) // block.inputs["vector"].shape.length
     turns = [
         {"vector": entries, "column": job.column, "part": part, "first": int(part == 0), **job.more}

@@ -2,6 +2,7 @@
 
 from ...common.engine import EnginePorts
 from ...common.tables import Port
+from ...common.turning import turned_back
 from ...formats import Formats
 from ...library import Ports, cat, earliest, pipeline
 from ...library.staging import pulse
@@ -14,10 +15,14 @@ def engine(io: Ports, formats: Formats) -> dict[str, Port]:
     ports = EnginePorts(io, formats, formats.core.folds)
     equalised = ports.equalise()
     block = demapper(formats)
-    start = earliest(equalised.z, formats.core.folds)
+    estimates = equalised.z
+    if formats.core.phases:
+        angles = ports.angles()[0]
+        estimates = [turned_back(formats, "estimate", *each) for each in zip(estimates, angles, strict=True)]
+    start = earliest(estimates, formats.core.folds)
     layers = ports.read("layers", block.inputs["layers"].shape, start)
 
-    found = [block(estimates=each, layers=layers) for each in equalised.z]
+    found = [block(estimates=each, layers=layers) for each in estimates]
     decisions = [
         [[cat(label, each.llrs[n] if formats.core.soft else []) for n, label in enumerate(each.labels)]]
         for each in found

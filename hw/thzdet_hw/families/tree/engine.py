@@ -1,12 +1,15 @@
 """The tree engine: the equaliser, and a `tree` for each lane."""
 
 from collections.abc import Callable
+from typing import Any
 
 from ...common.engine import EnginePorts
 from ...common.tables import Port
-from ...library import Pipeline, Ports, Staged, cat, earliest, pipeline
+from ...common.turning import turned_back
+from ...library import Pipeline, Ports, Staged, array, cat, earliest, pipeline
 from ...library.staging import pulse
 from .blocks.search import tree
+from .blocks.turning import by_level, lead, turned_tables
 from .formats import Formats
 
 
@@ -16,7 +19,7 @@ def first_words(level: int) -> dict[str, int]:
 
 
 def search_lanes(
-    io: Ports, formats: Formats, search: Pipeline, inputs: Callable[[Staged, Staged], dict[str, Staged]]
+    io: Ports, formats: Formats, search: Pipeline, inputs: Callable[[Staged, Staged], dict[str, Any]]
 ) -> dict[str, Port]:
     """The body of an engine that has a `search` in each lane. `inputs` makes some of those of a lane's z and flags.
 
@@ -24,18 +27,28 @@ def search_lanes(
     """
     ports = EnginePorts(io, formats, formats.core.folds)
     equalised = ports.equalise()
-    start = earliest(equalised.z, formats.core.folds)
-    lanes = [inputs(*each) for each in zip(equalised.z, equalised.flags, strict=True)]
+    nulled = equalised.z
+    angles = []
+    if formats.core.phases:
+        of_antennas, slot = ports.angles(level=array(formats.level, formats.tx))
+        angles = [by_level(each, slot.level) for each in of_antennas]
+        nulled = [turned_back(formats, "sample", *each) for each in zip(nulled, angles, strict=True)]
+    start = earliest(nulled, formats.core.folds)
+    lanes = [inputs(*each) for each in zip(nulled, equalised.flags, strict=True)]
 
-    coefficients = {}
     first = {f"row{k}": first_words(k) for k in range(formats.tx)}
-    for name, due in search.inputs.items():
-        if name not in lanes[0]:
-            coefficients[name] = ports.read(name, due.shape, start + due.stage, first=first.get(name))
+    for name in [name for name in search.inputs if name not in lanes[0]]:
+        shape, stage, _ = search.inputs[name]
+        sooner = lead(formats, shape) if angles else 0
+        tables = ports.read(name, shape, start + stage - sooner, first=first.get(name))
+        entry = first.get(name, {}).get("b", 0) // 2
+        for index, lane in enumerate(lanes):
+            lane[name] = turned_tables(formats, tables, entry, angles[index]) if sooner else tables
 
     decisions, flags, misfits = [], [], []
     for lane, raised in zip(lanes, equalised.flags, strict=True):
-        found = search(**lane, **coefficients)
+        assert search.earliest_start(**lane) == start
+        found = search(**lane)
         decisions.append([[cat(*each) for each in zip(found.labels, found.llrs, strict=True)]])
         of_search = {"distance": found.saturated} | (
             {"ybar": found.overflowed} if "overflowed" in found else {}

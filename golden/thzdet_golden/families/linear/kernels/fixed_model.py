@@ -6,6 +6,7 @@ from ....common.demapper import SLOPE_BITS
 from ....common.kernels.demapper import demap, rescaled, unbiased
 from ....common.kernels.fixed_model import FLAGS, Y_FLAG, Z_FLAG, convert, equalise, flag
 from ....common.kernels.plan import Qam, Words
+from ....common.kernels.turning import turned_back
 from ....simd.compiling import kernel
 from ....simd.lanes import buffer, cast, pairs, reals, where
 from ....spec.constellation import LABEL
@@ -14,9 +15,15 @@ from ..coefficients import LinearCoefficients
 
 @kernel
 def detect_fixed(
-    loaded: LinearCoefficients, received: np.ndarray, skips: np.ndarray, qam: Qam, words: Words, bits: int
+    loaded: LinearCoefficients,
+    received: np.ndarray,
+    phasors: np.ndarray,
+    skips: np.ndarray,
+    qam: Qam,
+    words: Words,
+    bits: int,
 ) -> tuple[np.ndarray, ...]:
-    """The fields of `Output`, tiled, with LLRs of this many `bits`."""
+    """The fields of `Output`, tiled, with LLRs of this many `bits`. `phasors` may be empty."""
     y = pairs(received)
     f = pairs(loaded.f)
     groups, tx, _ = f.shape
@@ -43,7 +50,10 @@ def detect_fixed(
             )
             flags[g, j, Z_FLAG] = flag(over)
             for n in range(tx):
-                label, residual[g, j, n] = demap(convert(estimates[n], np.int32), c[n], skip[n], qam, sizes)
+                estimate = convert(estimates[n], np.int32)
+                if len(phasors):
+                    estimate = turned_back(estimate, pairs(phasors)[g, j, n], words.estimate.bits, words)
+                label, residual[g, j, n] = demap(estimate, c[n], skip[n], qam, sizes)
                 labels[g, j, n] = cast(label, LABEL)
                 for bit in range(bits):
                     size = rescaled(sizes[bit], frac, words.llr_frac, words.llr_bits - 1)

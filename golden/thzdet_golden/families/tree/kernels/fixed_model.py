@@ -15,6 +15,7 @@ from ....common.kernels.fixed_model import (
 )
 from ....common.kernels.metric import square
 from ....common.kernels.plan import Qam, Words
+from ....common.kernels.turning import turned_back
 from ....simd.compiling import inner, kernel, small
 from ....simd.lanes import Lanes, anywhere, buffer, cast, larger, pair, pairs, reals, smaller, where
 from ....spec.constellation import LABEL
@@ -58,18 +59,32 @@ def retrace(
     return cast(worst >= words.largest_square, np.uint8)
 
 
+@inner
+def _turn(
+    b: np.ndarray, inverse_b: np.ndarray, phasors: np.ndarray, words: Words, nulled: np.ndarray, turned: tuple
+) -> None:
+    """Turns `nulled` in place, and leaves both triangles in `turned`. The levels' `phasors` precede the entries'."""
+    levels = len(nulled)
+    for k in range(levels):
+        nulled[k] = turned_back(nulled[k], phasors[k], words.ybar_bits, words)
+    for k in range(len(b)):
+        turned[0][k] = turned_back(b[k], phasors[levels + k], words.r_bits, words)
+        turned[1][k] = turned_back(inverse_b[k], phasors[levels + k], words.inverse_bits, words)
+
+
 @kernel
 def detect_fixed(
     loaded: TreeCoefficients,
     linear: LinearTables,
     received: np.ndarray,
+    phasors: np.ndarray,
     skips: np.ndarray,
     qam: Qam,
     plan: Tree,
     words: Words,
     bits: int,
 ) -> tuple[np.ndarray, ...]:
-    """The fields of `Output`, tiled, with LLRs of this many `bits`."""
+    """The fields of `Output`, tiled, with LLRs of this many `bits`. `phasors` may be empty."""
     y = pairs(received)
     f = pairs(loaded.f)
     exponent = reals(loaded.exponent)
@@ -104,6 +119,9 @@ def detect_fixed(
             flags[g, j, Y_FLAG], over = equalise(y[g, j], f[g], exponent[g], words, words.ybar_bits, wide)
             for k in range(tx):
                 nulled[k] = convert(wide[k], np.int32)
+            if len(phasors):
+                triangles = pairs(loaded.b)[g], pairs(linear.inverse_b)[g]
+                _turn(*triangles, pairs(phasors)[g, j], words, nulled, (b, tables.terms.b))
             best = work.paths[: search(nulled, d, b, skip, plan, drop, top, work)]
             least = work.distances[0]
             full = cast(0, np.uint8)
