@@ -31,7 +31,9 @@ def _word(formats: CoreFormats, sent: Channel) -> int:
         "skip": (given.skip, formats.skip.width),
     }
     fields = {
-        name: int.from_bytes(pack(*each).tobytes(), "little") for name, each in tables.items() if layout[name].width
+        name: int.from_bytes(pack(*each).tobytes(), "little")
+        for name, each in tables.items()
+        if layout[name].width
     }
     fields |= {
         "layers": int(given.layers[0]),

@@ -149,7 +149,10 @@ class Bench(Harness):
         y, angles = self._inputs(range(start, len(self.beats)))
         if self.formats.core.phases:
             bits = self.formats.words.phase_bits
-            self.job.cover("quadrants", *(each for row in (angles >> bits - QUADRANT_BITS).tolist() for each in enumerate(row)))
+            self.job.cover(
+                "quadrants",
+                *(each for row in (angles >> bits - QUADRANT_BITS).tolist() for each in enumerate(row)),
+            )
             angles = angles + (self.rng.integers(1 << whole_bytes(bits) - bits, size=angles.shape) << bits)
         return to_beats(self.formats, self.formats.design.link, y, angles=angles)
 
@@ -173,7 +176,10 @@ class Bench(Harness):
         await self.patiently(
             "TREADY for a channel",
             waiting(),
-            20 * left * (self.formats.core.channel_cycles + self.timing.interval) * (1 + self.formats.core.whitening),
+            20
+            * left
+            * (self.formats.core.channel_cycles + self.timing.interval)
+            * (1 + self.formats.core.whitening),
         )
 
     def seen(self, beat: int, indices: list[int]) -> int | None:
@@ -210,7 +216,12 @@ class Bench(Harness):
             slot, sent = (None, None) if index is None else self.channels[index]
             y, angles = self._inputs(beats)
             wanted, saturated = slot_model(
-                formats, sent.detector if sent else "", sent.given if sent else None, y, self.llr_scale, angles
+                formats,
+                sent.detector if sent else "",
+                sent.given if sent else None,
+                y,
+                self.llr_scale,
+                angles,
             )
             for beat, data in zip(beats, wanted, strict=True):
                 got = self.received[beat]
@@ -261,7 +272,9 @@ async def full_rate(bench: Bench) -> None:
     first = len(bench.channels)
     for k, slot in enumerate(order[ready:]):
         if core.whitening and k % CHANNELS_A_PERIOD == 1:
-            bench.interfere("residuals", int(rng.integers(1 << bench.formats.words.y_bits)), timing.free_beats)
+            bench.interfere(
+                "residuals", int(rng.integers(1 << bench.formats.words.y_bits)), timing.free_beats
+            )
         bench.load(slot, KINDS[k % len(KINDS)])
     bench.feed(
         rng.choice(order[:ready], 2 * timing.depth + 4 * core.channel_cycles // timing.interval).tolist()
@@ -276,7 +289,9 @@ async def full_rate(bench: Bench) -> None:
     late = np.array(bench.stored_at[first + 1 :]) - core.channel_cycles * np.arange(
         len(bench.stored_at) - first - 1
     )
-    leeway = core.channel_cycles - 1 if core.whitening else bench.formats.tx  # a packet holds up the next channel
+    leeway = (
+        core.channel_cycles - 1 if core.whitening else bench.formats.tx
+    )  # a packet holds up the next channel
     if len(late) and core.channel_cycles > bench.formats.tx + 1 and np.ptp(late) > leeway:
         raise Mismatch(f"channels were not taken every {core.channel_cycles} cycles")
     bench.job.cover("events", "full rate")
