@@ -22,7 +22,7 @@ def digest(*parts: object) -> str:
 
 def of_verilog(modules: Iterable[str]) -> str:
     """Of Verilog modules, without their comments."""
-    return digest(*(re.sub(r"^//.*\n", "", text, flags=re.MULTILINE) for text in modules))
+    return digest(*(re.sub(r" *//.*", "", text) for text in modules))
 
 
 class _DropDocstrings(ast.NodeTransformer):
