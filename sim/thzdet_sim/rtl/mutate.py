@@ -58,6 +58,11 @@ DESIGNS: dict[str, Table] = {
         "link": {"size": "2x2", "qam": 64},
         "core": {"detectors": "mmse", "soft": True, "slots": 2, "channel_cycles": 4, "reports": True},
     },
+    "uplink": {
+        "link": {"size": "3x2"},
+        "core": {"detectors": "tree2-mmse", "soft": True, "slots": 32, "channel_cycles": 7}
+        | {"reports": True, "whitening": True, "phases": True},
+    },
     "recoded": {"link": {"size": "2x2"}, "core": {"detectors": "pnc", "soft": True}},
     "soft": {
         "link": {"size": "2x2"},

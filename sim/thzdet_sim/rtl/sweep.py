@@ -125,7 +125,8 @@ def _tables(rng: np.random.Generator, turn: _Turn, tall: int | None) -> Table:
         core["slots"] = _pick(rng, (2, 4, 32))
         core["channel_cycles"] = int(rng.integers(tx + 1, 4 * tx * tx + 12))
         core["paired"] = _chance(rng, 0.5)
-        core["reports"] = any(DETECTORS[each].demaps for each in core["detectors"]) and _chance(rng, 0.7)
+        if any(DETECTORS[each].demaps for each in core["detectors"]):
+            core |= {name: _chance(rng, 0.6) for name in ("reports", "whitening", "phases")}
     words: Table = {}
     if _chance(rng, 0.4):
         words = {"snr_db": _pick(rng, (10, 25, 50)), "condition": _pick(rng, (2, 100, 10_000))}
@@ -168,7 +169,16 @@ def describe(formats: CoreFormats) -> str:
         f"{core.slots} slots": core.slots > 0,
         **{
             name: getattr(core, name)
-            for name in ("soft", "priors", "llr_scaling", "reports", "paired", "queue_ram")
+            for name in (
+                "soft",
+                "priors",
+                "llr_scaling",
+                "reports",
+                "paired",
+                "queue_ram",
+                "whitening",
+                "phases",
+            )
         },
     }
     basics = f"{link.rx}x{link.tx} {link.modulation} {','.join(core.detectors)} for {formats.target}"

@@ -101,6 +101,16 @@ CORNERS = {
             "llr_scaling": True,
         },
     ),
+    "interference and phases in a folded tree": (
+        {"size": "3x2"},
+        {"detectors": "tree2-mmse", "soft": True, "candidate_folds": 2, "slots": 64, "channel_cycles": 7}
+        | {"paired": True, "reports": True, "whitening": True, "phases": True},
+    ),
+    "interference and phases for mmse, in lanes": (
+        {"size": "2x2", "qam": 64},
+        {"detectors": "mmse", "soft": True, "lanes": 2, "slots": 64, "channel_cycles": 16}
+        | {"whitening": True, "phases": True},
+    ),
     "three streams in an -mmse tree": (
         {"size": "3x2", "qam": 4, "streams": [2, 2, 1], "powers": [1, 30, 900]},
         {"detectors": "tree2-mmse", "soft": True, "count_distance": True, "llr_scaling": True},

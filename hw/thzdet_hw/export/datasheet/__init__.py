@@ -11,6 +11,7 @@ from thzdet_golden.common.chip.estimates import noise_bits
 from thzdet_golden.receiver.dispatch import Fixed
 from thzdet_golden.receiver.operating import operating_range
 from thzdet_golden.spec.constellation import order_name
+from thzdet_golden.spec.options import CHANNELS_A_PERIOD, most_vectors
 from thzdet_golden.spec.words import LLR_SCALE_HEADROOM
 
 from ...common.tables import Register, registers
@@ -21,7 +22,14 @@ from ...shell.family import CoreFormats
 from ...shell.regmap import UNIT_SCALE, register_map
 from ...shell.timing import FRAME_SYMBOLS, Timing, memories_by_use, rate_condition
 from ..bench import data_digits
-from .bounds import SRSRAN_LARGEST, largest_llr_word, sinr_limits_db, srsran_scale
+from .bounds import (
+    SRSRAN_LARGEST,
+    largest_llr_word,
+    phase_floor_db,
+    sinr_limits_db,
+    srsran_scale,
+    strongest_db,
+)
 
 _STREAM = (
     "Stream",
@@ -147,6 +155,32 @@ def _reports(formats: CoreFormats) -> str:
     return f"\n{_text('reports', **places, trusted=trusted, ceiling=ceiling)}\n" * formats.core.reports
 
 
+def _between_radios(formats: CoreFormats, timing: Timing) -> str:
+    """The sections on interference and on phases, of those that the core has."""
+    words = formats.words
+    figures = {
+        "rx": formats.rx,
+        "tx": formats.tx,
+        "y_bits": words.y_bits,
+        "stride": whole_bytes(words.y_bits),
+        "noise_at": formats.column["noise"].offset,
+        "flag_at": formats.column["interference"].offset,
+        "most": most_vectors(formats.rx),
+        "period": CHANNELS_A_PERIOD,
+        "free": timing.free_beats,
+        "strongest": strongest_db(words),
+        "after": " The SINR and `MISFIT` are those after whitening." * formats.core.reports,
+        "phases_at": formats.input["phases"].offset,
+        "phase_stride": whole_bytes(words.phase_bits),
+        "phase_bits": words.phase_bits,
+        "steps": 1 << words.phase_bits,
+        "phase_floor": phase_floor_db(words),
+    }
+    return "".join(
+        f"\n{_text(name, **figures)}\n" for name in ("whitening", "phases") if getattr(formats.core, name)
+    )
+
+
 def _channels(formats: CoreFormats, timing: Timing) -> tuple[str, dict[str, object]]:
     """The section on channels, and its figures."""
     step = timing.interval
@@ -203,6 +237,10 @@ def _channels(formats: CoreFormats, timing: Timing) -> tuple[str, dict[str, obje
     }
     return "slots", figures | {
         "reports": _reports(formats),
+        "options": _between_radios(formats, timing),
+        "white": "The noise is white, unless you send interference."
+        if core.whitening
+        else "The noise must be white.",
         "order": _text("paired", **figures, release=formats.input["release"].offset)
         if core.paired
         else _text("order", **figures),

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from thzdet_golden.common.chip.linear import SINR_BITS, SINR_STEP_DB
+from thzdet_golden.common.chip.whitening import weight_frac
 from thzdet_golden.common.fixed_model import scaled_llr
 from thzdet_golden.spec.words import WordLengths
 
@@ -14,6 +15,10 @@ from ...shell.regmap import UNIT_SCALE
 SRSRAN_LARGEST = 120
 """The largest finite LLR of srsRAN. It takes 127 for certainty, and allows nothing between."""
 _DOUBLING_DB = 10 * math.log10(2)
+_SPARE_WEIGHT_BITS = 6
+"""Those that the least weight keeps at the strongest interference. With about half as many, errors set in."""
+_SPARE_RIDGE_DB = 20
+"""For the signal to stand over the interference, and still lie within the range of the ridge."""
 
 
 def largest_llr_word(formats: Formats) -> int:
@@ -39,3 +44,18 @@ def sinr_limits_db(words: WordLengths) -> tuple[int, float]:
     largest_word = (1 << SINR_BITS - 1) - 1
     ceiling = min(math.ceil(floor_db / SINR_STEP_DB), largest_word) * SINR_STEP_DB
     return math.floor(min(floor_db - _DOUBLING_DB, ceiling)), ceiling
+
+
+def strongest_db(words: WordLengths) -> int:
+    """How far over the loading interference may be, with `whitening`.
+
+    The least weight is the loading over the interference, and must still be resolved. That matters where interferers
+    leave fewer free directions than there are layers.
+    """
+    by_weights = _DOUBLING_DB * (weight_frac(words) - _SPARE_WEIGHT_BITS)
+    return math.floor(min(by_weights, sinr_limits_db(words)[0] - _SPARE_RIDGE_DB))
+
+
+def phase_floor_db(words: WordLengths) -> int:
+    """How far under the signal the error of a rounded phase lies. It is uniform over a step."""
+    return math.floor(-10 * math.log10((2 * math.pi / 2**words.phase_bits) ** 2 / 12))
