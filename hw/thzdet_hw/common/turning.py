@@ -1,6 +1,6 @@
 """Turns samples and coefficients back by a vector's phases, bit for bit as the golden package's `turning`."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -40,7 +40,7 @@ def turn_back(io: Ports, formats: Formats, name: str, shape: ComplexLayout) -> N
     io.output("turned", round_to(register(gauss_product(partials), name="exact"), shape))
 
 
-def turned_back(formats: Formats, name: str, values: Staged, angles: Sequence[Staged]) -> list[Complex]:
+def turned_back(formats: Formats, name: str, values: Staged, angles: Iterable[Staged]) -> list[Complex]:
     """Each of an array's complex `values`, by its own angle. Their blocks get this `name`."""
     return [
         turn_back(formats, name, value.shape)(value=value, angle=angle).turned

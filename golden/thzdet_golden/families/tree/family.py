@@ -194,12 +194,9 @@ def fixed_kernel(
     if angles is not None:
         angles = np.take_along_axis(angles, np.argsort(loaded.level, axis=1)[:, None], 2)
         angles = np.concatenate([angles, between(angles, axis=2)], axis=2)
-    vectors = y, phasor_tiles(words, angles)
+    phasors = phasor_tiles(words, angles)
+    skip = np.ascontiguousarray(skip, np.int32)
     plans = plan(link)[0], plan_tree(link, kind), plan_words(link, words)
     search, linear = split(loaded)
     bits = link.constellation.bits * soft
-    return Output(
-        *detect_fixed(
-            search, linear or NO_TABLES, *vectors, np.ascontiguousarray(skip, np.int32), *plans, bits
-        )
-    )
+    return Output(*detect_fixed(search, linear or NO_TABLES, y, phasors, skip, *plans, bits))
