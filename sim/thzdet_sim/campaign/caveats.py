@@ -13,7 +13,7 @@ from thzdet_golden.receiver.operating import advice, operating_range
 from thzdet_golden.spec.constellation import LABEL
 
 from .channels import power_note
-from .claims import core_notes
+from .claims import core_notes, uplink_notes
 from .scenario import Scenario
 from .sources import NomaCell, SingleUser
 from .tally import EVENTS, Tally
@@ -53,7 +53,7 @@ def _of_words(scenario: Scenario, source: SingleUser, design: Design, tally: Tal
             "This design is meant for spatially tuned line of sight, and these channels are Rayleigh's. "
             "For the link that it is meant for, give --channel los"
         )
-    noise = Noise(np.full(len(H), source.noise_var(scenario.run.snr[-1])))
+    noise_var = source.noise_var(scenario.run.snr[-1])
     for detector, curve in {
         name: k for k, (name, model) in enumerate(scenario.curves) if model != "float"
     }.items():
@@ -61,6 +61,7 @@ def _of_words(scenario: Scenario, source: SingleUser, design: Design, tally: Tal
         if scenario.derived and not marked:
             continue
         reach = operating_range(link, design.words, detector, Fixed.of(design).chip)
+        noise = source.sample_noise(noise_var, coloured=scenario.told(detector).covariance)
         outside = reach.outside(link, H, noise)
         if outside.any():
             yield (
@@ -76,6 +77,7 @@ def notes(scenario: Scenario, tally: Tally) -> Iterator[str]:
     design = scenario.design
     if note := power_note(source.channel):
         yield note
+    yield from uplink_notes(scenario)
     if not design:
         return
     if isinstance(source, SingleUser):

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 from scipy.special import gammaincinv
 
+from thzdet_golden import Link
 from thzdet_golden.channels import Atmosphere, Impairments, Multipath, Rayleigh, Stored, Terahertz
 from thzdet_golden.common.batch import padded_rows
 from thzdet_golden.inputs.errors import ThzdetError, number, one_of
@@ -16,6 +17,7 @@ from thzdet_golden.inputs.units import quantity
 
 from ..files.absorption import read_absorption
 from ..files.signals import Layout, read_channels
+from .uplink import KEYS, Uplink
 
 Channel = Rayleigh | Stored | Terahertz
 
@@ -143,9 +145,10 @@ def _terahertz(values: Table, size: tuple[int, int] | None, multipath: bool) -> 
     return channel
 
 
-def parse_impairments(table: Table) -> Impairments:
+def parse_impairments(table: Table, link: Link) -> tuple[Impairments, Uplink]:
     """From an [impairments] table, whose levels, angles, frequencies and times may have units."""
-    values = keys("[impairments]", table, (each.name for each in fields(Impairments)))
+    values = keys("[impairments]", table, [*(each.name for each in fields(Impairments)), *KEYS])
+    uplink = Uplink.parse({name: values.pop(name) for name in KEYS if name in values}, link)
     kinds = {
         "tx_distortion_db": "level",
         "adc_backoff_db": "level",
@@ -154,7 +157,7 @@ def parse_impairments(table: Table) -> Impairments:
         "estimate_age": "time",
     }
     values |= {name: quantity(name, values[name], kinds[name]) for name in kinds.keys() & values}
-    return Impairments(**values)
+    return Impairments(**values), uplink
 
 
 def describe(channel: Channel, table: Table) -> str:

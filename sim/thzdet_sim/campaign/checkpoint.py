@@ -67,7 +67,7 @@ def resume(scenario: Scenario, path: Path | None) -> tuple[Progress, np.ndarray]
     except (ValueError, KeyError, TypeError, OSError) as error:
         raise ThzdetError(f"cannot resume from {path} ({error}); move or delete it to start again") from None
     plan = Plan.of(scenario)
-    chunks = -(-old.draws.sum(axis=-1) // (plan.chunk * plan.length * plan.tones // plan.vectors_a_draw))
+    chunks = -(-old.draws.sum(axis=-1) // (plan.chunk * plan.length * plan.channels // plan.vectors_a_draw))
     stale = chunks * [_is_stale(saved["format"], scenario, curve) for curve in scenario.curves]
     if later:  # those catch up with the floating-point curve of the same detector
         twin = scenario.curves.index(("mmse", "float"))

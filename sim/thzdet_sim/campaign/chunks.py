@@ -8,9 +8,11 @@ import numpy as np
 
 from thzdet_golden import Design
 from thzdet_golden.channels.fading import complex_normal
+from thzdet_golden.common.batch import turned_channels
 from thzdet_golden.common.fixed_model import SATURATIONS
 from thzdet_golden.inputs.noise import Noise
 from thzdet_golden.receiver.dispatch import receive
+from thzdet_golden.spec.options import CHANNELS_A_PERIOD
 
 from ..models.detection import Device, on_device
 from ..models.peers import PEERS, peer_detect
@@ -18,6 +20,7 @@ from .coding import codec, parse_code
 from .scenario import Scenario
 from .sources import NomaCell, Reception, SingleUser
 from .tally import EVENTS, KINDS, Tally, count_errors
+from .uplink import scaled
 
 _BATCHES = 8  # a chunk
 _OF_VECTORS = np.array([not name.endswith("_channels") for name in EVENTS])
@@ -33,29 +36,38 @@ class Plan:
     batch: int  # blocks that are simulated at once
     chunk: int  # blocks a chunk
     vectors_a_draw: int
-    tones: int = 1  # that a block is sent on
+    channels: int = (
+        1  # that a block without a code is sent on: a band's tones, or those that share interferers
+    )
 
     @classmethod
     def of(cls, scenario: Scenario) -> "Plan":
-        """A block is a codeword, a whole band, or else one channel's vectors. Batches keep memory bounded."""
+        """A block is a codeword, a band, the channels that share interferers, or else one channel's vectors.
+
+        So blocks are independent of each other. Batches keep memory bounded.
+        """
         run = scenario.run
         link = scenario.source.link
         constant = scenario.source.constant
         vectors = run.vectors or run.max_vectors or 1
         tones = max(len(scenario.source.frequencies), 1)
-        room = (1 << 20) // (link.rx * link.tx)
+        interfered = scenario.source.uplink.interferers > 0
+        entries = link.rx * (link.rx if interfered else link.tx)  # of a channel's largest matrix
+        room = (1 << 20) // entries
         if run.code:  # a block is a codeword, however many channels it crosses
             length = parse_code(run.code, link, run.block_length).vectors
-            batch = max(min((1 << 12) // length, (1 << 20) // (length * link.rx * link.tx)), 1)
+            batch = max(min((1 << 12) // length, (1 << 20) // (length * entries)), 1)
             batch = max(min(batch, room // tones), 1)
             return cls(-(-vectors // length), length, length, batch, batch, length)
         at_once = max(min((1 << 16) // link.rx, (1 << 25) // (link.symbols * link.tx * link.qam)), 64)
-        if scenario.source.frequencies.size:  # a block is a whole band
+        if scenario.source.frequencies.size or interfered:
+            channels = len(scenario.source.frequencies) or CHANNELS_A_PERIOD
             length = run.block_length
-            span = min(run.block_length, max(16 * at_once // tones, 1))
-            batch = max(min(at_once // (tones * length), room // (16 * tones)), 1)
-            chunk = batch * (_BATCHES if tones * length <= at_once else 1)
-            return cls(-(-vectors // (tones * length)), length, span, batch, chunk, tones * length, tones)
+            span = min(run.block_length, max(16 * at_once // channels, 1))
+            a_draw = channels * length
+            batch = max(min(at_once // a_draw, room // (16 * channels)), 1)
+            chunk = batch * (_BATCHES if a_draw <= at_once else 1)
+            return cls(-(-vectors // a_draw), length, span, batch, chunk, a_draw, channels)
         length = min(run.block_length, at_once if constant else vectors)
         batch = max(min(at_once // length, (1 << 16) // (link.rx * link.tx)), 1)
         noma = isinstance(scenario.source, NomaCell)
@@ -79,6 +91,22 @@ def player(design: Design) -> Device:
     return Player(formats_of(design))
 
 
+def _by_peer(
+    detector: str, heard: Reception, H: np.ndarray, noise: Noise, soft: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """A yardstick takes white noise of one variance, and no phases; so it gets a whitened channel for each vector."""
+    y = heard.y
+    noise_var = float(noise.variance[0])
+    if heard.estimate:
+        gain = np.sqrt(noise_var / noise.variance)[:, None, None]
+        H, y = (gain * each for each in noise.whiten(H, y))
+    if heard.phases is None:
+        return peer_detect(detector, heard.link, H, y, noise_var, soft)
+    H = turned_channels(H, heard.phases)
+    labels, llr = peer_detect(detector, heard.link, H, y.reshape(len(H), 1, -1), noise_var, soft)
+    return labels.reshape(*y.shape[:2], -1), llr.reshape(*y.shape[:2], *llr.shape[2:]) if soft else llr
+
+
 def _detect(
     scenario: Scenario,
     curve: int,
@@ -90,19 +118,23 @@ def _detect(
     """Labels, LLRs, and how often each of `EVENTS` happened."""
     run = scenario.run
     detector, model = scenario.curves[curve]
-    noise_var = heard.noise_var * 10 ** (run.noise_error_db / 10)
+    told = scenario.told(detector)
+    noise = scaled(heard.noise(told), 10 ** (run.noise_error_db / 10))
+    phases = heard.phases if told.phases else None
     soft = run.soft or bool(run.code)
     if detector in PEERS:
-        return *peer_detect(detector, heard.link, H, heard.y, noise_var, soft), np.zeros(len(EVENTS), int)
-    fixed = scenario.fixed(H, heard.noise_var, band) if model != "float" else None
-    arrays = H, heard.y, Noise(np.full(len(H), noise_var))
-    result = receive(heard.link, fixed, detector, *arrays, soft=soft, prior=prior)
+        return *_by_peer(detector, heard, H, noise, soft), np.zeros(len(EVENTS), int)
+    fixed = scenario.fixed(H, heard.noise_var, band, heard.noise(told)) if model != "float" else None
+    arrays = H, heard.y, noise
+    if not fixed:  # once for each channel, and not for each vector that has a phase
+        arrays = *noise.whiten(H, heard.y), Noise(noise.variance)
+    result = receive(heard.link, fixed, detector, *arrays, soft=soft, prior=prior, phases=phases)
     labels = result.labels
     llr = result.llr
     mismatches = 0
     if model == "rtl":
         assert fixed
-        labels, llr = on_device(player(scenario.design), heard.link, fixed, detector, *arrays, prior)
+        labels, llr = on_device(player(scenario.design), heard.link, fixed, detector, *arrays, prior, phases)
         differs = labels != result.labels
         mismatches = int(
             np.count_nonzero((differs | (llr != result.llr).any(axis=-1) if soft else differs).any(axis=-1))
@@ -136,7 +168,9 @@ def _estimate(scenario: Scenario, H: np.ndarray, seed: list[int]) -> np.ndarray:
 def _origins(scenario: Scenario, rng: np.random.Generator, blocks: int) -> np.ndarray | None:
     """The numbers in their file of the channels that are drawn next, if they have any."""
     source = scenario.source
-    return source.origins(rng, blocks) if isinstance(source, SingleUser) and source.stored else None
+    if isinstance(source, SingleUser) and source.stored and not source.uplink.interferers:
+        return source.origins(rng, blocks)
+    return None
 
 
 def empty_tally(scenario: Scenario) -> Tally:
@@ -144,8 +178,8 @@ def empty_tally(scenario: Scenario) -> Tally:
     run = scenario.run
     source = scenario.source
     tones = 0 if run.code else len(source.frequencies)
-    # No one channel has the errors of a codeword that crosses several.
-    spread = run.code and Plan.of(scenario).length > run.block_length
+    # No one channel has the errors of a draw that crosses several.
+    spread = source.uplink.interferers or (run.code and Plan.of(scenario).length > run.block_length)
     channels = 0 if spread else source.stored
     return Tally.empty(len(run.snr), len(scenario.curves), len(source.slots), run.soft, tones, channels)
 
@@ -178,23 +212,25 @@ def _uncoded(
     source = scenario.source
     plan = Plan.of(scenario)
     link = source.link
-    band = plan.tones
-    per_block = band * plan.length // plan.vectors_a_draw
+    band = max(len(source.frequencies), 1)
+    channels = plan.channels
+    per_block = channels * plan.length // plan.vectors_a_draw
 
     def record(at: tuple[int, int], counts: np.ndarray) -> None:
-        by_tone = counts.reshape(-1, band, *counts.shape[1:])
+        by_tone = counts.reshape(-1, channels, *counts.shape[1:])
         if tally.tones.size:
             tally.tones[at] += by_tone[..., 0].sum(axis=0).T
         if origins is not None:
             tally.blame(at, origins, counts[..., 0])
-        tally.record(*at, first * per_block, by_tone.sum(axis=1) if band > 1 else counts)
+        tally.record(*at, first * per_block, by_tone.sum(axis=1) if channels > 1 else counts)
 
     origins = _origins(scenario, rng, blocks)
-    drawn: Any = source.draw(rng, blocks)
+    drawn: Any = source.draw(rng, blocks * channels // band)
+    scene = source.scene(rng, blocks, channels, run.tone_group or 1)
     counts: dict[tuple[int, int], np.ndarray] = {}
     for start in range(0, plan.length, plan.span):
-        labels = link.random_labels(rng, (blocks * band, min(plan.span, plan.length - start)))
-        for heard in source.hear(rng, drawn, labels, snrs, band):
+        labels = link.random_labels(rng, (blocks * channels, min(plan.span, plan.length - start)))
+        for heard in source.hear(rng, drawn, labels, snrs, band, scene.after(start)):
             offset = heard.blocks.start or 0
             H = _estimate(scenario, heard.H, [run.seed, first, offset, heard.slots[0][0], 1])
             sent = labels[heard.blocks]
@@ -204,14 +240,14 @@ def _uncoded(
                 tally.events[at] += events * (_OF_VECTORS | (start == 0))  # a channel counts once
                 if at not in counts:
                     counts[at] = np.zeros(
-                        (blocks * per_block * band, len(source.slots), len(KINDS)), np.int64
+                        (blocks * per_block * channels, len(source.slots), len(KINDS)), np.int64
                     )
                 for stream, slot in heard.slots:
                     part = link.slices[stream]
                     errors = counts[at][heard.blocks, slot]
                     count_errors(sent, found, part.start, part.stop, source.constant, errors)
                     if run.soft:
-                        draws = len(sent) // band * per_block
+                        draws = len(sent) // channels * per_block
                         own = np.ascontiguousarray(sent[:, :, part]).reshape(draws, -1, link.streams[stream])
                         soft = np.ascontiguousarray(llr[:, :, part]).reshape(*own.shape, -1)
                         tally.weigh((*at, slot), first * per_block + offset, own, soft, link.skip[part])
@@ -258,7 +294,8 @@ def _coded(
         band = len(labels) // blocks
         spread = ((np.arange(band) + rng.random((blocks, 1))) * tones / band).astype(int)
         used = (spread + tones * np.arange(blocks)[:, None]).ravel()
-    for heard in source.hear(rng, drawn[used], labels, snrs, band):
+    scene = source.scene(rng, blocks, len(labels) // blocks)
+    for heard in source.hear(rng, drawn[used], labels, snrs, band, scene):
         H = believed[used]
         for curve in np.flatnonzero(wanted[heard.point]).tolist():
             _, llr, events = _detect(scenario, curve, heard, H, band)

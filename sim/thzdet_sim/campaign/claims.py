@@ -8,12 +8,14 @@ from functools import cache
 import numpy as np
 
 from thzdet_golden import Design, ThzdetError
-from thzdet_golden.inputs.noise import Noise
 from thzdet_golden.receiver.dispatch import prepare
+from thzdet_golden.spec.options import CHANNELS_A_PERIOD
 
 from .channels import is_constant
+from .coding import parse_code
 from .scenario import Scenario
 from .sources import SingleUser
+from .uplink import Uplink
 
 _LARGEST_TIMED = 256
 """Entries of H. A larger core takes too long to build for the few cycles in which its old coefficients drain."""
@@ -27,7 +29,8 @@ def vectors_a_channel(scenario: Scenario) -> int | None:
     tones = max(len(source.frequencies), 1)
     group = min(run.tone_group or 1, tones)
     steady = isinstance(source, SingleUser) and is_constant(source.channel) and not source.impairments.doppler
-    if steady and run.channel_error_db is None and group == tones:
+    renewed = source.uplink.interferers or source.uplink.frequency_offset
+    if steady and not renewed and run.channel_error_db is None and group == tones:
         return None
     return run.block_length * group
 
@@ -114,11 +117,60 @@ def _of_llr_scale(scenario: Scenario, source: SingleUser, design: Design) -> Ite
     noise_var = source.noise_var(snr_db)
     fixed = scenario.fixed(H, noise_var)
     for detector in dict.fromkeys(name for name, model in scenario.curves if model != "float"):
-        scales = prepare(source.link, fixed, detector, H, Noise(np.full(len(H), noise_var))).llr_scale
+        scales = prepare(source.link, fixed, detector, H, source.sample_noise(noise_var)).llr_scale
         if share := (scales > _LLR_SCALE_TOLERANCE).any(axis=1).mean():
             yield (
                 f"{detector}: at {snr_db:g} dB, the LLRs of {max(share, 0.01):.0%} of the channels are multiplied "
                 "by the host's llr_scale, which the core leaves to its user"
+            )
+
+
+def _of_covariances(scenario: Scenario, design: Design) -> Iterator[str]:
+    """Each band or codeword has interferers of its own, even if it has too few channels for the core's rate."""
+    run = scenario.run
+    source = scenario.source
+    channels = math.ceil(len(source.frequencies) / (run.tone_group or 1)) or CHANNELS_A_PERIOD
+    if run.code:
+        channels = parse_code(run.code, source.link, run.block_length).vectors // run.block_length
+    if source.uplink.interferers and design.core.whitening and channels < CHANNELS_A_PERIOD:
+        yield (
+            f"This run has a new covariance for every {channels} channels; "
+            f"at its full rate, the core takes one for every {CHANNELS_A_PERIOD}"
+        )
+
+
+def interference_note(uplink: Uplink) -> str:
+    """The interferers, and what is known of them, in words."""
+    samples = uplink.covariance_samples
+    known = (
+        f"estimated from {samples} sample{'s' * (samples > 1)}, and loaded with the noise"
+        if samples
+        else "known exactly"
+    )
+    return (
+        f"{uplink.interferers} interferer{'s' * (uplink.interferers > 1)}, each {uplink.interference_db:g} dB over "
+        f"the noise, which alone counts in the SNR. Their covariance is {known}"
+    )
+
+
+def uplink_notes(scenario: Scenario) -> Iterator[str]:
+    """What there is of interferers and offsets, and which curves are not told of them."""
+    uplink = scenario.source.uplink
+    told = {name: scenario.told(name) for name in scenario.run.detectors}
+    if uplink.interferers:
+        yield interference_note(uplink)
+        if names := ", ".join(name for name, its in told.items() if not its.covariance):
+            yield (
+                f"{names}: the core cannot whiten, so every model, float too, gets one variance, of the noise plus "
+                "the mean interference. For one that can, give --design 8x4-uplink; or give --model float"
+            )
+    if uplink.frequency_offset:
+        degrees = 360 * uplink.turns_in(scenario.run.block_length)
+        yield f"Frequency offsets turn a layer by up to {degrees:.1f}° at a channel's last vector"
+        if names := ", ".join(name for name, its in told.items() if not its.phases):
+            yield (
+                f"{names}: the core takes no phases, so no model is told them, nor is float. "
+                "For one that does, give --design 8x4-uplink; or give --model float"
             )
 
 
@@ -132,6 +184,7 @@ def core_notes(scenario: Scenario, design: Design) -> Iterator[str]:
     if not scenario.derived:
         yield from _of_options(scenario, design)
     yield from _of_tones(scenario, design)
+    yield from _of_covariances(scenario, design)
     if hosted and isinstance(source, SingleUser) and (scenario.run.soft or scenario.run.code):
         yield from _of_llr_scale(scenario, source, design)
     vectors = vectors_a_channel(scenario)

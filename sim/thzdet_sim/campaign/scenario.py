@@ -12,16 +12,7 @@ import numpy as np
 from thzdet_golden import Design, Link
 from thzdet_golden.channels import AbsorptionTable, Stored, Terahertz
 from thzdet_golden.common.chip.estimates import common_gain, shared_gains
-from thzdet_golden.design import (
-    FORMAT,
-    Architecture,
-    check_orders,
-    detector_for,
-    link_table,
-    parse_core,
-    parse_link,
-    parse_words,
-)
+from thzdet_golden.design import FORMAT, Architecture, detector_for, link_table, parse_link, parse_words
 from thzdet_golden.design import presets as design_presets
 from thzdet_golden.families import DETECTORS
 from thzdet_golden.inputs.errors import ThzdetError, one_of
@@ -31,14 +22,16 @@ from thzdet_golden.inputs.units import quantity
 from thzdet_golden.noma import Cell
 from thzdet_golden.receiver.dispatch import Fixed
 from thzdet_golden.receiver.notices import warn_of_overlap, warn_of_spread
-from thzdet_golden.spec.words import WordLengths, longest_on_chip
 
 from .channels import KINDS, PATHS, Channel, describe, parse_channel, parse_impairments
 from .coding import parse_code
+from .cores import built_link, check_core, core_for, default_words
 from .settings import Run, in_fixed_point, parse_run, without_baseline
 from .sources import NomaCell, SingleUser
+from .uplink import Told
 
 _TABLES = ["link", "words", "core", "channel", "impairments", "noma", "run"]
+_MOST_COVARIANCE_ENTRIES = 1 << 24  # of all the tones of a band, which are in memory at once
 _PRESETS = Path(__file__).with_name("presets")
 
 
@@ -62,6 +55,8 @@ class Scenario:
     """Whether the word lengths were derived from this channel and SNR."""
     named: Design | None = None
     """The design that the scenario names, before the scenario's own tables changed it."""
+    core: Architecture | None = None
+    """The core that decides what detectors are `told`. It stays if `design` is swapped, so that runs compare."""
 
     @classmethod
     def load(cls, path: str | Path | Design | None = None, **changes: Any) -> "Scenario":
@@ -114,17 +109,30 @@ class Scenario:
         ]
         return sorted(pairs, key=is_later)
 
-    def fixed(self, H: np.ndarray, noise_var: float, band: int = 1) -> Fixed:
-        """A core with slots has one gain for the whole campaign. Any other has one for each band, or channel."""
+    def told(self, detector: str) -> Told:
+        """What all models of a detector get: only what its core can use, so that a loss is that of the words alone.
+
+        A detector that runs in floating point alone gets everything.
+        """
+        if self.core and detector in in_fixed_point(self.run, self.source.link):
+            return Told.by(self.core, detector)
+        return Told()
+
+    def fixed(self, H: np.ndarray, noise_var: float, band: int = 1, noise: Noise | None = None) -> Fixed:
+        """A core with slots has one gain for the whole campaign. Any other has one for each band, or channel.
+
+        `noise_var` is the thermal noise, and `noise` is that of these channels with their interferers.
+        """
         assert self.design
         link = self.source.link
         words = self.design.words
         if self.design.core.slots and isinstance(self.source, SingleUser):
-            noise = Noise(np.full(len(self.source.sample), noise_var))
-            return Fixed.of(self.design, np.full(len(H), common_gain(link, words, self.source.sample, noise)))
+            gain = common_gain(link, words, self.source.sample, self.source.sample_noise(noise_var))
+            return Fixed.of(self.design, np.full(len(H), gain))
         if band == 1:
             return Fixed.of(self.design)
-        return Fixed.of(self.design, shared_gains(link, words, H, Noise(np.full(len(H), noise_var)), band))
+        noise = noise or Noise(np.full(len(H), noise_var))
+        return Fixed.of(self.design, shared_gains(link, words, H, noise, band))
 
     @property
     def fingerprint(self) -> str:
@@ -215,20 +223,6 @@ def _parse_noma(table: Table, link: Link, channel: object) -> NomaCell:
     return source
 
 
-def _check_core(design: Design, run: Run) -> None:
-    from thzdet_hw.families import formats_of
-    from thzdet_hw.shell.host import check_job
-
-    for detector in without_baseline(in_fixed_point(run, design.link)) or design.core.detectors[-1:]:
-        check_job(
-            formats_of(design),
-            design.link,
-            detector,
-            soft=run.soft or bool(run.code),
-            priors=run.iterations > 1,
-        )
-
-
 def _link_and_channel(tables: Table, given: Design | None) -> tuple[Link, Channel]:
     """Either may give the size of the other."""
     stated = given.to_tables()["link"] if given else {}
@@ -260,10 +254,12 @@ def _source(tables: Table, link: Link, channel: Channel, run: Run) -> SingleUser
         if run.theory:
             raise ThzdetError("the theory knows no NOMA cell; drop one or the other")
     else:
-        source = SingleUser(
-            link, channel, run.snr_axis == "transmit", parse_impairments(tables.get("impairments", {}))
-        )
+        impairments = parse_impairments(tables.get("impairments", {}), link)
+        source = SingleUser(link, channel, run.snr_axis == "transmit", *impairments)
         warn_of_overlap(link)
+    if source.uplink.interferers and len(source.frequencies) * link.rx**2 > _MOST_COVARIANCE_ENTRIES:
+        most = _MOST_COVARIANCE_ENTRIES // link.rx**2
+        raise ThzdetError(f"with interferers, {link.rx} antennas take up to {most:,} subcarriers; give fewer")
     if run.tone_group and not source.frequencies.size:
         raise ThzdetError("tone_group needs tones; give a bandwidth")
     if run.theory and "impairments" in tables:
@@ -275,59 +271,21 @@ def _source(tables: Table, link: Link, channel: Channel, run: Run) -> SingleUser
     return source
 
 
-def _core(tables: Table, given: Design | None, link: Link, run: Run) -> Architecture:
-    """The given design's core, or one with just what the run needs, under the scenario's own [core]."""
-    quantised = in_fixed_point(run, link)
-    needs = {
-        "detectors": without_baseline(quantised) or quantised or ["ssd"],
-        "soft": run.soft or bool(run.code),
-        "priors": run.iterations > 1,
-    }
-    core = parse_core((asdict(given.core) if given else needs) | tables.get("core", {}))
-    if link.orders and run.models != ("float",):
-        core = core if given else core.with_slots(link.tx)
-        check_orders(link, core)
-    return core
-
-
-def _built_link(given: Design | None, link: Link, core: Architecture) -> Link:
-    """The link that the hardware is for. A core that chooses its order and layers at run time stays as it was built."""
-    if given and core.slots:
-        built = given.link
-        if link.rx == built.rx and link.tx <= built.tx and 2 < link.qam <= built.qam:
-            return built
-    return link.uniform
-
-
-def _default_words(
-    given: Design | None, source: SingleUser | NomaCell, core: Architecture, run: Run
-) -> WordLengths | None:
-    """The word lengths that the scenario's own [words] change, or None for those that follow from the link alone."""
-    if given:
-        return given.words
-    if source.link.orders:
-        return longest_on_chip(source.link)
-    if isinstance(source, NomaCell):
-        return None
-    words = WordLengths.for_channels(source.link, source.sample, source.noise_var(run.snr[-1]))
-    return core.suited(source.link, words)
-
-
 def _build(tables: Table) -> Scenario:
     base = tables.get("design")
     given = None if base is None else Design.of(base)
     link, channel = _link_and_channel(tables, given)
     run = parse_run({"detectors": detector_for(given, None), **tables.get("run", {})}, link)
     source = _source(tables, link, channel, run)
-    core = _core(tables, given, link, run)
-    built = _built_link(given, link, core)
+    core = core_for(tables.get("core", {}), given, source, run)
+    built = built_link(given, link, core)
     design = None
     if run.models != ("float",):
-        defaults = _default_words(given, source, core, run)
+        defaults = default_words(given, source, core, run)
         words = parse_words(built, core, tables.get("words", {}), defaults)
         design = Design(built, words, core)
         if "rtl" in run.models:
-            _check_core(design, run)
+            check_core(design, run)
         if given and isinstance(source, SingleUser):
             warn_of_spread(link, replace(given, words=design.words) if design.passes > 1 else design)
 
@@ -346,4 +304,5 @@ def _build(tables: Table) -> Scenario:
     title = str(tables.get("title", f"{named}{plain['title']}, {describe(channel, channel_table)}"))
     # A file name that the locale could not decode is most likely UTF-8, and a plot cannot draw its raw bytes.
     title = title.encode(errors="surrogateescape").decode(errors="replace")
-    return Scenario(title, design, source, run, json.loads(json.dumps(plain, default=str)), derived, given)
+    plain = json.loads(json.dumps(plain, default=str))
+    return Scenario(title, design, source, run, plain, derived, given, design.core if design else None)

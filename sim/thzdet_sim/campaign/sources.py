@@ -15,9 +15,11 @@ import numpy as np
 from thzdet_golden import Link, ThzdetError
 from thzdet_golden.channels import Impairments, Stored, Terahertz
 from thzdet_golden.channels.fading import complex_normal
+from thzdet_golden.inputs.noise import Noise
 from thzdet_golden.noma import Cell, Pairs, jdcp, reference_powers
 
 from .channels import Channel, Padded, is_constant
+from .uplink import CALM, Scene, Told, Uplink, covariance_owners, scaled
 
 
 class Reception(NamedTuple):
@@ -28,8 +30,17 @@ class Reception(NamedTuple):
     link: Link
     H: np.ndarray
     y: np.ndarray
-    noise_var: float
+    noise_var: float  # of the thermal noise
     slots: Sequence[tuple[int, int]]  # (stream, slot) for each stream that counts
+    estimate: Noise | None = None  # of noise and interference, over `noise_var`
+    mean_interference: float = 0  # over `noise_var`
+    phases: np.ndarray | None = None  # (B, J, N) by which the layers were turned
+
+    def noise(self, told: Told) -> Noise:
+        """The noise with any interference, as a detector is `told` it."""
+        if self.estimate and told.covariance:
+            return scaled(self.estimate, self.noise_var)
+        return Noise(np.full(len(self.H), self.noise_var * (1 + self.mean_interference)))
 
 
 @dataclass(frozen=True)
@@ -40,6 +51,7 @@ class SingleUser:
     channel: Channel
     transmit_snr: bool
     impairments: Impairments = field(default_factory=Impairments)
+    uplink: Uplink = field(default_factory=Uplink)
 
     @property
     def slots(self) -> list[tuple[str, int]]:
@@ -61,7 +73,8 @@ class SingleUser:
     @property
     def constant(self) -> bool:
         """Whether each vector is a draw of its own."""
-        return is_constant(self.channel) and not self.frequencies.size and not self.impairments.doppler
+        varies = self.impairments.doppler or self.uplink.interferers or self.uplink.frequency_offset
+        return is_constant(self.channel) and not self.frequencies.size and not varies
 
     @property
     def frequencies(self) -> np.ndarray:
@@ -90,10 +103,32 @@ class SingleUser:
             [self.draw(rng, 1)[kept] for _ in range(1 if is_constant(self.channel) else 256 // len(kept))]
         )
 
-    def noise_var(self, snr_db: float) -> float:
-        """The variance of a complex sample's noise that gives this SNR on `axis`."""
+    @property
+    def _connected(self) -> np.ndarray:
+        """(M) The receive antennas that hear anything."""
         antennas = self.channel.connected if isinstance(self.channel, Padded) else self.link.rx
-        gain = 1 if self.transmit_snr else self.channel.mean_energy / antennas
+        return np.arange(self.link.rx) < antennas
+
+    @cached_property
+    def _sample_noise(self) -> Noise:
+        if not self.uplink.interferers:
+            return Noise(np.ones(len(self.sample)))
+        return self.uplink.exact_noise(np.random.default_rng(1), len(self.sample), self._connected)
+
+    def sample_noise(self, noise_var: float, *, coloured: bool = True) -> Noise:
+        """That of the `sample`, with any interferers. Unless it is `coloured`, their mean power counts as noise."""
+        if coloured:
+            return scaled(self._sample_noise, noise_var)
+        return Noise(np.full(len(self.sample), noise_var * (1 + self.uplink.mean_interference)))
+
+    def scene(self, rng: np.random.Generator, draws: int, channels: int, tone_group: int = 1) -> Scene:
+        """The interferers and the offsets of independent draws, each of so many `channels` or tones."""
+        owners = covariance_owners(channels, tone_group)
+        return self.uplink.draw(rng, draws, owners, self._connected, self.link.tx)
+
+    def noise_var(self, snr_db: float) -> float:
+        """The variance of a complex sample's thermal noise that gives this SNR on `axis`."""
+        gain = 1 if self.transmit_snr else self.channel.mean_energy / int(self._connected.sum())
         return self.link.powers[0] * gain * 10 ** (-snr_db / 10)
 
     def draw(self, rng: np.random.Generator, blocks: int) -> np.ndarray:
@@ -112,13 +147,24 @@ class SingleUser:
         labels: np.ndarray,
         snrs: dict[int, float],
         band: int = 1,
+        scene: Scene = CALM,
     ) -> Iterator[Reception]:
         """Each run of `band` channels is the tones of one band, and shares its converters."""
         link = self.link
         impaired = self.impairments
         powers = np.array(link.powers) @ [np.isin(range(link.tx), each) for each in link.antennas]
-        clean = impaired.turned(rng, impaired.sent(rng, link.superpose(labels), powers) @ H.mT)
+        sent = impaired.sent(rng, link.superpose(labels), powers)
+        phases = scene.phases(labels.shape[1])
+        if phases is not None:
+            sent = sent * np.exp(1j * phases)
+        clean = impaired.turned(rng, sent @ H.mT)
         noise = complex_normal(rng, clean.shape)
+        noise_power: np.ndarray | float = 1.0  # with the interference, at the converters of each band
+        if scene.steering is not None:
+            noise += scene.interference(rng, labels.shape[1])
+            by_antenna = (abs(scene.steering) ** 2).sum(axis=2).reshape(-1, band * link.rx)
+            noise_power = 1 + by_antenna.mean(axis=1)[:, None, None, None]
+        known = scene.estimate, self.uplink.mean_interference, phases
         slots = [(i, i) for i in range(len(link.streams))]
         for point, snr_db in snrs.items():
             noise_var = self.noise_var(snr_db)
@@ -127,10 +173,9 @@ class SingleUser:
             if impaired.adc_bits:  # a converter sees the tones' sum in time
                 heard = (abs(H) ** 2 @ powers).reshape(-1, band * link.rx).mean(axis=1)[:, None, None, None]
                 in_time = np.fft.ifft(y.reshape(-1, band, *y.shape[1:]), axis=1, norm="ortho")
-                y = np.fft.fft(impaired.converted(in_time, heard + noise_var), axis=1, norm="ortho").reshape(
-                    y.shape
-                )
-            yield Reception(point, slice(None), link, H, y, noise_var, slots)
+                converted = impaired.converted(in_time, heard + noise_var * noise_power)
+                y = np.fft.fft(converted, axis=1, norm="ortho").reshape(y.shape)
+            yield Reception(point, slice(None), link, H, y, noise_var, slots, *known)
 
 
 class Pair(NamedTuple):
@@ -156,6 +201,7 @@ class NomaCell:
     stored = 0
     frequencies = np.zeros(0)
     impairments = Impairments()
+    uplink = Uplink()
 
     @property
     def slots(self) -> list[tuple[str, int]]:
@@ -212,6 +258,10 @@ class NomaCell:
                 pairs.append(Pair(powers, near.draw(rng, 1), far.draw(rng, 1 if is_constant(far) else 32)))
         return pairs
 
+    def scene(self, rng: np.random.Generator, draws: int, channels: int, tone_group: int = 1) -> Scene:
+        """A cell has no interferers and no offsets."""
+        return CALM
+
     def hear(
         self,
         rng: np.random.Generator,
@@ -219,6 +269,7 @@ class NomaCell:
         labels: np.ndarray,
         snrs: dict[int, float],
         band: int = 1,
+        scene: Scene = CALM,
     ) -> Iterator[Reception]:
         """What each user of each pair receives, at every SNR and under every scheme, with the same noise."""
         for block, pair in enumerate(pairs):

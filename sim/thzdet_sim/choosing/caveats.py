@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from matplotlib.ticker import EngFormatter
 
 from thzdet_golden import Design, Link
+from thzdet_golden.spec.options import CHANNELS_A_PERIOD
 from thzdet_hw.families import formats_of
 from thzdet_hw.shell.timing import Timing
 
@@ -16,6 +17,8 @@ _in_seconds = EngFormatter("s", places=1)
 
 def _of_host(link: Link, need: Need, clock: float) -> Iterator[str]:
     taken = f"A host works out each channel's coefficients and gain, in about {_in_seconds(need.host_cycles / clock)}"
+    if need.covariance_beats:
+        yield "The host folds the whitening of the interference into each channel's coefficients."
     vector_cycles = bits_a_vector(link) / need.bits_per_clock
     if need.vectors_a_channel:
         yield f"{taken}; a channel lasts for {_in_seconds(need.vectors_a_channel * vector_cycles / clock)}."
@@ -32,6 +35,13 @@ def _of_slots(chosen: Core, need: Need) -> Iterator[str]:
             f"The rate is for {beats:,} beats a channel, and the datasheet's first recipe: "
             f"channels sent ahead, into two sets of {need.tones or core.slots // SETS:,} slots in turn."
         )
+    if need.covariance_beats:
+        yield (
+            f"It takes a covariance for every {CHANNELS_A_PERIOD} channels, as {need.covariance_beats} vectors. "
+            "Your logic estimates that."
+        )
+    if need.phases:
+        yield "The SNR is for phases that are known exactly. Your logic estimates them for each vector."
     if need.tones and core.lanes > 1:
         yield f"A beat has one tone of {core.lanes} OFDM symbols. The buffer that gathers those is not counted."
     if not core.paired:

@@ -23,6 +23,7 @@ def _built_as(core: Architecture) -> str:
         f"{core.lanes} lane{'s' * (core.lanes > 1)}",
         *[f"{core.folds} folds"] * (core.folds > 1),
         f"{core.slots:,}{' paired' * core.paired} slots" if core.slots else "a host",
+        *(option for option in ("whitening", "phases") if getattr(core, option)),
     ]
     return ", ".join(parts)
 

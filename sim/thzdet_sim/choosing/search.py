@@ -21,6 +21,8 @@ from .words import Coverage
 HARD = ("mmse", "pnc", "pcd", "ssd", "tree1", "tree2", "tree4", "tree8", "tree2-lattice", "tree4-lattice")
 SOFT = ("mmse", "pnc", "ssd", "tree2-mmse", "tree4-mmse", "tree8-mmse", "tree2-lattice", "tree4-lattice")
 """The detectors that are tried for a BER, and for a code rate."""
+WITH_OPTIONS = ("tree2-mmse", "tree4-mmse", "tree8-mmse")
+"""Those that are tried for a BER as well if there are interferers or offsets, which their cores take on chip."""
 _LEAST_BITS, _MOST_BITS = 1 << 20, 1 << 26  # that a contender is measured on, at each SNR
 _ERRORS = 3000  # that those should have at a target BER
 _CHANNEL_ENTRIES = 1 << 20
@@ -99,7 +101,11 @@ def _fixed_snr(
 def candidates_for(scenario: Scenario, names: Sequence[str] = ()) -> list[Candidate]:
     """Of the detectors that are named, or else of the usual ones, those that have a core for this link and output."""
     found = []
-    for detector in names or (SOFT if scenario.run.soft else HARD):
+    usual: tuple[str, ...] = SOFT if scenario.run.soft else HARD
+    uplink = scenario.source.uplink
+    if uplink.interferers or uplink.frequency_offset:
+        usual = tuple(dict.fromkeys(usual + WITH_OPTIONS))
+    for detector in names or usual:
         with contextlib.suppress(ThzdetError):
             found.append(
                 Candidate(check_detector(scenario.source.link, detector, True, soft=scenario.run.soft))
@@ -142,7 +148,8 @@ def try_all(
         progress(f"{each.detector}: measuring its core")
         if each.core:
             count = vectors if each.rough_db <= good_enough(best) + _CONTENDS_DB else few
-            own = replace(_of_detector(scenario, each.detector, vectors), design=each.core.design)
+            design = each.core.design
+            own = replace(_of_detector(scenario, each.detector, vectors), design=design, core=design.core)
             each.snr = _fixed_snr(own, each.rough_db, count, workers)
             each.reason = "" if each.snr else "does not reach the target in fixed point"
 

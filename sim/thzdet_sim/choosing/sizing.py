@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 from thzdet_golden import Architecture, Design, Link, ThzdetError
 from thzdet_golden.families import declaration_of
+from thzdet_golden.spec.options import CHANNELS_A_PERIOD
 from thzdet_hw.families import formats_of
 from thzdet_hw.shell.limits import check_ports
 from thzdet_hw.shell.regmap import register_map
@@ -51,6 +52,10 @@ class Need(NamedTuple):
     """Of the core's clock, that a host takes to work out one channel's coefficients before it writes them."""
     paired: bool | None = None
     """Whether the core must have `paired` slots, or must not. With None, they are paired if that meets the need."""
+    covariance_beats: int = 0
+    """With interferers, the vectors of the covariance that comes for every `CHANNELS_A_PERIOD` channels."""
+    phases: bool = False
+    """Whether layers have frequency offsets, so that each vector brings their phases."""
 
     def is_met_by(self, bits_per_clock: float) -> bool:
         """Whether this rate is enough."""
@@ -95,6 +100,11 @@ def _round_cycles(timing: Timing, beats: int, tones: int) -> float:
     return typical + 2 * timing.interval
 
 
+def _slowing(need: Need, channel_cycles: int) -> float:
+    """The factor on the time for channels, if a covariance takes whole turns of theirs, at a beat a cycle."""
+    return 1 + math.ceil(need.covariance_beats / channel_cycles) / CHANNELS_A_PERIOD
+
+
 def sustained_rate(link: Link, design: Design, timing: Timing, need: Need) -> float:
     """The bits a clock that a design of this `timing` keeps at the least, while the link's channels change."""
     core = design.core
@@ -106,7 +116,10 @@ def sustained_rate(link: Link, design: Design, timing: Timing, need: Need) -> fl
         supply = _round_cycles(timing, beats, tones) / (SETS * tones)
     else:
         supply = _host_cycles(design, need)
-    cycles_a_channel = max(beats * timing.interval, timing.cycles_per_channel, supply)
+    supply = max(supply, timing.cycles_per_channel)
+    if core.whitening and need.covariance_beats > timing.free_beats:
+        supply *= _slowing(need, core.channel_cycles)
+    cycles_a_channel = max(beats * timing.interval, supply)
     return need.vectors_a_channel * bits_a_vector(link) / cycles_a_channel
 
 
@@ -136,6 +149,8 @@ def _wants_slots(link: Link, plain: Architecture, need: Need) -> str:
         "mixed orders need": link.orders,
         "paired needs": need.paired,
         "reports need": plain.reports,
+        "whitening needs": plain.whitening,
+        "phases need": plain.phases or need.phases,
     }
     return next((cause for cause, holds in causes.items() if holds), "")
 
@@ -149,6 +164,12 @@ def _foldings(link: Link, plain: Architecture, need: Need) -> Iterator[Architect
             yield replace(plain, root_folds=roots, candidate_folds=candidates, lanes=lanes)
 
 
+def _with_options(core: Architecture, need: Need) -> Architecture:
+    """With what the link asks of a core that has slots. A host folds whitening into its coefficients instead."""
+    whitening = core.whitening or need.covariance_beats > 0
+    return replace(core, whitening=whitening, phases=core.phases or need.phases)
+
+
 def _architectures(link: Link, plain: Architecture, need: Need, paired: bool) -> Iterator[Architecture]:
     """Each folding with a host, and with the fewest slots. Some are not legal."""
     no_host = _wants_slots(link, plain, need)
@@ -156,12 +177,15 @@ def _architectures(link: Link, plain: Architecture, need: Need, paired: bool) ->
         if not no_host:
             yield core
         if no_host or need.vectors_a_channel:
-            slotted = replace(core, slots=SETS, paired=paired)
+            slotted = _with_options(replace(core, slots=SETS, paired=paired), need)
             slowest = _SLOWEST_DECOMPOSER * slotted.least_channel_cycles(link.tx)
             cycles = math.floor(min(_cycles_a_channel(link, need) + _ROUNDING, slowest))
             # A frame's first symbol goes at the decomposer's pace, so a faster one may save a lane.
             speeds = _FASTER_DECOMPOSERS if need.tones and need.vectors_a_channel else 1
             yield from (replace(slotted, channel_cycles=cycles >> faster) for faster in range(speeds))
+            if need.covariance_beats and need.vectors_a_channel:  # a long covariance takes channels' turns
+                with_room = (each for each in range(cycles, 0, -1) if each * _slowing(need, each) <= cycles)
+                yield replace(slotted, channel_cycles=next(with_room, 0))
 
 
 def _is_legal(link: Link, core: Architecture) -> bool:
@@ -206,11 +230,12 @@ def _promising(link: Link, coverage: Coverage, plain: Architecture, need: Need, 
 
 def _obstacle(link: Link, coverage: Coverage, plain: Architecture, need: Need) -> str:
     """Why no legal architecture is fast enough, in the words of `Unmet`."""
-    hosted = replace(plain, reports=False)
-    slotted = replace(plain, paired=bool(need.paired)).with_slots(link.tx)
+    hosted = replace(plain, reports=False, whitening=False, phases=False)
+    bare = replace(hosted, paired=bool(need.paired)).with_slots(link.tx)
+    slotted = _with_options(replace(plain, paired=bool(need.paired)), need).with_slots(link.tx)
     try:
         design = coverage.design(link, hosted)
-        if plain.reports and _is_legal(link, replace(slotted, reports=False)):
+        if _is_legal(link, bare):  # so it is an option that is at fault, if anything
             slotted.check(link.uniform)
     except ThzdetError as fault:
         return f"cannot be built: {fault}"

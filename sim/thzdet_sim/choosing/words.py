@@ -5,11 +5,8 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
-import numpy as np
-
 from thzdet_golden import Architecture, Design, Link, ThzdetError, WordLengths
 from thzdet_golden.design import parse_words
-from thzdet_golden.inputs.noise import Noise
 from thzdet_golden.inputs.textfile import Table
 from thzdet_golden.spec.words import covering, demands
 
@@ -39,8 +36,9 @@ class Coverage:
         H = source.sample
         noise_var = source.noise_var(needed_db + HEADROOM_DB)
         strongest = (abs(H) ** 2).sum(axis=(1, 2)).max() * link.powers[0] / link.rx
-        _, condition = demands(link, H, Noise(np.full(len(H), noise_var)))
-        return cls(max(10 * math.log10(strongest / noise_var), 0), condition, given)
+        _, condition = demands(link, H, source.sample_noise(noise_var))
+        heard = strongest / noise_var + source.uplink.mean_interference  # y must hold the interference too
+        return cls(max(10 * math.log10(heard), 0), condition, given)
 
     def design(self, link: Link, core: Architecture) -> Design:
         """This core with its words. It raises only if the core is illegal, or the `given` words are."""

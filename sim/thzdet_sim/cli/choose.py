@@ -15,6 +15,7 @@ from thzdet_golden.inputs.errors import number, positive, warn, whole
 from thzdet_golden.inputs.textfile import listed, numbers, read_toml
 from thzdet_golden.inputs.units import fraction, quantity
 
+from ..campaign.claims import interference_note
 from ..campaign.coverage import coverage_note
 from ..campaign.results import target_of
 from ..campaign.scenario import Scenario
@@ -78,6 +79,10 @@ def _unused(options: Namespace, scenario: Scenario, settings: Settings) -> Itera
         yield "the target BER is not used, since the target is a code rate; drop one or the other"
     if scenario.run.target_rate and settings.core.get("soft") is False:
         yield "--set core.soft=false is not used, since a code rate is measured on LLRs; drop one or the other"
+    uplink = scenario.source.uplink
+    for option, needed in [("whitening", uplink.interferers), ("phases", uplink.frequency_offset)]:
+        if needed and settings.core.get(option) is False:
+            yield f"--set core.{option}=false is not used, since the link needs it; see its cost with `thzdet ber`"
 
 
 def _count(name: str, text: str, least: int) -> int:
@@ -99,6 +104,7 @@ def _need(options: Namespace, scenario: Scenario, settings: Settings, clock: flo
         raise ThzdetError(f"--throughput is {options.throughput!r}; give its unit, in bits, like 10Gb/s")
     vectors = options.vectors_a_channel
     latency = options.max_latency
+    uplink = scenario.source.uplink
     return Need(
         bits_per_clock=throughput / clock,
         vectors_a_channel=None if vectors is None else _count("--vectors-a-channel", vectors, 1),
@@ -106,6 +112,8 @@ def _need(options: Namespace, scenario: Scenario, settings: Settings, clock: flo
         tones=len(scenario.source.frequencies),
         host_cycles=math.ceil(HOST_SECONDS * clock),
         paired=settings.core.get("paired"),
+        covariance_beats=uplink.packet_beats(scenario.source.link.rx),
+        phases=bool(uplink.frequency_offset),
     )
 
 
@@ -142,6 +150,8 @@ def _terms(scenario: Scenario, need: Need) -> Iterator[str]:
     yield "All detectors meet the same noise, so their differences are surer than the 95% intervals"
     if isinstance(source.channel, Stored) and len(source.channel.H) > 1:
         yield coverage_note(len(source.channel.H))
+    if source.uplink.interferers:
+        yield interference_note(source.uplink)
     if need.most_latency is not None:
         yield f"The latency may be up to {need.most_latency:,} cycles"
 

@@ -154,7 +154,11 @@ def scenario_arguments(options: Namespace, path: str | None, **run: Any) -> tupl
         target_bler="at_bler",
     )
     impairments = given(
-        options, "adc_bits", "phase_noise", "doppler", "estimate_age", tx_distortion_db="tx_distortion"
+        options,
+        *("adc_bits", "phase_noise", "doppler", "estimate_age"),
+        *("interferers", "covariance_samples", "frequency_offset", "symbol_time"),
+        tx_distortion_db="tx_distortion",
+        interference_db="interference",
     )
     changes = tables(
         options,

@@ -116,6 +116,18 @@ def add_geometry(command: argparse.ArgumentParser) -> None:
     )
 
 
+def _add_uplink(command: argparse.ArgumentParser) -> None:
+    group = command.add_argument_group("interferers and frequency offsets")
+    group.add_argument("--interferers", type=int, metavar="N", help="each with a Rayleigh channel")
+    for flag, example, text in [
+        ("interference", "15dB", "each one's power at an antenna, over the noise"),
+        ("covariance-samples", "K", "from which their covariance is estimated, or exact (the default)"),
+        ("frequency-offset", "200Hz", "each layer's is drawn within ± this; or list one for each layer"),
+        ("symbol-time", "35.7us", "between a channel's vectors (default: 35.7us, as 5G has at 30 kHz)"),
+    ]:
+        group.add_argument(f"--{flag}", metavar=example, help=text)
+
+
 def add_scenario(
     command: argparse.ArgumentParser, detector: str = DETECTORS, snr: str = "like 26, 20,25,30 or 10:2:30"
 ) -> None:
@@ -154,4 +166,5 @@ def add_scenario(
     group.add_argument(
         "--tone-group", type=int, metavar="G", help="tones that share one estimate (default: 1)"
     )
+    _add_uplink(command)
     add_layout(command)

@@ -25,6 +25,8 @@ def run(options: Namespace) -> None:
         for name in ("link", "core", "impairments", "run")
         if name in scenarios[0].tables
     }
+    if (design := scenarios[0].design) and (design.core.whitening or design.core.phases):
+        shared["words"] = scenarios[0].tables["words"]  # derived ones would be the longest that there are
     shared["run"] = {key: value for key, value in shared["run"].items() if key != "tone_group"}
     scenarios += [Scenario.load(**shared, channel=flags.channel_table(each)) for each in options.also]
     settings = {

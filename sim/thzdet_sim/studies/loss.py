@@ -15,6 +15,10 @@ _BITS = 1 << 23  # of a stream, at each SNR
 _CHANNEL_ENTRIES = 1 << 21  # in all the channels that those cross
 _ROUGH = 16  # times fewer find the SNR
 _REACHES_DB = (0.75, 2)  # from there to the two SNRs that are measured, until the target lies between those
+_INTERFERENCE = {"interferers": 2, "interference_db": 30, "covariance_samples": 24}
+"""For a core with `whitening`: the strongest that it is meant for, and the pilots of one resource block."""
+_OFFSET_HZ = 1000
+"""For a core with `phases`. Even with few vectors a channel, the phases then span many of their steps."""
 
 
 def _of_stream(scenario: Scenario, stream: int, vectors: int) -> tuple[float, float, float]:
@@ -38,18 +42,29 @@ def preset_loss(design: Design) -> Table:
     """With its last detector; of several streams, the one that loses most.
 
     The channel is Rayleigh's, or a tuned line of sight for the cores that are meant for one: PNC alone, and the
-    punctured detectors with several streams, which have floors in fading.
+    punctured detectors with several streams, which have floors in fading. A core with `whitening` gets interferers,
+    and one with `phases` gets frequency offsets. Floating point is told the same of those as the core.
     """
     link = design.link
     detector = design.core.detectors[-1]
     tuned = design.declared.needs_tuned_link()
     vectors = _BITS // link.bits_of(0)
     length = max(vectors * link.rx * link.tx // _CHANNEL_ENTRIES, 1)
+    channel = "a tuned line of sight" if tuned else "Rayleigh channels"
+    impairments: Table = {}
+    if design.core.whitening:
+        impairments |= _INTERFERENCE
+        channel += ", with {interferers} interferers {interference_db} dB over the noise".format(
+            **_INTERFERENCE
+        )
+    if design.core.phases:
+        impairments["frequency_offset"] = _OFFSET_HZ
+        channel += f", with offsets of up to {_OFFSET_HZ} Hz"
     scenario = Scenario.load(
         design=design,
+        impairments=impairments,
         channel={"kind": "los" if tuned else "rayleigh"},
         run={"detectors": detector, "block_length": 1024 if tuned else length},
     )
     found = max(_of_stream(scenario, stream, vectors) for stream in range(len(link.streams)))
-    channel = "a tuned line of sight" if tuned else "Rayleigh channels"
     return dict(zip(["loss_db", "error_db", "float_db"], found, strict=True)) | {"channel": channel}

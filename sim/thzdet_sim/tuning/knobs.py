@@ -1,9 +1,12 @@
 """The moves of the search. Each changes one thing: a signal's range or its resolution."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 from thzdet_golden import Design, ThzdetError
 from thzdet_golden.families import FAMILIES
+
+from ..campaign.scenario import Scenario
 
 KNOBS = {
     each.knob: (each.name, *each.with_it)
@@ -12,6 +15,30 @@ KNOBS = {
     if each.knob
 }
 """The word lengths that each move changes, its own first."""
+_COARSEST_PHASE_STEP = 1 / 16
+"""Of a turn, with the fewest `phase_bits`. Smaller phases round to 0, which hides what rounding costs larger ones."""
+
+
+def _has_interference(scenario: Scenario) -> bool:
+    return (
+        scenario.told(scenario.run.detectors[0]).covariance and scenario.source.uplink.mean_interference >= 1
+    )
+
+
+def _has_phases(scenario: Scenario) -> bool:
+    turns = scenario.source.uplink.turns_in(scenario.run.block_length)
+    return scenario.told(scenario.run.detectors[0]).phases and turns >= _COARSEST_PHASE_STEP
+
+
+def unexercised(scenarios: Sequence[Scenario]) -> dict[str, str]:
+    """The moves of the options that none of these scenarios puts to work, and what they lack for that."""
+    lacking = {}
+    if not any(map(_has_interference, scenarios)):
+        lacking["weights"] = "interference to reject, and other words get no room for any; give --interferers"
+    if not any(map(_has_phases, scenarios)):
+        degrees = 360 * _COARSEST_PHASE_STEP
+        lacking["phase"] = f"layer to follow by {degrees:g}° within a block; give --frequency-offset"
+    return lacking
 
 
 def knobs_of(design: Design, detector: str, soft: bool) -> list[str]:

@@ -56,7 +56,7 @@ def describe(report: Result) -> str:
             f"With a {name}: "
             + (decibels(found, 2) if found["db"] is not None else "over 4 dB, or not measurable")
         )
-    return "\n".join(lines)
+    return "\n".join([*lines, *report.get("notes", [])])
 
 
 def figure_of(report: Result) -> Figure:

@@ -11,17 +11,18 @@ from pathlib import Path
 import numpy as np
 
 from thzdet_golden import Design, WordLengths
-from thzdet_golden.inputs.errors import ThzdetError, number
+from thzdet_golden.inputs.errors import ThzdetError, number, warn
 from thzdet_golden.inputs.textfile import Table
 from thzdet_golden.receiver.dispatch import Fixed
 from thzdet_golden.receiver.operating import operating_range
 from thzdet_hw.families import formats_of
 from thzdet_hw.synthesis.area import estimate
 
+from ..campaign.claims import uplink_notes
 from ..campaign.results import target_of
 from ..campaign.scenario import Scenario
 from ..progress import progress_bar
-from .knobs import KNOBS, knobs_of, turned
+from .knobs import KNOBS, knobs_of, turned, unexercised
 from .signals import signal_ranges
 from .trial import Trial
 
@@ -57,6 +58,17 @@ def _start(scenarios: list[Scenario]) -> Design:
         raise ThzdetError(f"tuning takes one order; tune for the highest, with --qam {link.qam}")
     widest = np.max([astuple(each.words) for each in designs], axis=0).tolist()
     return replace(designs[0], words=WordLengths(**dict(zip(asdict(designs[0].words), widest, strict=True))))
+
+
+def _knobs(design: Design, scenarios: list[Scenario]) -> list[str]:
+    """Those of the design that these scenarios can judge. It warns of each word that is left as it is."""
+    run = scenarios[0].run
+    knobs = knobs_of(design, run.detectors[0], run.target_rate is not None)
+    for knob, lacking in unexercised(scenarios).items():
+        if knob in knobs:
+            knobs.remove(knob)
+            warn(f"{KNOBS[knob][0]} is not tuned: the scenario has no {lacking}")
+    return knobs
 
 
 class _Search:
@@ -228,7 +240,7 @@ def tune(
     start = _start(scenarios)
     run = scenarios[0].run
     area_of(start)  # refuses what the hardware cannot be
-    knobs = knobs_of(start, run.detectors[0], run.target_rate is not None)
+    knobs = _knobs(start, scenarios)
     with progress_bar(unit=" runs", desc="tuning", disable=not progress) as bar:
         trials = [Trial(each, headroom, workers, bar.update) for each in scenarios]
         search = _Search(trials)
@@ -264,4 +276,5 @@ def tune(
         "tried": [{"area": area_of(each), "loss_db": found} for each, found in search.losses.items()],
         "front": search.front(),
         "robustness": robust,
+        "notes": list(uplink_notes(first.scenario)),
     }

@@ -11,7 +11,6 @@ from thzdet_golden import (
 from thzdet_golden.common.arithmetic import magnitude
 from thzdet_golden.common.fixed_model import quantise
 from thzdet_golden.families import family_of
-from thzdet_golden.inputs.noise import Noise
 from thzdet_golden.inputs.textfile import Table
 from thzdet_golden.receiver.dispatch import Fixed, prepare
 from thzdet_golden.spec.constellation import LABEL
@@ -20,7 +19,7 @@ from ..campaign.scenario import Scenario
 
 
 def signal_ranges(scenario: Scenario, design: Design, snr_db: float) -> list[Table]:
-    """The residual is that of the symbols that were sent."""
+    """The residual is that of the symbols that were sent. Phases change no magnitude, and are left out."""
     source = scenario.source
     words = design.words
     rng = np.random.default_rng([scenario.run.seed, 3])
@@ -31,11 +30,12 @@ def signal_ranges(scenario: Scenario, design: Design, snr_db: float) -> list[Tab
     labels = rng.integers(
         source.link.qam, size=(blocks, max(4096 // blocks, 4), source.link.symbols), dtype=LABEL
     )
-    heard = next(source.hear(rng, drawn, labels, {0: snr_db}))
+    scene = source.scene(rng, blocks, 1)._replace(step=None)
+    heard = next(source.hear(rng, drawn, labels, {0: snr_db}, scene=scene))
     fixed = Fixed.of(replace(design, link=heard.link))
     detector = scenario.run.detectors[0]
     link = heard.link
-    loaded = prepare(link, fixed, detector, heard.H, Noise(np.full(blocks, heard.noise_var)))
+    loaded = prepare(link, fixed, detector, heard.H, heard.noise(scenario.told(detector)))
     y = quantise(words, loaded.y_gain, heard.y)
     signals = [("y", y, words.y_bits - 1), ("F mantissa", loaded.f, words.f_bits - 1)]
     signals += family_of(fixed.kind(link, detector)).ranges(link, words, loaded, y, labels)

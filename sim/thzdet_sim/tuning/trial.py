@@ -80,13 +80,13 @@ class Trial:
         """Each slot's BER at one of the higher SNRs, and the vectors that took.
 
         Float stops once it has errors enough to compare with. Fixed point gets the same draws, and stops once it
-        has too many. Floors come from rare channels, so a channel has few vectors.
+        has too many. Floors come from rare channels, so a channel has few vectors, unless its phases need them.
         """
         if (key := (design, snr, seed, effort)) not in self._samples:
             source = self.scenario.source
             bits = np.array(source.bits)
             run: Table = {"soft": False, "target_rate": None, "seed": seed, "snr": (snr,)}
-            if not source.constant and not source.frequencies.size:
+            if not (source.constant or source.frequencies.size or source.uplink.frequency_offset):
                 run["block_length"] = min(self.scenario.run.block_length, source.link.tx)
             errors = _ENOUGH * effort
             vectors = int(effort * _AT_FLOOR / FLOOR / bits.max())
@@ -133,5 +133,7 @@ class Trial:
         worst = max(
             (loss(*pair) for pair in zip(*needed, strict=True)), key=lambda each: each.get("high", np.inf)
         )
-        regularised = tally.events[:, 0, EVENTS.index("regularised_channels")].mean() / Plan.of(probe).blocks
+        plan = Plan.of(probe)
+        channels = plan.blocks * plan.channels
+        regularised = tally.events[:, 0, EVENTS.index("regularised_channels")].mean() / channels
         return {**worst, "seed": seed, "vectors": vectors, "regularised": float(regularised)}
