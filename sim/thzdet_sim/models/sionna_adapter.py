@@ -49,6 +49,17 @@ def _whitened(H: np.ndarray, y: np.ndarray, covariances: np.ndarray) -> Table:
     return {"H": whitening @ as_channels(H), "y": y @ whitening.mT, "noise_var": 1.0}
 
 
+def _batch_with_phases(batch: torch.Size, phases: torch.Tensor, tx: int) -> torch.Size:
+    """The leading axes of the result, from those that y, h and s have together."""
+    pairs = zip(batch[::-1], phases.shape[:-1][::-1], strict=False)
+    broadcasts = all(ours == theirs or 1 in (ours, theirs) for ours, theirs in pairs)
+    if phases.shape[-1:] != (tx,) or not broadcasts or phases.is_complex():
+        raise ThzdetError(
+            f"phases has shape {tuple(phases.shape)}; give real radians shaped like the symbols, {(*batch, tx)}"
+        )
+    return torch.Size(np.broadcast_shapes(batch, phases.shape[:-1]))
+
+
 def _check_keywords(keywords: Table, qam: Constellation) -> None:
     """Sionna's blocks swallow any keyword. Here each must be known, and agree with what this detector does."""
     for name, value in keywords.items():
@@ -79,7 +90,11 @@ class SionnaDetector(phy.Block):  # type: ignore[name-defined]
 
     y is […, M], h […, M, N], and s, the noise covariance, […, M, M]; the prior is […, N, bits]. With `output`
     "bit" the result is […, N, bits]: extrinsic LLRs or, with `hard_out`, bits. With "symbol", which needs
-    `hard_out`, it is indices […, N]. Vectors with the same h and s share one decomposition.
+    `hard_out`, it is indices […, N]. Vectors with the same h and s share one decomposition, and channels with
+    the same s go to the core one after the other, so that one with `whitening` is sent each covariance once.
+
+    The keyword `phases` holds radians, […, N], for ``y = h·(exp(j·phases) ∘ x) + n``. A core with that option then
+    needs only one h for all the OFDM symbols of a tone. The leading axes of y, h, s and `phases` broadcast.
 
     With a `design`, coloured noise is treated as by `detect`. Without one, it is whitened in floating point first,
     which no core does, and the fixed model has the default word lengths for the size and order. There are no
@@ -117,12 +132,18 @@ class SionnaDetector(phy.Block):  # type: ignore[name-defined]
 
     @torch.compiler.disable
     def call(
-        self, y: torch.Tensor, h: torch.Tensor, s: torch.Tensor, prior: torch.Tensor | None = None
+        self,
+        y: torch.Tensor,
+        h: torch.Tensor,
+        s: torch.Tensor,
+        prior: torch.Tensor | None = None,
+        *,
+        phases: torch.Tensor | None = None,
     ) -> torch.Tensor:
         """A simulation calls this thousands of times, so each kind of warning is passed on once."""
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
-            found = self._detect(y, h, s, prior)
+            found = self._detect(y, h, s, prior, phases)
         for each in caught:
             kind = re.sub(r"channels?|[^a-z]|and \d+ more| is | are ", "", str(each.message))[:_KIND_LETTERS]
             if kind not in self._said:
@@ -131,7 +152,12 @@ class SionnaDetector(phy.Block):  # type: ignore[name-defined]
         return found
 
     def _detect(
-        self, y: torch.Tensor, h: torch.Tensor, s: torch.Tensor, prior: torch.Tensor | None
+        self,
+        y: torch.Tensor,
+        h: torch.Tensor,
+        s: torch.Tensor,
+        prior: torch.Tensor | None,
+        phases: torch.Tensor | None,
     ) -> torch.Tensor:
         rx, tx = h.shape[-2:]
         bits = self._qam.bits
@@ -143,6 +169,9 @@ class SionnaDetector(phy.Block):  # type: ignore[name-defined]
                 "sionna.phy.mapping.SymbolLogits2LLRs makes them from a symbol prior"
             )
         batch = torch.broadcast_shapes(y.shape[:-1], h.shape[:-2], s.shape[:-2])
+        if phases is not None:
+            phases = torch.as_tensor(phases)
+            batch = _batch_with_phases(batch, phases, tx)
 
         def flat(tensor: torch.Tensor, *tail: int) -> np.ndarray:
             return tensor.detach().resolve_conj().expand(*batch, *tail).reshape(-1, *tail).cpu().numpy()
@@ -160,6 +189,7 @@ class SionnaDetector(phy.Block):  # type: ignore[name-defined]
             design=self._design or self._default_design(rx, tx, prior is not None),
             soft=not self._hard,
             prior=None if prior is None else flat(prior, tx, bits)[members],
+            phases=None if phases is None else flat(phases, tx)[members],
         )
         result = (found.bits if found.llr is None else found.llr).reshape(-1, tx, bits).take(places, axis=0)
         if self._symbols:

@@ -125,3 +125,65 @@ def test_the_adapter_says_that_a_core_with_slots_cannot_whiten(phy):
     (y, h, s), _ = coloured_link(4, 2)
     with pytest.warns(ThzdetWarning, match="cannot whiten"):
         thzdet_sim.SionnaDetector(design="4x4-coded")(y, h, s)
+
+
+def turning_slot(rx, tx, interferer=1.0):
+    """y, h, s and phases, on the axes (OFDM symbol, resource block, tone) where they vary; and the bits sent."""
+    import torch
+
+    rng = np.random.default_rng(0)
+
+    def gaussian(*shape):
+        return rng.normal(size=(*shape, 2)) @ [1, 1j] / np.sqrt(2)
+
+    h = gaussian(3, 12, rx, tx)
+    direction = interferer * gaussian(3, 1, rx, 1)
+    phases = rng.uniform(-np.pi, np.pi, (14, 1, 1, tx))
+    labels = rng.integers(16, size=(14, 3, 12, tx))
+    x = Constellation(16).points[labels] * np.exp(1j * phases)
+    y = (h @ x[..., None] + direction * gaussian(14, 3, 12, 1, 1))[..., 0] + 0.1 * gaussian(14, 3, 12, rx)
+    s = direction @ direction.conj().mT + 0.01 * np.eye(rx)
+    return [torch.as_tensor(each) for each in (y, h, s, phases)], labels[..., None] >> np.arange(4)[::-1] & 1
+
+
+@pytest.mark.parametrize("interferer", [0.0, 1.0])
+def test_phases_are_sionnas_ml_on_turned_channels(phy, interferer):
+    import torch
+
+    (y, h, s, phases), _ = turning_slot(3, 2, interferer)
+    theirs = phy.mimo.MaximumLikelihoodDetector("bit", "maxlog", 2, "qam", 4, precision="double")
+    wanted = theirs(y, h * torch.exp(1j * phases)[..., None, :], s.expand(14, 3, 12, 3, 3))
+    ours = thzdet_sim.SionnaDetector(model="float", precision="double")
+    assert torch.allclose(ours(y, h, s, phases=phases), wanted, rtol=1e-3, atol=1e-2)
+    assert ours(y[0], h, s, phases=phases).shape == wanted.shape
+
+
+def test_the_uplink_core_gets_a_channel_a_tone_and_a_covariance_a_resource_block(phy, monkeypatch):
+    from thzdet_sim.models import sionna_adapter
+
+    calls = []
+
+    def detect(**arguments):
+        calls.append(arguments)
+        return thzdet_sim.detect(**arguments)
+
+    monkeypatch.setattr(sionna_adapter, "detect", detect)
+    (y, h, s, phases), bits = turning_slot(8, 4)
+    found = thzdet_sim.SionnaDetector(design="8x4-uplink", precision="double")(y, h, s, phases=phases).numpy()
+    assert np.array_equal(found > 0, bits)
+    [sent] = calls
+    assert sent["y"].shape == (36, 14, 8)
+    assert np.flatnonzero(np.diff(sent["noise_cov"], axis=0).any(axis=(1, 2))).tolist() == [11, 23]
+
+    by_tone = {"y": y.permute(1, 2, 0, 3), "noise_cov": s, "phases": phases.permute(1, 2, 0, 3)}
+    wanted = thzdet_sim.detect(h, **by_tone, design="8x4-uplink", model="fixed", qam=16, soft=True).llr
+    assert np.array_equal(found, wanted.transpose(2, 0, 1, 3, 4))
+
+
+def test_phases_that_the_adapter_or_the_core_cannot_take(phy):
+    (y, h, s, phases), _ = turning_slot(4, 2, interferer=0.0)
+    for wrong in (phases[..., :1], phases[:5], phases * 1j):
+        with pytest.raises(ThzdetError, match=r"real radians shaped like the symbols, \(14, 3, 12, 2\)"):
+            thzdet_sim.SionnaDetector()(y, h, s, phases=wrong)
+    with pytest.warns(ThzdetWarning, match="takes no phases"):
+        thzdet_sim.SionnaDetector(design="4x4-coded")(y, h, s, phases=phases)
