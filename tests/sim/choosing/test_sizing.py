@@ -161,3 +161,26 @@ def test_the_verilog_keeps_the_stated_rate_and_latency(detector, need, built, tm
         assert found.bits_per_clock <= rate * (1 + 1e-9)
         assert rate < 1.1 * found.bits_per_clock or not interleaved
         assert min(left - entered) == found.latency  # the others waited for their channels
+
+
+@pytest.mark.slow
+def test_interferers_and_offsets_bring_their_options():
+    core = sized("mmse", Need(8, 14, host_cycles=1000, covariance_beats=2)).design.core
+    assert core.whitening and not core.phases
+    assert not sized("mmse", Need(8, covariance_beats=2)).design.core.slots  # a host whitens
+    core = sized("mmse", Need(8, phases=True)).design.core
+    assert core.phases and core.slots and not core.whitening
+    with pytest.raises(Unmet, match="cannot decompose"):  # whitening takes 6 cycles a channel
+        sized("mmse", Need(8, 5, host_cycles=1000, covariance_beats=2))
+    with pytest.raises(Unmet, match="phases is for mmse"):
+        sized("tree2", Need(8, phases=True))
+    with pytest.raises(Unmet, match="up to 32 receive antennas"):
+        sized("mmse", Need(8, 14, host_cycles=1000, covariance_beats=2), Link(rx=40, tx=2, qam=16))
+
+
+@pytest.mark.slow
+def test_a_long_covariance_takes_a_faster_decomposer():
+    """With 7 cycles a channel, 8 beats are free. 12 take two of the channels' turns, and 14 turns of 6 are 12 of 7."""
+    for beats, cycles in [(8, 7), (12, 6)]:
+        found = sized("mmse", Need(4, 7, host_cycles=1000, paired=True, covariance_beats=beats), SMALL_LINK)
+        assert found.design.core.channel_cycles == cycles and found.bits_per_clock == pytest.approx(4)

@@ -150,3 +150,16 @@ def test_a_code_rate_may_be_any_fraction(text):
 )
 def test_bad_input_is_named(thzdet, flags, said):
     assert said in thzdet(f"choose {flags}", status=2)
+
+
+@pytest.mark.slow
+def test_it_picks_the_options_for_interferers_and_offsets(thzdet):
+    link = "--size 4x2 --qam 4 --interferers 1 --interference 30dB --frequency-offset 2kHz"
+    said = thzdet(f"choose {link} --at-ber 1e-2 --detector mmse,tree2 --vectors-a-channel 14 {QUICK}")
+    core = Design.load("out.toml").core
+    assert core.whitening and core.phases and "a covariance for every 12 channels" in said
+    assert "tree2 cannot be built: whitening is for mmse" in said
+    # The interferer costs an antenna, and the offsets nothing.
+    thzdet(f"choose --size 3x2 --qam 4 --at-ber 1e-2 --detector mmse {QUICK} -o calm.toml")
+    found, calm = (json.loads(Path(name).read_text())["candidates"][0] for name in ("out.json", "calm.json"))
+    assert found["needed_snr"]["db"] == pytest.approx(calm["needed_snr"]["db"], abs=0.7)

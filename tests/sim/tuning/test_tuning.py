@@ -1,8 +1,12 @@
 """Tuned word lengths, measured again with another seed."""
 
+from dataclasses import astuple
+
 import pytest
 
+from thzdet_golden import Design
 from thzdet_sim import Scenario, ber, tune
+from thzdet_sim.tuning.knobs import unexercised
 
 
 @pytest.mark.parametrize(("detector", "word"), [("mmse", "f_bits"), ("tree2-mmse", "inverse_bits")])
@@ -52,3 +56,29 @@ def test_tuning_leaves_no_floor_on_any_of_its_channels(thzdet, monkeypatch):
     said = thzdet(command, "--also correlation=0.95 -o safe.toml")
     assert said.count("in float") == 4 and "correlation=0.95" in said
     assert floor("safe.toml", {"correlation": 0.95}) < limit < floor("bare.toml", {"correlation": 0.95})
+
+
+def with_both_options(**impairments):
+    words = {"y_bits": 12, "weight_bits": 18, "phase_bits": 10}
+    core = {"detectors": ["mmse"], "slots": 2, "channel_cycles": 6, "whitening": True, "phases": True}
+    design = Design.from_tables({"link": {"size": "3x1", "qam": 4}, "words": words, "core": core})
+    run = {"target_ber": 3e-2, "vectors": 8192, "block_length": 4}
+    return Scenario.load(design, impairments=impairments, run=run)
+
+
+@pytest.mark.slow
+def test_the_options_words_shrink_only_on_a_scenario_that_uses_them(monkeypatch):
+    # Every bit saves as much, so that only the scenario can spare a word.
+    monkeypatch.setattr("thzdet_sim.tuning.search.area_of", lambda design: sum(astuple(design.words)))
+    with pytest.warns(UserWarning, match="_bits is not tuned") as said:
+        idle, _ = tune(with_both_options(), max_loss=0.3, headroom=0)
+    assert (idle.words.weight_bits, idle.words.phase_bits, len(said)) == (18, 10, 2)
+    busy = with_both_options(interferers=1, interference_db=15, frequency_offset="5kHz")
+    tuned, report = tune(busy, max_loss=0.3, headroom=0)
+    assert tuned.words.weight_bits < 18 and tuned.words.phase_bits < 10 and report["loss"]["high"] <= 0.3
+
+
+def test_a_trace_of_interference_or_of_an_offset_is_no_use_of_them():
+    faint = with_both_options(interferers=1, interference_db=-10, frequency_offset=10)
+    assert set(unexercised([faint])) == {"weights", "phase"}
+    assert set(unexercised([faint, with_both_options(frequency_offset="5kHz")])) == {"weights"}
