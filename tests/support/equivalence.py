@@ -75,9 +75,19 @@ def opened(module, states, instances, ports):
     yield "cd"
 
 
+def with_whole_factors(plain):
+    """Amaranth writes the constant 0 as a factor of no bits, whose product Yosys gets wrong. This gives it one bit."""
+
+    def widened(cell):
+        text = re.sub(r"(parameter \\[AB]_WIDTH) 0\n", r"\1 1\n", cell[0])
+        return re.sub(r"(connect \\[AB]) (\{\s*\}|0')\n", r"\1 1'0\n", text)
+
+    return re.sub(r"cell \$mul .*?\bend\n", widened, plain, flags=re.DOTALL)
+
+
 def proof(name, printer, design, folder):
     """The script that compares one block's modules. The blocks inside are black boxes."""
-    plain = rtlil.convert_fragment(design, name=name, emit_src=False)[0]
+    plain = with_whole_factors(rtlil.convert_fragment(design, name=name, emit_src=False)[0])
     plain = re.sub(r"(?<=\\)\w+(?=\s)", lambda word: no_keyword(word[0]), plain)
     (folder / f"{name}.il").write_text(re.sub(rf"(module|cell) \\{name}(?=[.\s])", r"\1 \\plain", plain))
     states, instances = counterparts(printer)

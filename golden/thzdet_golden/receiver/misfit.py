@@ -242,7 +242,8 @@ def warn_of_misfit(link: Link, batch: Batch, labels: np.ndarray) -> None:
             if noise.variance.all()
             else "not zero, as the noise is"
         )
-        warn(f"y does not fit H: ‖y − Hx̂‖² is {level}. {_cause(given)}")
+        of_phases = "" if batch.phases is None else ". Check too that phases are radians, and their sign"
+        warn(f"y does not fit H: ‖y − Hx̂‖² is {level}. {_cause(given)}{of_phases}")
     elif times := _overstatement(given, labels):
         warn(
             f"the stated noise is at least {10 * np.log10(times):.0f} dB above any that y holds, which makes LLRs too "

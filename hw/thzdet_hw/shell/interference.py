@@ -15,7 +15,7 @@ from ..library.wires import attach, flop, named
 from . import axi
 
 _BANKS = 4
-"""One packet is being read, one waits for the next period, and one comes in. A power of two makes addresses simple."""
+"""One packet is being read, one waits for the next period, and one comes in. The fourth only makes addresses simple."""
 
 
 def packet_ram(formats: Formats) -> Ram:
@@ -26,8 +26,9 @@ def packet_ram(formats: Formats) -> Ram:
 class Interference(Block):
     """Takes the packets of interference off the channel port, and plays each to the inverter at a period's start.
 
-    A packet is *committed* at the decomposer's first turn after those of the channels that came before it. Only one
-    can be committed in a period, so the channels behind a second one wait.
+    The decomposer has a *turn* for a channel every `channel_cycles`. The *inverter*, invert_covariance, takes one
+    packet in a *period* of twelve turns. A packet is *committed* at the first turn after those of the channels that
+    came before it. Only one can be committed in a period, so the channels behind a second one wait.
 
     In:   port             AXI4-Stream: channels and interference
           tick             the decomposer's turn

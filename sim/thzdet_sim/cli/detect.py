@@ -20,8 +20,9 @@ FORMAT = 1
 
 def run(options: Namespace) -> None:
     check_writable(check_suffix(options.output), sparing=options.input)
-    given = read_signal(options.input, flags.layout(options), options.prior)
     design = Design.load(options.design) if options.design else None
+    turns = bool(design and design.core.phases)
+    given = read_signal(options.input, flags.layout(options), options.prior, expect_phases=turns)
     detector = detector_for(design, options.detector)
     found = detect(
         **given,

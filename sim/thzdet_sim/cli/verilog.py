@@ -34,7 +34,9 @@ def _own_vectors(options: Namespace, formats: CoreFormats) -> dict[str, str]:
             "without --vectors; the design alone decides the core, so change a copy of its design.toml",
         )
         return {}
-    given = read_signal(options.vectors, flags.layout(options), options.prior)
+    given = read_signal(
+        options.vectors, flags.layout(options), options.prior, expect_phases=formats.core.phases
+    )
     detector = options.detector or formats.core.detectors[-1]
     return vector_files(formats, **given, detector=detector, y_gain=options.y_gain, **flags.signal(options))
 

@@ -253,8 +253,11 @@ def read_channels(
         return {"H": channels} | (_noise(file, layout, name, reading) if noise else {})
 
 
-def _phases(file: ArrayFile, h_path: str, y: Reading, layers: int) -> Table:
-    """The variable `phases`, if the file has it beside H: in the order of y's axes, or in that of the symbols'."""
+def _phases(file: ArrayFile, h_path: str, y: Reading, layers: int, expected: bool) -> Table:
+    """The variable `phases`, if the file has it beside H: in the order of y's axes, or in that of the symbols'.
+
+    One that fits neither may mean something else, so it is refused only where phases are `expected`.
+    """
     paths = [each for each in file.named("phases") if folder_of(each) == folder_of(h_path)]
     if not paths:
         return {}
@@ -265,14 +268,16 @@ def _phases(file: ArrayFile, h_path: str, y: Reading, layers: int) -> Table:
         fits = all(a in (1, b) for a, b in zip(reading.of("B") + reading.of("J"), vectors, strict=True))
         if fits and reading.size[0] <= layers:
             return {"phases": reading.signal(variable)}
-    warn(
-        f"phases has shape {variable.shape}, and is left unused; "
-        f"to use it, shape it like the symbols, {(*vectors, layers)}"
-    )
+    remedy = f"shape it like the symbols, {(*vectors, layers)}"
+    if expected:
+        raise ThzdetError(f"phases has shape {variable.shape}; {remedy}")
+    warn(f"phases has shape {variable.shape}, and is left unused; to use it, {remedy}")
     return {}
 
 
-def read_signal(path: Path, layout: Layout, prior: str | None = None) -> Table:
+def read_signal(
+    path: Path, layout: Layout, prior: str | None = None, *, expect_phases: bool = False
+) -> Table:
     """H, y, the noise, any `phases`, and any `prior` of this name, by the keywords of `detect`."""
     with open_arrays(path) as file:
         name = file.locate(layout.h_name, "--h-name", file.named(layout.y_name))
@@ -302,5 +307,5 @@ def read_signal(path: Path, layout: Layout, prior: str | None = None) -> Table:
             channels = channels.reshape(*y_reading.of("B"), *channels.shape[-2:])
         if prior:
             arrays["prior"] = file.find(prior, "--prior", [name]).load()
-        arrays |= _phases(file, name, y_reading, channels.shape[-1])
+        arrays |= _phases(file, name, y_reading, channels.shape[-1], expect_phases)
         return {"H": channels, **arrays, **_noise(file, layout, name, h_reading)}

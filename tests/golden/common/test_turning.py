@@ -69,3 +69,9 @@ def test_phases_may_be_shared_along_an_axis_and_suit_a_stream_on_some_antennas()
 def test_bad_phases_are_refused(options, cause):
     with pytest.raises(ThzdetError, match=cause):
         detect(np.eye(2), np.ones((5, 2)), 0.1, **options)
+
+
+def test_phases_in_degrees_are_suspected(undiagnosed):
+    sent = uplink(Link(rx=4, tx=2), 35, rank=1, blocks=1)
+    with pytest.warns(ThzdetWarning, match="phases are radians"):
+        detect(**sent.given | {"phases": np.degrees(sent.phases)})

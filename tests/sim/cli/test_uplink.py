@@ -36,6 +36,10 @@ def test_detect_reads_phases_in_numpys_order_and_in_matlabs(thzdet):
 def test_another_variable_of_that_name_is_left_unused(thzdet):
     np.savez("own.npz", H=np.eye(2) + 0.1j, y=np.ones((5, 2)), noise_var=1.0, phases=np.arange(99))
     assert "phases has shape (99,), and is left unused" in thzdet("detect own.npz --qam 4 -o out.npz")
+    Path("own.toml").write_text(DESIGN.to_toml())
+    assert "shape it like the symbols, (5, 2)" in thzdet(
+        "detect own.npz --design own.toml -o out.npz", status=2
+    )
 
 
 def test_a_simulated_core_without_phases_refuses_them(thzdet, sent):

@@ -30,7 +30,7 @@ class Estimates(NamedTuple):
     loading: np.ndarray = _NONE  # (B)
     # What `whitening.whitened` adds.
     weighted: np.ndarray = _NONE  # (B, M, N, 2) G, with `WEIGHTED_FRAC` fraction bits
-    emphasis: np.ndarray = _NONE  # (B) the float by which the weights multiply the loading
+    emphasis: np.ndarray = _NONE  # (B) ν over the loading: the noise's power in W·y is that much larger
 
     @property
     def renews(self) -> np.ndarray:

@@ -17,6 +17,9 @@ from .arithmetic import LOG_OF_2, amplitude, bit_length, log2, saturate_symmetri
 from .estimates import WEIGHTED_FRAC, Estimates, noise_bits
 from .inversion import CONJUGATE, PivotStep, diagonal_of, hermitian_from_lower, mmse_inverse, product
 
+_WHOLE_LOADING = 0
+"""As a `ridge_drop`: the ridge of the inversion is the loading itself."""
+
 
 def weight_frac(words: WordLengths) -> int:
     """The fraction bits of a weight. It has a bit above the binary point too, so that I is exact."""
@@ -35,6 +38,8 @@ class Weights(NamedTuple):
     """(P, M, M, 2)"""
     log_loading: np.ndarray
     """(P) The log of σ² as it was used: with the noise of rounding, and at least the least ridge."""
+    log_floor: np.ndarray
+    """(P) The log of about the least power that R has in any direction: one over the largest entry of R⁻¹."""
     log_unit: np.ndarray
     """(P) The log of ν."""
     coloured: np.ndarray
@@ -49,31 +54,33 @@ def weights_of(words: WordLengths, vectors: np.ndarray, loading: np.ndarray, ste
     rows = Estimates(
         vectors * CONJUGATE, loading, np.full(count, rx), np.zeros((count, rx), int), np.ones(count)
     )
-    inverse = mmse_inverse(words, rows, 0, step)
+    inverse = mmse_inverse(words, rows, _WHOLE_LOADING, step)
 
     # Interference from all directions leaves a small inverse. Its norm is at most M times its largest entry.
-    largest = np.maximum(-diagonal_of(inverse.A), 0).max(axis=1) | 1
+    largest = np.maximum(-diagonal_of(inverse.A), 0).max(axis=1) | 1  # never 0, which has no log
     doublings = np.maximum(frac - bit_length(largest) - (rx - 1).bit_length(), 0)
     raised = saturate_symmetric(-inverse.A << doublings[:, None, None, None], words.p_bits)
     Q = hermitian_from_lower(round_shift(raised, frac - weight_frac(words)))
 
     coloured = np.asarray(vectors.any(axis=(1, 2, 3)))
     Q[~coloured] = np.eye(rx, dtype=int)[..., None] * [1 << weight_frac(words), 0]
-    return Weights(Q, inverse.log_noise, inverse.log_unit + LOG_OF_2 * doublings, coloured)
+    log_floor = inverse.log_unit - log2(largest, frac)
+    return Weights(Q, inverse.log_noise, log_floor, inverse.log_unit + LOG_OF_2 * doublings, coloured)
 
 
 def whitened(words: WordLengths, given: Estimates, step: PivotStep) -> Estimates:
     """The channels as the decomposer is given them: with their weighted columns, and with ν for their noise.
 
-    A channel that states more noise than the loading raises the whole covariance by as much.
+    A channel that states more noise than the covariance's floor raises the whole covariance by as much. So one that is
+    singular, and has no loading, still gives LLRs of about the right size.
     """
     if not given.interference.size:  # with Q = I, the results are those of the plain columns
         return given
     renews = given.renews
     kept = weights_of(words, given.interference[renews], given.loading[renews], step)
-    Q, log_loading, log_unit, coloured = (each[renews.cumsum() - 1] for each in kept)
+    Q, log_loading, log_floor, log_unit, coloured = (each[renews.cumsum() - 1] for each in kept)
     G = round_shift(product(Q, given.H), weight_frac(words) - WEIGHTED_FRAC)
-    log_noise = log_unit + np.maximum(log2(given.noise) - log_loading, 0)
+    log_noise = log_unit + np.maximum(log2(given.noise) - log_floor, 0)
     return given._replace(
         weighted=saturate_symmetric(G, weighted_bits(words)),
         noise=np.where(coloured, amplitude(2 * log_noise, noise_bits(words)), given.noise),

@@ -66,13 +66,13 @@ def _weight(formats: Formats) -> ComplexLayout:
 
 
 def weights_layout(formats: Formats) -> data.StructLayout:
-    """As the model's `Weights`. Of Q, only the lower triangle is kept."""
+    """As the model's `Weights`, less the loading. Of Q, only the lower triangle is kept."""
     weight = _weight(formats)
     triangle = {
         "diagonal": array(weight.part, formats.rx),
         "lower": array(weight, len(lower_places(formats.rx))),
     }
-    return data.StructLayout(triangle | {"log_loading": LOG, "log_unit": LOG, "coloured": 1})
+    return data.StructLayout(triangle | {"log_floor": LOG, "log_unit": LOG, "coloured": 1})
 
 
 @lru_cache(maxsize=16)
@@ -156,17 +156,19 @@ def invert_covariance(io: Ports, formats: Formats) -> None:
     inverted = invert(square, sums, loading, as_fractions)
     A = inverted.steps[-1].after
     sizes = register([mux(each < 0, -each, 0) for each in A.diagonal], positive_fraction(formats))
-    largest = reduce_tree(maximum, sizes, name="largest") | 1
+    largest = reduce_tree(maximum, sizes, name="largest")
+    largest = (largest[:] | 1).with_frac(largest.frac)  # never 0, which has no log
     doublings = register(clamp(register(leading_zeros(largest)) - (rx - 1).bit_length(), 0), held=True)
     jobs = [{"entry": each} for each in [*(Complex(each, constant(0)) for each in A.diagonal), *A.lower]]
     Q = [
         each.weight for each in share(weight_entry(formats), io.timeline.interval, jobs, doublings=doublings)
     ]
+    log_unit = register(inverted.gram_shift - (inverted.ridge_shift << 1), LOG)
     weights = {
         "diagonal": [each.re for each in Q[:rx]],
         "lower": Q[rx:],
-        "log_loading": register(log2(inverted.noise) + inverted.gram_shift, LOG),
-        "log_unit": register(inverted.gram_shift - (inverted.ridge_shift << 1) + doublings, LOG),
+        "log_floor": register(log_unit - log2(largest), LOG),
+        "log_unit": register(log_unit + doublings, LOG),
         "coloured": register(inverted.strongest.any(), held=True),
     }
     io.output("weights", weights, weights_layout(formats), lasts=io.timeline.interval)
@@ -233,7 +235,7 @@ def whiten(io: Ports, formats: Formats) -> None:
     jobs = [Dot(row, column, {}) for column in range(formats.tx) for row in _rows(formats, weights)]
     G = dot_products(weighted_entry(formats, part_width(formats, len(jobs))), channel.columns, jobs)
 
-    raised = register(clamp(register(log2(channel.noise) - weights.log_loading, LOG), 0))
+    raised = register(clamp(register(log2(channel.noise) - weights.log_floor, LOG), 0))
     noise = amplitude(register(weights.log_unit + raised, LOG).scaled(1), as_fixed(channel.noise.shape))
     whitened = {name: channel[name] for name, _ in formats.channel}
     whitened |= {"weighted": chunks(G, formats.tx), "noise": mux(weights.coloured, noise, channel.noise)}

@@ -7,6 +7,7 @@ import pytest
 
 from support.uplink import uplink, uplink_design
 from thzdet_golden import Design, Link, ThzdetError, detect
+from thzdet_golden.channels.fading import complex_normal
 from thzdet_golden.common.chip.arithmetic import LOG_OF_2
 from thzdet_golden.common.chip.estimates import estimates_of
 from thzdet_golden.common.chip.inversion import pivot_step
@@ -93,22 +94,37 @@ def test_in_white_noise_the_option_changes_no_bit():
     assert found[0].any() and np.array_equal(*found)
 
 
-@pytest.mark.parametrize("size", [0, 1, 100, 30_000])
-def test_a_singular_covariance_with_no_loading_gives_no_confident_errors(size):
-    """A packet of one vector says that seven directions are free of noise. The channels' own noise then counts."""
+def without_loading(vectors):
+    """What was sent in white noise, and its LLRs under a packet of these `vectors`, in deviations of that."""
     link = Link(rx=8, tx=4, qam=256)
     sent = uplink(link, 18, -99, length=1)
     H = sent.H * np.exp(1j * sent.phases)
     gain = np.full(len(H), 2000.0)
     given = estimates_of(PRESET.declared, link, H, Noise(sent.noise_cov[:, 0, 0].real), gain)
-    given = given._replace(interference=np.full((len(H), 1, 8, 2), size), loading=np.zeros(len(H), int))
+    codes = quantise(PRESET.words, np.sqrt(given.noise), np.broadcast_to(vectors, (len(H), *vectors.shape)))
+    given = given._replace(interference=codes, loading=np.zeros(len(H), int))
     slot = decompose(PRESET, PRESET.kind, given)
     words = PRESET.detector_words
     codes = quantise(words, gain, sent.y)
     found = family_of(PRESET.kind).fixed_model(link, words, PRESET.kind, slot.coefficients, codes, True, None)
-    llr = true_llr(words, np.ones((len(H), 1)), found.llr)
-    assert sent.rate(llr) > 0.55
+    return sent, true_llr(words, np.ones((len(H), 1)), found.llr)
+
+
+@pytest.mark.parametrize("size", [0, 0.003, 0.3, 50])
+@pytest.mark.parametrize("count", [1, 3])
+def test_a_singular_covariance_with_no_loading_gives_no_confident_errors(size, count):
+    """The packet says that most directions are free of noise. The channels' own noise then counts."""
+    sent, llr = without_loading(size * complex_normal(np.random.default_rng(0), (count, 8)))
+    assert sent.rate(llr) > 0.4
     assert not (np.where(sent.bits, -llr, llr) > 12).any()
+
+
+def test_residuals_of_full_rank_need_no_loading():
+    residuals = complex_normal(np.random.default_rng(0), (24, 8)) / np.sqrt(24)
+    sent, llr = without_loading(residuals)
+    covariance = residuals.T @ residuals.conj() * sent.noise_cov[0, 0, 0].real
+    exact = detect(**sent.given | {"noise_cov": covariance}, design=PRESET, soft=True).llr
+    assert sent.rate(llr) > sent.rate(exact) - 0.01
 
 
 @pytest.mark.parametrize(

@@ -2,11 +2,12 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
+from amaranth.lib.data import StructLayout
 
 from support.decomposer import as_complex, formats_for, nearest
 from support.pipelines import block_of, results
 from thzdet_hw.common.decomposer import inversion, multiply, pivoting, products
-from thzdet_hw.library import array, complex_of, fixed
+from thzdet_hw.library import array, complex_of, fixed, pack
 from thzdet_hw.library.shapes import ComplexLayout
 
 HALF = Fraction(1, 2)
@@ -24,7 +25,9 @@ def test_the_gram_matrix_is_exact_however_it_is_folded(cycles):
     formats = formats_for(size="4x3", cycles=cycles)
 
     def gram(columns):
-        return inversion.gram_matrix(formats, columns), array(complex_of(20), 6)
+        return inversion.gram_matrix(
+            formats, pack(StructLayout({"columns": columns.shape}), {"columns": columns})
+        ), array(complex_of(20), 6)
 
     H = random_channels(formats, 6)
     found = results(block_of(gram, cycles, columns=array(formats.y, 3, 4)), columns=H.tolist())

@@ -87,6 +87,8 @@ def _digit_terms(b: Staged, triple: Staged, position: Staged, subtract: bool) ->
 def taps(io: Ports, row: Row, count: int, first: bool) -> None:
     """rest = y - sum(b x), for a few entries b of a level's row. Only the first such block of a row has a y.
 
+    Each term is added in offset binary, with its sign bit flipped, and one constant takes all the offsets off again.
+
     In:   y        the level's sample
           b        the entries
           triples  three times each

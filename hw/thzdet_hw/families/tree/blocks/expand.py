@@ -98,9 +98,10 @@ def branch(
 
     Each axis is folded once a bit, which leaves its offset from the nearest position. Choice k of an axis is its
     k-th nearest position, with the size of its residual and that squared. A child is one choice on each axis.
+    A choice is *far*, and costs the most, if there is no such position: where d is 0, or the layer has fewer.
 
     In:   value      the level's sample, without the path's symbols
-          d, skip    the level's diagonal entry, and the bits that its layer skips
+          d, skip    the level's diagonal entry, and with slots the bits that its layer skips
           distance   the path's metric
     Out:  children   each one's decision on this level
           distances  each one's metric: distance + |value - d x|^2

@@ -19,7 +19,7 @@ _QUICK = 16  # candidates that can be counted and chosen from in one stage
 
 @pipeline
 def rank(io: Ports, children: tuple[tuple[int, int], ...], alive: int, kept: int, shape: FixedPoint) -> None:
-    """Sorts by comparing all pairs at once. The earlier candidate wins a tie.
+    """Sorts by comparing at once all pairs, but for siblings whose order is known. The earlier wins a tie.
 
     In:   distances  of the candidates: the first child of every path, then the second of every path, and so on
     Out:  picks      bit k of picks[r] says that candidate k is the r-th nearest
