@@ -162,7 +162,7 @@ def uplink_notes(scenario: Scenario) -> Iterator[str]:
         if names := ", ".join(name for name, its in told.items() if not its.covariance):
             yield (
                 f"{names}: the core cannot whiten, so every model, float too, gets one variance, of the noise plus "
-                "the mean interference. For one that can, give --design 8x4-uplink; or give --model float"
+                "the mean interference. For one that can, give --design 8x4-uplink; or run `thzdet ber --model float`"
             )
     if uplink.frequency_offset:
         degrees = 360 * uplink.turns_in(scenario.run.block_length)
@@ -170,7 +170,7 @@ def uplink_notes(scenario: Scenario) -> Iterator[str]:
         if names := ", ".join(name for name, its in told.items() if not its.phases):
             yield (
                 f"{names}: the core takes no phases, so no model is told them, nor is float. "
-                "For one that does, give --design 8x4-uplink; or give --model float"
+                "For one that does, give --design 8x4-uplink; or run `thzdet ber --model float`"
             )
 
 

@@ -2,6 +2,7 @@ from argparse import Namespace
 from pathlib import Path
 
 from thzdet_golden import ThzdetError
+from thzdet_golden.inputs.textfile import Table
 
 from ..campaign.scenario import Scenario
 from ..files.atomic import check_writable, write, write_json
@@ -20,7 +21,7 @@ def run(options: Namespace) -> None:
         check_writable(options.output, sparing=Path(name) if name else None)
         path, changes = flags.scenario_arguments(options, name, **run)
         scenarios.append(Scenario.load(path, **changes))
-    shared = {
+    shared: Table = {
         name: scenarios[0].tables[name]
         for name in ("link", "core", "impairments", "run")
         if name in scenarios[0].tables

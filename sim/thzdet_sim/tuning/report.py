@@ -2,6 +2,7 @@
 
 from matplotlib.figure import Figure
 
+from thzdet_golden import WordLengths
 from thzdet_golden.inputs.textfile import Table
 
 from ..report.plots import new_figure
@@ -62,8 +63,9 @@ def describe(report: Result) -> str:
 def figure_of(report: Result) -> Figure:
     """The loss against the length of each word, and against the area of each design that was tried."""
     figure, (widths, front) = new_figure(2, share=True)
+    words = WordLengths(**report["design"]["words"])  # the report leaves out some that have their default
     for index, (knob, each) in enumerate(report["widths"].items()):
-        chosen = report["design"]["words"][each["word"]]
+        chosen = getattr(words, each["word"])
         points = [(point["bits"] - chosen, point["loss_db"]) for point in each["points"]]
         widths.plot(*zip(*points, strict=True), marker="os"[index // 10], markersize=3, label=knob)
     widths.set(

@@ -248,7 +248,6 @@ def tune(
         design = search.widen(start, knobs, budget / 2)
         search.trade(search.narrow(design, knobs, budget), knobs, budget)
         design, attempt, losses, floors = _confirm(search, budget, max_loss)
-
         first = trials[0]
         snr_db = max(first.crossings)
         widths = {knob: _nearby_widths(search, design, knob) for knob in knobs}

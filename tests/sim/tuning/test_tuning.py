@@ -1,12 +1,13 @@
 """Tuned word lengths, measured again with another seed."""
 
-from dataclasses import astuple
+from dataclasses import astuple, replace
 
 import pytest
 
 from thzdet_golden import Design
 from thzdet_sim import Scenario, ber, tune
 from thzdet_sim.tuning.knobs import unexercised
+from thzdet_sim.tuning.report import figure_of
 
 
 @pytest.mark.parametrize(("detector", "word"), [("mmse", "f_bits"), ("tree2-mmse", "inverse_bits")])
@@ -82,3 +83,13 @@ def test_a_trace_of_interference_or_of_an_offset_is_no_use_of_them():
     faint = with_both_options(interferers=1, interference_db=-10, frequency_offset=10)
     assert set(unexercised([faint])) == {"weights", "phase"}
     assert set(unexercised([faint, with_both_options(frequency_offset="5kHz")])) == {"weights"}
+
+
+def test_a_word_that_keeps_its_default_is_drawn():
+    design = Design.load("32x4-mmse")
+    design = replace(design, words=replace(design.words, precision_frac=3)).to_tables()
+    assert "precision_frac" not in design["words"]
+    widths = {"precision": {"word": "precision_frac", "points": [{"bits": 2, "loss_db": 0.1}]}}
+    report = {"design": design, "widths": widths, "tried": [], "front": [], "area": 1, "loss": {"db": 0}}
+    figure = figure_of(report | {"target": "BER 0.001", "max_loss": 0.1})
+    assert list(figure.axes[0].lines[0].get_xdata()) == [-1]
