@@ -119,12 +119,13 @@ def test_a_singular_covariance_with_no_loading_gives_no_confident_errors(size, c
     assert not (np.where(sent.bits, -llr, llr) > 12).any()
 
 
-def test_residuals_of_full_rank_need_no_loading():
+def test_residuals_with_no_loading_are_raised_only_to_the_channels_noise():
     residuals = complex_normal(np.random.default_rng(0), (24, 8)) / np.sqrt(24)
     sent, llr = without_loading(residuals)
-    covariance = residuals.T @ residuals.conj() * sent.noise_cov[0, 0, 0].real
+    covariance = residuals.T @ residuals.conj()
+    covariance *= np.linalg.inv(covariance).real.max() * sent.noise_cov[0, 0, 0].real
     exact = detect(**sent.given | {"noise_cov": covariance}, design=PRESET, soft=True).llr
-    assert sent.rate(llr) > sent.rate(exact) - 0.01
+    assert sent.rate(llr) == pytest.approx(sent.rate(exact), abs=0.01) and sent.rate(llr) > 0.6
 
 
 @pytest.mark.parametrize(
