@@ -128,3 +128,39 @@ def test_the_ofdm_link_decodes(tmp_path, monkeypatch):
     by_frame = runpy.run_path(str(ROOT / "examples/ofdm_link.py"))["wrong"][16].values()
     core, *others = (each.sum(axis=1) for each in by_frame)
     assert core[0] > 0 == core[-1] and all((core <= each + 1).all() for each in others)
+
+
+@pytest.mark.slow
+def test_the_uplink_core_keeps_up_with_lmmse_irc(tmp_path, monkeypatch, capsys):
+    need("sionna")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "argv", ["nr_uplink.py", "--slots", "10", "--snr", "10", "22", "40"])
+    runpy.run_path(str(ROOT / "examples/nr_uplink.py"), run_name="__main__")
+    rows = [line.split() for line in capsys.readouterr().out.splitlines()[2:5]]
+    snr_db, ours, lmmse, plain, excess, margin = np.array([row[:5] + row[6:] for row in rows], float).T
+    assert snr_db.tolist() == [10, 22, 40] and np.array_equal(excess, ours - lmmse)
+    assert (excess <= margin).all()
+    assert min(ours[0], lmmse[0]) > 30 and max(*ours[1:], *lmmse[1:]) <= 6  # of 40
+    assert plain[1] > 30
+    assert (tmp_path / "build/examples/nr_uplink.png").stat().st_size
+
+
+@pytest.mark.slow
+def test_the_uplinks_powers_and_estimates_are_true(phy):
+    """Against what was drawn, which the receiver never sees."""
+    names = runpy.run_path(str(ROOT / "examples/nr_uplink.py"))
+    phy.config.seed = 0
+    uplink = names["Uplink"](mcs=14)
+    slots = uplink.draw(20)
+    assert np.mean(abs(slots.signal.numpy()) ** 2) == pytest.approx(4, rel=0.05)
+    assert np.mean(abs(slots.disturbance.numpy()) ** 2) == pytest.approx(1 + 2 * 10**1.5, rel=0.05)
+
+    _, phases, covariance = (each.numpy() for each in uplink.estimate(slots.received(25)))
+    offsets_hz = (phases[:, 1, 0] - phases[:, 0, 0]) / (2 * np.pi * 0.5e-3 / 14)
+    assert slots.offsets_hz.std() > 90 and np.std(offsets_hz - slots.offsets_hz.numpy()) < 10
+
+    # With the channel's error, the data have 1.5 times the disturbance that was drawn.
+    drawn = (slots.received(25) - slots.signal).numpy()
+    drawn = 1.5 * np.einsum("bstm,bstn->bmn", drawn, drawn.conj()) / (14 * 48)
+    error = covariance.mean(axis=(1, 2)) - drawn
+    assert np.linalg.norm(error) < 0.3 * np.linalg.norm(drawn)
