@@ -77,7 +77,7 @@ class WordLengths:
     """An entry of the integer matrix U, by which a `-lattice` tree takes its paths back to symbols."""
     pass_bits: int = 0
     """In a tree with several streams, a sample as it is shifted down for the search of one. 0 in any other core."""
-    weight_bits: int = 18
+    weight_bits: int = 16
     """With `whitening`, an entry of the inverse of the noise's covariance."""
     phase_bits: int = 10
     """With `phases`, a layer's phase, as a share of a turn."""

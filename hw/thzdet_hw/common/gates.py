@@ -30,6 +30,11 @@ def complex_product(a: int, b: int) -> float:
     return PRODUCT * (3 * a * b + a + 2 * b) + ADDER * (5 * a + 4 * b) + REGISTER * 6 * (a + b)
 
 
+def turning(bits: int, phase_bits: int) -> float:
+    """What turns a complex value of these `bits` by an angle: the table of a quadrant, and the product."""
+    return TABLE * 2 ** (phase_bits - 1) + complex_product(bits, phase_bits + 2) + 4 * phase_bits * REGISTER
+
+
 class DecomposerWork(NamedTuple):
     """What a family's decomposer does for a channel, as far as that decides its area."""
 

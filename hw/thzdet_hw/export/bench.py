@@ -25,7 +25,7 @@ from ..shell.timing import Timing
 
 _CHANNEL_PORTS = """
     .s_axis_tdest(slot), .s_axis_h_tvalid(h_valid), .s_axis_h_tready(h_ready), .s_axis_h_tdata(h_data),
-    .s_axis_h_tlast(s_last), .s_axis_h_tdest(slot),"""
+    .s_axis_h_tlast(h_last), .s_axis_h_tdest(h_slot),"""
 
 
 def bench_source(formats: CoreFormats, prefix: str) -> str:

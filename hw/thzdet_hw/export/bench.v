@@ -2,6 +2,7 @@
 //
 //   +script=FILE    lines in hexadecimal: "1 ADDRESS DATA" is a register write, "2 TAG TDATA" a beat of samples,
 //                   and "3 TAG TDATA" a beat of a channel. TAG is TLAST, plus twice the slot if the core has slots
+//   +channels=FILE  for paired slots: the script's lines "3", moved here to be sent at the same time as the samples
 //   +expected=FILE  the TDATA of each output beat
 //   +results=FILE   write each output's TDATA there, and check only TLAST and TUSER
 //   +full_speed     never stall either stream
@@ -26,14 +27,14 @@ module ${prefix}_bench;
   reg [IN_BITS-1:0] s_data = 0;
   reg [ADDRESS_BITS-1:0] address = 0;
   reg [31:0] w_data = 0;
-  reg [63:0] sent = 0, received = 0;
+  reg [63:0] sent = 0, received = 0, cycles = 0;
   wire s_ready, m_valid, m_last, aw_ready, w_ready, b_valid;
   wire [OUT_BITS-1:0] m_data;
   wire [USER_BITS-1:0] m_user;
   wire [1:0] b_response;
-  reg h_valid = 0;
+  reg h_valid = 0, h_last = 0;
   reg [CHANNEL_BITS-1:0] h_data = 0;
-  reg [SLOT_BITS-1:0] slot = 0;
+  reg [SLOT_BITS-1:0] slot = 0, h_slot = 0;
   wire h_ready${no_channels};
 
   ${prefix}_core core (
@@ -56,7 +57,7 @@ module ${prefix}_bench;
   reg [15:0] noise = 16'hace1;
   reg [1023:0] lasts = 0;  // TLAST of the beats in the core
   reg stalls, ended = 0, failed = 0;
-  integer script, expected = 0, results = 0, cycle = 0, idle = 0, count;
+  integer script, channels = 0, expected = 0, results = 0, cycle = 0, idle = 0, count;
 
   task fail;
 `ifdef NO_FATAL
@@ -71,6 +72,7 @@ module ${prefix}_bench;
     stalls = !$$test$$plusargs("full_speed");
     if (!$$value$$plusargs("script=%s", script_name)) script_name = "script.hex";
     script = $$fopen({"", script_name}, "r");
+    if ($$value$$plusargs("channels=%s", name)) channels = $$fopen({"", name}, "r");
     if ($$value$$plusargs("results=%s", name)) results = $$fopen({"", name}, "w");
     else begin
       if (!$$value$$plusargs("expected=%s", name)) name = "expected.hex";
@@ -88,6 +90,7 @@ module ${prefix}_bench;
     else aresetn <= 1;
     if (aresetn) begin
       idle = idle + 1;
+      cycles <= cycles + 1;
       m_ready <= !stalls || noise[3];
       if (^{s_ready, m_valid, aw_ready, w_ready, b_valid} === 1'bx) begin
         $$display("FAIL: a handshake signal is unknown");
@@ -113,12 +116,16 @@ module ${prefix}_bench;
         h_valid <= 0;
         idle = 0;
       end
-      if (!ended && (!writing || b_valid) && (!s_valid || s_ready) && (!h_valid || h_ready) && (!stalls || noise[7] || noise[9])) begin
+      if (channels != 0 && (!h_valid || h_ready)) begin
+        count = $$fscanf(channels, "%h %h %h\n", operation, operand, word);
+        if (count == 3) {h_valid, h_slot, h_last, h_data} <= {1'b1, operand[SLOT_BITS:0], word[CHANNEL_BITS-1:0]};
+      end
+      if (!ended && (!writing || b_valid) && (!s_valid || s_ready) && (!h_valid || h_ready || channels != 0) && (!stalls || noise[7] || noise[9])) begin
         count = $$fscanf(script, "%h %h %h\n", operation, operand, word);
         if (count != 3) ended <= 1;
         else if (operation == 1) {writing, aw_valid, w_valid, address, w_data} <= {3'b111, operand[ADDRESS_BITS-1:0], word[31:0]};
         else if (operation == 2) {s_valid, slot, s_last, s_data} <= {1'b1, operand[SLOT_BITS:0], word[IN_BITS-1:0]};
-        else {h_valid, slot, s_last, h_data} <= {1'b1, operand[SLOT_BITS:0], word[CHANNEL_BITS-1:0]};
+        else {h_valid, h_slot, h_last, h_data} <= {1'b1, operand[SLOT_BITS:0], word[CHANNEL_BITS-1:0]};
       end
 
       if (m_valid && m_ready) begin
@@ -153,7 +160,7 @@ module ${prefix}_bench;
           if (failed) $$display("FAIL: the script ended early, after %0d beats", received);
         end
         if (failed) fail;
-        else $$display("PASS: %0d beats of %0s", received, script_name);
+        else $$display("PASS: %0d beats of %0s in %0d cycles", received, script_name, cycles);
         $$finish;
       end
     end

@@ -44,6 +44,11 @@ def building(io: Any) -> Iterator[None]:
         _PIPELINE.reset(token)
 
 
+def ports_being_built() -> Any:
+    """The `Ports` of the pipeline whose function is running."""
+    return _PIPELINE.get()[0]
+
+
 def step(function: Callable[P, R]) -> Callable[P, R]:
     """Give a function's logic a module, with its name and docstring. A pipeline may call it once."""
 

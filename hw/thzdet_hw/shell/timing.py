@@ -21,7 +21,7 @@ def _of_whitening(formats: CoreFormats) -> list[tuple[int, int]]:
     if not formats.core.whitening:
         return []
     packets = packet_ram(formats)
-    return [(packets.depth, packets.width), *whiten(formats).memories]
+    return [(packets.depth, packets.width), *whiten(formats).memories, *decomposer(formats).memories]
 
 
 def memories_by_use(formats: CoreFormats) -> dict[str, list[tuple[int, int]]]:
@@ -33,7 +33,7 @@ def memories_by_use(formats: CoreFormats) -> dict[str, list[tuple[int, int]]]:
             (core.slots, port.layout.size) for port in datapath(formats).summary.values() if core.slots
         ],
         "samples, or decisions, that wait for a search": formats.family.engine(formats).memories,
-        "interference, and the channels that wait for its inverse": _of_whitening(formats),
+        "interference, and channels that wait for an inverse": _of_whitening(formats),
         "results that wait to leave": [queue] * core.lanes * core.queue_ram,
     }
 

@@ -3,9 +3,10 @@
 import math
 from typing import cast
 
-from thzdet_golden.spec.words import LLR_SCALE_BITS
+from thzdet_golden.spec.words import LLR_SCALE_BITS, WordLengths
 
 from ..common.decomposer.products import part_width
+from ..common.decomposer.whitening import period_cycles, vector_cycles
 from ..common.equaliser import column_folds
 from ..common.front import front_phases
 from ..common.gates import ADDER, MUX, PICK, PRODUCT, REGISTER, complex_product
@@ -16,6 +17,22 @@ from ..shell.flow import FIFO_LATENCY, depth_for
 from ..shell.regmap import register_map
 
 _EQUALISER_STAGES = 10  # about, from a beat's acceptance
+_HELD = REGISTER + MUX
+
+
+def _sweeps(words: WordLengths, n: int, cycles_a_step: int, extra_units: int = 0) -> float:
+    """The pivot steps on an n×n matrix."""
+    times = words.p_bits**2 * 0.8 * PRODUCT + words.p_bits * (3 * ADDER + 5 * REGISTER)
+    units = sum(math.ceil(products / cycles_a_step) for products in (2 * n * n - 2 * n + 1, 2 * n - 1))
+    matrix = n * n * words.p_bits * (3 * ADDER / cycles_a_step + _HELD * (3 + 24 / cycles_a_step))
+    return (units + extra_units) * times + matrix + 1500 * words.ridge_bits
+
+
+def _dot_products(formats: CoreFormats, jobs: int, bits: int, column_bits: int) -> float:
+    """The blocks that make this many products of a vector with a column."""
+    width = part_width(formats, jobs)
+    blocks = math.ceil(jobs * formats.rx / width / formats.core.channel_cycles)
+    return blocks * width * 1.3 * complex_product(bits, column_bits)
 
 
 def _decomposer(formats: CoreFormats) -> float:
@@ -24,24 +41,25 @@ def _decomposer(formats: CoreFormats) -> float:
     cycles = formats.core.channel_cycles
     steps, extra_units, operands = cast(ChipFamily, formats.family).decomposer_work(formats)
     phases = cycles // steps
-    held = REGISTER + MUX
-    times = words.p_bits**2 * 0.8 * PRODUCT + words.p_bits * (3 * ADDER + 5 * REGISTER)
-    units = math.ceil((2 * n * n - 2 * n + 1) / phases) + math.ceil((2 * n - 1) / phases) + extra_units
-    sweeps = (
-        units * times
-        + n * n * words.p_bits * (3 * ADDER / phases + held * (3 + 24 / phases))
-        + 1500 * words.ridge_bits
-    )
     products = sum(
-        part_width(formats, jobs) * 1.3 * complex_product(bits, words.y_bits)
+        _dot_products(formats, jobs, bits, formats.weighted.part.width)
         for bits, jobs in [(words.y_bits, n * (n + 1) // 2), *operands]
     )
-    waiting = (steps * (24 + 2 * phases) + 100) / cycles + 8
-    return (
-        sweeps
-        + products
-        + 2 * n * formats.rx * held * (words.y_bits * waiting + 3 * words.f_bits + 2 * words.p_bits)
-    )
+    in_registers = not formats.core.whitening  # otherwise a channel's columns wait in RAM
+    waiting = (steps * (24 + 2 * phases) + 100) / cycles * in_registers + 8
+    columns = 2 * n * formats.rx * _HELD * (words.y_bits * waiting + 3 * words.f_bits + 2 * words.p_bits)
+    return _sweeps(words, n, phases, extra_units) + products + columns
+
+
+def _whitening(formats: CoreFormats) -> float:
+    """The covariance's sum and its inverse, and the weighted columns."""
+    words = formats.words
+    rx = formats.rx
+    units = math.ceil(rx * (rx + 1) / 2 / vector_cycles(formats))
+    outer = units * complex_product(words.y_bits, words.y_bits)
+    matrices = 2.5 * rx * rx * _HELD * 2 * (words.y_bits + words.p_bits + words.weight_bits)
+    weighted = _dot_products(formats, rx * formats.tx, words.weight_bits, words.y_bits)
+    return outer + matrices + _sweeps(words, rx, period_cycles(formats) // rx) + weighted
 
 
 def estimate(formats: CoreFormats) -> dict[str, float]:
@@ -78,6 +96,7 @@ def estimate(formats: CoreFormats) -> dict[str, float]:
     return {
         "equaliser": equaliser,
         "decomposer": _decomposer(formats) if core.slots else 0,
+        **({"whitening": _whitening(formats)} if core.whitening else {}),
         **formats.family.area(formats),
         "shell": shell,
     }

@@ -32,9 +32,15 @@ class Player:
         """The output beats, for each channel's input beats."""
         with tempfile.TemporaryDirectory(prefix="thzdet-") as name:
             work = Path(name)
-            with (work / "script.hex").open("w", encoding="utf-8") as file:
-                file.writelines(script(self.formats, link, detector, channels, beats))
+            paired = self.formats.core.paired  # such a core keeps the order, so both ports can run at once
             command = [*self.command, "+full_speed", "+results=results.hex"]
+            with (
+                (work / "script.hex").open("w", encoding="utf-8") as file,
+                (work / "channels.hex").open("w", encoding="utf-8") as channel_file,
+            ):
+                for packet in script(self.formats, link, detector, channels, beats):
+                    (channel_file if paired and packet.startswith("3 ") else file).write(packet)
+            command += ["+channels=channels.hex"] * paired
             run = subprocess.run(
                 command, cwd=work, capture_output=True, encoding="utf-8", errors="replace", check=False
             )

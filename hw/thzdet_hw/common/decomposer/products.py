@@ -4,6 +4,7 @@ A block here takes the whole of H as its input `columns`. In each turn it picks 
 many entries as the block has multipliers for.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -19,14 +20,17 @@ from ...library import (
     choose,
     chunks,
     complex_of,
+    earliest,
     mux,
     pipeline,
     register,
     running_sum,
     step,
 )
+from ...library.ram import parked
 from ...library.shapes import ComplexLayout, FixedPoint
 from ...library.sharing import share
+from ...library.steps import ports_being_built
 from ..products import gauss_factors, gauss_product
 from .arithmetic import SHIFT, round_to, shift_to, timed_sum
 from .multiply import fraction, product
@@ -35,12 +39,20 @@ from .multiply import fraction, product
 def part_width(formats: Formats, columns: int) -> int:
     """The fewest entries that a part can have, if this many whole columns are to fit in a channel's time.
 
-    If they cannot, a part is a whole column, and there are several blocks.
+    If they cannot, there are several blocks, each of which must end its last column with the channel's time.
     """
     rx = formats.rx
     cycles = formats.core.channel_cycles
-    widths = (width for width in range(1, rx + 1) if rx % width == 0 and columns * rx // width <= cycles)
-    return next(widths, rx)
+    widths = [width for width in range(1, rx + 1) if rx % width == 0]
+    if fitting := [width for width in widths if columns * rx // width <= cycles]:
+        return fitting[0]
+    whole = [width for width in reversed(widths) if cycles % (rx // width) == 0]
+    return min(whole, key=lambda width: width * math.ceil(columns * rx / width / cycles))
+
+
+def waiting(formats: Formats, name: str, columns: Staged, stage: int) -> Staged:
+    """A channel's columns, for use from this `stage`. With `whitening` there are two sets, so they wait in RAMs."""
+    return parked(ports_being_built(), name, columns, stage) if formats.core.whitening else columns
 
 
 def _part_of_column(io: Ports, formats: Formats, entry: ComplexLayout, width: int) -> Staged:
@@ -201,5 +213,6 @@ def equaliser_rows(
                     }
                 )
             last_turns.append(len(turns) - 1)
+    columns = waiting(formats, "weighted", columns, earliest([rows[0].gain, rows[0].shift]))
     found = share(weigh(formats, width, how), len(turns), turns, columns=columns)
     return chunks([entry for turn in last_turns for entry in found[turn].row], len(rows))

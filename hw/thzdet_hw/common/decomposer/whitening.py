@@ -22,7 +22,6 @@ from ...library import (
     Ports,
     Staged,
     array,
-    chunks,
     clamp,
     complex_of,
     constant,
@@ -232,12 +231,13 @@ def whiten(io: Ports, formats: Formats) -> None:
     channel = parked(io, "channel", io.input("channel", formats.channel, lasts=1), ready)
     weights = _in_force(io, formats, ready)
 
-    jobs = [Dot(row, column, {}) for column in range(formats.tx) for row in _rows(formats, weights)]
+    jobs = [Dot(row, column, {}) for row in _rows(formats, weights) for column in range(formats.tx)]
     G = dot_products(weighted_entry(formats, part_width(formats, len(jobs))), channel.columns, jobs)
 
     raised = register(clamp(register(log2(channel.noise) - weights.log_floor, LOG), 0))
     noise = amplitude(register(weights.log_unit + raised, LOG).scaled(1), as_fixed(channel.noise.shape))
     whitened = {name: channel[name] for name, _ in formats.channel}
-    whitened |= {"weighted": chunks(G, formats.tx), "noise": mux(weights.coloured, noise, channel.noise)}
+    whitened["weighted"] = [G[column :: formats.tx] for column in range(formats.tx)]
+    whitened["noise"] = mux(weights.coloured, noise, channel.noise)
     io.output("whitened", whitened, formats.whitened)
     io.mark_results()

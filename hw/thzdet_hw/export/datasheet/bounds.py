@@ -15,8 +15,8 @@ from ...shell.regmap import UNIT_SCALE
 SRSRAN_LARGEST = 120
 """The largest finite LLR of srsRAN. It takes 127 for certainty, and allows nothing between."""
 _DOUBLING_DB = 10 * math.log10(2)
-_SPARE_WEIGHT_BITS = 6
-"""Those that the least weight keeps at the strongest interference. With about half as many, errors set in."""
+_SPARE_WEIGHT_BITS = 4
+"""Those that the least weight keeps at the strongest interference. With fewer than two, errors set in."""
 _SPARE_RIDGE_DB = 20
 """For the signal to stand over the interference, and still lie within the range of the ridge."""
 

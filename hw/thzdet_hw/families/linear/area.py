@@ -2,7 +2,7 @@
 
 import math
 
-from ...common.gates import DecomposerWork, demapper
+from ...common.gates import DecomposerWork, demapper, turning
 from ...formats import Formats
 
 
@@ -12,10 +12,14 @@ def rough_latency(formats: Formats) -> int:
 
 
 def area(formats: Formats) -> dict[str, float]:
-    """Of the demappers."""
+    """Of the demappers, and of any phases."""
     qam = formats.qam
     copies = formats.core.lanes * formats.tx / math.gcd(formats.tx, formats.core.folds)
-    return {"search": 0, "soft": copies * demapper(qam.axes, qam.axis_bits, formats.estimate.part.width)}
+    bits = formats.estimate.part.width
+    found = {"search": 0, "soft": copies * demapper(qam.axes, qam.axis_bits, bits)}
+    if formats.core.phases:
+        found["phases"] = formats.core.lanes * formats.tx * turning(bits, formats.words.phase_bits)
+    return found
 
 
 def decomposer_work(formats: Formats) -> DecomposerWork:

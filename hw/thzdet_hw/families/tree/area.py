@@ -2,7 +2,7 @@
 
 import math
 
-from ...common.gates import ADDER, MUX, PRODUCT, REGISTER, TABLE, DecomposerWork, demapper
+from ...common.gates import ADDER, MUX, PRODUCT, REGISTER, TABLE, DecomposerWork, demapper, turning
 from .blocks.shapes import Plan, cancelled, path, plan_of
 from .formats import GAP, Formats
 
@@ -76,7 +76,7 @@ def _linear_survivor(formats: Formats) -> float:
 
 
 def area(formats: Formats) -> dict[str, float]:
-    """Of the search, and of its LLRs."""
+    """Of the search, of its LLRs, and of any phases."""
     words = formats.words
     core = formats.core
     n = formats.tx
@@ -86,7 +86,11 @@ def area(formats: Formats) -> dict[str, float]:
     soft = _linear_survivor(formats) if core.kind.with_linear else core.soft * soft / core.folds
     crossbar = n * formats.decision.width * (n * MUX + REGISTER)
     search = sum(level_gates(formats, plan_of(formats, k), n - 1 - k) for k in range(n)) + crossbar
-    return {"search": core.lanes * search, "soft": core.lanes * soft}
+    found = {"search": core.lanes * search, "soft": core.lanes * soft}
+    if core.phases:
+        turned = [words.ybar_bits] * n + [words.r_bits, words.inverse_bits] * (n * (n - 1) // 2)
+        found["phases"] = core.lanes * sum(turning(bits, words.phase_bits) for bits in turned)
+    return found
 
 
 def decomposer_work(formats: Formats) -> DecomposerWork:

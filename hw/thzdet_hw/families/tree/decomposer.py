@@ -25,6 +25,7 @@ from ...common.decomposer.products import (
     equaliser_rows,
     part_width,
     scale_to,
+    waiting,
 )
 from ...common.decomposer.scaling import choose_scale, least_log, log_energy, row_exponent
 from ...library import (
@@ -37,6 +38,7 @@ from ...library import (
     clamp,
     complex_of,
     constant,
+    earliest,
     lookup,
     mux,
     pipeline,
@@ -155,6 +157,7 @@ def _triangle_entries(
     """The triangle R = W H by row and column, from W's mantissas `f`. One block makes all entries in turn."""
     places = [(k, j) for k in reversed(range(formats.tx)) for j in range(k + 1)]
     jobs = [Dot(f[k], levels.antennas[j], {"exponent": exponent, "skip": skip[j]}) for k, j in places]
+    columns = waiting(formats, "columns", columns, earliest(jobs[0].vector))
     entries = dot_products(triangle(formats, part_width(formats, len(jobs))), columns, jobs)
     return dict(zip(places, entries, strict=True))
 

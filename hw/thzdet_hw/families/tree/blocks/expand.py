@@ -27,6 +27,8 @@ from ..formats import Formats
 from .cancel import Row, cancel
 from .shapes import Plan, cancelled, coefficients, less_multiple, path, point, signed_residuals
 
+_SLOW_TABLE_BITS = 7
+
 
 @dataclass(frozen=True, eq=False)
 class _Choice:
@@ -49,6 +51,18 @@ def _enumeration(formats: Formats, side: int) -> np.ndarray:
     used = side >> skip
     # With d = 2, each odd value lies between a point and a boundary.
     return by_distance(place % (2 * used) * 2 + 1 - 2 * used, np.full(len(place), 2), side, skip)[0]
+
+
+def _moved(nearest: Staged, d: Staged, place: Staged, known: Staged, moves: list[int]) -> Staged:
+    """The residual of the position that lies `moves[place]` from the nearest.
+
+    Of `place`, all but the residual's sign is `known` a stage sooner. A table as large as that of 256-QAM in all
+    its orders is too slow to stand before the adder, so it is looked up then, for both signs.
+    """
+    if place.width < _SLOW_TABLE_BITS or any(abs(each) != 1 for each in moves):
+        return less_multiple(nearest, d << 1, place, moves)
+    upward = register([lookup(known, (int(each > 0) for each in moves[sign::2])) for sign in (0, 1)])
+    return less_multiple(nearest, d << 1, mux(nearest < 0, *upward).wrap(1), [-1, 1])
 
 
 def _nearest_first(
@@ -75,7 +89,7 @@ def _nearest_first(
             left = nearest
             far = constant(0)
             if rank:  # a dead level has no second point, and a layer that skips bits has fewer
-                left = less_multiple(nearest, d << 1, place, (order[:, rank] - order[:, 0]).tolist())
+                left = _moved(nearest, d, place, cat(bits, skip), (order[:, rank] - order[:, 0]).tolist())
                 far = wire((d == 0) | (skip > qam.axis_bits - rank.bit_length()))
             position = register(lookup(place, order[:, rank]))
             size = register(residual(left, formats, far))
