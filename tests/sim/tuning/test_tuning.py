@@ -1,6 +1,6 @@
 """Tuned word lengths, measured again with another seed."""
 
-from dataclasses import astuple, replace
+from dataclasses import replace
 
 import pytest
 
@@ -68,9 +68,7 @@ def with_both_options(**impairments):
 
 
 @pytest.mark.slow
-def test_the_options_words_shrink_only_on_a_scenario_that_uses_them(monkeypatch):
-    # Every bit saves as much, so that only the scenario can spare a word.
-    monkeypatch.setattr("thzdet_sim.tuning.search.area_of", lambda design: sum(astuple(design.words)))
+def test_the_options_words_shrink_only_on_a_scenario_that_uses_them():
     with pytest.warns(UserWarning, match="_bits is not tuned") as said:
         idle, _ = tune(with_both_options(), max_loss=0.3, headroom=0)
     assert (idle.words.weight_bits, idle.words.phase_bits, len(said)) == (18, 10, 2)
