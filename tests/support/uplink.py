@@ -1,5 +1,6 @@
 """An uplink with interferers and turning users, and the textbook's receiver for it."""
 
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -65,3 +66,11 @@ def uplink(link: Link, snr_db, inr_db=20, rank=2, samples=0, blocks=4, length=6)
     root = disturbance(interferers, samples).mT / np.sqrt(samples) if samples else interferers
     covariance = root @ root.conj().mT + variance * np.eye(link.rx)
     return Uplink(H, y, covariance.repeat(CHANNELS_A_PERIOD, axis=0), phases, link.to_bits(labels))
+
+
+def saved_uplink():
+    """Two covariances of 12 channels each in own.npz, and a small core for them in own.toml."""
+    sent = uplink(Link(rx=2, tx=1, qam=4), 25, rank=1, blocks=2, length=3)
+    np.savez("own.npz", **sent.given)
+    Path("own.toml").write_text(uplink_design("mmse", "2x2", 4, channel_cycles=6, reports=False).to_toml())
+    return sent

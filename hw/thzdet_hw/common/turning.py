@@ -42,13 +42,14 @@ def turn_back(io: Ports, formats: Formats, name: str, shape: ComplexLayout) -> N
 
 def turned_back(formats: Formats, name: str, values: Staged, angles: Iterable[Staged]) -> list[Complex]:
     """Each of an array's complex `values`, by its own angle. Their blocks get this `name`."""
-    return [
+    turned = [
         turn_back(formats, name, value.shape)(value=value, angle=angle).turned
         for value, angle in zip(values, angles, strict=True)
     ]
+    return register(turned, held=True) if formats.core.folds > 1 else turned
 
 
 def turning_cycles(formats: Formats, name: str, shape: ComplexLayout) -> int:
-    """From a value to the same turned."""
+    """From a value to the same turned. A folded core takes one more, to hold it for the interval."""
     block = turn_back(formats, name, shape)
-    return block.latency - block.inputs["value"].stage
+    return block.latency - block.inputs["value"].stage + (formats.core.folds > 1)

@@ -45,7 +45,7 @@ _DEFAULT = "4x4-16qam"  # of the Makefile
 _ROUTED = ("4x4-tree-fpga",)
 _POWERED = ("4x4-tree", "4x4-ssd")
 _AT_7NM = ("4x4-coded", "16x16-lattice", "16x16-terabit-7nm")
-_ON_VENDORS = {"xilinx": ("4x4-tree", "4x4-coded", "8x4-uplink"), "intel": ("4x4-tree", "4x4-coded")}
+_ON_VENDORS = ("4x4-tree", "4x4-coded")
 _MAPPING = ("figures", "tools", "asic", "cells", "liberty", "netlist", "timing")
 _SIMULATION = (*_MAPPING, "energy", "gates", "prices")
 _FLOWS = {
@@ -210,7 +210,7 @@ def _hardware() -> Iterator[Figure]:
     yield from cores("asap7energy", powered_at_7nm, partial(_energy, asap7), _SLOWER)
     yield from cores("ecp5", named(_ROUTED), _routed, _SLOWER)
     for vendor in VENDORS:
-        yield from cores(vendor, named(_ON_VENDORS[vendor]), partial(_on_vendor, vendor))
+        yield from cores(vendor, named(_ON_VENDORS), partial(_on_vendor, vendor))
     for board, kind in BOARDS.items():
         design = designs[kind.preset]
         hashed = partial(_of_board, board)

@@ -4,6 +4,7 @@ from pathlib import Path
 import numpy as np
 
 from support import transmit
+from support.uplink import saved_uplink
 from thzdet_golden import Design, prepare
 from thzdet_hw.families import formats_of
 from thzdet_hw.shell.regmap import register_map
@@ -23,3 +24,22 @@ def test_coefficients_are_the_writes_of_the_map(thzdet):
     )  # root 1's first layer is antenna 2
     assert (written[0x40], found["address"][-1], found["y_gain"]) == (1, 0x10, wanted.y_gain.tolist())
     assert len(Path("w.csv").read_text().splitlines()) == 1 + 2 * len(written)
+
+
+def test_coefficients_lists_each_packet_of_interference_once(thzdet):
+    sent = saved_uplink()
+    assert "2 packets of interference" in thzdet(
+        "coefficients own.npz --design own.toml --h-axes BMN -o out.csv"
+    )
+    rows = [line.split(",") for line in Path("out.csv").read_text().splitlines()[1:]]
+    assert [int(channel) for channel, _, data, _ in rows if data.startswith("0x01")] == [0, 12]
+
+    thzdet("coefficients own.npz --design own.toml --h-axes BMN -o out.npz")
+    found = np.load("out.npz")
+    assert np.flatnonzero(found["renews"]).tolist() == [0, 12]
+    beats = found["interference"]
+    vectors = beats[..., :8].copy().view("<i2").reshape(24, -1, 2, 2) @ [1, 1j]
+    loading = beats[:, -1, 8:-3] @ 256 ** np.arange(beats.shape[-1] - 11)
+    covariance = vectors.mT @ vectors.conj() + loading[:, None, None] * np.eye(2)
+    wanted = sent.noise_cov * found["y_gain"][:, None, None] ** 2
+    assert abs(covariance - wanted).max() < 0.01 * abs(wanted).max()

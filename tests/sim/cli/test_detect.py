@@ -2,9 +2,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from scipy.io import loadmat
+from scipy.io import loadmat, savemat
 
 from support import errors_of, need, reference, transmit
+from support.uplink import saved_uplink, uplink, uplink_design
 from thzdet_golden import Design, Link
 from thzdet_sim import detect
 
@@ -106,3 +107,28 @@ def test_an_order_for_each_layer_reaches_the_core(thzdet, monkeypatch):
         "coefficients in.npz --design 2x2-16qam --qam 16,4 -o b.npz", status=2
     )
     assert "tuning takes one order" in thzdet("tune --size 2x2 --qam 16,4", status=2)
+
+
+def test_detect_reads_phases_in_numpys_order_and_in_matlabs(thzdet):
+    sent = uplink(Link(rx=3, tx=2, qam=4), 40, rank=1, blocks=1, length=5)
+    np.savez("own.npz", **sent.given)
+    tones_last = {"H": sent.H.transpose(1, 2, 0), "noise_cov": sent.noise_cov.transpose(1, 2, 0)}
+    savemat("own.mat", tones_last | {"y": sent.y.T, "phases": sent.phases.T})
+    for name in ("own.npz", "own.mat"):
+        assert "warning" not in thzdet("detect", name, "--qam 4 -o out.npz")
+        assert np.array_equal(np.load("out.npz")["bits"], sent.bits)
+
+
+def test_another_variable_of_that_name_is_left_unused(thzdet):
+    np.savez("own.npz", H=np.eye(2) + 0.1j, y=np.ones((5, 2)), noise_var=1.0, phases=np.arange(99))
+    assert "phases has shape (99,), and is left unused" in thzdet("detect own.npz --qam 4 -o out.npz")
+    Path("own.toml").write_text(uplink_design("mmse", "2x2", 4).to_toml())
+    assert "shape it like the symbols, (5, 2)" in thzdet(
+        "detect own.npz --design own.toml -o out.npz", status=2
+    )
+
+
+def test_a_simulated_core_without_phases_refuses_them(thzdet):
+    saved_uplink()
+    said = thzdet("detect own.npz --design 2x2-4qam --model rtl -o out.npz", status=2)
+    assert "set phases = true" in said

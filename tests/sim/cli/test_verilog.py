@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from support import need, transmit
+from support.uplink import saved_uplink
 from thzdet_golden import Design, Link, detect
 from thzdet_hw.families import formats_of
 from thzdet_hw.library.bits import from_hex
@@ -134,3 +135,17 @@ def test_vectors_that_do_not_fit_the_design_leave_nothing(thzdet):
     np.savez("own.npz", H=H, y=y, noise_var=0.3)
     assert "the design is for 2x2" in thzdet("verilog 2x2-4qam --vectors own.npz -o out", status=2)
     assert not Path("out").exists()
+
+
+@pytest.mark.slow
+def test_the_exported_core_passes_its_own_test_and_the_users_vectors(thzdet):
+    sent = saved_uplink()
+    need("iverilog")
+    thzdet("verilog own.toml --vectors own.npz -o out")
+    subprocess.run(["iverilog", "-o", "bench", "thzdet_bench.v", "thzdet_core.v"], cwd="out", check=True)
+    for files in ([], ["+script=stimulus.hex", "+expected=response.hex"]):
+        assert "PASS" in subprocess.check_output(["vvp", "-n", "bench", *files], cwd="out", text=True)
+    labels = [int(line[-1], 16) & 3 for line in Path("out/response.hex").read_text().split()]
+    assert labels == (sent.bits @ [2, 1]).ravel().tolist()
+    sheet = Path("out/datasheet.md").read_text()
+    assert "### Interference" in sheet and "### Phases" in sheet
