@@ -188,6 +188,16 @@ def test_the_decomposer_with_words_too_long_for_one_adder(icarus):
     passes(formats_of(Design.from_tables(tables), "fpga"), "decomposer", icarus, 30)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "core", [{"detectors": "tree4", "slots": 2, "channel_cycles": 4}, {"detectors": "tree4-lattice"}]
+)
+def test_a_tree_with_every_order_up_to_256_qam(core, icarus):
+    """Only there are a level's neighbours looked up a stage early."""
+    design = Design.from_tables({"link": {"size": "2x2", "qam": 256}, "core": core})
+    passes(formats_of(design, "fpga"), "tree", icarus, 200)
+
+
 def test_32_antennas(icarus):
     passes(formats_of(Design.load("32x32-4qam")), "pnc", icarus, 80)
 

@@ -21,8 +21,8 @@ def test_the_sweep_reaches_every_kind_of_design():
     kinds = {(each.family.__name__, each.target, each.core.slots > 0, each.core.folds > 1) for each in drawn}
     with_slots, hosted_only = 3, 2  # families
     assert len(kinds) == 8 * with_slots + 4 * hosted_only
-    options = {(each.family.__name__, each.core.whitening, each.core.phases) for each in drawn}
-    assert sum(whitening and phases for _, whitening, phases in options) == 2  # the linear family, and trees
+    for option in ("whitening", "phases"):
+        assert {each.design.family for each in drawn if getattr(each.core, option)} == {"linear", "tree"}
     assert {32, 64} <= {each.rx for each in drawn if each.core.slots}
 
 
