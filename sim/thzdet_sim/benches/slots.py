@@ -275,7 +275,9 @@ async def full_rate(bench: Bench) -> None:
             bench.interfere(
                 "residuals", int(rng.integers(1 << bench.formats.words.y_bits)), timing.free_beats
             )
-        bench.load(slot, KINDS[k % len(KINDS)])
+        # An arbitrary channel may have a beat too many, for which a packet of interference leaves no time.
+        beside_packet = core.whitening and k % CHANNELS_A_PERIOD <= 1
+        bench.load(slot, "ordinary" if beside_packet else KINDS[k % len(KINDS)])
     bench.feed(
         rng.choice(order[:ready], 2 * timing.depth + 4 * core.channel_cycles // timing.interval).tolist()
     )
