@@ -121,6 +121,7 @@ def test_noma_cell(example):
             assert ber == pytest.approx(superposed_bers(amplitudes)[user], rel=0.15, abs=3e-4)
 
 
+@pytest.mark.slow
 def test_the_ofdm_link_decodes(tmp_path, monkeypatch):
     need("sionna")
     monkeypatch.chdir(tmp_path)

@@ -87,6 +87,7 @@ def run(options: Namespace) -> None:
         if core.slots
         else _writes(formats, link, detector, loaded)
     )
+    length = tables["data"].shape[1]  # of one channel's own listing
     if suffix == ".csv":
         if core.soft and loaded.llr_scale.max() > 1.05:
             warn(
@@ -115,4 +116,4 @@ def run(options: Namespace) -> None:
     )
     if "renews" in tables:
         what += f", and {tables['renews'].sum():,} packets of interference"
-    print(f"{tables['data'].shape[len(axes)]} {what}. Wrote {options.output}")
+    print(f"{length} {what}. Wrote {options.output}")

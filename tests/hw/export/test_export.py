@@ -75,6 +75,7 @@ def bench(folder, name, standard, core=None, *arguments, fails=False):
 
 @pytest.mark.parametrize("standard", ["-g2005", "-g2012"])
 @pytest.mark.parametrize("name", DESIGNS)
+@pytest.mark.slow
 def test_the_plain_bench_passes(folders, name, standard):
     assert "PASS" in bench(folders[name], name, standard)
 

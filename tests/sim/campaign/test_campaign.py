@@ -83,6 +83,7 @@ def test_memory_does_not_grow_with_a_run():
     assert peaks[2] < 1.2 * peaks[1]
 
 
+@pytest.mark.slow
 def test_the_rtl_model_in_a_campaign(thzdet):
     said = thzdet(
         "ber --size 2x2 --qam 4 --model fixed,rtl --snr 8 --vectors 300 --block-length 50 --workers 1 -o r.json"

@@ -16,6 +16,7 @@ def test_workers_change_no_count():
     assert ber(adaptive) == ber(adaptive, workers=3)
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_that_loses_a_worker():
     need("distributed")
     from distributed import Client, LocalCluster

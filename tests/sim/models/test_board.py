@@ -55,6 +55,7 @@ def simulated(folder, requests):
             (folder / "stop").touch()
 
 
+@pytest.mark.slow
 def test_the_host_detects_on_the_board_through_damage(thzdet, tmp_path):
     H, y, _ = transmit(DESIGN.link, 0.3, 2, 5)
     np.savez("in.npz", H=H, y=y, noise_var=0.3)

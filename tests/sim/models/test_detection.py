@@ -7,6 +7,7 @@ from thzdet_sim import detect
 
 
 @pytest.mark.parametrize("detector", ["mmse", "tree2-mmse"])
+@pytest.mark.slow
 def test_the_verilog_detects_as_the_model_does(detector):
     need("verilator")
     core = {"detectors": detector, "soft": True, "slots": 2, "channel_cycles": 4}

@@ -20,6 +20,7 @@ def test_tune_shortens_the_words_of_these_detectors(detector, word):
 
 
 @pytest.mark.parametrize("aim", [{"target_ber": 1e-2}, {"target_rate": 0.7}])
+@pytest.mark.slow
 def test_tuning_shrinks_a_design_within_its_loss(aim):
     robust = "target_ber" in aim  # a poor estimate then costs 0.3 dB, which must stand clear of its interval
     given = Scenario.load(
