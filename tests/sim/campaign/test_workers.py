@@ -6,6 +6,8 @@ import threading
 import time
 from pathlib import Path
 
+import pytest
+
 from support import need
 from support.campaigns import scenario
 from thzdet_sim import ber
