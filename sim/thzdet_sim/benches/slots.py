@@ -321,6 +321,19 @@ async def _orders(bench: Bench) -> None:
         await bench.check()
 
 
+async def _packet_behind_channel(bench: Bench) -> None:
+    """A short packet of interference ends while the channel before it still waits for its turn."""
+    bench.stall(0, 0)
+    for _ in range(3):
+        bench.load(0)
+        bench.load(0)
+        bench.interfere("full scale", 0, beats=1)
+        bench.load(1)
+        await bench.until_stored()
+        bench.feed([0, 1])
+        await bench.check()
+
+
 async def _outer_points(bench: Bench) -> None:
     """In each mode, samples that tempt a layer of a lower order to take a point that it lacks."""
     for detector in bench.formats.core.detectors:
@@ -419,6 +432,8 @@ async def through_axi(dut: HierarchyObject) -> None:
         bench.feed([0, formats.core.slots - 1])
         await full_rate(bench)
         await _orders(bench)
+        if formats.core.whitening:
+            await _packet_behind_channel(bench)
 
         await fill_core(bench)
         bench.load(0, "zero")
