@@ -20,7 +20,7 @@ from .cells import Process
 from .tools import Patience, command
 
 FORMAT = 1
-_LARGE, _SIMULATED = 0.8e6, 2.5e6  # gate equivalents
+_LARGE, _SIMULATED = 0.8e6, 5e6  # gate equivalents
 _WHOLE = ("core", "ssd")  # the blocks that can be too large to time as one
 _SINGLE_PATHS = ("nc", "pnc")  # and those that are mapped a layer at a time
 _BLOCKS = ecp5.KEPT + r"|weights|relay_\d+|fifo"
@@ -32,6 +32,7 @@ _SMALL_BLOCKS = "|".join(
         r"(pivot_step|normalise)_of_covariance|invert_covariance|outer_sum|weight(ed)?_entry|whiten|interference",
         r"turn_\w+|demap|join|unexplained|estimate\d+|scale_llrs|pairing",
         r"antenna|sample\d+|centre|between_\w+",
+        r"(dft|tone)_\w+|\w+_(loops?|errors)|angle_of\w*|common_phase|lock",
     ]
 )
 
@@ -63,7 +64,7 @@ def synthesise(
     large = sum(estimate(formats).values()) > _SIMULATED
     if energy and (target != "asic" or block != "core" or memories(formats) or large):
         raise ThzdetError(
-            "energy is for a whole core without slots or queue_ram, of up to 2.5 million gates, "
+            "energy is for a whole core without slots or queue_ram, of up to 5 million gates, "
             "with --target asic; try one lane"
         )
     command("yosys")
