@@ -7,6 +7,7 @@ from .absorption import AbsorptionTable, Atmosphere
 from .fading import Rayleigh, Stored
 from .impairments import Impairments
 from .multipath import Multipath
+from .radios import Radios
 from .terahertz import Terahertz
 from .tuning import elements_for_gain, elements_for_power, optimal_spacing, rayleigh_distance, round_to_pitch
 
@@ -15,6 +16,7 @@ __all__ = [
     "Atmosphere",
     "Impairments",
     "Multipath",
+    "Radios",
     "Rayleigh",
     "Stored",
     "Terahertz",

@@ -9,6 +9,14 @@ from ..inputs.errors import ThzdetError, number, whole
 from .fading import complex_normal
 
 
+def misjudged(rng: np.random.Generator, H: np.ndarray, error_db: float | None) -> np.ndarray:
+    """An estimate of each H (…, M, N), whose Gaussian error has `error_db` of that channel's power, if any."""
+    if error_db is None:
+        return H
+    deviation = np.sqrt(np.mean(abs(H) ** 2, axis=(-2, -1), keepdims=True) * 10 ** (error_db / 10))
+    return H + deviation * complex_normal(rng, H.shape)
+
+
 @dataclass(frozen=True, kw_only=True)
 class Impairments:
     """Each is off unless it is given."""
@@ -37,9 +45,13 @@ class Impairments:
 
     def sent(self, rng: np.random.Generator, x: np.ndarray, power: np.ndarray | float = 1.0) -> np.ndarray:
         """``(x + e)·exp(jθ)``, where e is Gaussian, with a share of each antenna's `power`."""
-        if self.tx_distortion_db is not None:
-            x = x + np.sqrt(power * 10 ** (self.tx_distortion_db / 10)) * complex_normal(rng, x.shape)
-        return self.turned(rng, x)
+        return self.turned(rng, self.distorted(rng, x, power))
+
+    def distorted(self, rng: np.random.Generator, x: np.ndarray, power: np.ndarray | float) -> np.ndarray:
+        """``x + e``, the first step of `sent`."""
+        if self.tx_distortion_db is None:
+            return x
+        return x + np.sqrt(power * 10 ** (self.tx_distortion_db / 10)) * complex_normal(rng, x.shape)
 
     def turned(self, rng: np.random.Generator, samples: np.ndarray) -> np.ndarray:
         """``s·exp(jθ)``, where θ is Gaussian, and new for each antenna and sample."""

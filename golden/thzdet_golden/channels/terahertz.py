@@ -57,7 +57,8 @@ class Terahertz:
     (λ/2 by default). `spacing` is between subarrays; by default it is `tuning` times Δopt for that `z`, and
     `round_spacing` makes it a whole number of pitches. The receive array can be moved by `offset` (x, y) and
     turned by `rotation` (degrees about x, y and z). Both ends steer at the other's centre, and miss by
-    `pointing_error` degrees of azimuth. `gain_dbi` is that of one element.
+    `pointing_error` degrees of azimuth. `gain_dbi` is that of one element. In each draw, every subarray is off its
+    place by a Gaussian error with an rms of `misplacement` along each axis.
 
     With a `bandwidth` in Hz about the carrier `frequency`, a draw is (K, M, N), for K `subcarriers` (64 by default)
     at `frequencies`. The geometry stays as it is at the carrier. Subarrays steer with phase shifters, whose beam
@@ -83,6 +84,7 @@ class Terahertz:
     bandwidth: float | None = None
     subcarriers: int | None = None
     true_time_delay: bool = False
+    misplacement: float = 0.0
 
     def __post_init__(self) -> None:
         for shape, most in zip(self._shapes, [MAX_TX, MAX_RX], strict=True):
@@ -97,6 +99,7 @@ class Terahertz:
                 object.__setattr__(self, name, positive(name, getattr(self, name)))
         object.__setattr__(self, "elements", whole("elements", self.elements, 1, 1024))
         number("gain_dbi", self.gain_dbi, -50, 100)
+        number("misplacement in metres", self.misplacement, 0, self.distance / 100)
         number("pointing_error in degrees", self.pointing_error, -90, 90)
         for name, size in [("offset", 2), ("rotation", 3)]:
             if len([number(name, value) for value in getattr(self, name)]) != size:
@@ -176,6 +179,11 @@ class Terahertz:
     def delay(self) -> float:
         """Between the centres of the arrays, in seconds."""
         return float(np.linalg.norm(self._ends[1].centre)) / (self.wavelength * self.frequency)
+
+    @cached_property
+    def timing(self) -> np.ndarray:
+        """(K, 1, 1) The factor on each tone by which a receiver's timing takes out the `delay`."""
+        return np.exp(2j * np.pi * (self.frequencies - self.frequency) * self.delay)[:, None, None]
 
     @cached_property
     def _ratios(self) -> np.ndarray:
@@ -296,9 +304,22 @@ class Terahertz:
                 scattered *= np.interp(ratios, nodes, gains)
         return direct + float(scattered.mean())
 
+    def _misplaced(self, places: list[np.ndarray]) -> np.ndarray:
+        """(count, K, M, N) The turn of each path, if each end's subarrays are at `places` (count, 1, n, 3)."""
+        near, far = (end.centre + local @ end.frame.T for end, local in zip(self._ends, places, strict=True))
+        longer = np.linalg.norm(far[..., None, :] - near[..., None, :, :], axis=-1) - self._paths[0]
+        return np.exp(-2j * np.pi * longer / self.wavelength * self._ratios)
+
     def draw(self, rng: np.random.Generator, count: int) -> np.ndarray:
-        """(count, M, N) Channels, or with a bandwidth (count, tones, M, N). Only their multipath is random."""
+        """(count, M, N) Channels, or with a bandwidth (count, tones, M, N).
+
+        Only their multipath and their misplacement are random.
+        """
         H = np.repeat(self._direct[None], count, axis=0)
+        places = [end.local for end in self._ends]
+        if self.misplacement:
+            places = [rng.normal(each, self.misplacement, (count, 1, *each.shape)) for each in places]
+            H *= self._misplaced(places)
         if self.multipath:
             directions = [
                 self.multipath.directions(rng, count, departing)[:, None] for departing in (True, False)
@@ -309,8 +330,8 @@ class Terahertz:
             for some in (slice(start, start + step) for start in range(0, H.shape[1], step)):
                 ratio = self._ratios[some]  # each ray is a plane wave across an array
                 responses = []
-                for end, toward in zip(self._ends, directions, strict=True):
-                    phases = toward @ end.local.T * (2 * np.pi / self.wavelength) * ratio
+                for end, local, toward in zip(self._ends, places, directions, strict=True):
+                    phases = toward @ local.mT * (2 * np.pi / self.wavelength) * ratio
                     responses.append(
                         self._ray_gain(end, toward, ratio[:, 0])[..., None] * np.exp(1j * phases)
                     )
