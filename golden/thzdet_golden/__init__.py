@@ -6,6 +6,7 @@ Every other name may change.
 
 from .architecture import Architecture
 from .design import Design
+from .families.dft.coefficients import DftCoefficients
 from .families.lattice.coefficients import LatticeCoefficients
 from .families.linear.coefficients import LinearCoefficients
 from .families.punctured.coefficients import Coefficients
@@ -26,6 +27,7 @@ __all__ = [
     "Constellation",
     "Design",
     "Detection",
+    "DftCoefficients",
     "LatticeCoefficients",
     "LinearCoefficients",
     "Link",

@@ -2,19 +2,22 @@
 
 from dataclasses import dataclass, replace
 
+from .common.band import GROUP, MOST_TONES
 from .common.declaration import Declaration
 from .families import DETECTORS, FIXED_DETECTORS, check_detector, declaration_of, kind_for
 from .inputs.errors import ThzdetError, one_of, whole
 from .inputs.textfile import flag, listed
 from .spec.kinds import Kind
 from .spec.link import Link
-from .spec.options import Options
+from .spec.options import TRACKING, Options
 from .spec.words import WordLengths, for_slots
 
 _MOST_WHITENED = 32
 """Receive antennas. Beyond, the covariance is too large for the ports of a module."""
 _LEAST_WITH_WHITENING = 6
 """The `channel_cycles` that leave two cycles for each vector of a packet, which its sum takes."""
+_TONES = 64
+"""Of a core that has coefficients for each tone, unless it is given."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,6 +33,9 @@ class Architecture(Options):
             object.__setattr__(self, name, whole(name, getattr(self, name), 1, high))
         for name in ("slots", "channel_cycles"):
             object.__setattr__(self, name, whole(name, getattr(self, name), 0, 1 << 16))
+        object.__setattr__(self, "tracking", one_of("tracking", self.tracking, TRACKING))
+        by_tone = self._family.abilities(self.kind).by_tone
+        object.__setattr__(self, "tones", whole("tones", self.tones, 0, MOST_TONES) or _TONES * by_tone)
 
     @property
     def kind(self) -> Kind:
@@ -127,9 +133,30 @@ class Architecture(Options):
                     f"{name} is for mmse and the trees like tree4-mmse; use one of those, or drop it"
                 )
 
+    def _check_band(self) -> None:
+        """The options of a core that sees whole OFDM symbols."""
+        can = self._family.abilities(self.kind)
+        if self.tones and not can.by_tone:
+            raise ThzdetError("tones is for dft; drop it, and give any other core slots for its tones")
+        if self.tones % GROUP or self.tones % self.lanes or (self.tones and self.lanes & self.lanes - 1):
+            raise ThzdetError(
+                f"{self.tones} tones do not suit {self.lanes} lanes; "
+                f"give lanes as a power of two, and tones as a multiple of that and of {GROUP}"
+            )
+        for name, wanted in [("tracking", self.tracks), ("equalised", flag("equalised", self.equalised))]:
+            if wanted and not (can.tracking and (self.slots or self.tones)):
+                raise ThzdetError(f"{name} is for dft, and for mmse with slots; use one of those, or drop it")
+        if self.tracks and self.phases:
+            raise ThzdetError("a core with tracking finds its phases itself; drop phases, or tracking")
+        if self.tracks and self.slots and self.lanes > 1:
+            raise ThzdetError(
+                "a core with slots tracks in one lane, since its lanes share a tone; make lanes 1"
+            )
+
     def check(self, link: Link) -> None:
         """Refuse what cannot be built for this link."""
         self._check_options()
+        self._check_band()
         if self.slots or self.channel_cycles:
             self._check_slots(link)
         check_detector(link, self.detectors[-1], True, soft=self.soft, priors=self.priors)

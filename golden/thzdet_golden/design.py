@@ -21,10 +21,12 @@ FORMAT = 1
 ON_CHIP_WORDS = ("p_bits", "ridge_bits")
 _LATER = (
     *("count_distance", "slots", "channel_cycles", "llr_scaling", "reports", "paired", "queue_ram"),
-    *("whitening", "phases", "weight_bits", "phase_bits"),
+    *("whitening", "phases", "weight_bits", "phase_bits", "tracking", "equalised", "tones"),
+    *("turn_bits", "turn_steps", "scale_bits", "line_bits", "cross_bits", "correction_frac", "coarse_bits"),
     *("crest_db", "precision_frac", "inverse_bits", "basis_bits", "pass_bits", *ON_CHIP_WORDS),
 )
 _MOST_SCALED_LLR_BITS = 10
+_LEAST_TRACKED_BITS = 7
 _PRESETS = Path(__file__).with_name("presets")
 
 
@@ -52,6 +54,10 @@ class Design:
             self.words.check_on_chip()
         if self.core.whitening:
             self.words.check_whitening()
+        if self.core.tracks and self.words.phase_bits < _LEAST_TRACKED_BITS:
+            raise ThzdetError(
+                f"phase_bits is {self.words.phase_bits}; with tracking, make it at least {_LEAST_TRACKED_BITS}"
+            )
         if self.core.llr_scaling and self.words.llr_bits > _MOST_SCALED_LLR_BITS:
             raise ThzdetError(
                 f"llr_bits is {self.words.llr_bits}; with llr_scaling, keep it to {_MOST_SCALED_LLR_BITS}"
@@ -150,14 +156,20 @@ class Design:
 
     def to_tables(self) -> Table:
         """Every value spelt out, so that a saved design never depends on defaults."""
-        core = {name: value for name, value in asdict(self.core).items() if value or name not in _LATER}
+        core = {
+            name: value
+            for name, value in asdict(self.core).items()
+            if name not in _LATER or value != getattr(Architecture, name)
+        }
+        spelt_out = {each.name for each in self.declared.lengths() if self.core.tones}
         words = {
             name: bits
             for name, bits in asdict(self.words).items()
             if name not in _LATER
             or (self.core.slots and name in ON_CHIP_WORDS)
             or (self.core.whitening and name == "weight_bits")
-            or (self.core.phases and name == "phase_bits")
+            or ((self.core.phases or self.core.tracks) and name == "phase_bits")
+            or name in spelt_out
             or bits != getattr(WordLengths, name)
         }
         return {"link": link_table(self.link), "words": words, "core": core}

@@ -15,8 +15,9 @@ import numpy as np
 from ..spec.kinds import Kind
 from ..spec.link import Link
 from ..spec.options import Options
-from ..spec.words import WordLengths
+from ..spec.words import SYMBOL_BITS, SYMBOL_FRAC, VARIANCE_BITS, WordLengths
 from .demapper import EstimateWord
+from .tracking import Delays
 
 SETTINGS = 0x40
 """The address of a family's first register."""
@@ -128,7 +129,12 @@ OPTION_LENGTHS = (
     Length(
         "weight_bits", "An entry of the covariance's inverse.", "weights", when=lambda its: its.core.whitening
     ),
-    Length("phase_bits", "A layer's phase, as a share of a turn.", "phase", when=lambda its: its.core.phases),
+    Length(
+        "phase_bits",
+        "A phase, as a share of a turn.",
+        "phase",
+        when=lambda its: its.core.phases or its.core.tracks,
+    ),
 )
 LLR_LENGTHS = (
     Length("llr_bits", "An LLR.", "LLR range", when=lambda its: its.core.soft),
@@ -151,6 +157,10 @@ class Abilities(NamedTuple):
     """Be one mode of a core that has others of its family."""
     bpsk: bool = True
     """Take BPSK, in floating point too."""
+    tracking: bool = False
+    """Follow the oscillators and give equalised symbols, in floating point too. Its family is a `BandFamily`."""
+    by_tone: bool = False
+    """Keep a host's coefficients for each tone of a band. Neighbouring tones then share some."""
 
 
 class Fold(NamedTuple):
@@ -196,6 +206,11 @@ class Declaration:
         raise NotImplementedError
 
     @classmethod
+    def refusal(cls, link: Link) -> str:
+        """Why it cannot take this link in any arithmetic, with the remedy; or "" if it can."""
+        return ""
+
+    @classmethod
     def instead(cls, name: str) -> str:
         """The nearest detector to this one that takes BPSK, slots and an order for each layer."""
         return name
@@ -214,6 +229,10 @@ class Declaration:
     def least_channel_cycles(cls, tx: int) -> int:
         """With slots, the cycles for which a channel of this many layers keeps the decomposer busy."""
         return tx**2
+
+    def delays(self) -> Delays:
+        """With `tracking`, those of its loops."""
+        return Delays(layers=2, antennas=2)
 
     def has_llrs(self) -> bool:
         """Whether the core gives this detector's LLRs."""
@@ -271,6 +290,10 @@ class Declaration:
         """One over that estimate's mean square error."""
         self.skip = index_word(qam.axis_bits if self.core.slots else 1)
         """The bits of an axis that a layer leaves out, as in `spec.orders`."""
+        self.symbol = complex_word(SYMBOL_BITS, SYMBOL_FRAC, HALF_UP)
+        """With `equalised`, a symbol as it leaves the core."""
+        self.variance = Word(VARIANCE_BITS, signed=True)
+        """And the variance of its error, in half decibels."""
 
     @property
     def equalised(self) -> Word:

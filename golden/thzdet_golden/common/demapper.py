@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..spec.constellation import LABEL, Constellation
+from ..spec.link import Link
 from ..spec.words import WordLengths
 from .arithmetic import magnitude
 from .chip.arithmetic import grid_energies
@@ -109,3 +110,20 @@ def prior_costs(prior: np.ndarray, qam: Constellation) -> np.ndarray:
     """LLRs (…, bits) as the cost (…, L) of each label: the sum of |LLR| over the bits in which it disagrees."""
     signs = 1 - 2 * qam.to_bits(np.arange(qam.order)).astype(int)
     return np.maximum(prior[..., None, :] * signs, 0).sum(axis=-1)
+
+
+def demap_floats(
+    link: Link, symbols: np.ndarray, variance: np.ndarray, soft: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """Labels and LLRs in the link's highest order, from unbiased `symbols` (B, J, N) of energy 1.
+
+    `variance` (B, N) is that of their errors. There are no LLRs unless they are `soft`.
+    """
+    qam = link.constellation
+    to_grid = np.sqrt(qam.energy) / link.stretch
+    precision = 1 / (variance * to_grid**2)
+    estimate = symbols * (to_grid * precision)[:, None]
+    skip = np.broadcast_to(link.skip, variance.shape)
+    found = demap(np.stack([estimate.real, estimate.imag], axis=-1), precision, skip, qam)
+    llr = np.where(found.ones, found.sizes, -found.sizes) * 2**SLOPE_BITS
+    return labels_of(found.ones), llr[..., : qam.bits * soft]

@@ -3,7 +3,8 @@
 Each is a folder with the same files. Its `declaration` says what it can do and what it holds. Its `family` has the
 names that `Family` lists, and is all that the receiver needs of its models. Those with detectors of their own also
 have the names of `FloatFamily`, and those that can decompose a channel on chip those of `ChipFamily`.
-`thzdet_hw.families` has the hardware, under the same folder names.
+Those that can follow oscillators have the names of `BandFamily`, and those that keep each tone's coefficients of
+`ToneFamily`. `thzdet_hw.families` has the hardware, under the same folder names.
 """
 
 from collections.abc import Callable
@@ -12,17 +13,21 @@ from typing import Any, Protocol, cast
 
 import numpy as np
 
+from ..common.band import Equalised, LinearReceiver, Tones, Turns
 from ..common.chip.estimates import Estimates, Slot
 from ..common.chip.inversion import PivotStep
 from ..common.declaration import Declaration
 from ..common.fixed_model import Output, Ranges, Traced
 from ..common.piece import Found, Piece
+from ..common.tracking import Seen
 from ..inputs.errors import ThzdetError, one_of
 from ..inputs.noise import Noise
 from ..spec.constellation import Constellation
 from ..spec.kinds import Kind, Llrs
 from ..spec.link import Link
 from ..spec.words import WordLengths
+from .dft import family as dft
+from .dft.coefficients import DftCoefficients
 from .lattice import family as lattice
 from .lattice.coefficients import LatticeCoefficients
 from .linear import family as linear
@@ -41,6 +46,7 @@ Loaded = (
     | LinearCoefficients
     | LatticeCoefficients
     | SuperposedCoefficients
+    | DftCoefficients
 )
 
 
@@ -140,8 +146,41 @@ class ChipFamily(Protocol):
         """The channels on which quantisation then decides the errors. `link` is the widened one."""
 
 
+class BandFamily(Protocol):
+    """What a family does with whole OFDM frames. Its B channels are the K tones of each of F frames."""
+
+    def linear_receiver(self, kind: Kind, H: np.ndarray, noise: Noise, tones: int) -> LinearReceiver:
+        """Its floating-point equaliser, for symbols of energy 1."""
+
+    def observe(
+        self, core: Declaration, held: Tones, y: np.ndarray, pilots: np.ndarray, turns: Turns
+    ) -> Seen:
+        """What the core learns from one OFDM symbol: input words (F, K, M, 2), and pilots' codes (F, K, N)."""
+
+    def band_model(
+        self, core: Declaration, held: Tones, y: np.ndarray, turns: Turns | None, soft: bool
+    ) -> tuple[Output, Equalised]:
+        """What it makes of input words (B, J, M, 2), once the `turns` (B, J, …) are known."""
+
+
+class ToneFamily(Protocol):
+    """The host of a family whose cores keep coefficients for each tone."""
+
+    def prepare_band(
+        self, core: Declaration, H: np.ndarray, noise: Noise, y_gain: np.ndarray | None, tones: int
+    ) -> Loaded:
+        """The host's step for channels (B, M, N) that are bands of this many `tones`. A band has one input gain."""
+
+    def aligned(self, core: Declaration, H: np.ndarray, previous: Any, tones: int) -> np.ndarray:
+        """New estimates of those, turned so that their coefficients can follow the `previous` ones without a jump."""
+
+    def explain_fit(self, core: Declaration, H: np.ndarray, noise: Noise, loaded: Any) -> str:
+        """For tones that are `limited`: why, and what would do better."""
+
+
 FAMILIES: dict[str, Family] = {
     "linear": linear,
+    "dft": dft,
     "punctured": punctured,
     "tree": tree,
     "lattice": lattice,
@@ -167,6 +206,16 @@ def float_family_of(kind: Kind) -> FloatFamily:
 def chip_family_of(kind: Kind) -> ChipFamily:
     """For a detector whose `Abilities` include slots."""
     return cast(ChipFamily, family_of(kind))
+
+
+def band_family_of(kind: Kind) -> BandFamily:
+    """For a detector whose `Abilities` include tracking."""
+    return cast(BandFamily, family_of(kind))
+
+
+def tone_family_of(kind: Kind) -> ToneFamily:
+    """For one whose `Abilities` include `by_tone`."""
+    return cast(ToneFamily, family_of(kind))
 
 
 def declaration_of(kind: Kind) -> type[Declaration]:
@@ -197,7 +246,9 @@ def check_detector(
     instead = declaration_of(kind).instead(name)
     superposed = len(link.streams) > 1
     with_llrs = [each for each in (FIXED_DETECTORS if fixed_point else DETECTORS) if DETECTORS[each].soft]
+    unsuited = declaration_of(kind).refusal(link)
     refusals = [
+        (bool(unsuited), unsuited),
         (link.qam < 4 and not can.bpsk, f"{name} takes QPSK or more; for BPSK, use {instead}"),
         (
             fixed_point and name not in FIXED_DETECTORS,

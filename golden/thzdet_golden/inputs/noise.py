@@ -38,6 +38,12 @@ class Noise(NamedTuple):
         """The channels (B, M, N) as they are after whitening."""
         return H if self.whitening is None else self.whitening @ H
 
+    def covariance(self, rx: int) -> np.ndarray:
+        """(B, M, M) E[n nᴴ]."""
+        if self.whitening is None:
+            return self.variance[:, None, None] * np.eye(rx)
+        return self.variance[:, None, None] * np.linalg.inv(hermitian(self.whitening) @ self.whitening)
+
     def padded(self, rx: int) -> "Noise":
         """For `rx` antennas, of which the last are not connected."""
         if self.whitening is None:

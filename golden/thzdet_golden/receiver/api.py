@@ -12,19 +12,29 @@ from numpy.typing import ArrayLike
 from ..architecture import Architecture
 from ..common.batch import Batch, as_batch, as_channels, as_phases, as_prior, padded_rows
 from ..common.fixed_model import SATURATIONS
+from ..common.tracking import LOOP_GAIN
 from ..design import Design, check_orders, detector_for
-from ..families import DETECTORS, Loaded, check_detector, declaration_of
-from ..inputs.errors import ThzdetError, numeric, one_of
+from ..families import DETECTORS, Loaded, check_detector, declaration_of, tone_family_of
+from ..inputs.errors import ThzdetError, numeric, one_of, warn
 from ..inputs.noise import as_noise
 from ..inputs.textfile import Table
 from ..spec.link import Link, highest_order
 from ..spec.words import covering, demands, longest_on_chip
 from . import dispatch
+from .band import Band, check_band, needs_band
 from .beyond_core import warn_of_llr_scale, warn_of_missing_options, warn_of_phases, warn_of_whitening
 from .dispatch import Fixed, Result, receive
+from .frames import band_for, tones_of, with_pilots
 from .gain import warn_of_gain
 from .misfit import warn_of_misfit
-from .notices import warn_of_channels, warn_of_overlap, warn_of_range, warn_of_spread, warn_of_unfinished
+from .notices import (
+    warn_of_channels,
+    warn_of_lock,
+    warn_of_overlap,
+    warn_of_range,
+    warn_of_spread,
+    warn_of_unfinished,
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,6 +66,18 @@ class Detection:
     """(…) The vectors that had a sample at full scale."""
     misfit: np.ndarray | None = None
     """(…) Those that lie much farther from the nearest symbols than the noise explains."""
+    equalised: np.ndarray | None = None
+    """(…, N) Unbiased estimates of the symbols, before any decision. This and the next are None unless asked for."""
+    variance: np.ndarray | None = None
+    """(…, N) That of each one's error, from noise and from the other layers."""
+    locked: np.ndarray | None = None
+    """(…, OFDM symbols) Whether the loops were locked. This and the next two have no axis for the tones."""
+    layer_phases: np.ndarray | None = None
+    """(…, OFDM symbols, N) The radians by which each layer was turned back. They are None without `tracking`."""
+    antenna_phases: np.ndarray | None = None
+    """(…, OFDM symbols, M) And each receive antenna."""
+    fit_loss_db: np.ndarray | None = None
+    """From `dft` in fixed point, by H's leading axes: the SINR that it loses there against a perfectly tuned link."""
 
 
 class Job(NamedTuple):
@@ -67,6 +89,7 @@ class Job(NamedTuple):
     batch: Batch
     soft: bool
     prior: np.ndarray | None
+    band: Band | None = None
 
 
 def detect(
@@ -85,6 +108,10 @@ def detect(
     soft: bool = False,
     prior: ArrayLike | None = None,
     phases: ArrayLike | None = None,
+    pilots: ArrayLike | None = None,
+    tracking: str | None = None,
+    loop_gain: int = LOOP_GAIN,
+    equalised: bool | None = None,
     y_gain: ArrayLike | None = None,
     compiled: bool = True,
 ) -> Detection:
@@ -101,21 +128,30 @@ def detect(
     `y_gain` scales y to the input word, where the receiver has set that. Otherwise each channel gets the gain that
     suits it, or with slots all get one. `prior` holds a-priori LLRs, shaped like the bits, and implies `soft`.
     `phases` holds radians, shaped like the symbols, for ``y = H·(exp(j·phases) ∘ x) + n``.
+    `tracking` is "off", "layers" or "both", and follows those phases from a cold start. H is then (…, tones, M, N),
+    and y (…, tones, OFDM symbols, M). `pilots` is shaped like the symbols: 0 for data, and otherwise of size 1 at a
+    multiple of 45°. `loop_gain` is in 32nds. `equalised` adds the equalised symbols. Both options are for `mmse` and
+    `dft`, and are the design's by default.
     `compiled=False` runs the readable NumPy model. A warning names any step that the design's core cannot do.
     """
     design = None if design is None else Design.of(design)
+    detector = one_of("detector", detector_for(design, detector), DETECTORS)
+    band = band_for(design, detector, np.shape(H), np.shape(y), tracking, loop_gain, equalised)
+    if band and band.tracking != "off":  # tones and frames that share a channel still have loops of their own
+        H = np.broadcast_to(H, (*np.shape(y)[:-2], *np.shape(H)[-2:]))
     batch = as_batch(H, y, noise_var, noise_cov)
     link = link_for(batch.H, design, qam=qam, streams=streams, powers=powers, antennas=antennas)
     fixed_point = callable(model) or one_of("model", model, ["float", "fixed"]) == "fixed"
     soft = soft or prior is not None
     priors = as_prior(prior, batch, link)
     batch = batch._replace(phases=as_phases(phases, batch, link))
-    detector = check_detector(
-        link, detector_for(design, detector), fixed_point, soft=soft, priors=prior is not None
-    )
+    check_detector(link, detector, fixed_point, soft=soft, priors=prior is not None)
+    band = with_pilots(band, pilots, batch, link, priors=prior is not None, phases=phases is not None)
     gains = _gains(y_gain, batch.axes)
-    given = Job(link, None, detector, batch, soft, priors)
+    given = Job(link, None, detector, batch, soft, priors, band)
     job = _in_fixed_point(given, design, gains) if fixed_point else given
+    if band and needs_band(job.fixed, DETECTORS[detector], band):
+        check_band(job.link, job.fixed, detector, band)
     played = model(job) if callable(model) else {}
     result = receive(
         job.link,
@@ -125,20 +161,27 @@ def detect(
         soft=soft,
         prior=priors,
         phases=batch.phases,
+        band=band,
         compiled=compiled,
     )
     result = result._replace(**played)
     _warn_of_result(job, result, own_gain=gains is not None)
-    warn_of_misfit(link, batch, result.labels)
-    return _detection(job, result)
+    if (
+        not result.locked.size and pilots is None
+    ):  # the loops' own flag says more, and pilots fit no constellation
+        warn_of_misfit(link, batch, result.labels)
+    return _detection(job, result, rx=batch.H.shape[1])
 
 
 def _in_fixed_point(job: Job, design: Design | None, gains: np.ndarray | None) -> Job:
     """The job with its word lengths and its gain, on all the receive antennas of its design."""
-    link, _, detector, batch, soft, prior = job
+    link, _, detector, batch, soft, prior, band = job
     family = declaration_of(DETECTORS[detector])
-    if link.orders and not design:
-        core = Architecture(detectors=[detector], soft=soft, priors=prior is not None).with_slots(link.tx)
+    can = family.abilities(DETECTORS[detector])
+    if not design and (link.orders or (band and can.tracking and not can.by_tone and len(link.streams) == 1)):
+        options = {"tracking": band.tracking, "equalised": band.equalised} if band else {}
+        core = Architecture(detectors=[detector], soft=soft, priors=prior is not None, **options)  # type: ignore[arg-type]
+        core = core.with_slots(link.tx)
         design = Design(link.uniform, longest_on_chip(link), core)
     if design:
         check_orders(link, design.core)
@@ -159,6 +202,7 @@ def prepare(
     noise_cov: ArrayLike | None = None,
     detector: str | None = None,
     y_gain: ArrayLike | None = None,
+    previous: Loaded | None = None,
     **signal: Any,
 ) -> Loaded:
     """The integers that the fixed-point model and the core need for channels H (…, M, N).
@@ -168,6 +212,9 @@ def prepare(
     built for several streams takes `SuperposedCoefficients`. For a design with slots, they are what the core works out
     itself. The other arguments are as for `detect`, and a host folds the noise's whitening into the equaliser. Each
     field starts with H's leading axes, or with one of length 1.
+
+    `dft` takes `DftCoefficients`, for H (…, tones, M, N). To renew those of a running core, give the ones that it has
+    as `previous`: the new ones then keep their phases, and the loops stay locked.
     """
     design = Design.of(design)
     channels = as_channels(H)
@@ -178,17 +225,40 @@ def prepare(
     noise = as_noise(noise_var, noise_cov, axes, link.rx).padded(design.link.rx)
     link = replace(link, rx=design.link.rx)
     channels = padded_rows(channels, link.rx)
+    if previous is not None and y_gain is None:  # the samples keep coming with the gain that they have
+        y_gain = getattr(previous, "y_gain", None)
     fixed = Fixed.of(design, _gains(y_gain, axes)).with_gain(link, channels, noise)
-    loaded = dispatch.prepare(link, fixed, detector, channels, noise)
+    tones = tones_of(design, detector, np.shape(H))
+    if previous is not None:
+        channels = _following(link, fixed, detector, channels, previous, tones)
+    loaded = dispatch.prepare(link, fixed, detector, channels, noise, tones)
     loaded = type(loaded)(*(each.reshape(*(axes or (1,)), *each.shape[1:]) for each in loaded))
     warn_of_missing_options(design, link, detector, soft=False, priors=False)
     if fixed.whitens_first:
         warn_of_whitening(noise)
-    if y_gain is not None:
+    if y_gain is not None and previous is None:
         warn_of_gain(link, fixed, channels, noise)
     warn_of_channels(detector, loaded.singular > 0, loaded.regularised > 0)
-    warn_of_range(link, fixed, detector, channels, noise, loaded.limited > loaded.singular)
+    warn_of_range(link, fixed, detector, channels, noise, loaded.limited > loaded.singular, tones)
     return loaded
+
+
+def _following(
+    link: Link, fixed: Fixed, detector: str, H: np.ndarray, previous: Loaded, tones: int
+) -> np.ndarray:
+    """New estimates (B, M, N), turned to match the coefficients that the core has."""
+    core = fixed.declared(link, detector)
+    if not core.abilities(core.kind).by_tone:
+        raise ThzdetError(
+            f"previous is for dft, whose loops outlive its coefficients; drop it for {detector}"
+        )
+    gains = getattr(previous, "y_gain", np.zeros(0))
+    if not hasattr(previous, "fit_loss_db") or gains.size != len(H):
+        raise ThzdetError(
+            f"previous does not suit H; give what `prepare` returned for {len(H)} tones of this design"
+        )
+    flat = type(previous)(*(each.reshape(len(H), *each.shape[gains.ndim :]) for each in previous))
+    return tone_family_of(core.kind).aligned(core, H, flat, tones)
 
 
 def link_for(
@@ -246,13 +316,16 @@ def _gains(y_gain: ArrayLike | None, axes: tuple[int, ...]) -> np.ndarray | None
 
 
 def _warn_of_result(job: Job, result: Result, own_gain: bool) -> None:
-    link, fixed, detector, batch, soft, prior = job
+    link, fixed, detector, batch, soft, prior, band = job
+    warn_of_lock(result.locked)
     warn_of_channels(detector, result.singular.reshape(batch.axes), result.regularised.reshape(batch.axes))
     warn_of_unfinished(result.unfinished)
     if not fixed:
         return
     if fixed.design:
         warn_of_missing_options(fixed.design, link, detector, soft=soft, priors=prior is not None)
+        if band and band.equalised and (missing := fixed.design.lacks(link, detector, equalised=True)):
+            warn(f"{missing}. The equalised symbols are those of the design's word lengths")
         if batch.phases is not None and not fixed.turns:
             warn_of_phases()
         warn_of_llr_scale(result.rescaled)
@@ -261,11 +334,29 @@ def _warn_of_result(job: Job, result: Result, own_gain: bool) -> None:
     if own_gain:
         clipped = result.saturations[SATURATIONS.index("y")] / math.prod(batch.shape)
         warn_of_gain(link, fixed, batch.H, batch.noise, clipped)
-    warn_of_range(link, fixed, detector, batch.H, batch.noise, result.limited.reshape(batch.axes))
+    limited = result.limited.reshape(batch.axes)
+    warn_of_range(link, fixed, detector, batch.H, batch.noise, limited, band.tones if band else 1)
 
 
-def _detection(job: Job, result: Result) -> Detection:
-    """The result in the user's shapes."""
+def _of_band(batch: Batch, result: Result, rx: int) -> dict[str, np.ndarray]:
+    """Those of a result's further fields that it has, in the user's shapes."""
+    fields = {}
+    if result.equalised.size:
+        variance = np.broadcast_to(result.variance[:, None], result.equalised.shape)
+        fields["equalised"] = result.equalised.reshape(*batch.shape, -1)
+        fields["variance"] = variance.reshape(*batch.shape, -1).copy()
+    if result.locked.size:
+        symbols = (*batch.shape[:-2], batch.shape[-1])
+        fields["locked"] = result.locked.reshape(symbols)
+        fields["layer_phases"] = result.layer_phases.reshape(*symbols, -1)
+        fields["antenna_phases"] = result.antenna_phases[..., :rx].reshape(*symbols, -1)
+    if result.fit_loss_db.size:
+        fields["fit_loss_db"] = result.fit_loss_db.reshape(batch.axes)
+    return fields
+
+
+def _detection(job: Job, result: Result, rx: int) -> Detection:
+    """The result in the user's shapes, for their `rx` antennas."""
     link = job.link
     batch = job.batch
     labels = result.labels.reshape(*batch.shape, -1)
@@ -283,4 +374,5 @@ def _detection(job: Job, result: Result) -> Detection:
         unfinished=result.unfinished.reshape(batch.shape),
         saturations=dict(zip(SATURATIONS, result.saturations.tolist(), strict=True)),
         **reports,
+        **_of_band(batch, result, rx),
     )

@@ -6,7 +6,7 @@ from ..common.chip.estimates import gains_that_hold_h, shared_gains
 from ..inputs.errors import warn
 from ..inputs.noise import Noise
 from ..spec.link import Link
-from .dispatch import Fixed
+from .loading import Fixed
 
 _RARE = 1e-3
 """The share of clipped vectors that passes without a word. A design with a `crest_db` clips some on purpose."""

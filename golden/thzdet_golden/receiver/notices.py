@@ -5,13 +5,17 @@ import math
 import numpy as np
 
 from ..design import Design
-from ..families import DETECTORS
+from ..families import DETECTORS, declaration_of, tone_family_of
 from ..inputs.errors import warn
 from ..inputs.noise import Noise
 from ..spec.link import Link
 from ..spec.words import spread_bits
-from .dispatch import Fixed
+from .loading import Fixed, prepare
 from .operating import advice, operating_range
+
+_FEW_TONES = 0.25  # the share of a band, as at its edges, that may fit badly without a word
+_JUDGED = 64  # channels, from which the reason for a bad fit is found
+_SHORTEST_LOCK = 32  # OFDM symbols
 
 
 def warn_of_overlap(link: Link) -> None:
@@ -69,6 +73,33 @@ def warn_of_channels(detector: str, singular: np.ndarray, regularised: np.ndarra
             warn(f"{_named(marked)} {'are' if count > 1 else 'is'} {what}")
 
 
+def warn_of_fit(
+    link: Link, fixed: Fixed, detector: str, H: np.ndarray, noise: Noise, limited: np.ndarray, tones: int
+) -> None:
+    """For a detector that needs a tuned link: warn if many tones are `limited`, and name what would do better."""
+    marked = np.flatnonzero(limited)
+    if len(marked) <= _FEW_TONES * len(H):
+        return
+    core = fixed.declared(link, detector)
+    first = marked[0] // tones * tones
+    band = np.arange(first, first + tones) if tones > 1 else marked[:_JUDGED]
+    loaded = prepare(link, fixed.for_channels(band), detector, H[band], noise.of(band), tones)
+    worst = loaded.limited > 0
+    loaded = type(loaded)(*(each[worst] for each in loaded))
+    why = tone_family_of(core.kind).explain_fit(core, H[band[worst]], noise.of(band[worst]), loaded)
+    warn(f"{len(marked):,} of {len(H):,} channels fit {detector} badly: {why}")
+
+
+def warn_of_lock(locked: np.ndarray) -> None:
+    """Warn of the frames (F, J) that end unlocked, unless they are too short for any loop to say that it is locked."""
+    lost = np.count_nonzero(~locked[:, -1]) if locked.size and locked.shape[1] >= _SHORTEST_LOCK else 0
+    if lost:
+        warn(
+            f"the loops are not locked at the end of {lost:,} of {len(locked):,} frames, so the symbols there may be "
+            "wrong. Start with more training symbols, give their pilots, or raise the SNR"
+        )
+
+
 def warn_of_range(
     link: Link,
     fixed: Fixed,
@@ -76,8 +107,12 @@ def warn_of_range(
     H: np.ndarray,
     noise: Noise,
     limited: np.ndarray,
+    tones: int = 1,
 ) -> None:
     """Word lengths that come from no design, but were derived for the channels, have no range to keep to."""
+    if declaration_of(DETECTORS[detector]).abilities(DETECTORS[detector]).by_tone:
+        warn_of_fit(link, fixed, detector, H, noise, limited, tones)
+        return
     if not fixed.design and not limited.any():
         return
     reach = operating_range(link, fixed.words, detector, fixed.chip, fixed.passes)

@@ -16,8 +16,8 @@ from ..inputs.errors import ThzdetError
 from ..inputs.noise import Noise
 from ..spec.link import Link
 from ..spec.words import WordLengths, demands
-from .dispatch import Fixed, prepare
 from .gain import clipped_channels
+from .loading import Fixed, prepare
 
 _CONDITIONS = [float(f"{2 ** (k / 4):.2g}") for k in range(120)]
 _LEAST_SNR_DB, _MOST_SNR_DB = -20, 200  # of the strongest stream, and of the weakest

@@ -31,6 +31,8 @@ class Basis(Enum):
 
     INVERSE = auto()
     """Its inverse, which leaves each layer alone."""
+    FACTORED = auto()
+    """That inverse as a DFT between two diagonals, and a small correction."""
     TRIANGULAR = auto()
     """The triangle of its QR decomposition."""
     PUNCTURED = auto()

@@ -9,6 +9,10 @@ _RESIDUALS = 24
 """Those of two pilot symbols on as many tones."""
 
 
+TRACKING = ("off", "layers", "both")
+"""Whose phases a receiver can follow: none, each layer's, or each receive antenna's too."""
+
+
 def most_vectors(rx: int) -> int:
     """In a packet of interference: enough for a resource block's residuals, or for any covariance's square root."""
     return max(_RESIDUALS, rx)
@@ -50,6 +54,22 @@ class Options:
     """With slots, whether the channel port also takes interference, which the core then rejects."""
     phases: bool = False
     """With slots, whether each vector brings a phase for each layer, by which that column of H counts as turned."""
+    tracking: str = "off"
+    """Whose phases the core follows by itself, from its decisions and from pilots: one of `TRACKING`."""
+    equalised: bool = False
+    """Whether the equalised symbols come out too, with their variances."""
+    tones: int = 0
+    """For `dft`, the tones of an OFDM symbol. It keeps coefficients for each. 0 in any other core."""
+
+    @property
+    def tracks(self) -> bool:
+        """Whether it has any `tracking`."""
+        return self.tracking != "off"
+
+    @property
+    def tracks_antennas(self) -> bool:
+        """Whether that includes the receive antennas."""
+        return self.tracking == "both"
 
     @property
     def folds(self) -> int:

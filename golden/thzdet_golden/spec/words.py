@@ -17,6 +17,8 @@ LLR_SCALE_BITS, LLR_SCALE_FRAC = 8, 5  # of the factor on the LLRs that is set a
 LLR_SCALE_HEADROOM = (
     2  # bits that LLRs have in addition before that factor, so that 1/4 still fills their word
 )
+SYMBOL_BITS, SYMBOL_FRAC = 16, 12  # of each part of an equalised symbol, for a mean energy of 1
+VARIANCE_BITS, VARIANCE_STEP_DB = 8, 0.5  # of the variance of its error, which is signed
 ALPHA_EXTRA_BITS = 3  # the sums over layers in `assd`'s term have this many more than `bias_bits`
 _PRODUCT_BITS = 62  # the models compute in int64, and need a bit for rounding and one for the sign
 _REGISTER_BITS = 32  # a stream's step is loaded in one word
@@ -80,7 +82,21 @@ class WordLengths:
     weight_bits: int = 16
     """With `whitening`, an entry of the inverse of the noise's covariance."""
     phase_bits: int = 10
-    """With `phases`, a layer's phase, as a share of a turn."""
+    """With `phases` or `tracking`, and in `dft`: a phase, as a share of a turn."""
+    turn_bits: int = 9
+    """In `dft`, a sample between its antenna's gain and its turn."""
+    turn_steps: int = 6
+    """The steps of CORDIC by which `dft` turns a sample."""
+    scale_bits: int = 5
+    """The gain that `dft` has for each tone of an antenna or of a layer. It is under 1."""
+    line_bits: int = 5
+    """An entry of `dft`'s correction between two layers in one row or column of the array."""
+    cross_bits: int = 3
+    """One between any other two."""
+    correction_frac: int = 6
+    """One step of those entries is 2^−correction_frac."""
+    coarse_bits: int = 3
+    """The copy of an equalised sample that those entries multiply."""
 
     def __post_init__(self) -> None:
         limits = {
@@ -109,6 +125,13 @@ class WordLengths:
             "pass_bits": (0, 32),
             "weight_bits": (10, 24),
             "phase_bits": (4, 12),
+            "turn_bits": (6, 16),
+            "turn_steps": (3, 10),
+            "scale_bits": (3, 10),
+            "line_bits": (2, 10),
+            "cross_bits": (1, 10),
+            "correction_frac": (3, 10),
+            "coarse_bits": (2, 8),
         }
         for field in fields(self):
             object.__setattr__(

@@ -1,5 +1,6 @@
 """Channels as a core with slots takes them, and what it keeps of each."""
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -73,6 +74,8 @@ class Slot(NamedTuple):
     """(B) The float by which the coefficients multiply a nulled sample."""
     reports: Reports | None = None
     """From a detector that has a linear estimate."""
+    further: Mapping[str, np.ndarray] = {}
+    """By name, the tables (B, …) that only some options have."""
 
 
 def noise_bits(words: WordLengths) -> int:

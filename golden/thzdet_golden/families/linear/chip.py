@@ -13,6 +13,7 @@ from ...common.chip.arithmetic import (
     grid_factors,
     saturate_symmetric,
     shifted,
+    unbiasing,
 )
 from ...common.chip.estimates import Estimates, Reports, Slot
 from ...common.chip.inversion import Inverse, PivotStep, adjoint, mmse_inverse, product
@@ -23,6 +24,7 @@ from ...spec.constellation import Constellation
 from ...spec.kinds import Kind
 from ...spec.words import WordLengths
 from .coefficients import LinearCoefficients
+from .declaration import LEAST_UNBIAS, MOST_UNBIAS, probe_bits
 
 GRID_FACTOR_BITS = 11
 """Of 1/√Es. A precision must match its row within a small part of one point in 15."""
@@ -61,6 +63,19 @@ def precisions(qam: Constellation, word: EstimateWord, log_gains: np.ndarray, sk
     return np.minimum(round_shift(halves, 1), word.largest_precision)
 
 
+def further_tables(
+    words: WordLengths, given: Estimates, ratios: np.ndarray, log_gains: np.ndarray
+) -> dict[str, np.ndarray]:
+    """What a slot holds for `equalised`, and for tracking the antennas."""
+    log_factors = 2 * unbiasing(ratios) - log_gains
+    return {
+        "unbias": MANTISSA_TABLE[log_factors % LOG_OF_4],
+        "unbias_shift": MOST_UNBIAS - (log_factors // LOG_OF_4).clip(LEAST_UNBIAS, MOST_UNBIAS),
+        "variance": -sinr_words(ratios),
+        "h": given.H >> words.y_bits - probe_bits(words),
+    }
+
+
 def decompose(qam: Constellation, words: WordLengths, kind: Kind, given: Estimates, step: PivotStep) -> Slot:
     """What a slot holds for each of these channels. `step` is the readable `pivot_step`, or its kernel."""
     blocks, tx = given.skip.shape
@@ -85,4 +100,5 @@ def decompose(qam: Constellation, words: WordLengths, kind: Kind, given: Estimat
         limited=unmarked,
     )
     reports = Reports(sinr_words(ratios), amplitude(log_limits, word.precision_bits, word.frac))
-    return Slot(loaded, inverse.singular, np.full(blocks, 2.0**word.frac), reports)
+    further = further_tables(words, given, ratios, log_gains)
+    return Slot(loaded, inverse.singular, np.full(blocks, 2.0**word.frac), reports, further)

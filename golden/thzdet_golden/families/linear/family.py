@@ -1,4 +1,4 @@
-"""The linear detectors. `families.Family` explains each name."""
+"""The linear detectors. `Family`, `ChipFamily` and `BandFamily` in `families` explain each name."""
 
 from typing import cast
 
@@ -17,7 +17,7 @@ from ...simd.tiling import Tiling
 from ...spec.kinds import Kind
 from ...spec.link import Link
 from ...spec.words import WordLengths
-from . import chip, declaration, host, signals
+from . import band, chip, declaration, host, signals
 from .coefficients import LinearCoefficients
 from .decomposition import mmse_equaliser
 from .fixed_model import detect_integers
@@ -32,6 +32,9 @@ ranges = signals.ranges
 limited = no_doubt
 decompose = chip.decompose
 float_model = detect_streams
+linear_receiver = band.linear_receiver
+observe = band.observe
+band_model = band.detect
 
 
 def float_kernel(piece: Piece) -> Found:
