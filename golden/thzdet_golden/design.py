@@ -22,7 +22,7 @@ ON_CHIP_WORDS = ("p_bits", "ridge_bits")
 _LATER = (
     *("count_distance", "slots", "channel_cycles", "llr_scaling", "reports", "paired", "queue_ram"),
     *("whitening", "phases", "weight_bits", "phase_bits", "tracking", "equalised", "tones"),
-    *("turn_bits", "turn_steps", "scale_bits", "line_bits", "cross_bits", "correction_frac", "coarse_bits"),
+    *("turn_bits", "turn_steps", "scale_bits", "line_bits", "rest_bits", "correction_frac", "coarse_bits"),
     *("crest_db", "precision_frac", "inverse_bits", "basis_bits", "pass_bits", *ON_CHIP_WORDS),
 )
 _MOST_SCALED_LLR_BITS = 10

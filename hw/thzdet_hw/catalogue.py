@@ -41,7 +41,7 @@ def buildable(formats: CoreFormats) -> list[str]:
 def blocks_of(formats: CoreFormats) -> list[str]:
     """Those that a design has: its blocks from the inside out, and the core."""
     return [
-        "equaliser",
+        *["equaliser"] * (not formats.core.tones),
         *formats.family.blocks(formats),
         *(["decomposer"] if formats.core.slots else []),
         "core",

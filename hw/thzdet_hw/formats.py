@@ -4,6 +4,7 @@ Each number has its binary point. Equalised samples are in grid units, and whate
 noise's deviation σ. So a distance, which is a path metric, is in σ², and a difference of two is an LLR.
 """
 
+from dataclasses import replace
 from enum import IntEnum
 
 from amaranth.hdl import Shape, signed, unsigned
@@ -14,6 +15,7 @@ from thzdet_golden.common.chip.estimates import WEIGHTED_FRAC, noise_bits
 from thzdet_golden.common.chip.linear import SINR_BITS
 from thzdet_golden.common.chip.whitening import weighted_bits
 from thzdet_golden.common.declaration import Word
+from thzdet_golden.common.tracking import PILOT_BITS
 from thzdet_golden.families import DETECTORS, declaration_of
 from thzdet_golden.inputs.errors import one_of
 
@@ -81,6 +83,8 @@ class Formats:
         self.design = design
         self.declared = design.declared
         self.words = design.detector_words
+        self.detector = replace(design.declared, words=self.words)
+        """The same declaration on those words."""
         self.core = design.core
         self.qam = link.constellation
         self.rx = link.rx
@@ -114,8 +118,8 @@ class Formats:
         self.weighted = complex_of(weighted_bits(words), WEIGHTED_FRAC) if self.core.whitening else self.y
         """An entry of the columns that the equaliser's rows are made of: of G with `whitening`, and otherwise of H."""
         self.label = unsigned(self.qam.bits)
-        self.key = Shape.cast(range(self.core.slots or 2))
-        """What names the coefficients of a beat: its slot, or its bank."""
+        self.key = Shape.cast(range(self.core.slots or self.core.tones // self.core.lanes or 2))
+        """What names the coefficients of a beat: its slot, its place in an OFDM symbol, or its bank."""
 
     def _options(self) -> None:
         """What the options add. Each array or integer is empty in a core without its option."""
@@ -135,6 +139,16 @@ class Formats:
         """A layer's phase, as a share of a turn."""
         self.angles = array(self.angle, core.lanes * core.phases, self.tx)
         """A beat's, by lane and layer."""
+        self.loops = ["layer"] * core.tracks + ["antenna"] * core.tracks_antennas
+        """The kinds of loop that the core has."""
+        self.frame = data.StructLayout(dict.fromkeys(["first", "last", "restart"] * core.tracks, 1))
+        """A beat's place in its OFDM symbol, and whether that symbol starts the loops anew."""
+        self.pilot = unsigned(PILOT_BITS)
+        self.pilots = array(self.pilot, core.lanes * core.tracks, self.tx)
+        """A beat's codes, by lane and layer."""
+        self.symbol = complex_shape(self.declared.symbol)
+        self.symbols = array(self.symbol, core.lanes * core.equalised, self.tx)
+        self.variances = array(real_shape(self.declared.variance), core.lanes * core.equalised, self.tx)
         self.sinr = array(fixed(SINR_BITS), self.tx * core.reports)
         """Each layer's SINR, in half decibels."""
         self.marks = array(unsigned(len(Mark)), core.lanes * core.reports)
@@ -157,6 +171,9 @@ class Formats:
                 "y": array(sample, core.lanes, self.rx),
                 "priors": array(llr, core.lanes * core.priors, self.tx, bits),
                 "phases": array(unsigned(whole_bytes(words.phase_bits)), core.lanes * core.phases, self.tx),
+                "pilots": self.pilots,
+                "padding": -self.pilots.size % BYTE,
+                "restart": BYTE * core.tracks,
                 "release": BYTE * core.paired,
             }
         )
@@ -167,9 +184,11 @@ class Formats:
                 "labels": labels,
                 "padding": -labels.size % BYTE,
                 "llrs": array(llr, core.lanes * core.soft, self.streams, self.tx, bits),
+                "symbols": self.symbols,
+                "variances": self.variances,
                 "sinr": self.sinr,
                 "marks": array(unsigned(BYTE), self.marks.length),
-                "flags": BYTE * (core.slots > 0),
+                "flags": BYTE * (core.slots > 0 or core.tracks),
             }
         )
         """TDATA out."""

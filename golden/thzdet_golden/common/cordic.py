@@ -33,6 +33,11 @@ def centring(steps: int) -> list[int]:
     return [group[-1] // 2 - (group[0] - 1) // 2 for group in step_groups(steps)]
 
 
+def halves_lacking(steps: int) -> int:
+    """What a turned value stands for beyond its integer, in halves. An odd number of steps cannot be centred."""
+    return 1 + steps % 2
+
+
 def _factor(backward: tuple[int, ...]) -> complex:
     """What these steps multiply a value by. Each turns `backward` if its flag is set, and forward if not."""
     tangents = [(1 - 2 * flag) * 2.0**-step for step, flag in enumerate(backward, 1)]

@@ -64,6 +64,11 @@ class Table(NamedTuple):
     """If only some values are legal, those by name."""
 
     @property
+    def count(self) -> int:  # type: ignore[override]
+        """Its integers."""
+        return math.prod(self.shape)
+
+    @property
     def shape(self) -> tuple[int, ...]:
         """That of its integers in NumPy, for one channel. A complex number is a last axis of two."""
         return *self.axes.values(), *(2,) * self.word.complex
@@ -191,6 +196,8 @@ class Declaration:
     """Whether part of its hardware works only on correlated channels, so that a bench must send some."""
     SCALES_LLRS: ClassVar[bool] = True
     """Whether its hosted cores give LLRs at their true scale at any SNR, and so have an `llr_scale` of 1."""
+    DOUBTS_PILOTS: ClassVar[bool] = True
+    """With `tracking`, whether it stops feeding small phases forward while the pilots are too noisy for that."""
     LENGTHS: ClassVar[tuple[Length, ...]]
     """The word lengths that it has, in the order of its datapath."""
     SATURATIONS: ClassVar[dict[str, str]] = {"z": "saturated z", "ybar": "saturated the nulled samples"}
@@ -233,6 +240,10 @@ class Declaration:
     def delays(self) -> Delays:
         """With `tracking`, those of its loops."""
         return Delays(layers=2, antennas=2)
+
+    def trial_band(self, rng: np.random.Generator, link: Link, tones: int) -> np.ndarray:
+        """(tones, M, N) Channels of the kind that it tracks, for benches. Their columns are about orthonormal."""
+        return np.linalg.qr(rng.standard_normal((tones, link.rx, link.tx, 2)) @ [1, 1j])[0]
 
     def has_llrs(self) -> bool:
         """Whether the core gives this detector's LLRs."""

@@ -32,9 +32,9 @@ _SLOWER = 4  # how many times longer the frequency takes to settle than the phas
 SCORE_BITS = 4
 PENALTY = 2
 """A layer's score gains 1 for an OFDM symbol that fits, and loses this for one that does not."""
-DOUBT_FRAC = 2
-"""The means from which the `doubt` comes are over about 2^this OFDM symbols, and it is 2^this times the first."""
-DOUBT_BITS = 3
+DOUBT_FRAC = 4
+"""The means from which the `doubt` comes are over about 2^this OFDM symbols, and it is 8 times the pilots'."""
+DOUBT_BITS = 4
 """It is under 2^−this of a turn."""
 MOST_BEATS = 1 << 12
 """In an OFDM symbol of a core with slots. One that has no TLAST by then ends there."""
@@ -141,6 +141,11 @@ class Loops:
         """Those for the next OFDM symbol."""
         return self._waiting[0]
 
+    @property
+    def latest(self) -> np.ndarray:
+        """Those of the last `update`."""
+        return self._waiting[-1]
+
     def update(self, errors: np.ndarray, gain: int, learns: np.ndarray) -> None:
         """Take the errors of those `angles`. The frequency changes only in the frames (F) where it `learns`."""
         bits = self._bits
@@ -158,15 +163,18 @@ class Loops:
 
 
 class Tracker:
-    """All the loops of F frames, and whether they are locked, from a cold start."""
+    """All the loops of F frames, and whether they are locked, from a cold start. Unless it `doubts`, `doubt` is 0."""
 
-    def __init__(self, frames: int, rx: int, tx: int, angle_bits: int, delays: Delays) -> None:
+    def __init__(
+        self, frames: int, rx: int, tx: int, angle_bits: int, delays: Delays, *, doubts: bool
+    ) -> None:
         self.layers = Loops((frames, tx), angle_bits, delays.layers)
         self.antennas = Loops((frames, rx), angle_bits, delays.antennas, leaks=True)
         self._scores = np.zeros((frames, tx), np.int64)
         self._holds = np.zeros((frames, tx), bool)
         self._flags = deque([np.zeros(frames, bool)] * delays.layers)
         self._bits = angle_bits
+        self._judges = doubts
         self._misses = np.zeros((2, frames), np.int64)  # of the common phase: by the pilots, and by the loops
         self._doubts = deque([np.zeros(frames, np.int64)] * delays.layers)
 
@@ -174,7 +182,7 @@ class Tracker:
     def doubt(self) -> np.ndarray:
         """(F) The least phase that is fed forward in the next OFDM symbol.
 
-        It is 0 while the pilots give the common phase better than the loops do. With few layers and steady
+        It is 0 while the pilots give the common phase much better than the loops do. With few layers and steady
         oscillators they do not, and then only a jump well beyond their noise is believed.
         """
         return self._doubts[0]
@@ -186,9 +194,8 @@ class Tracker:
         self._misses += misses - (self._misses >> DOUBT_FRAC)
         by_pilots, by_loops = self._misses
         self._doubts.popleft()
-        self._doubts.append(
-            np.minimum(by_pilots, (1 << self._bits - DOUBT_BITS) - 1) * (2 * by_pilots > by_loops)
-        )
+        least = np.minimum(by_pilots >> 1, (1 << self._bits - DOUBT_BITS) - 1)
+        self._doubts.append(least * (by_pilots + (by_pilots >> 1) > by_loops))
 
     @property
     def locked(self) -> np.ndarray:
@@ -205,7 +212,8 @@ class Tracker:
         full = (1 << SCORE_BITS) - 1
         self._scores = (self._scores + np.where(seen.fits, 1, -PENALTY)).clip(0, full)
         self._holds = (self._scores == full) | self._holds & (self._scores > 0)
-        self._judge_pilots(seen)
+        if self._judges:
+            self._judge_pilots(seen)
         self._flags.popleft()
         self._flags.append(self.holds)
         self.layers.update(seen.layer_errors + seen.common[:, None], layer_gain, self.holds | seen.training)

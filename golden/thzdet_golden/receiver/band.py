@@ -204,7 +204,14 @@ def _floating(
     tracked = None
     if band.tracking != "off":
         delays = _float_delays(link, detector, band)
-        tracker = Tracker(blocks // band.tones, link.rx, link.tx, _FINE_BITS, delays)
+        tracker = Tracker(
+            blocks // band.tones,
+            link.rx,
+            link.tx,
+            _FINE_BITS,
+            delays,
+            doubts=declaration_of(kind).DOUBTS_PILOTS,
+        )
         observe = partial(_observe_floats, link, H * amplitude, receiver)
         tracked = _track(tracker, observe, y, band, band.codes((blocks, length, link.tx)))
         result = result._replace(**tracked.as_fields(link, _FINE_BITS))
@@ -271,7 +278,14 @@ def _in_integers(
     result = result._replace(fit_loss_db=getattr(held.loaded, "fit_loss_db", result.fit_loss_db))
     tracked = None
     if band.tracking != "off":
-        tracker = Tracker(blocks // band.tones, link.rx, core.link.tx, fixed.words.phase_bits, core.delays())
+        tracker = Tracker(
+            blocks // band.tones,
+            link.rx,
+            core.link.tx,
+            fixed.words.phase_bits,
+            core.delays(),
+            doubts=core.DOUBTS_PILOTS,
+        )
         pilots = np.pad(band.codes((blocks, length, link.tx)), unused)
         tracked = _track(tracker, partial(family.observe, core, held), codes, band, pilots)
         result = result._replace(**tracked.as_fields(link, fixed.words.phase_bits))

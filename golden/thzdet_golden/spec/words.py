@@ -91,7 +91,7 @@ class WordLengths:
     """The gain that `dft` has for each tone of an antenna or of a layer. It is under 1."""
     line_bits: int = 5
     """An entry of `dft`'s correction between two layers in one row or column of the array."""
-    cross_bits: int = 3
+    rest_bits: int = 3
     """One between any other two."""
     correction_frac: int = 6
     """One step of those entries is 2^−correction_frac."""
@@ -129,7 +129,7 @@ class WordLengths:
             "turn_steps": (3, 10),
             "scale_bits": (3, 10),
             "line_bits": (2, 10),
-            "cross_bits": (1, 10),
+            "rest_bits": (1, 10),
             "correction_frac": (3, 10),
             "coarse_bits": (2, 8),
         }

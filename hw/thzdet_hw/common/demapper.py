@@ -47,7 +47,7 @@ def demap(io: Ports, formats: Formats, shape: FixedPoint) -> None:
           skip       the bits of an axis that the layer leaves out
     Out:  label      of the nearest point
           sizes      the magnitude of each of its bits' LLRs, the first bit first
-          residual   for `mmse`'s reports: how far the estimate lies from that point, on the axis where that is farther
+          residual   for `mmse`'s reports and lock: how far the estimate lies from that point, on the axis where that is farther
     """
     qam = formats.qam
     precision = io.input("precision", formats.precision)
@@ -72,5 +72,5 @@ def demap(io: Ports, formats: Formats, shape: FixedPoint) -> None:
         residuals.append(magnitude(value))
     io.output("label", gray_label(signs, skip), formats.label)
     io.output("sizes", [sizes[key] for key in sorted(sizes)], array(shape, qam.bits))
-    if formats.core.reports and formats.core.kind.linear:
+    if (formats.core.reports or formats.core.tracks) and formats.core.kind.linear:
         io.output("residual", register(maximum(residuals[0], residuals[-1]), name="farther"))

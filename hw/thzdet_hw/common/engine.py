@@ -7,12 +7,19 @@ whose `summary` is `EnginePorts.reads`.
           key          names that beat's coefficients
           y, priors    by lane, its samples and a-priori LLRs
           angles       with `phases`, by lane, those of its layers
+          frame        with `tracking`, the beat's place in its OFDM symbol
+          pilots       and by lane, its layers' codes
+          LOOP_loop_gain  and for each kind of loop, that register
     Out:  NAME_key     for each `Port`: whose coefficients are wanted
     In:   NAME         those coefficients, a cycle later
     Out:  out_valid    a beat's results are ready
           decisions    by lane, stream and antenna
           saturated    for each of `Formats.saturations`, a bit for each lane
           marks        with `reports`, each lane's bits of `Mark`
+          symbols, variances  with `equalised`, by lane and antenna
+          locked       with `tracking`, the beat's flag
+          holds, LOOP_phases  and at any time, what the registers show of the loops
+          LOOP_free    and when each kind has finished with an OFDM symbol
 """
 
 from collections.abc import Mapping, Sequence
@@ -22,7 +29,21 @@ from amaranth.hdl import ShapeLike, unsigned
 from amaranth.lib import data
 
 from ..formats import Formats
-from ..library import Outputs, Pipeline, Ports, Staged, array, cat, choose, mux, pack, register, retime, wire
+from ..library import (
+    Outputs,
+    Pipeline,
+    Ports,
+    Staged,
+    array,
+    cat,
+    choose,
+    earliest,
+    mux,
+    pack,
+    register,
+    retime,
+    wire,
+)
 from ..library.staging import given
 from .front import front, front_phases
 from .tables import Port, group_layout
@@ -43,6 +64,8 @@ class EnginePorts:
         self.y = io.input("y", array(formats.y, formats.core.lanes, formats.rx), lasts=1)
         self.priors = io.input("priors", array(formats.priors, formats.core.lanes), lasts=1)
         self._angles = io.input("angles", formats.angles, lasts=1)
+        self.frame = io.input("frame", formats.frame, lasts=1)
+        self.pilots = io.input("pilots", formats.pilots, lasts=1)
         self.reads: dict[str, Port] = {}
         """By name, the coefficients that the engine reads, and when."""
 
@@ -68,26 +91,37 @@ class EnginePorts:
         self.reads[name] = Port(layout, range(stage, stage + timeline.interval), first or {})
         return given(timeline, name, self._io.signals[name], layout, stage, timeline.interval)
 
-    def equalise(self) -> Outputs:
-        """The outputs of `front`."""
+    def equalise(self, y: Any = None) -> Outputs:
+        """The outputs of `front`, for the beat's samples or for others."""
+        phases = front_phases(self._formats)
+        start = _FIRST_READ if y is None else earliest(y, phases)
         layout = group_layout(self._formats, "equaliser")
-        bank = self.read("equaliser", layout, _FIRST_READ)
-        self.reads["equaliser"] = Port(layout, range(_FIRST_READ, _FIRST_READ + front_phases(self._formats)))
-        return front(self._formats)(y=self.y, bank=bank)
+        bank = self.read("equaliser", layout, start)
+        self.reads["equaliser"] = Port(layout, range(start, start + phases))
+        return front(self._formats)(y=self.y if y is None else y, bank=bank)
 
     def angles(self, **tables: ShapeLike) -> tuple[list[Staged], Staged]:
-        """By lane, the angle of each antenna; and these further `tables`, which are read along.
+        """By lane, the angle of each antenna; and these further `tables`, which are read along."""
+        return self.by_antenna(self._angles, "angle", **tables)
 
-        A beat has its first layer's angle first. The slot says how many layers there are, on the last antennas.
+    def by_antenna(self, lanes: Staged, name: str, **tables: ShapeLike) -> tuple[list[Staged], Staged]:
+        """The same for any values that a beat has by lane and layer. Their registers get this `name`.
+
+        A beat has its first layer's value first. The slot says how many layers there are, on the last antennas.
         """
         n = self._formats.tx
         slot = self.read("turning", data.StructLayout({"layers": range(n + 1), **tables}), _FIRST_READ)
-        shape = self._angles.shape.elem_shape
+        shape = lanes.shape.elem_shape
         placed = [
             choose(slot.layers, [pack(shape, [0] * (n - count) + [*lane][:count]) for count in range(n + 1)])
-            for lane in self._angles
+            for lane in lanes
         ]
-        return register(placed, held=True, name="angle_of_antenna"), slot
+        return register(placed, held=True, name=f"{name}_of_antenna"), slot
+
+    def give_symbols(self, symbols: Sequence[Any], variances: Sequence[Any] | Staged) -> None:
+        """For `equalised`. Both are by lane and antenna."""
+        self._io.output("symbols", symbols, self._formats.symbols)
+        self._io.output("variances", variances, self._formats.variances)
 
     def finish(
         self, done: Staged, decisions: Sequence[Any], flags: Sequence[Any], misfits: Sequence[Staged] = ()

@@ -6,6 +6,8 @@ docs/hardware.md has the error.
 
 from typing import NamedTuple
 
+from ..formats import Formats
+
 PRODUCT = 8.5
 ADDER = 7.9
 REGISTER = 4.0
@@ -33,6 +35,17 @@ def complex_product(a: int, b: int) -> float:
 def turning(bits: int, phase_bits: int) -> float:
     """What turns a complex value of these `bits` by an angle: the table of a quadrant, and the product."""
     return TABLE * 2 ** (phase_bits - 1) + complex_product(bits, phase_bits + 2) + 4 * phase_bits * REGISTER
+
+
+def loops(formats: Formats) -> float:
+    """Those that follow the oscillators, with the angles that wait, and what finds each layer's error."""
+    bits = formats.angle.width
+    counts = [formats.tx, formats.rx][: len(formats.loops)]
+    each = sum(
+        count * bits * (delay * (REGISTER + 3 * MUX) + 14 * ADDER + 8 * REGISTER)
+        for count, delay in zip(counts, formats.declared.delays(), strict=False)
+    )
+    return each + formats.tx * bits * bits * (2 * ADDER + 2 * REGISTER)
 
 
 class DecomposerWork(NamedTuple):

@@ -22,6 +22,8 @@ from ..shell.family import CoreFormats
 from ..shell.host import channel_packets, expected_beats, model, register_writes, slot_model, to_beats
 from ..shell.regmap import address_bits
 from ..shell.timing import Timing
+from .frames import trial_frame
+from .lines import gain_writes, packet, writes
 
 _CHANNEL_PORTS = """
     .s_axis_tdest(slot), .s_axis_h_tvalid(h_valid), .s_axis_h_tready(h_ready), .s_axis_h_tdata(h_data),
@@ -40,6 +42,7 @@ def bench_source(formats: CoreFormats, prefix: str) -> str:
         address_bits=address_bits(formats),
         patience=4 * timing.latency
         + 200
+        + timing.learning
         + (slots and slots + 2 * (timing.decomposition + timing.cycles_per_channel)),
         channel_bits=formats.column.size if slots else 32,
         slot_bits=formats.key.width,
@@ -48,32 +51,26 @@ def bench_source(formats: CoreFormats, prefix: str) -> str:
     )
 
 
-def _packet(operation: int, slot: int, beats: np.ndarray) -> str:
-    *body, last = to_hex(beats)
-    start = f"{operation} {2 * slot:x} "
-    return "".join(
-        [start + f"\n{start}".join(body) + "\n" if body else "", f"{operation} {2 * slot + 1:x} {last}\n"]
-    )
-
-
 def script(
     formats: CoreFormats, link: Link, detector: str, channels: Loaded | Estimates, beats: Sequence[np.ndarray]
 ) -> Iterator[str]:
-    """For each channel, its writes and then its beats as one packet. Slots are filled first, and then used."""
+    """For each channel, its writes and then its beats as one packet. Slots are filled first, and then used.
+
+    Channels come in no order that loops could follow, so any are stopped.
+    """
+    yield gain_writes(formats, (0, 0))
     if isinstance(channels, Estimates):
         packets = channel_packets(formats, detector, channels)
         slots = formats.core.slots
         for first in range(0, len(beats), slots):
             for slot, of_channel in enumerate(packets[first : first + slots]):
-                yield from (_packet(3, slot, each) for each in of_channel)
-            yield from (_packet(2, *pair) for pair in enumerate(beats[first : first + slots]))
+                yield from (packet(3, slot, each) for each in of_channel)
+            yield from (packet(2, *pair) for pair in enumerate(beats[first : first + slots]))
         return
     addresses, data = register_writes(formats, link, detector, channels)
-    for words, packet in zip(data.tolist(), beats, strict=True):
-        yield "".join(
-            f"1 {address:x} {word:x}\n" for address, word in zip(addresses.tolist(), words, strict=True)
-        )
-        yield _packet(2, 0, packet)
+    for words, of_channel in zip(data.tolist(), beats, strict=True):
+        yield writes(addresses.tolist(), words)
+        yield packet(2, 0, of_channel)
 
 
 def data_digits(formats: CoreFormats) -> int:
@@ -88,6 +85,8 @@ def in_columns(formats: CoreFormats, lines: Iterable[str]) -> str:
     return "".join(f"{operation} {operand:0>8} {data:0>{digits}}\n" for operation, operand, data in fields)
 
 
+_TEST_TONES, _TEST_SYMBOLS = 8, 48
+"""Of the frame in the self-test of a core that tracks, which is long enough to lock."""
 _INTERFERER = 30
 """The power of the one in a self-test, over the noise."""
 _COMMON_PART = 1.5
@@ -160,7 +159,7 @@ def _slot_test(formats: CoreFormats, beats: int) -> Iterator[tuple[str, np.ndarr
     slots = formats.core.slots
     y = np.zeros((formats.core.lanes, formats.rx, 2), np.int64)
     if not formats.core.paired:  # there, such a vector would wait for its channel
-        yield _packet(2, 1, to_beats(formats, built, y)), slot_model(formats, "", None, y)[0]
+        yield packet(2, 1, to_beats(formats, built, y)), slot_model(formats, "", None, y)[0]
     cases = itertools.product(
         formats.core.detectors, range(formats.qam.axis_bits), [built.tx, max(built.tx - 1, 1)]
     )
@@ -173,18 +172,25 @@ def _slot_test(formats: CoreFormats, beats: int) -> Iterator[tuple[str, np.ndarr
         gain = np.full(1, common_gain(link, formats.words, H, noise))
         given = estimates_of(formats.design.declared, link, H, noise, gain)
         codes = quantise(formats.words, gain, y)[0]
-        lines = "".join(_packet(3, slot, each) for each in channel_packets(formats, detector, given)[0])
+        lines = "".join(packet(3, slot, each) for each in channel_packets(formats, detector, given)[0])
         angles = None
         if (
             formats.core.phases
         ):  # the samples were not turned, so the symbols mean nothing; the bits still count
             angles = rng.integers(1 << formats.words.phase_bits, size=(len(codes), layers))
-        lines += _packet(2, slot, to_beats(formats, link, codes, angles=angles))
+        lines += packet(2, slot, to_beats(formats, link, codes, angles=angles))
         yield lines, slot_model(formats, detector, given, codes, angles=angles)[0]
 
 
 def vectors(formats: CoreFormats) -> tuple[str, str]:
     """The text of script.hex and of expected.hex."""
+    if formats.core.tracks or formats.core.tones:
+        tones = formats.core.tones or min(formats.core.slots, _TEST_TONES)
+        symbols = _TEST_SYMBOLS if formats.core.tracks else 2
+        frame = trial_frame(
+            formats, np.random.default_rng(0), tones, symbols, training=symbols // 2, phase_error=0.3
+        )
+        return "".join(frame.script(formats)), "\n".join(to_hex(frame.response(formats))) + "\n"
     if formats.core.slots:
         lines, results = zip(*_slot_test(formats, 14), strict=True)
         return "".join(lines), "\n".join(to_hex(np.concatenate(results))) + "\n"

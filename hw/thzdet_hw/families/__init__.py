@@ -8,6 +8,7 @@ all that to the shell.
 from thzdet_golden import Design
 
 from ..shell.family import CoreFormats, Family
+from .dft import family as dft
 from .lattice import family as lattice
 from .linear import family as linear
 from .punctured import family as punctured
@@ -18,6 +19,7 @@ FAMILIES: dict[str, Family] = {
     "punctured": punctured,
     "tree": tree,
     "linear": linear,
+    "dft": dft,
     "lattice": lattice,
     "superposed": superposed,
 }

@@ -14,13 +14,15 @@ from .datapath import datapath
 from .decomposer import decomposer, slot_tables
 from .family import CoreFormats
 from .flow import Flow, queued_layout
+from .framing import Framing
 from .interference import Interference
 from .limits import check_ports
 from .pairing import Pairing
 from .registers import BankRegisters, SlotRegisters
-from .regmap import Flag, address_bits
+from .regmap import LOCKED, Flag, address_bits
 from .slots import Intake, Order, Store
 from .timing import Timing
+from .tones import ToneRegisters
 
 
 class Core(Block):
@@ -63,8 +65,14 @@ class Core(Block):
         accept = named(m, "accept", flow.tags.valid & flow.tags.ready)
 
         y = self._unpack_input(m)
-        connect_coefficients = self._with_slots if core.slots else self._with_banks
+        connect_coefficients = (
+            self._with_slots if core.slots else self._with_tones if core.tones else self._with_banks
+        )
+        if core.tracks or core.tones:
+            self.framing = attach(m, "framing", Framing(formats), accept=accept, tlast=vectors.tlast)
         admit = connect_coefficients(m, accept, y)
+        if core.tracks:
+            admit = self._with_tracking(m, accept, admit)
         if core.llr_scaling:
             m.d.comb += self.datapath.factor.eq(self.registers.factor)
         self._pack_output(m, queued(flow.beats.payload.result))
@@ -119,7 +127,11 @@ class Core(Block):
         formats = self.formats
         bits = self.formats.qam.bits
         result = formats.output(self.m_axis.tdata)
-        m.d.comb += result.flags.eq(queued.flags)
+        m.d.comb += result.flags.eq(
+            queued.flags | queued.locked * LOCKED if formats.core.tracks else queued.flags
+        )
+        if formats.core.equalised:
+            m.d.comb += [result.symbols.eq(queued.symbols), result.variances.eq(queued.variances)]
         if formats.core.reports:
             m.d.comb += result.sinr.eq(queued.sinr)
             m.d.comb += [byte.eq(marks) for byte, marks in zip(result.marks, queued.marks, strict=True)]
@@ -148,6 +160,34 @@ class Core(Block):
             self.datapath.y.eq(y),
         ]
         return 1
+
+    def _with_tones(self, m: Module, accept: Signal, y: Value) -> Value | int:
+        """Coefficients for each tone, which a host writes. Returns whether a beat may come in, which it always may."""
+        self.registers = attach(m, "registers", ToneRegisters(self.formats))
+        self._serve(m, self.registers)
+        m.d.comb += [
+            self.datapath.valid.eq(accept),
+            self.datapath.key.eq(self.framing.index),
+            self.datapath.y.eq(y),
+        ]
+        return 1
+
+    def _with_tracking(self, m: Module, accept: Signal, admit: Value | int) -> Value:
+        """Connect the loops. Returns whether a beat may come in, of those that the storage would `admit`."""
+        formats = self.formats
+        path = self.datapath
+        beat = formats.input(self.vectors.tdata)
+        m.d.comb += [self.framing.restart.eq(beat.restart[0]), self.registers.holds.eq(path.holds)]
+        for name, value in [("frame", Value.cast(self.framing.frame)), ("pilots", Value.cast(beat.pilots))]:
+            held = flop(m, f"held_{name}", value, enable=accept) if formats.core.slots else value
+            m.d.comb += Value.cast(getattr(path, name)).eq(held)
+        for loop in formats.loops:
+            m.d.comb += [
+                getattr(self.framing, f"{loop}_free").eq(getattr(path, f"{loop}_free")),
+                getattr(path, f"{loop}_loop_gain").eq(getattr(self.registers, f"{loop}_loop_gain")),
+                Value.cast(getattr(self.registers, f"{loop}_phases")).eq(getattr(path, f"{loop}_phases")),
+            ]
+        return named(m, "admit_symbol", admit & self.framing.open)
 
     def _whitened(self, m: Module, intake: Intake, tick: Value, taken: Value) -> tuple[Value, data.View]:
         """Put interference rejection before the decomposer. Returns its turns, and the channels that it is given."""

@@ -8,7 +8,7 @@ from amaranth.lib.wiring import In, Out
 from ..formats import Formats
 from ..library.block import Block
 from ..library.ram import Ram
-from ..library.shapes import array
+from ..library.shapes import array, width_of
 from ..library.wires import attach
 from .regmap import Flag
 
@@ -137,6 +137,6 @@ def queued_layout(formats: Formats) -> data.StructLayout:
     core = formats.core
     decisions = array(formats.decision_out, core.lanes, formats.streams, formats.tx)
     flags = len(Flag) if core.slots else 0
-    return data.StructLayout(
-        {"decisions": decisions, "flags": flags, "sinr": formats.sinr, "marks": formats.marks}
-    )
+    fields = {"decisions": decisions, "flags": flags, "sinr": formats.sinr, "marks": formats.marks}
+    further = {"locked": int(core.tracks), "symbols": formats.symbols, "variances": formats.variances}
+    return data.StructLayout(fields | {name: shape for name, shape in further.items() if width_of(shape)})

@@ -5,19 +5,22 @@ from dataclasses import replace
 import numpy as np
 
 from thzdet_golden import Link, ThzdetError
+from thzdet_golden.common.band import GROUP, Tones, Turns
 from thzdet_golden.common.chip.estimates import Estimates
 from thzdet_golden.common.fixed_model import SATURATIONS, Output, at_full_scale, scaled_llr
-from thzdet_golden.families import DETECTORS, Loaded, family_of, kind_for
+from thzdet_golden.common.tracking import PILOT_BITS
+from thzdet_golden.families import DETECTORS, Loaded, band_family_of, family_of, kind_for
 from thzdet_golden.inputs.errors import one_of
 from thzdet_golden.receiver.dispatch import decompose
 from thzdet_golden.spec.constellation import LABEL
 from thzdet_golden.spec.orders import narrowed
+from thzdet_golden.spec.words import SYMBOL_BITS, VARIANCE_BITS
 
 from ..common.tables import registers
 from ..formats import BYTE, Mark, whole_bytes
 from ..library.bits import pack, unpack
 from .family import CoreFormats
-from .regmap import UNIT_SCALE, Commit, Flag, register_map
+from .regmap import LOCKED, UNIT_SCALE, Commit, Flag, register_map
 
 
 def check_job(formats: CoreFormats, link: Link, detector: str, **options: bool) -> None:
@@ -33,24 +36,40 @@ def bank_values(
 ) -> dict[str, np.ndarray]:
     """The contents of each banked register, as (B, …)."""
     check_job(formats, link, detector)
-    return formats.declared.contents(
-        link, detector, coefficients, np.zeros(coefficients.f.shape[:2], np.int64)
-    )
+    skip = np.zeros((len(coefficients.y_gain), formats.tx), np.int64)
+    return formats.declared.contents(link, detector, coefficients, skip)
+
+
+def group_values(formats: CoreFormats, coefficients: Loaded) -> dict[str, np.ndarray]:
+    """For a core with tones, the contents of each table, as (groups, …). The tones come in whole groups."""
+    found = {}
+    for table in formats.declared.tables():
+        by_tone = getattr(coefficients, table.name)
+        found[table.name] = by_tone.reshape(-1, *table.shape) if "tone" in table.axes else by_tone[::GROUP]
+    return found
 
 
 def register_writes(
     formats: CoreFormats, link: Link, detector: str, coefficients: Loaded
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Addresses (W) and, for each channel, data (B, W). The last write commits the channel to the next beat."""
-    values = bank_values(formats, link, detector, coefficients)
+    """Addresses (W) and, for each channel, data (B, W). The last write commits the channel to the next beat.
+
+    In a core with tones, a channel is a whole band, and each group's writes end with its number.
+    """
+    groups = formats.core.tones // GROUP or 1
+    if formats.core.tones:
+        check_job(formats, link, detector)
+        values = group_values(formats, coefficients)
+        values["store"] = np.arange(len(coefficients.y_gain) // GROUP) % groups
+    else:
+        values = bank_values(formats, link, detector, coefficients)
+        values["commit"] = np.full(len(coefficients.y_gain), Commit.NEXT_BEAT)
     by_name = register_map(formats)
-    values["commit"] = np.full(len(coefficients.f), Commit.NEXT_BEAT)
     written = [by_name[name] for name in values if name in by_name]
     addresses = np.array([address for register in written for address in register.addresses])
-    data = np.concatenate(
-        [values[register.name].reshape(len(coefficients.f), register.count) for register in written], axis=1
-    )
-    return addresses, data.astype(np.uint32)
+    loads = len(values[written[-1].name])
+    data = np.concatenate([values[each.name].reshape(loads, each.count) for each in written], axis=1)
+    return np.tile(addresses, groups), data.reshape(loads // groups, -1).astype(np.uint32)
 
 
 def mode_of(formats: CoreFormats, detector: str) -> int:
@@ -99,6 +118,7 @@ def slot_values(formats: CoreFormats, detector: str, given: Estimates) -> dict[s
     slot = decompose(formats.design, DETECTORS[detector], given, compiled=False)
     found = formats.declared.contents(_link_of(formats, given), detector, slot.coefficients, given.skip)
     found |= slot.reports._asdict() if slot.reports else {}
+    found |= slot.further
     return found | {"layers": given.layers, "singular": slot.singular, "orders": given.skip}
 
 
@@ -122,11 +142,14 @@ def slot_model(
     labels = np.zeros((len(y), built.tx), LABEL)
     llr = np.zeros((len(y), built.tx, formats.qam.bits * formats.core.soft), np.int64)
     sinr = np.zeros(built.tx, np.int64)
+    symbols = np.zeros((len(y), built.tx, 2), np.int64)
+    variances = np.zeros((len(y), built.tx), np.int64)
     if given is None:
         saturated = np.zeros((len(y), len(SATURATIONS)), bool)
         saturated[:, 0] = at_full_scale(y[None], formats.words)[0]
         ending = _ending(formats, Flag.UNWRITTEN, sinr, saturated[:, 0], np.zeros(len(y), bool))
-        return np.hstack([expected_beats(formats, built, labels, llr), ending]), saturated
+        decisions = expected_beats(formats, built, labels, llr)
+        return np.hstack([decisions, equalised_bytes(formats, symbols, variances), ending]), saturated
     kind = kind_for(detector, formats.streams)
     count = given.layers[0]
     slot = decompose(formats.design, kind, given, compiled=False)
@@ -141,12 +164,44 @@ def slot_model(
     found = _as_built(formats, detector, found)
     own = narrowed(formats.qam, given.skip[:, -count:], found.labels[..., -count:], found.llr[:, :, -count:])
     labels[:, :count], llr[:, :count] = (each[0] for each in own)
+    if formats.core.equalised:
+        turns = Turns(turning["angles"], turning["angles"]) if turning else None
+        held = Tones(slot.coefficients, slot, given.skip)
+        equalised = band_family_of(kind).band_model(formats.detector, held, y[None], turns, False)[1]
+        symbols[:, :count], variances[:, :count] = (
+            equalised.symbols[0, :, -count:],
+            equalised.variance[:, -count:],
+        )
     misfit = np.zeros(len(y), bool)
     if slot.reports:
         sinr[:count] = slot.reports.sinr[0, -count:]
         misfit = slot.reports.misfit(found.distances)[0]
     ending = _ending(formats, Flag.SINGULAR * int(slot.singular[0]), sinr, found.saturated[0, :, 0], misfit)
-    return np.hstack([expected_beats(formats, built, labels, llr, scale), ending]), found.saturated[0]
+    decisions = expected_beats(formats, built, labels, llr, scale)
+    return np.hstack([decisions, equalised_bytes(formats, symbols, variances), ending]), found.saturated[0]
+
+
+def equalised_bytes(formats: CoreFormats, symbols: np.ndarray, variances: np.ndarray) -> np.ndarray:
+    """The bytes of each beat for `equalised`, if the core has any, from each vector's words (J, N, 2) and (J, N)."""
+    beats = len(symbols) // formats.core.lanes
+    both = pack(symbols.reshape(beats, -1), SYMBOL_BITS), pack(variances.reshape(beats, -1), VARIANCE_BITS)
+    return np.hstack(both) if formats.core.equalised else np.zeros((beats, 0), np.uint8)
+
+
+def further_results(formats: CoreFormats, beats: np.ndarray) -> dict[str, np.ndarray]:
+    """By vector, what output beats have of `symbols` (…, N, 2), `variances` (…, N) and `locked`."""
+    lanes = formats.core.lanes
+    found = {}
+    for name, bits, shape in [
+        ("symbols", SYMBOL_BITS, (formats.tx, 2)),
+        ("variances", VARIANCE_BITS, (formats.tx,)),
+    ]:
+        if count := formats.output[name].width // bits:
+            words = unpack(beats[:, formats.output[name].offset // BYTE :], bits, count, signed=True)
+            found[name] = words.reshape(-1, *shape)
+    if formats.core.tracks:
+        found["locked"] = (beats[:, -1] & LOCKED > 0).repeat(lanes)
+    return found
 
 
 def _ending(
@@ -175,8 +230,9 @@ def to_beats(
     y: np.ndarray,
     prior: np.ndarray | None = None,
     angles: np.ndarray | None = None,
+    pilots: np.ndarray | None = None,
 ) -> np.ndarray:
-    """Input words (J, M, 2), LLR words (J, S, bits) and `angles` (J, layers) as TDATA bytes (⌈J/lanes⌉, …).
+    """Input words (J, M, 2), LLR words (J, S, bits), and `angles` or `pilots` (J, layers) as TDATA (⌈J/lanes⌉, …).
 
     Spare lanes are zero. These are taken for all of a channel's vectors, so in a `paired` core the last beat
     releases the slot.
@@ -184,13 +240,17 @@ def to_beats(
     lanes = formats.core.lanes
     padded = np.pad(y, [(0, -len(y) % lanes), (0, 0), (0, 0)])
     beats = pack(padded.reshape(len(padded) // lanes, -1), whole_bytes(formats.words.y_bits))
+
+    def by_layer(values: np.ndarray | None, bits: int) -> np.ndarray:
+        whole = np.zeros((len(padded), formats.tx), np.int64)
+        if values is not None:
+            whole[: len(values), : values.shape[1]] = values
+        return pack(whole.reshape(len(beats), -1), bits)
+
     if formats.core.phases:
-        phases = np.zeros((len(padded), formats.tx), np.int64)
-        if angles is not None:
-            phases[: len(angles), : angles.shape[1]] = angles
-        beats = np.hstack(
-            [beats, pack(phases.reshape(len(beats), -1), whole_bytes(formats.words.phase_bits))]
-        )
+        beats = np.hstack([beats, by_layer(angles, whole_bytes(formats.words.phase_bits))])
+    if formats.core.tracks:
+        beats = np.hstack([beats, by_layer(pilots, PILOT_BITS), np.zeros((len(beats), 1), np.uint8)])
     if formats.core.paired:
         return np.column_stack([beats, np.arange(len(beats)) == len(beats) - 1])
     if prior is None:

@@ -6,11 +6,13 @@ from collections.abc import Iterable
 from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value, unsigned
 from amaranth.lib.wiring import In, Member, Out
 
+from thzdet_golden.common.tracking import GAIN_BITS, LOOP_GAIN
+
 from ..common.tables import PAGE, WORD_BITS, WORD_BYTES, Register
 from ..library.block import Block
 from ..library.counting import count, ones
 from ..library.shapes import array
-from ..library.wires import attach, balanced, flop, named
+from ..library.wires import attach, balanced, by_index, flop, named
 from .axi import DECERR, OKAY, SLVERR, word_bus
 from .banks import Page, Swap
 from .datapath import datapath
@@ -26,6 +28,8 @@ class Registers(Block):
           accept     a beat is accepted
           saturated  the datapath's output of that name
     Out:  factor     with llr_scaling, that on the LLRs
+          LOOP_loop_gain       with tracking, those registers
+    In:   holds, LOOP_phases   and what others show
     """
 
     def __init__(self, formats: CoreFormats, members: dict[str, Member]) -> None:
@@ -35,8 +39,13 @@ class Registers(Block):
         common = {"bus": In(word_bus(address_bits(formats))), "accept": In(1), "saturated": In(saturated)}
         if formats.core.llr_scaling:
             common["factor"] = Out(FACTOR)
+        for loop in formats.loops:
+            common[f"{loop}_loop_gain"] = Out(GAIN_BITS)
+            common[f"{loop}_phases"] = In(self.map[f"{loop}_phase"].shape)
+            common["holds"] = In(1)
         super().__init__("registers", common | members)
         self._settings = [each for each in self.map.values() if each.name in ("llr_scale", "llr_sign")]
+        self._gains = [self.map[f"{loop}_loop_gain"] for loop in formats.loops]
 
     def _writing(self, *registers: Register) -> Value:
         return _within(self.bus.write_address, registers)
@@ -45,7 +54,7 @@ class Registers(Block):
         """Answer writes, and say when one takes effect. Besides those that are `refused`, some registers take none."""
         bus = self.bus
         read_only = (each for each in self.map.values() if "w" not in each.access)
-        for each in self._settings:  # these take only the values that they can hold
+        for each in self._settings + self._gains:  # these take only the values that they can hold
             refused = refused | self._writing(each) & bus.write_data[each.bits :].any()
         refused = named(m, "refused", self._writing(*read_only) | refused)
         mapped = named(m, "mapped_write", self._writing(*self.map.values()))
@@ -64,6 +73,18 @@ class Registers(Block):
         m.d.sync += self.factor.eq(Mux(inverted, -scale, scale))
         return {"llr_scale": scale, "llr_sign": inverted}
 
+    def _tracking(self, m: Module, write: Value) -> dict[str, Value]:
+        """The loops' gains, their phases and their lock, if the core has any."""
+        live = {"locked": self.holds} if self._gains else {}
+        for loop, register in zip(self.formats.loops, self._gains, strict=True):
+            live[register.name] = gain = Signal(register.bits, init=LOOP_GAIN, name=register.name)
+            with m.If(write & self._writing(register)):
+                m.d.sync += gain.eq(self.bus.write_data)
+            m.d.comb += getattr(self, register.name).eq(gain)
+            phases = [*getattr(self, f"{loop}_phases")]
+            live[f"{loop}_phase"] = flop(m, f"{loop}_phase", by_index(self.bus.read_address, phases))
+        return live
+
     def _read(
         self, m: Module, write: Value, live: dict[str, Value], events: dict[str, Value], pages: list[Value]
     ) -> None:
@@ -78,11 +99,11 @@ class Registers(Block):
             name: _counter(m, name, each, write & self._writing(self.map[name]))
             for name, each in events.items()
         }
-        live = live | counters | self._scaling(m, write)
+        live = live | counters | self._scaling(m, write) | self._tracking(m, write)
         selected = [
             Mux(
                 flop(m, f"reading_{name}", _within(bus.read_address, [register])),
-                live.get(name, register.constant),
+                live.get(name, register.constant or 0),
                 0,
             )
             for name, register in self.map.items()

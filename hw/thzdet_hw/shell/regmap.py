@@ -3,10 +3,12 @@
 import json
 import zlib
 from collections.abc import Iterator
-from dataclasses import fields
+from dataclasses import fields, replace
 from enum import IntEnum
 
+from thzdet_golden.common.band import GROUP
 from thzdet_golden.common.fixed_model import SATURATIONS
+from thzdet_golden.common.tracking import GAIN_BITS, LOOP_GAIN
 from thzdet_golden.spec.words import LLR_SCALE_BITS, LLR_SCALE_FRAC
 
 from ..common.tables import Register, registers
@@ -14,6 +16,7 @@ from .family import CoreFormats
 
 IDENTITY = int.from_bytes(b"THZD", "big")
 VERSION = 1
+_PHASES_BYTES = 0x200  # room for the most antennas, so that an address's low bits are the index
 UNIT_SCALE = 1 << LLR_SCALE_FRAC
 """What LLR_SCALE holds for a factor of 1."""
 
@@ -63,6 +66,9 @@ class Flag(IntEnum):
     SINGULAR = 2
 
 
+LOCKED = 4
+"""A further flag in that byte, in a core with `tracking`."""
+
 SLOT_EVENTS = {
     "channels": "Channels written to a slot.",
     "singular": "Those of them that were flagged singular.",
@@ -105,7 +111,13 @@ def _control(formats: CoreFormats) -> Iterator[Register]:
     yield Register("design", 0x08, "r", "A checksum of the design.", constant=design_id(formats))
     doc = "M in bits 7:0, N in 15:8, bits a symbol in 19:16, streams in 23:20 and lanes in 31:24."
     yield Register("shape", 0x0C, "r", doc, constant=shape)
-    if not formats.core.slots:
+    if formats.core.tones:
+        groups = formats.core.tones // GROUP
+        doc = f"Write a group's number, under {groups}: the tables, as they now stand, become those of its tones."
+        yield Register("store", 0x10, "w", doc, max((groups - 1).bit_length(), 1))
+        doc = "STORING: the tables are on their way to their group."
+        yield Register("status", 0x18, "r", doc, 1, values={"STORING": 1})
+    elif not formats.core.slots:
         doc = "Names the first beat to use the banked registers as they now stand."
         yield Register("commit", 0x10, "w", doc, 2, values=_names(Commit))
         yield Register("swap_at", 0x14, "rw", "The beat that AT_BEAT names, counted as in BEATS.")
@@ -139,9 +151,26 @@ def _of_scaling() -> Iterator[Register]:
     yield Register("llr_sign", 0xF4, "rw", doc, 1, values=_names(LlrSign))
 
 
+def _of_tracking(formats: CoreFormats, free: int) -> Iterator[Register]:
+    """`free` is the first address after all others."""
+    yield Register("locked", 0xE8, "r", "1 while the loops of all layers are locked.", 1)
+    for index, (loop, count) in enumerate(zip(formats.loops, (formats.tx, formats.rx), strict=False)):
+        doc = f"The gain of the {loop}s' loops, in 32nds. It is {LOOP_GAIN} after a reset, and 0 stops them."
+        yield Register(f"{loop}_loop_gain", 0xE0 + 4 * index, "rw", doc, GAIN_BITS)
+        doc = (
+            f"The angle by which each {loop} is turned back, in steps of 2^-{formats.angle.width} of a turn."
+        )
+        address = (-(-free // _PHASES_BYTES) + index) * _PHASES_BYTES
+        yield Register(f"{loop}_phase", address, "r", doc, formats.angle.width, axes={loop: count})
+
+
 def register_map(formats: CoreFormats) -> dict[str, Register]:
     """Every register of a core, by name: the shell's own, then the slots' or the family's coefficients."""
-    rest = _of_slots(formats) if formats.core.slots else registers(formats)
+    rest = list(_of_slots(formats) if formats.core.slots else registers(formats))
+    if formats.core.tones:  # reading them back would take as many gates as holding them
+        rest = [replace(each, access="w") for each in rest]
+    if formats.core.tracks:
+        rest += _of_tracking(formats, max(each.addresses.stop for each in rest))
     every = [*_control(formats), *rest, *(_of_scaling() if formats.core.llr_scaling else ())]
     return {register.name: register for register in sorted(every, key=lambda each: each.address)}
 

@@ -6,6 +6,7 @@ from thzdet_golden.spec.orders import sources
 
 from ..formats import Formats
 from ..library import Ports, Staged, array, cat, choose, mux, pipeline, register
+from ..library.shapes import width_of
 
 
 def _in_own_order(formats: Formats, decision: Staged, skip: int) -> Staged:
@@ -38,8 +39,9 @@ def relabel(io: Ports, formats: Formats) -> None:
           layers     how many it has
           orders     by antenna, the bits that it skips
           sinr       for reports, by antenna
+          symbols, variances  with equalised, by antenna
     Out:  own        by layer, and then zeros
-          own_sinr   the same
+          own_sinr, own_symbols, own_variances  the same
     """
     n = formats.tx
     decisions = io.input("decisions", array(formats.decision, n))
@@ -55,3 +57,7 @@ def relabel(io: Ports, formats: Formats) -> None:
     if formats.core.reports:
         sinr = _moved_first([*io.input("sinr", formats.sinr)], unused)
         io.output("own_sinr", register(sinr), formats.sinr)
+    for name in ("symbols", "variances") if formats.core.equalised else ():
+        shape = getattr(formats, name).elem_shape
+        words = [cat(each) for each in io.input(name, array(width_of(shape.elem_shape), n))]
+        io.output(f"own_{name}", cat(register(_moved_first(words, unused), name=name)), shape)

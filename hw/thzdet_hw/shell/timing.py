@@ -1,6 +1,7 @@
 """When things happen in the core, in clock cycles."""
 
 from thzdet_golden import Design
+from thzdet_golden.common.band import GROUP
 from thzdet_golden.spec.options import most_vectors
 
 from ..common.decomposer.whitening import whiten
@@ -57,6 +58,8 @@ def vectors_for_full_rate(design: Design, cycles_per_channel: int) -> int:
 
 def rate_condition(design: Design, cycles_per_channel: int) -> str:
     """What a core's full rate needs; and with slots, what is left of it with `FRAME_SYMBOLS` vectors a channel."""
+    if design.core.tones:
+        return f"while a host renews all {design.core.tones} tones, which takes at least {cycles_per_channel:,} cycles"
     needed = vectors_for_full_rate(design, cycles_per_channel)
     text = f"with at least {needed:,} vectors a channel"
     if design.core.slots and needed > FRAME_SYMBOLS:
@@ -106,11 +109,31 @@ class Timing:
 
     @property
     def cycles_per_channel(self) -> int:
-        """The least time between channels. A host writes every word and COMMIT, after the old bank has drained."""
+        """The least time between channels. A host writes every word and COMMIT, after the old bank has drained.
+
+        In a core with tones it does so for each group, and the channel is the whole band.
+        """
         if self._design.core.slots:
             return self._design.core.channel_cycles
         words = sum(each.count for each in register_map(self._formats).values() if each.banked)
-        return WRITE_CYCLES * (words + 1) + self.drain + 1
+        return (WRITE_CYCLES * (words + 1) + self.drain + 1) * (self._design.core.tones // GROUP or 1)
+
+    @property
+    def learning(self) -> int:
+        """With `tracking`, from a beat's start until the registers show what its loops made of it. Otherwise 0."""
+        outputs = datapath(self._formats).outputs
+        return max((outputs[f"{loop}_phases"].stage for loop in self._formats.loops), default=0)
+
+    @property
+    def least_symbol_beats(self) -> int:
+        """With `tracking`, the shortest OFDM symbols that can follow each other at the full rate."""
+        path = datapath(self._formats)
+        held = _SLOT_CHECK if self._design.core.slots else 0
+        waits = (held + path.outputs[f"{loop}_free"].stage + 1 for loop in self._formats.loops)
+        return max(
+            -(-(-(-wait // self.interval) - 1) // (delay - 1))
+            for wait, delay in zip(waits, self._formats.declared.delays(), strict=False)
+        )
 
     def sustained(self, beats: int) -> float:
         """The share of the full rate that is left with this many beats a channel."""

@@ -62,9 +62,7 @@ def _whitening(formats: CoreFormats) -> float:
     return outer + matrices + _sweeps(words, rx, period_cycles(formats) // rx) + weighted
 
 
-def estimate(formats: CoreFormats) -> dict[str, float]:
-    """By part of the core, in its form for standard cells."""
-    formats = formats if formats.recoded else formats_of(formats.design, "asic")
+def _equaliser(formats: CoreFormats) -> float:
     words = formats.one_pass.words
     core = formats.core
     n = formats.tx
@@ -79,11 +77,28 @@ def estimate(formats: CoreFormats) -> dict[str, float]:
     weights = columns * (
         words.f_bits * (2 * ADDER + 3 * REGISTER) + len(digits) * (5 * REGISTER + 2.5 * ADDER)
     )
-    equaliser = core.lanes * (rows * (columns * tap + 1.5 * shifter) + samples) + rows * weights
+    return core.lanes * (rows * (columns * tap + 1.5 * shifter) + samples) + rows * weights
+
+
+def estimate(formats: CoreFormats) -> dict[str, float]:
+    """By part of the core, in its form for standard cells. One with tones has no equaliser, and no banks."""
+    formats = formats if formats.recoded else formats_of(formats.design, "asic")
+    core = formats.core
+    n = formats.tx
     stored = sum(each.count * each.bits for each in register_map(formats).values() if each.banked)
-    latency = _EQUALISER_STAGES + front_phases(formats) + formats.family.rough_latency(formats) + FIFO_LATENCY
+    stored *= not core.tones
+    latency = (
+        (_EQUALISER_STAGES + front_phases(formats)) * (not core.tones)
+        + formats.family.rough_latency(formats)
+        + FIFO_LATENCY
+    )
     beat_bits = (
-        core.lanes * formats.streams * n * formats.decision_out.width * (not core.queue_ram)
+        (
+            core.lanes * formats.streams * n * formats.decision_out.width
+            + formats.symbols.size
+            + formats.variances.size
+        )
+        * (not core.queue_ram)
         + core.user_bits
         + 1
     )
@@ -94,7 +109,7 @@ def estimate(formats: CoreFormats) -> dict[str, float]:
         REGISTER + 5 * MUX
     )
     return {
-        "equaliser": equaliser,
+        "equaliser": 0 if core.tones else _equaliser(formats),
         "decomposer": _decomposer(formats) if core.slots else 0,
         **({"whitening": _whitening(formats)} if core.whitening else {}),
         **formats.family.area(formats),

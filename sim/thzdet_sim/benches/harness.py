@@ -237,18 +237,20 @@ class Harness:
         """Queue TDATA bytes, in packets of random length with random TUSER. `slots` has each beat's TDEST."""
         start = 0
         while start < len(beats):
-            packet = beats[start : start + int(self.rng.integers(1, 9))]
-            users = [
-                int(self.rng.integers(1 << self.job.formats.core.user_bits, dtype=np.uint64)) for _ in packet
-            ]
-            frame = AxiStreamFrame(
-                packet.tobytes(), tuser=np.repeat(np.array(users, object), beats.shape[1]).tolist()
-            )
-            if slots is not None:
-                frame.tdest = np.repeat(slots[start : start + len(packet)], beats.shape[1]).tolist()
-            self.source.send_nowait(frame)
-            self.sent += [Beat(row.tobytes(), k == len(packet) - 1, users[k]) for k, row in enumerate(packet)]
-            start += len(packet)
+            stop = start + int(self.rng.integers(1, 9))
+            self.send_packet(beats[start:stop], None if slots is None else slots[start:stop])
+            start = stop
+
+    def send_packet(self, beats: np.ndarray, slots: Sequence[int] | np.ndarray | None = None) -> None:
+        """The same as one packet."""
+        users = [int(self.rng.integers(1 << self.job.formats.core.user_bits, dtype=np.uint64)) for _ in beats]
+        frame = AxiStreamFrame(
+            beats.tobytes(), tuser=np.repeat(np.array(users, object), beats.shape[1]).tolist()
+        )
+        if slots is not None:
+            frame.tdest = np.repeat(slots, beats.shape[1]).tolist()
+        self.source.send_nowait(frame)
+        self.sent += [Beat(row.tobytes(), k == len(beats) - 1, users[k]) for k, row in enumerate(beats)]
 
     async def until_accepted(self, count: int) -> None:
         """Wait until the core has taken `count` input beats since its reset."""

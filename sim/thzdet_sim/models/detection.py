@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 import thzdet_golden
 from thzdet_golden import Architecture, Design, Detection, Link, ThzdetError
+from thzdet_golden.common.batch import Batch
 from thzdet_golden.common.chip.estimates import estimates_of
 from thzdet_golden.common.fixed_model import prior_words, quantise, true_llr
 from thzdet_golden.common.turning import angles_of
@@ -16,6 +17,7 @@ from thzdet_golden.inputs.errors import one_of
 from thzdet_golden.inputs.noise import Noise
 from thzdet_golden.inputs.textfile import Table
 from thzdet_golden.receiver.api import Job
+from thzdet_golden.receiver.band import Band, from_words
 from thzdet_golden.receiver.dispatch import Fixed, prepare
 
 if TYPE_CHECKING:
@@ -63,6 +65,7 @@ def stimulus_for(
     noise: Noise,
     prior: np.ndarray | None,
     phases: np.ndarray | None = None,
+    band: Band | None = None,
 ) -> Stimulus:
     """The host's part of a detection."""
     channels: Any
@@ -72,12 +75,56 @@ def stimulus_for(
         channels = estimates_of(fixed.chip.declared, link, *fixed.heard(H, noise), fixed.y_gain)
         llr_scale = np.ones((len(H), 1))
     else:
-        channels = prepare(link, fixed, detector, H, noise)
+        channels = prepare(link, fixed, detector, H, noise, band.tones if band else 1)
         link = fixed.built(link)
         llr_scale = channels.llr_scale
     priors = [None] * len(H) if prior is None else prior_words(fixed.words, llr_scale, prior)
     angles = [None] * len(H) if phases is None else angles_of(fixed.words, phases)
     return Stimulus(link, channels, quantise(fixed.words, channels.y_gain, y), priors, angles, llr_scale)
+
+
+def _by_vector(formats: "CoreFormats", link: Link, beats: np.ndarray) -> Table:
+    from thzdet_hw.shell.host import from_beats, further_results
+
+    labels, llr = from_beats(formats, link, beats)
+    return {"labels": labels, "llr": llr, **further_results(formats, beats)}
+
+
+def _played(device: Device, detector: str, sent: Stimulus, band: Band | None) -> Table:
+    """The core's words, as (B, J, …)."""
+    from .frames import Layout, takes_frames
+
+    formats = device.formats
+    blocks, length = sent.codes.shape[:2]
+    if not takes_frames(formats, band):
+        found = _by_vector(
+            formats, sent.link, device.play(sent.link, detector, sent.channels, sent.beats(formats))
+        )
+        return {
+            name: each.reshape(blocks, len(each) // blocks, *each.shape[1:])[:, :length]
+            for name, each in found.items()
+        }
+    if not hasattr(device, "run"):
+        raise ThzdetError("a board takes no OFDM frames; use the rtl model for a core with tracking or tones")
+    layout = Layout.of(formats, band or Band(), blocks, length)
+    frames = layout.frames(sent.link, band or Band(), sent.channels, sent.codes)
+    return layout.gathered(_by_vector(formats, sent.link, device.run(frames.script(formats))), blocks, length)
+
+
+def results_on(device: Device, job: Job) -> Table:
+    """Those fields of a `Result` that the core gives for a `job` in fixed point."""
+    link, fixed, detector, batch, _, prior, band = job
+    assert fixed
+    sent = stimulus_for(link, fixed, detector, *batch[:3], prior, batch.phases, band)
+    words = _played(device, detector, sent, band)
+    llr = true_llr(device.formats.design.words, sent.llr_scale, words["llr"][..., : link.constellation.bits])
+    found = {"labels": words["labels"], "llr": llr}
+    if band and band.equalised:
+        ours = words["symbols"][:, :, : link.tx], words["variances"][:, 0, : link.tx]
+        found["equalised"], found["variance"] = from_words(link, *ours)
+    if band and band.tracking != "off":
+        found["locked"] = words["locked"][:: band.tones]
+    return found
 
 
 def on_device(
@@ -90,19 +137,12 @@ def on_device(
     noise: Noise,
     prior: np.ndarray | None,
     phases: np.ndarray | None = None,
+    band: Band | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Labels (B, J, ΣS_i) and LLRs, as the core gives them."""
-    from thzdet_hw.shell.host import from_beats
-
-    formats = device.formats
-    words = formats.design.words
-    sent = stimulus_for(link, fixed, detector, H, y, noise, prior, phases)
-    link = sent.link
-    found = from_beats(formats, link, device.play(link, detector, sent.channels, sent.beats(formats)))
-    labels, llr = (
-        each.reshape(len(H), len(each) // len(H), *each.shape[1:])[:, : y.shape[1]] for each in found
-    )
-    return labels, true_llr(words, sent.llr_scale, llr[..., : link.constellation.bits])
+    batch = Batch(H, y, noise, y.shape[:2], (len(H),), phases)
+    found = results_on(device, Job(link, fixed, detector, batch, True, prior, band))
+    return found["labels"], found["llr"]
 
 
 def detect(
@@ -117,7 +157,7 @@ def detect(
 ) -> Detection:
     """As `thzdet_golden.detect`. `model` may also be "rtl", the simulated core, or "board", one on a serial `port`.
 
-    The symbols and LLRs are then the core's alone, and the marks and warnings the fixed-point model's.
+    The symbols, LLRs and lock are then the core's alone, and the marks, phases and warnings the fixed-point model's.
     """
     model = one_of("model", model, ["float", "fixed", "rtl", "board"])
     if (model == "board") != (port is not None):
@@ -136,21 +176,16 @@ def detect(
     def play(job: Job) -> Table:
         assert job.fixed
         needs = {"soft": job.soft, "priors": job.prior is not None}
+        needs["equalised"] = bool(job.band and job.band.equalised)
+        tracked: Table = {"tracking": job.band.tracking, "tones": job.band.tones} if job.band else {}
+        tracked = tracked if tracked.get("tracking", "off") != "off" else {}
         formats = formats_of(
             job.fixed.design
-            or Design(job.link, job.fixed.words, Architecture(detectors=[job.detector], **needs))
+            or Design(job.link, job.fixed.words, Architecture(detectors=[job.detector], **needs, **tracked))
         )
         check_job(formats, job.link, job.detector, phases=job.batch.phases is not None, **needs)
-        labels, llr = on_device(
-            board or Player(formats),
-            job.link,
-            job.fixed,
-            job.detector,
-            *job.batch[:3],
-            job.prior,
-            job.batch.phases,
-        )
-        return {"labels": labels, **({"llr": llr} if job.soft else {})}
+        found = results_on(board or Player(formats), job)
+        return {name: each for name, each in found.items() if job.soft or name != "llr"}
 
     with ExitStack() as stack:
         board = stack.enter_context(Board(port, design)) if port else None

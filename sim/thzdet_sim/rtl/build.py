@@ -28,7 +28,8 @@ from .simulators import Simulator, compiler
 
 # Verilator writes C++ for every instance. Blocks with many are worth compiling once, as libraries.
 _INSTANCE = re.compile(
-    r"^  (\w+_(?:row|lane|slicer|weights|fraction_product|nulling|pcd_root|pnc\w*)) \w+ \($", re.M
+    r"^  (\w+_(?:row|lane|slicer|weights|fraction_product|nulling|pcd_root|dft_front|dft_back|pnc\w*)) \w+ \($",
+    re.M,
 )
 _MANY = 6
 _PORT = re.compile(r"^  (?:input|output)(?: signed)?(?: \[\d+:0\])? (\w+)", re.M)

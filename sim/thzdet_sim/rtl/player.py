@@ -2,6 +2,7 @@
 
 import subprocess
 import tempfile
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
@@ -30,6 +31,10 @@ class Player:
         self, link: Link, detector: str, channels: Loaded | Estimates, beats: list[np.ndarray]
     ) -> np.ndarray:
         """The output beats, for each channel's input beats."""
+        return self.run(script(self.formats, link, detector, channels, beats))
+
+    def run(self, lines: Iterable[str]) -> np.ndarray:
+        """The output beats for a script, whose `lines` come a packet at a time."""
         with tempfile.TemporaryDirectory(prefix="thzdet-") as name:
             work = Path(name)
             paired = self.formats.core.paired  # such a core keeps the order, so both ports can run at once
@@ -38,7 +43,7 @@ class Player:
                 (work / "script.hex").open("w", encoding="utf-8") as file,
                 (work / "channels.hex").open("w", encoding="utf-8") as channel_file,
             ):
-                for packet in script(self.formats, link, detector, channels, beats):
+                for packet in lines:
                     (channel_file if paired and packet.startswith("3 ") else file).write(packet)
             command += ["+channels=channels.hex"] * paired
             run = subprocess.run(

@@ -8,12 +8,14 @@ import numpy as np
 from thzdet_golden import detect
 from thzdet_golden.inputs.textfile import Table
 from thzdet_golden.receiver.api import Job
+from thzdet_golden.receiver.band import Band
 from thzdet_hw.export.bench import in_columns, script
 from thzdet_hw.library.bits import to_hex
 from thzdet_hw.shell.family import CoreFormats
 from thzdet_hw.shell.host import check_job, expected_beats, model, slot_model
 
 from ..models.detection import Stimulus, stimulus_for
+from ..models.frames import Layout
 
 STIMULUS, RESPONSE, GAINS = "stimulus.hex", "response.hex", "y_gain.txt"
 
@@ -48,12 +50,18 @@ def vector_files(formats: CoreFormats, **given: Any) -> dict[str, str]:
         assert job.fixed
         phases = job.batch.phases
         check_job(formats, job.link, job.detector, priors=job.prior is not None, phases=phases is not None)
-        sent = stimulus_for(job.link, job.fixed, job.detector, *job.batch[:3], job.prior, phases)
-        beats = sent.beats(formats)
-        files[STIMULUS] = in_columns(formats, script(formats, sent.link, job.detector, sent.channels, beats))
-        wanted = np.concatenate(
-            [_response(formats, job.detector, sent, block) for block in range(len(beats))]
-        )
+        sent = stimulus_for(job.link, job.fixed, job.detector, *job.batch[:3], job.prior, phases, job.band)
+        if formats.core.tracks or formats.core.tones:
+            band = job.band or Band()
+            layout = Layout.of(formats, band, *sent.codes.shape[:2])
+            frames = layout.frames(sent.link, band, sent.channels, sent.codes)
+            lines, wanted = frames.script(formats), frames.response(formats)
+        else:
+            lines = script(formats, sent.link, job.detector, sent.channels, sent.beats(formats))
+            wanted = np.concatenate(
+                [_response(formats, job.detector, sent, k) for k in range(len(sent.codes))]
+            )
+        files[STIMULUS] = in_columns(formats, lines)
         files[RESPONSE] = "\n".join(to_hex(wanted)) + "\n"
         files[GAINS] = "".join(f"{gain!r}\n" for gain in sent.channels.y_gain.tolist())
         return {}

@@ -74,6 +74,7 @@ def verify(
 ) -> Verdict:
     """Compare a block with the fixed-point model on at least this many vectors. `verilog` replaces its source."""
     of_core = "paired" if formats.core.paired else "slots" if formats.core.slots else "core"
+    of_core = "frames" if formats.core.tracks or formats.core.tones else of_core
     bench = {"core": of_core, "decomposer": "decomposer"}.get(block, "blocks")
     start = time.monotonic()
     if block != "core" and formats.design.passes > 1:  # whose blocks are those of a tree of one stream
@@ -124,7 +125,7 @@ def verify(
 def _compile_kernels(formats: CoreFormats, blocks: Sequence[str]) -> None:
     """Benches draw coefficients with the host's kernel. Each would compile it for itself, where no one can see."""
     hostless = {"core", "decomposer"} if formats.core.slots else set()
-    if set(blocks) - hostless:
+    if set(blocks) - hostless and not formats.core.tones:
         settings.noisy(formats, np.random.default_rng(0), formats.design.link, formats.core.detectors[0], 1)
 
 

@@ -16,7 +16,7 @@ class DftCoefficients(NamedTuple):
     """(B, M) The angle by which a turns it back."""
     line: np.ndarray
     """(B, N, …, 2) The correction that each layer takes from the others in its row and its column of the array."""
-    cross: np.ndarray
+    rest: np.ndarray
     """(B, N, …, 2) And from all the rest. Four neighbouring tones share both tables."""
     layer_gain: np.ndarray
     """(B, N) The size of the factor b that takes each layer to its grid."""

@@ -4,6 +4,8 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import ClassVar
 
+import numpy as np
+
 from ...common import declaration as common
 from ...common.band import GROUP
 from ...common.declaration import DOWN, Abilities, Declaration, Fold, Length, Table, Word, complex_word
@@ -13,14 +15,16 @@ from ...spec.kinds import Basis, Kind, Llrs, Search
 from ...spec.link import Link
 from ...spec.options import Options
 from ...spec.words import WordLengths
-from .decomposition import ARRAYS, neighbours
+from .decomposition import ARRAYS, neighbours, transform
 
 ORDERS = (4, 16, 64)
 PRECISION = Word(7, 3)
 """One over the variance of an equalised symbol's error. At its largest, 16, a bit is wrong once in 10⁸."""
-LOOP_CYCLES = Delays(layers=20, antennas=38)
+LOOP_CYCLES = Delays(layers=24, antennas=31)
 """For each kind of loop, the cycles from a beat's reading its angles to a later beat's reading what it taught."""
 _WATCHED_TONES = 16  # that the loops work from, at least, if there are as many
+_TRIAL_GAIN_ERROR, _TRIAL_SCATTER = 0.07, 0.04  # rms
+_TRIAL_TONES = 64  # over which a trial radio's phase turns once at most
 
 _WORDS = {
     4: {"y_bits": 7, "turn_bits": 7, "turn_steps": 5, "scale_bits": 4, "phase_bits": 8, "z_bits": 7},
@@ -28,9 +32,9 @@ _WORDS = {
     64: {"y_bits": 10, "turn_bits": 11, "turn_steps": 7, "scale_bits": 7, "phase_bits": 10, "z_bits": 10},
 }
 _CORRECTIONS = {
-    4: {"line_bits": 4, "cross_bits": 2, "correction_frac": 5, "coarse_bits": 2},
-    16: {"line_bits": 5, "cross_bits": 3, "correction_frac": 6, "coarse_bits": 3},
-    64: {"line_bits": 7, "cross_bits": 5, "correction_frac": 8, "coarse_bits": 5},
+    4: {"line_bits": 4, "rest_bits": 2, "correction_frac": 5, "coarse_bits": 2},
+    16: {"line_bits": 5, "rest_bits": 3, "correction_frac": 6, "coarse_bits": 3},
+    64: {"line_bits": 7, "rest_bits": 5, "correction_frac": 8, "coarse_bits": 5},
 }
 """The default word lengths, by QAM order."""
 
@@ -39,6 +43,7 @@ class Dft(Declaration):
     """A gain and a turn for each antenna, a DFT, a small correction, and a gain and a turn for each layer."""
 
     DETECTORS: ClassVar = {"dft": Kind("dft", Search.NONE, Basis.FACTORED, Llrs.LINEAR, augmented=True)}
+    DOUBTS_PILOTS = False
     LENGTHS = (
         Length("y_bits", "A sample.", "y"),
         Length("scale_bits", "The gain of one antenna or layer on one tone.", "gain"),
@@ -49,8 +54,8 @@ class Dft(Declaration):
         Length("z_frac", "Its bits below one unit of the grid.", "z resolution", ("z_bits",)),
         Length("coarse_bits", "The copy of that sample which the correction multiplies.", "coarse z"),
         Length("line_bits", "An entry of the correction along the array's lines.", "line range"),
-        Length("cross_bits", "Any other entry of it.", "cross range"),
-        Length("correction_frac", "Their fraction bits.", "C resolution", ("line_bits", "cross_bits")),
+        Length("rest_bits", "Any other entry of it.", "rest range"),
+        Length("correction_frac", "Their fraction bits.", "C resolution", ("line_bits", "rest_bits")),
         *common.LLR_LENGTHS,
     )
     SATURATIONS: ClassVar = {"z": "saturated a sample after an antenna's gain, the DFT or its correction"}
@@ -103,6 +108,17 @@ class Dft(Declaration):
     def needs_tuned_link(self) -> bool:
         return True
 
+    def trial_band(self, rng: np.random.Generator, link: Link, tones: int) -> np.ndarray:
+        """A tuned link with some scatter, whose radios have errors of gain, any phase, and a skew."""
+        size = link.tx
+        sizes = 1 + _TRIAL_GAIN_ERROR * rng.standard_normal((2, tones, size))
+        start, skew = rng.random((2, 2, 1, size))
+        a, b = sizes * np.exp(
+            2j * np.pi * (start + skew * np.arange(tones)[:, None] / max(tones, _TRIAL_TONES))
+        )
+        scatter = _TRIAL_SCATTER * rng.standard_normal((size, size, 2)) @ [1, 1j]
+        return a[:, :, None] * (transform(size).conj() + scatter) * b[:, None] / np.sqrt(size)
+
     @property
     def beats(self) -> int:
         """Those of one OFDM symbol."""
@@ -130,7 +146,7 @@ class Dft(Declaration):
         self.z = complex_word(words.z_bits + 2, frac + 1, DOWN)
         """The same after the layer's gain and its turn, on the grid."""
         self.line = complex_word(words.line_bits, words.correction_frac, DOWN)
-        self.cross = complex_word(words.cross_bits, words.correction_frac, DOWN)
+        self.rest = complex_word(words.rest_bits, words.correction_frac, DOWN)
         self.precision = PRECISION
 
     def tables(self) -> Iterator[Table]:
@@ -142,12 +158,12 @@ class Dft(Declaration):
         yield Table(
             "antenna_angle", "The angle by which it is turned back.", self.angle, antennas, "antennas"
         )
-        line, cross = ({"layer": size, "source": each.shape[1]} for each in neighbours(size))
+        line, rest = ({"layer": size, "source": each.shape[1]} for each in neighbours(size))
         meaning = (
             "(1 + j) times the correction from the other layers in a layer's row or column, less half a step."
         )
         yield Table("line", meaning, self.line, line, "correction")
-        yield Table("cross", "The same from all the remaining layers.", self.cross, cross, "correction")
+        yield Table("rest", "The same from all the remaining layers.", self.rest, rest, "correction")
         yield Table("layer_gain", "The gain on each layer's sample.", self.gain, layers, "gains")
         yield Table("layer_angle", "The angle by which it is turned back.", self.angle, layers, "angles")
         if self.core.soft:

@@ -42,8 +42,8 @@ def neighbours(antennas: int) -> tuple[np.ndarray, np.ndarray]:
     """
     row, column = np.divmod(np.arange(antennas), ARRAYS[antennas][1])
     shared = (row[:, None] == row).astype(int) + (column[:, None] == column)
-    line, cross = (np.nonzero(shared == count)[1].reshape(antennas, -1) for count in (1, 0))
-    return line, cross
+    line, rest = (np.nonzero(shared == count)[1].reshape(antennas, -1) for count in (1, 0))
+    return line, rest
 
 
 def antenna_factors(H: np.ndarray) -> np.ndarray:

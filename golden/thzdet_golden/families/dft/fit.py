@@ -70,4 +70,4 @@ def explain(core: Dft, H: np.ndarray, noise: Noise, loaded: DftCoefficients) -> 
         return f"{lost}. Their columns are far from orthogonal, so a tree like tree4-mmse is the better core"
     if _tuned_share(H) <= _FITS:
         return f"{lost}. Their columns are orthogonal, but no DFT, so mmse is the better core"
-    return f"{lost}. Use mmse; or lengthen line_bits and cross_bits, and check any y_gain that you gave"
+    return f"{lost}. Use mmse; or lengthen line_bits and rest_bits, and check any y_gain that you gave"

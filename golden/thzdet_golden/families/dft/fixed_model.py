@@ -9,7 +9,7 @@ import numpy as np
 
 from ...common.arithmetic import parts, rescaled, saturate
 from ...common.band import Equalised, Turns
-from ...common.cordic import rotated
+from ...common.cordic import halves_lacking, rotated
 from ...common.demapper import SLOPE_BITS, Demapped, demap, labels_of
 from ...common.fixed_model import Output, at_full_scale
 from ...spec.words import WordLengths
@@ -61,30 +61,27 @@ def turn_antennas(
     return rotated(scaled, angle, words.phase_bits, words.turn_steps), over
 
 
-def transformed(values: np.ndarray, *, inverse: bool = False) -> np.ndarray:
-    """The DFT of complex integers (…, N, 2), exactly."""
+def transformed(values: np.ndarray, steps: int, *, inverse: bool = False) -> np.ndarray:
+    """The exact DFT of complex integers (…, N, 2) that these `steps` of CORDIC made, with the halves that they lack."""
     W = transform(values.shape[-2])
-    return parts(values @ [1, 1j] @ (W.conj() if inverse else W))
+    return parts((values + halves_lacking(steps) / 2) @ [1, 1j] @ (W.conj() if inverse else W))
 
 
 def to_layers(words: WordLengths, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """w before its correction, and whether it saturated. The halves that u stands for all add up in layer 0."""
-    size = u.shape[-2]
-    total = transformed(u)
-    total[..., 0, :] += size // 2
-    return saturate(total >> transform_shift(words, size), words.z_bits)
+    """w before its correction, and whether it saturated."""
+    return saturate(transformed(u, words.turn_steps) >> transform_shift(words, u.shape[-2]), words.z_bits)
 
 
-def correction_matrix(line: np.ndarray, cross: np.ndarray) -> np.ndarray:
+def correction_matrix(line: np.ndarray, rest: np.ndarray) -> np.ndarray:
     """(B, N, N) What the two tables hold, as complex odd integers in half steps, and 0 on the diagonal."""
     size = line.shape[1]
     matrix = np.zeros((len(line), size, size), complex)
-    for table, sources in zip((line, cross), neighbours(size), strict=True):
+    for table, sources in zip((line, rest), neighbours(size), strict=True):
         matrix[:, np.arange(size)[:, None], sources] = (2 * table + 1) @ [1, 1j]
     return matrix
 
 
-def correct(words: WordLengths, w: np.ndarray, line: np.ndarray, cross: np.ndarray) -> tuple[np.ndarray, ...]:
+def correct(words: WordLengths, w: np.ndarray, line: np.ndarray, rest: np.ndarray) -> tuple[np.ndarray, ...]:
     """``w + C q``, and whether it saturated, where q is the coarse copy of w (B, J, N, 2).
 
     Each bit of q's two parts stands for ±1 ± j, which is 1 + j times a quarter turn. The tables hold (1 + j) C, so
@@ -92,7 +89,7 @@ def correct(words: WordLengths, w: np.ndarray, line: np.ndarray, cross: np.ndarr
     """
     coarse = saturate(w >> coarse_shift(words), words.coarse_bits)[0]
     quarter_turns = (2 * coarse + 1) @ [1, 1j] * (0.5 - 0.5j)
-    total = parts(quarter_turns @ correction_matrix(line, cross).mT)
+    total = parts(quarter_turns @ correction_matrix(line, rest).mT)
     shift = correction_shift(words)
     change = total + (1 << shift - 1) >> shift if shift > 0 else total << -shift
     return saturate(w + change, words.z_bits)
@@ -110,7 +107,7 @@ def front(
     angle = loaded.antenna_angle[:, None] + antenna_angles
     u, loud = turn_antennas(words, y, loaded.antenna_gain[:, None], angle)
     plain, wide = to_layers(words, u)
-    w, over = correct(words, plain, loaded.line, loaded.cross)
+    w, over = correct(words, plain, loaded.line, loaded.rest)
     return Front(u, w, scale_layers(words, w, loaded.layer_gain[:, None]), loud | wide | over)
 
 

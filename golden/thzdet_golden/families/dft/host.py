@@ -92,11 +92,11 @@ def _polar(core: Dft, wanted: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.nd
 
 
 def _rounded_correction(core: Dft, C: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """(3) The tables `line` and `cross`."""
+    """(3) The tables `line` and `rest`."""
     size = C.shape[1]
     steps = C * (1 + 1j) / COARSE_GAIN * 2**core.words.correction_frac
     tables = []
-    for sources, word in zip(neighbours(size), (core.line, core.cross), strict=True):
+    for sources, word in zip(neighbours(size), (core.line, core.rest), strict=True):
         entries = steps[:, np.arange(size)[:, None], sources]
         top = 1 << word.bits - 1
         tables.append(np.floor(np.stack([entries.real, entries.imag], axis=-1).clip(-top, top - 1)))
@@ -146,8 +146,8 @@ def prepare(core: Dft, H: np.ndarray, noise: Noise, y_gain: np.ndarray | None, t
     response = front @ heard
     covariance = front @ covariance @ hermitian(front)
 
-    line, cross = _rounded_correction(core, correction(response, covariance, tones))
-    C = correction_matrix(line, cross) / (1 + 1j) * 2.0 ** -(words.correction_frac + 1)
+    line, rest = _rounded_correction(core, correction(response, covariance, tones))
+    C = correction_matrix(line, rest) / (1 + 1j) * 2.0 ** -(words.correction_frac + 1)
 
     # (4) The layers' factors, and the error that is left.
     rows = np.eye(size) + COARSE_GAIN * C
@@ -166,7 +166,7 @@ def prepare(core: Dft, H: np.ndarray, noise: Noise, y_gain: np.ndarray | None, t
         antenna_gain=antenna_gain,
         antenna_angle=antenna_angle,
         line=line,
-        cross=cross,
+        rest=rest,
         layer_gain=layer_gain,
         layer_angle=layer_angle,
         precision=np.rint(precision).astype(np.int64),

@@ -23,6 +23,6 @@ def ranges(
     """The correction's entries, and w."""
     return [
         ("line", loaded.line, words.line_bits - 1),
-        ("cross", loaded.cross, words.cross_bits - 1),
+        ("rest", loaded.rest, words.rest_bits - 1),
         ("w", front(words, loaded, y, 0).w, words.z_bits - 1),
     ]

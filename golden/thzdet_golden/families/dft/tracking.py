@@ -13,7 +13,7 @@ from ...common.arithmetic import multiply, parts, round_shift, saturate
 from ...common.band import Tones, Turns
 from ...common.chip.arithmetic import shifted
 from ...common.cordic import angle_of, rotated, rotation
-from ...common.tracking import IS_PILOT, PILOT_ANGLE_BITS, PILOT_BITS, Seen, fed_forward, pilot_values, votes
+from ...common.tracking import IS_PILOT, PILOT_ANGLE_BITS, PILOT_BITS, Seen, pilot_values, votes
 from .declaration import Dft
 from .fixed_model import front, transformed, turn_layers
 
@@ -47,12 +47,12 @@ def nearest(core: Dft, z: np.ndarray) -> np.ndarray:
     return (z >> core.z.frac | 1).clip(-outermost, outermost)
 
 
-def common_phase(core: Dft, scaled: np.ndarray, angles: np.ndarray, pilots: np.ndarray) -> np.ndarray:
-    """(F) The angle of ``Σ zₙ pₙ*`` for one vector (F, N, 2), which is yet to be turned by its `angles`."""
+def common_phase(core: Dft, w: np.ndarray, angles: np.ndarray, pilots: np.ndarray) -> np.ndarray:
+    """(F) The angle of ``Σ zₙ pₙ*`` for one vector (F, N, 2), from its w and its layers' `angles`."""
     words = core.words
-    turned = turn_layers(words, scaled, angles + (pilots << words.phase_bits - PILOT_ANGLE_BITS))
+    turned = turn_layers(words, w, angles + (pilots << words.phase_bits - PILOT_ANGLE_BITS))
     total = (turned * (pilots >= IS_PILOT)[..., None]).sum(axis=1)
-    bits = core.z.bits + (core.link.tx - 1).bit_length()
+    bits = core.w.bits + 1 + (core.link.tx - 1).bit_length()
     return angle_of(shifted(total, kept_bits(core) - bits), words.phase_bits)
 
 
@@ -89,7 +89,7 @@ def antenna_terms(core: Dft, u: np.ndarray, error: np.ndarray, angles: np.ndarra
     octant = angles >> words.phase_bits - OCTANT_BITS
     # `rotated` turns back. Between two swaps of the parts, it turns forward.
     forward = rotated(error[..., ::-1], octant, OCTANT_BITS, 1)[..., ::-1]
-    g = transformed(forward, inverse=True)
+    g = transformed(forward, 1, inverse=True)
     probe = 2 * saturate(u >> words.turn_bits - PROBE_DROP - PROBE_BITS, PROBE_BITS)[0] + 1
     return g[..., 1] * probe[..., 0] - g[..., 0] * probe[..., 1]
 
@@ -113,8 +113,7 @@ def observe(core: Dft, held: Tones, y: np.ndarray, pilots: np.ndarray, turns: Tu
     scaled = ahead.scaled.reshape(*pilots.shape, 2)
 
     angles = loaded.layer_angle.reshape(pilots.shape) + turns.layers[:, None]
-    pilot_phase = common_phase(core, scaled[:, 0], angles[:, 0], pilots[:, 0])
-    common = fed_forward(pilot_phase, turns.doubt)
+    common = common_phase(core, ahead.w.reshape(scaled.shape)[:, 0], angles[:, 0], pilots[:, 0])
     angles = angles + common[:, None, None]
     z = turn_layers(words, scaled, angles)
 
@@ -131,4 +130,4 @@ def observe(core: Dft, held: Tones, y: np.ndarray, pilots: np.ndarray, turns: Tu
     near = ((-half <= error) & (error < half)).all(axis=-1)
     totals = antenna_terms(core, ahead.u.reshape(z.shape), error, angles).sum(axis=1)
     fits, training = votes(correlations, is_pilot, ~is_pilot, near)
-    return Seen(pilot_phase, common, layer_errors, antenna_errors(core, totals), fits, training)
+    return Seen(common, common, layer_errors, antenna_errors(core, totals), fits, training)

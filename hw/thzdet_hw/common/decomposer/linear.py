@@ -52,7 +52,7 @@ def layer_quality(io: Ports, formats: Formats) -> None:
     io.output(
         "log_precision", register(minimum(on_grid, log_constant(LOG_LARGEST_PRECISION)), LOG, name="kept")
     )
-    if formats.core.reports:
+    if formats.core.reports or formats.core.equalised:
         log_sinr = register(ratio - unbiasing(ratio), LOG)
         steps = register(times_constant(log_sinr.raw, SINR_FACTOR).with_frac(SINR_FACTOR_FRAC))
         io.output(

@@ -2,6 +2,10 @@
 
 import math
 
+from thzdet_golden.families.linear.declaration import MOST_UNBIAS
+
+from ...common.decomposer.arithmetic import round_to
+from ...common.decomposer.multiply import product
 from ...common.demapper import demap
 from ...common.tables import group_layout
 from ...formats import Formats
@@ -17,6 +21,7 @@ def demapper(io: Ports, formats: Formats) -> None:
           layers        their tables
     Out:  labels, llrs  by antenna
           misfit        for reports, whether any estimate lies beyond its limit from the nearest point
+          near          for tracking, by antenna, whether it lies within half of the way to a boundary
     """
     n = formats.tx
     llr = formats.llr
@@ -45,4 +50,22 @@ def demapper(io: Ports, formats: Formats) -> None:
             [each.residual > limit for each, limit in zip(found, layers.misfit_limit, strict=True)]
         )
         io.output("misfit", any_of(beyond), 1)
+    if formats.core.tracks:
+        near = [
+            each.residual < precision >> 1 for each, precision in zip(found, layers.precision, strict=True)
+        ]
+        io.output("near", near, array(1, n))
     io.mark_results()
+
+
+@pipeline
+def unbias(io: Ports, formats: Formats) -> None:
+    """One layer's equalised symbol: its estimate times a mantissa and the largest power of two, shifted down."""
+    tables = group_layout(formats, "equalised")
+    estimate = io.input("estimate", formats.estimate)
+    mantissa = io.input("mantissa", tables["unbias"].shape.elem_shape)
+    exact = estimate.each(lambda part: product(formats, part, mantissa).scaled(MOST_UNBIAS))
+    shift = io.input("shift", tables["unbias_shift"].shape.elem_shape)
+    io.output(
+        "symbol", round_to(register(exact.floor(formats.symbol.part.frac + 1) >> shift), formats.symbol)
+    )

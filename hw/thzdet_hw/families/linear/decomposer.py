@@ -4,10 +4,11 @@ from typing import Any
 
 from thzdet_golden.common.chip.arithmetic import LONGEST_SHIFT, grid_factors
 from thzdet_golden.families.linear.chip import GRID_FACTOR_BITS, LOG_LEAST_MISFIT, LOG_MISFIT
+from thzdet_golden.families.linear.declaration import LEAST_UNBIAS, MOST_UNBIAS, probe_bits
 
 from ...common.decomposer.arithmetic import LOG, SHIFT, amplitude, log_constant, mantissa
 from ...common.decomposer.inversion import matched_columns, mmse_inverse, terms_of_rows
-from ...common.decomposer.linear import qualities, reported
+from ...common.decomposer.linear import qualities, reported, unbiasing
 from ...common.decomposer.multiply import fraction, product
 from ...common.decomposer.products import Row, Weighing, equaliser_rows
 from ...common.decomposer.scaling import log_energy, row_exponent
@@ -39,6 +40,7 @@ def row_scale(io: Ports, formats: Formats) -> None:
     Out:  gain, shift           a factor on the row, which is negated as A is, and a right shift after the sum
           exponent, precision   the words of those tables
           misfit_limit          and of that one, for reports
+          unbias, unbias_shift  and of those, for equalised symbols
     """
     ratio = io.input("ratio", LOG)
     log_precision = io.input("log_precision", LOG)
@@ -60,6 +62,11 @@ def row_scale(io: Ports, formats: Formats) -> None:
         log_noisy = register(log_constant(LOG_MISFIT) - ratio + log_energy(formats, skip), LOG)
         log_limit = register((log_precision << 1) + maximum(log_noisy, log_constant(LOG_LEAST_MISFIT)), LOG)
         io.output("misfit_limit", amplitude(log_limit, formats.precision))
+    if formats.core.equalised:
+        log_factor = register((unbiasing(ratio) << 1) - log_gain, LOG)
+        places = clamp(MOST_UNBIAS - log_factor.scaled(-1).floor(), 0, MOST_UNBIAS - LEAST_UNBIAS)
+        io.output("unbias", mantissa(log_factor))
+        io.output("unbias_shift", register(places))
 
 
 def decompose(formats: Formats, channel: Staged) -> dict[str, Any]:
@@ -80,7 +87,14 @@ def decompose(formats: Formats, channel: Staged) -> dict[str, Any]:
         for terms, each in zip(terms_of_rows(formats, inverse), scales, strict=True)
     ]
     how = Weighing(rows[0].gain.shape, complex_of(word.width + 1, word.frac), conjugate_all=False)
+    further: dict[str, Any] = {}
+    if formats.core.equalised:
+        further["variance"] = [-each.sinr for each in layers]
+    if formats.core.tracks_antennas:
+        drop = formats.words.y_bits - probe_bits(formats.words)
+        further["h"] = [[column[m] >> drop for column in channel.columns] for m in range(formats.rx)]
     return {
+        **further,
         **{name: [each[name] for each in scales] for name in scales[0].keys() - {"gain", "shift"}},
         **reported(formats, layers),
         "f": equaliser_rows(formats, matched_columns(formats, channel), rows, how),
