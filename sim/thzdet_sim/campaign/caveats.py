@@ -13,7 +13,7 @@ from thzdet_golden.receiver.operating import advice, operating_range
 from thzdet_golden.spec.constellation import LABEL
 
 from .channels import power_note
-from .claims import core_notes, uplink_notes
+from .claims import core_notes, radio_notes, uplink_notes
 from .scenario import Scenario
 from .sources import NomaCell, SingleUser
 from .tally import EVENTS, Tally
@@ -78,6 +78,7 @@ def notes(scenario: Scenario, tally: Tally) -> Iterator[str]:
     if note := power_note(source.channel):
         yield note
     yield from uplink_notes(scenario)
+    yield from radio_notes(scenario)
     if not design:
         return
     if isinstance(source, SingleUser):

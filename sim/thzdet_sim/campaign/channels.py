@@ -9,10 +9,10 @@ import numpy as np
 from scipy.special import gammaincinv
 
 from thzdet_golden import Link
-from thzdet_golden.channels import Atmosphere, Impairments, Multipath, Rayleigh, Stored, Terahertz
+from thzdet_golden.channels import Atmosphere, Impairments, Multipath, Radios, Rayleigh, Stored, Terahertz
 from thzdet_golden.common.batch import padded_rows
 from thzdet_golden.inputs.errors import ThzdetError, number, one_of
-from thzdet_golden.inputs.textfile import Table, flag, keys, listed, parse_size
+from thzdet_golden.inputs.textfile import Table, flag, keys, listed, numbers, parse_size
 from thzdet_golden.inputs.units import quantity
 
 from ..files.absorption import read_absorption
@@ -26,6 +26,7 @@ _QUANTITIES = {
     "bandwidth": "frequency",
     "distance": "length",
     "pitch": "length",
+    "misplacement": "length",
     "gain_dbi": "level",
     "pointing_error": "angle",
 }
@@ -160,6 +161,24 @@ def parse_impairments(table: Table, link: Link) -> tuple[Impairments, Uplink]:
     return Impairments(**values), uplink
 
 
+def parse_radios(table: Table, channel: Channel) -> Radios:
+    """From a [radios] table, whose levels and frequencies may have units."""
+    values = keys("[radios]", table, (each.name for each in fields(Radios)))
+    for name, value in values.items():
+        if name.endswith("_db"):
+            values[name] = quantity(name, value, "level")
+        elif name.endswith(("linewidth", "offset")):
+            values[name] = quantity(name, value, "frequency")
+        elif name.endswith(("delays", "tones")):
+            values[name] = () if str(value).lower() == "none" else tuple(numbers(name, value))
+    flag("known_phases", values.get("known_phases", False))
+    if not isinstance(channel, Terahertz):
+        raise ThzdetError("radios need a wideband terahertz link; give --channel los --bandwidth 17.28GHz")
+    radios = Radios(**values)
+    radios.check(channel)
+    return radios
+
+
 def describe(channel: Channel, table: Table) -> str:
     """For a title."""
     if isinstance(channel, Stored):
@@ -195,5 +214,5 @@ def power_note(channel: Channel) -> str | None:
 def is_constant(channel: Channel) -> bool:
     """Whether every draw is the same, so that vectors are independent of each other."""
     if isinstance(channel, Terahertz):
-        return channel.multipath is None
+        return channel.multipath is None and not channel.misplacement
     return isinstance(channel, Stored) and len(channel.H) == 1

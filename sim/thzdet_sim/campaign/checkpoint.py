@@ -9,7 +9,8 @@ import numpy as np
 from thzdet_golden.inputs.errors import ThzdetError
 
 from ..files.atomic import write
-from .chunks import Plan, empty_tally
+from .chunks import empty_tally
+from .plan import Plan
 from .scenario import Scenario, is_later
 from .tally import EVENTS, Tally
 

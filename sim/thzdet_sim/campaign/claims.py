@@ -8,12 +8,15 @@ from functools import cache
 import numpy as np
 
 from thzdet_golden import Design, ThzdetError
+from thzdet_golden.channels import Terahertz
+from thzdet_golden.families import DETECTORS
 from thzdet_golden.receiver.dispatch import prepare
 from thzdet_golden.spec.options import CHANNELS_A_PERIOD
 
 from .channels import is_constant
 from .coding import parse_code
 from .scenario import Scenario
+from .settings import IDEAL, abilities_of
 from .sources import SingleUser
 from .uplink import Uplink
 
@@ -30,7 +33,7 @@ def vectors_a_channel(scenario: Scenario) -> int | None:
     group = min(run.tone_group or 1, tones)
     steady = isinstance(source, SingleUser) and is_constant(source.channel) and not source.impairments.doppler
     renewed = source.uplink.interferers or source.uplink.frequency_offset
-    if steady and not renewed and run.channel_error_db is None and group == tones:
+    if steady and not source.radios and not renewed and run.channel_error_db is None and group == tones:
         return None
     return run.block_length * group
 
@@ -76,7 +79,7 @@ def _of_tones(scenario: Scenario, design: Design) -> Iterator[str]:
     """A run gives each tone, or each group of them, coefficients of its own, whatever the core has room for."""
     tones = len(scenario.source.frequencies)
     sets = math.ceil(tones / (scenario.run.tone_group or 1))
-    held = design.core.slots or 1
+    held = design.core.slots or design.core.tones or 1
     if sets > held:
         yield (
             f"This run has {sets:,} sets of coefficients across the band, and the core holds {held:,}; "
@@ -130,7 +133,7 @@ def _of_covariances(scenario: Scenario, design: Design) -> Iterator[str]:
     run = scenario.run
     source = scenario.source
     channels = math.ceil(len(source.frequencies) / (run.tone_group or 1)) or CHANNELS_A_PERIOD
-    if run.code:
+    if run.code and not source.radios:
         channels = parse_code(run.code, source.link, run.block_length).vectors // run.block_length
     if source.uplink.interferers and design.core.whitening and channels < CHANNELS_A_PERIOD:
         yield (
@@ -174,6 +177,40 @@ def uplink_notes(scenario: Scenario) -> Iterator[str]:
             )
 
 
+def radio_notes(scenario: Scenario) -> Iterator[str]:
+    """What a frame is, and which curves follow its oscillators."""
+    run = scenario.run
+    source = scenario.source
+    radios = source.radios
+    if not radios:
+        if run.code and source.frequencies.size and any(_is_by_tone(each) for each in run.detectors):
+            yield (
+                "A codeword's tones lie far apart, so here none share a table, as neighbours do in a core with "
+                "`tones`. A link with radios codes across whole OFDM symbols"
+            )
+        return
+    tones = len(source.frequencies)
+    data_share = len(source.data_tones) / (tones + radios.prefix)
+    yield (
+        f"A draw is a frame of {radios.training:,} training symbols and {run.block_length:,} with data, on new "
+        f"radios and from a cold start. Only data count. After the training they are {data_share:.1%} of the samples; "
+        "the SNR leaves out what pilots and prefixes take"
+    )
+    if names := ", ".join(each for each in run.detectors if not scenario.tracks(each)):
+        start = "with the phases of the frame's start"
+        if not radios.known_phases:
+            start = "with unknown phases; --known-phases gives them those of the frame's start"
+        yield f"{names}: no tracking, and an estimate of H {start}"
+    if run.reference:
+        yield f"{IDEAL} is float mmse with the true channel and perfect oscillators, on the same symbols and noise"
+    if isinstance(source.channel, Terahertz) and source.channel.multipath:
+        yield "Rays count as if the prefix outlasted them, however late they come"
+
+
+def _is_by_tone(detector: str) -> bool:
+    return detector in DETECTORS and abilities_of(detector).by_tone
+
+
 def core_notes(scenario: Scenario, design: Design) -> Iterator[str]:
     """Each step of the run that lies beyond its core, and then the rate that the core would keep.
 
@@ -189,6 +226,9 @@ def core_notes(scenario: Scenario, design: Design) -> Iterator[str]:
         yield from _of_llr_scale(scenario, source, design)
     vectors = vectors_a_channel(scenario)
     if vectors is None or (scenario.derived and hosted):
+        return
+    if design.core.tones:
+        yield "A host fits each estimate of H and loads its coefficients; this run does not count that time"
         return
     try:
         yield _of_rate(design, vectors)

@@ -10,6 +10,7 @@ import numpy as np
 from thzdet_golden import Link, ThzdetError
 
 from ..models.peers import sionna
+from .tally import EVENTS
 
 _ITERATIONS = 20
 _CLIP = 20.0
@@ -82,3 +83,42 @@ class Codec:
 
 
 codec = cache(Codec)
+
+Demapper = Callable[[np.ndarray | None], tuple[np.ndarray, np.ndarray]]
+"""From any priors (vectors, S, bits) to the LLRs of that shape, and how often each of `EVENTS` happened."""
+
+
+class Codewords(NamedTuple):
+    """Messages, and the vectors that carry their codewords, one after another."""
+
+    link: Link
+    coder: Codec
+    messages: np.ndarray  # (B, k)
+    labels: np.ndarray  # (vectors, S)
+
+    @classmethod
+    def draw(cls, rng: np.random.Generator, code: Code, link: Link, count: int) -> "Codewords":
+        """So many random messages."""
+        coder = codec(code, 0 if link.orders else link.constellation.bits)
+        messages = rng.integers(2, size=(count, code.k), dtype=np.uint8)
+        return cls(link, coder, messages, link.to_labels(_by_vector(link, coder.encode(messages))))
+
+    def decode(self, demap: Demapper, iterations: int) -> tuple[np.ndarray, np.ndarray]:
+        """Each codeword's errors (B, kind) after so many passes; and the first pass's events, with all mismatches."""
+        llr, events = demap(None)
+        for _ in range(iterations - 1):
+            llr, more = demap(_by_vector(self.link, self.coder.extrinsic(self._by_codeword(llr))))
+            events += more * np.equal(EVENTS, "mismatches")
+        wrong = np.count_nonzero(self.coder.decode(self._by_codeword(llr)) != self.messages, axis=1)
+        return np.stack([wrong, 0 * wrong, wrong > 0], axis=-1), events
+
+    def _by_codeword(self, llr: np.ndarray) -> np.ndarray:
+        return llr[:, self.link.used_bits].reshape(len(self.messages), -1)
+
+
+def _by_vector(link: Link, codewords: np.ndarray) -> np.ndarray:
+    """The bits of codewords, or their LLRs, as (vectors, S, bits)."""
+    vectors = codewords.reshape(-1, link.bits_of(0))
+    placed = np.zeros((len(vectors), *link.used_bits.shape), codewords.dtype)
+    placed[:, link.used_bits] = vectors
+    return placed

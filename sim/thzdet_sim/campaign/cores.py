@@ -7,7 +7,7 @@ from thzdet_golden.design import check_orders, parse_core
 from thzdet_golden.inputs.textfile import Table
 from thzdet_golden.spec.words import WordLengths, covering, demands, longest_on_chip
 
-from .settings import Run, in_fixed_point, without_baseline
+from .settings import Run, abilities_of, in_fixed_point, tracked, without_baseline
 from .sources import NomaCell, SingleUser
 from .uplink import Uplink
 
@@ -45,6 +45,18 @@ def _with_options(core: Architecture, link: Link, uplink: Uplink) -> Architectur
     return able
 
 
+def _for_band(core: Architecture, source: SingleUser | NomaCell, run: Run, table: Table) -> Architecture:
+    """With the run's `tracking`, if its detector can track, and with the tones or the slots which that takes."""
+    detector = core.detectors[-1]
+    if detector not in tracked(run) or run.models == ("float",):
+        return core
+    core = replace(core, tracking=table.get("tracking", run.tracking))
+    if abilities_of(detector).by_tone:
+        return replace(core, tones=table.get("tones", len(source.frequencies)))
+    slots = max(1 << (len(source.frequencies) - 1).bit_length(), 2)
+    return core if core.slots else replace(core.with_slots(source.link.tx), slots=slots)
+
+
 def core_for(table: Table, given: Design | None, source: SingleUser | NomaCell, run: Run) -> Architecture:
     """The given design's core, or one with just what the run needs, under the scenario's own [core] `table`."""
     link = source.link
@@ -55,6 +67,8 @@ def core_for(table: Table, given: Design | None, source: SingleUser | NomaCell, 
         "priors": run.iterations > 1,
     }
     core = parse_core((asdict(given.core) if given else needs) | table)
+    if not given:
+        core = _for_band(core, source, run, table)
     if not given and not {"slots", "channel_cycles", "whitening", "phases"} & set(table):
         core = _with_options(core, link, source.uplink)
     if link.orders and run.models != ("float",):
@@ -78,10 +92,10 @@ def default_words(
     """The word lengths that the scenario's own [words] change, or None for those that follow from the link alone."""
     if given:
         return given.words
-    if source.link.orders or core.whitening or core.phases:
+    if source.link.orders or core.whitening or core.phases or (core.tracks and core.slots):
         words = longest_on_chip(source.link)
         words = replace(words, **_LONGEST_WITH_WHITENING) if core.whitening else words
-        return replace(words, phase_bits=_LONGEST_PHASE_BITS) if core.phases else words
+        return replace(words, phase_bits=_LONGEST_PHASE_BITS) if core.phases or core.tracks else words
     if isinstance(source, NomaCell):
         return None
     noise = source.sample_noise(source.noise_var(run.snr[-1]))

@@ -31,9 +31,9 @@ class _Probe(NamedTuple):
 
 
 def varied(scenario: Scenario, **run: Any) -> Scenario:
-    """The same link and channel under other run settings, with their stopping rule alone."""
+    """The same link and channel under other run settings, with their stopping rule alone, and no reference."""
     stops: Table = dict.fromkeys(["vectors", "errors", "precision", "max_vectors"])
-    return replace(scenario, run=replace(scenario.run, **(stops | run)))
+    return replace(scenario, run=replace(scenario.run, **(stops | {"reference": None} | run)))
 
 
 def locate(

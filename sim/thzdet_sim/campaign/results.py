@@ -13,14 +13,14 @@ from thzdet_golden.inputs.errors import warn
 from thzdet_golden.inputs.textfile import Table, check_format, read_text
 
 from .caveats import notes
-from .chunks import Plan
 from .coding import parse_code
 from .coverage import by_channel, coverage_note, few_channels
+from .plan import Plan
 from .scenario import Scenario
-from .settings import Run
+from .settings import IDEAL, Run
 from .sources import NomaCell, SingleUser
 from .statistics import crossing, jackknife, leave_one_out, rate
-from .tally import EVENTS, SCALES, Tally
+from .tally import EVENTS, LOCKS, SCALES, Tally
 
 FORMAT = 1
 _UNCODED = {0: ("bit", "ber"), 1: ("symbol", "ser"), 2: ("vector", "ver")}  # by the tally's kinds
@@ -32,7 +32,8 @@ def _trials(scenario: Scenario, slot: int) -> list[int]:
     run = scenario.run
     link = scenario.source.link
     if run.code:
-        return [parse_code(run.code, link, run.block_length).k, 0, 1]
+        words = scenario.codewords_a_draw
+        return [words * parse_code(run.code, link, 1).k, 0, words]
     vectors = Plan.of(scenario).vectors_a_draw
     symbols = scenario.source.slots[slot][1]
     return [vectors * scenario.source.bits[slot], vectors * symbols, vectors]
@@ -76,7 +77,9 @@ def _points(scenario: Scenario, tally: Tally, curve: int, slot: int) -> Iterator
             scale, doubt = (each[point] for each in _doubt(tally, curve, slot, True))
             row |= _rate("rate", doubt, by_group, sizes[0]) | {"llr_scale": float(scale)}
             row |= _rate("rate_unscaled", _doubt(tally, curve, slot, False)[1][point], by_group, sizes[0])
-        yield row | dict(zip(EVENTS, tally.events[point, curve].tolist(), strict=True))
+        events = zip(EVENTS, tally.events[point, curve].tolist(), strict=True)
+        tracks = scenario.tracks(scenario.curves[curve][0])
+        yield row | {name: count for name, count in events if tracks or name not in LOCKS}
 
 
 def target_of(run: Run) -> tuple[str, float]:
@@ -112,10 +115,10 @@ def _in_db(values: np.ndarray | str) -> Table:
     return dict(zip(["db", "low", "high"], jackknife(values), strict=True))
 
 
-def loss(reference: np.ndarray | str, other: np.ndarray | str) -> Table:
+def loss(reference: np.ndarray | str, other: np.ndarray | str, name: str = "float") -> Table:
     """The dB from one `needed_snr` to the `other`, with a 95% interval; or the reason why there is none."""
     if isinstance(reference, str) or isinstance(other, str):
-        return _in_db(f"float {reference}" if isinstance(reference, str) else other)
+        return _in_db(f"{name} {reference}" if isinstance(reference, str) else other)
     if len(reference) != len(other):
         return _in_db("has too few draws around the target; run longer")
     return _in_db(other - reference)
@@ -149,6 +152,7 @@ def summarise(scenario: Scenario, tally: Tally) -> Table:
     source = scenario.source
     curves = []
     losses = []
+    gaps = []
     for slot, (stream, _) in enumerate(source.slots):
         needed = {
             pair: needed_snr(scenario, tally, curve, slot) for curve, pair in enumerate(scenario.curves)
@@ -165,6 +169,8 @@ def summarise(scenario: Scenario, tally: Tally) -> Table:
             )
             if model != "float" and (detector, "float") in needed:
                 losses.append(names | loss(needed[detector, "float"], needed[detector, model]))
+            if scenario.run.reference and detector != IDEAL:
+                gaps.append(names | loss(needed[IDEAL, "float"], needed[detector, model], IDEAL))
     result: Table = {
         "format": FORMAT,
         "kind": "ber",
@@ -177,6 +183,7 @@ def summarise(scenario: Scenario, tally: Tally) -> Table:
         "target": target_of(scenario.run)[0],
         "curves": curves,
         "losses": losses,
+        **({"gaps": gaps} if gaps else {}),
         "notes": list(notes(scenario, tally)),
     }
     if source.stored:
@@ -185,7 +192,7 @@ def summarise(scenario: Scenario, tally: Tally) -> Table:
             result["notes"].append(f"Warning: {warning}")
             warn(warning)
     if tally.tones.size:
-        result["frequencies"] = source.frequencies.tolist()
+        result["frequencies"] = source.frequencies[source.data_tones].tolist()
     if isinstance(source, NomaCell):
         result["noma"] = dict(zip(["jdcp_mean_power_w", "infeasible_share"], source.census, strict=True))
     elif scenario.run.theory:

@@ -14,7 +14,9 @@ from thzdet_golden.inputs.textfile import Table
 from ..progress import progress_bar
 from . import workers as pools
 from .checkpoint import Progress, resume, save
-from .chunks import Plan, player, simulate
+from .chunks import simulate
+from .detection import player
+from .plan import Plan
 from .results import summarise
 from .scenario import Scenario
 from .statistics import rate
@@ -46,6 +48,8 @@ def _still_wanted(scenario: Scenario, progress: Progress) -> np.ndarray:
             )
             enough = all(each.high - each.low <= 2 * run.precision * each.value for each in rates)
         wanted[point, curve] = not enough
+    if scenario.run.reference:  # every curve is paired with it
+        return np.broadcast_to(wanted.any(axis=1, keepdims=True), wanted.shape).copy()
     detectors = np.array([detector for detector, _ in scenario.curves])
     return wanted @ (detectors[:, None] == detectors)
 

@@ -23,14 +23,15 @@ from thzdet_golden.noma import Cell
 from thzdet_golden.receiver.dispatch import Fixed
 from thzdet_golden.receiver.notices import warn_of_overlap, warn_of_spread
 
-from .channels import KINDS, PATHS, Channel, describe, parse_channel, parse_impairments
+from .channels import KINDS, PATHS, Channel, describe, parse_channel, parse_impairments, parse_radios
 from .coding import parse_code
 from .cores import built_link, check_core, core_for, default_words
-from .settings import Run, in_fixed_point, parse_run, without_baseline
+from .framing import framed, within_core
+from .settings import IDEAL, Run, in_fixed_point, parse_run, tracked, without_baseline
 from .sources import NomaCell, SingleUser
 from .uplink import Told
 
-_TABLES = ["link", "words", "core", "channel", "impairments", "noma", "run"]
+_TABLES = ["link", "words", "core", "channel", "impairments", "radios", "noma", "run"]
 _MOST_COVARIANCE_ENTRIES = 1 << 24  # of all the tones of a band, which are in memory at once
 _PRESETS = Path(__file__).with_name("presets")
 
@@ -98,6 +99,7 @@ class Scenario:
         """(detector, model). A detector without a fixed-point form runs in floating point alone.
 
         Those of `mmse` in fixed point come last, so that the others keep the places that they had without them.
+        Only any reference follows them.
         """
         quantised = in_fixed_point(self.run, self.source.link)
         in_core = quantised if self.design and self.design.kind.linear else without_baseline(quantised)
@@ -107,7 +109,19 @@ class Scenario:
             for model in self.run.models
             if model == "float" or detector in (in_core if model == "rtl" else quantised)
         ]
-        return sorted(pairs, key=is_later)
+        return sorted(pairs, key=is_later) + [(IDEAL, "float")] * bool(self.run.reference)
+
+    def tracks(self, detector: str) -> bool:
+        """Whether all models of a detector follow the oscillators."""
+        return detector in tracked(self.run)
+
+    @property
+    def codewords_a_draw(self) -> int:
+        """With a code: one, or as many as fit in a frame's data."""
+        if not self.source.radios:
+            return 1
+        a_frame = len(self.source.data_tones) * self.run.block_length
+        return a_frame // parse_code(self.run.code, self.source.link, 1).vectors
 
     def told(self, detector: str) -> Told:
         """What all models of a detector get: only what its core can use, so that a loss is that of the words alone.
@@ -129,7 +143,7 @@ class Scenario:
         if self.design.core.slots and isinstance(self.source, SingleUser):
             gain = common_gain(link, words, self.source.sample, self.source.sample_noise(noise_var))
             return Fixed.of(self.design, np.full(len(H), gain))
-        if band == 1:
+        if band == 1 or self.design.core.tones:  # the host of such a core sets the gain of a band itself
             return Fixed.of(self.design)
         noise = noise or Noise(np.full(len(H), noise_var))
         return Fixed.of(self.design, shared_gains(link, words, H, noise, band))
@@ -161,10 +175,11 @@ _OUTDATES: Table = {
     "kind": lambda kind: set().union(*KINDS.values()) - set(KINDS[one_of("channel", kind, KINDS)]),
     "size": lambda _: {"rx", "tx"},
     "streams": lambda _: {"antennas"},
-    "vectors": lambda _: {"errors", "precision", "max_vectors"},
-    "errors": lambda _: {"vectors", "precision"},
-    "precision": lambda _: {"vectors", "errors"},
-    "max_vectors": lambda _: {"vectors"},
+    "frames": lambda _: {"vectors", "errors", "precision", "max_vectors"},
+    "vectors": lambda _: {"frames", "errors", "precision", "max_vectors"},
+    "errors": lambda _: {"frames", "vectors", "precision"},
+    "precision": lambda _: {"frames", "vectors", "errors"},
+    "max_vectors": lambda _: {"frames", "vectors"},
 }
 
 
@@ -249,13 +264,16 @@ def _source(tables: Table, link: Link, channel: Channel, run: Run) -> SingleUser
     source: SingleUser | NomaCell
     if "noma" in tables:
         source = _parse_noma(tables["noma"], link, channel)
-        if "impairments" in tables or source.channel.bandwidth:
-            raise ThzdetError("a NOMA cell has one tone and no impairments; remove those, or the cell")
+        if "impairments" in tables or "radios" in tables or source.channel.bandwidth:
+            raise ThzdetError(
+                "a NOMA cell has one tone and no impairments or radios; remove those, or the cell"
+            )
         if run.theory:
             raise ThzdetError("the theory knows no NOMA cell; drop one or the other")
     else:
         impairments = parse_impairments(tables.get("impairments", {}), link)
-        source = SingleUser(link, channel, run.snr_axis == "transmit", *impairments)
+        radios = parse_radios(tables["radios"], channel) if "radios" in tables else None
+        source = SingleUser(link, channel, run.snr_axis == "transmit", *impairments, radios)
         warn_of_overlap(link)
     if source.uplink.interferers and len(source.frequencies) * link.rx**2 > _MOST_COVARIANCE_ENTRIES:
         most = _MOST_COVARIANCE_ENTRIES // link.rx**2
@@ -267,7 +285,7 @@ def _source(tables: Table, link: Link, channel: Channel, run: Run) -> SingleUser
     if run.code:
         if isinstance(source, NomaCell) or run.soft or run.theory:
             raise ThzdetError("a code runs on a single-user link, without soft or theory; remove those")
-        parse_code(run.code, link, run.block_length)
+        parse_code(run.code, link, 1 if source.radios else run.block_length)
     return source
 
 
@@ -277,7 +295,10 @@ def _build(tables: Table) -> Scenario:
     link, channel = _link_and_channel(tables, given)
     run = parse_run({"detectors": detector_for(given, None), **tables.get("run", {})}, link)
     source = _source(tables, link, channel, run)
+    tracking = tables.get("core", {}).get("tracking", given.core.tracking if given else "off")
+    run = framed(run, tables.get("run", {}), source, tracking)
     core = core_for(tables.get("core", {}), given, source, run)
+    run = within_core(run, source, core)
     built = built_link(given, link, core)
     design = None
     if run.models != ("float",):
@@ -297,11 +318,13 @@ def _build(tables: Table) -> Scenario:
         **({name: design.to_tables()[name] for name in ("words", "core")} if design else {}),
         **({"built": link_table(built)} if built != link else {}),
         "channel": {"kind": "file" if "path" in channel_table else "rayleigh", **channel_table},
-        **{name: tables[name] for name in ("impairments", "noma") if name in tables},
+        **{name: tables[name] for name in ("impairments", "radios", "noma") if name in tables},
+        **({"loop_delays": given.declared.delays()._asdict()} if given and tracked(run) else {}),
         "run": {name: value for name, value in asdict(run).items() if value is not None},
     }
     named = f"{Path(base).name}: " if isinstance(base, str | Path) else ""
-    title = str(tables.get("title", f"{named}{plain['title']}, {describe(channel, channel_table)}"))
+    described = describe(channel, channel_table) + ", between real radios" * bool(source.radios)
+    title = str(tables.get("title", f"{named}{plain['title']}, {described}"))
     # A file name that the locale could not decode is most likely UTF-8, and a plot cannot draw its raw bytes.
     title = title.encode(errors="surrogateescape").decode(errors="replace")
     plain = json.loads(json.dumps(plain, default=str))

@@ -5,7 +5,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass, fields, replace
 
 from thzdet_golden import Link
-from thzdet_golden.families import DETECTORS, FIXED_DETECTORS, check_detector
+from thzdet_golden.common.declaration import Abilities
+from thzdet_golden.families import DETECTORS, FIXED_DETECTORS, check_detector, declaration_of
 from thzdet_golden.inputs.errors import ThzdetError, number, one_of, positive, whole
 from thzdet_golden.inputs.textfile import Table, flag, keys, listed, numbers
 from thzdet_golden.inputs.units import quantity
@@ -14,6 +15,8 @@ from thzdet_golden.spec.words import default_snr_db
 from ..models.peers import PEERS
 
 MODELS = ("float", "fixed", "rtl")
+IDEAL = "ideal"
+"""The reference among the curves: float `mmse` with the true channel and perfect oscillators."""
 _MAX_POINTS = 200
 
 
@@ -43,6 +46,24 @@ class Run:
     tone_group: int | None = None
     fit_scale: bool | None = None
     float_only: tuple[str, ...] | None = None
+    # These are for a link with radios.
+    frames: int | None = None
+    tracking: str | None = None
+    loop_gain: int | None = None
+    reference: bool | None = None
+
+
+def abilities_of(detector: str) -> Abilities:
+    """What one of our own detectors can do."""
+    kind = DETECTORS[detector]
+    return declaration_of(kind).abilities(kind)
+
+
+def tracked(run: Run) -> list[str]:
+    """The detectors that follow the oscillators in this run."""
+    if run.tracking in (None, "off"):
+        return []
+    return [each for each in run.detectors if each in DETECTORS and abilities_of(each).tracking]
 
 
 def in_fixed_point(run: Run, link: Link) -> list[str]:

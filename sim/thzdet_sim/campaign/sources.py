@@ -1,6 +1,6 @@
 """What receivers hear: one user's streams, or the two users of a NOMA pair.
 
-A source makes independent *draws*, each a channel or a pair of users. The same draws, symbols and noise
+A source makes independent *draws*, each a channel, a frame or a pair of users. The same draws, symbols and noise
 serve every SNR, detector and model, so differences between curves are measured in pairs.
 """
 
@@ -13,8 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 from thzdet_golden import Link, ThzdetError
-from thzdet_golden.channels import Impairments, Stored, Terahertz
+from thzdet_golden.channels import Impairments, Radios, Stored, Terahertz
 from thzdet_golden.channels.fading import complex_normal
+from thzdet_golden.channels.radios import antenna_powers
 from thzdet_golden.inputs.noise import Noise
 from thzdet_golden.noma import Cell, Pairs, jdcp, reference_powers
 
@@ -35,12 +36,22 @@ class Reception(NamedTuple):
     estimate: Noise | None = None  # of noise and interference, over `noise_var`
     mean_interference: float = 0  # over `noise_var`
     phases: np.ndarray | None = None  # (B, J, N) by which the layers were turned
+    pilots: np.ndarray | None = None  # (B, J, N) of a frame, with 0 for data
 
     def noise(self, told: Told) -> Noise:
         """The noise with any interference, as a detector is `told` it."""
         if self.estimate and told.covariance:
             return scaled(self.estimate, self.noise_var)
         return Noise(np.full(len(self.H), self.noise_var * (1 + self.mean_interference)))
+
+
+class FrameHeard(NamedTuple):
+    """One frame at one SNR. Both receptions have the same hardware, symbols and noise."""
+
+    real: Reception
+    """Its H is the receiver's estimate."""
+    ideal: Reception
+    """With the true H, and perfect oscillators."""
 
 
 @dataclass(frozen=True)
@@ -52,6 +63,8 @@ class SingleUser:
     transmit_snr: bool
     impairments: Impairments = field(default_factory=Impairments)
     uplink: Uplink = field(default_factory=Uplink)
+    radios: Radios | None = None
+    """With these, a draw is a frame."""
 
     @property
     def slots(self) -> list[tuple[str, int]]:
@@ -83,6 +96,13 @@ class SingleUser:
         return self.channel.frequencies if wide else np.zeros(0)  # type: ignore[union-attr]
 
     @property
+    def data_tones(self) -> np.ndarray:
+        """The numbers of the tones that carry data."""
+        return np.delete(
+            np.arange(len(self.frequencies)), list(self.radios.pilot_tones if self.radios else ())
+        )
+
+    @property
     def stored(self) -> int:
         """How many channels there are to draw from, if they are several of a file; otherwise 0."""
         return len(self.channel.H) if isinstance(self.channel, Stored) and len(self.channel.H) > 1 else 0
@@ -99,9 +119,8 @@ class SingleUser:
         if not tones:
             return self.draw(rng, 256)
         kept = np.unique(np.linspace(0, tones - 1, 32).astype(int))
-        return np.concatenate(
-            [self.draw(rng, 1)[kept] for _ in range(1 if is_constant(self.channel) else 256 // len(kept))]
-        )
+        draws = 1 if is_constant(self.channel) and not self.radios else 256 // len(kept)
+        return np.concatenate([self.draw(rng, 1)[kept] for _ in range(draws)])
 
     @property
     def _connected(self) -> np.ndarray:
@@ -129,15 +148,17 @@ class SingleUser:
     def noise_var(self, snr_db: float) -> float:
         """The variance of a complex sample's thermal noise that gives this SNR on `axis`."""
         gain = 1 if self.transmit_snr else self.channel.mean_energy / int(self._connected.sum())
+        if self.radios and not self.transmit_snr:
+            gain *= self.radios.mean_gain
         return self.link.powers[0] * gain * 10 ** (-snr_db / 10)
 
     def draw(self, rng: np.random.Generator, blocks: int) -> np.ndarray:
         """Tones follow each other as channels. The receiver's timing has taken out the delay that they all share."""
+        if self.radios and isinstance(self.channel, Terahertz):
+            return np.concatenate([self.radios.draw(rng, self.channel) for _ in range(blocks)])
         H = self.channel.draw(rng, blocks)
         if isinstance(self.channel, Terahertz) and self.channel.bandwidth:
-            H *= np.exp(2j * np.pi * (self.frequencies - self.channel.frequency) * self.channel.delay)[
-                :, None, None
-            ]
+            H *= self.channel.timing
         return H.reshape(-1, *H.shape[-2:])
 
     def hear(
@@ -152,8 +173,7 @@ class SingleUser:
         """Each run of `band` channels is the tones of one band, and shares its converters."""
         link = self.link
         impaired = self.impairments
-        powers = np.array(link.powers) @ [np.isin(range(link.tx), each) for each in link.antennas]
-        sent = impaired.sent(rng, link.superpose(labels), powers)
+        sent = impaired.sent(rng, link.superpose(labels), antenna_powers(link))
         phases = scene.phases(labels.shape[1])
         if phases is not None:
             sent = sent * np.exp(1j * phases)
@@ -165,17 +185,53 @@ class SingleUser:
             by_antenna = (abs(scene.steering) ** 2).sum(axis=2).reshape(-1, band * link.rx)
             noise_power = 1 + by_antenna.mean(axis=1)[:, None, None, None]
         known = scene.estimate, self.uplink.mean_interference, phases
-        slots = [(i, i) for i in range(len(link.streams))]
         for point, snr_db in snrs.items():
             noise_var = self.noise_var(snr_db)
             y = noise * np.sqrt(noise_var)
             y += clean
-            if impaired.adc_bits:  # a converter sees the tones' sum in time
-                heard = (abs(H) ** 2 @ powers).reshape(-1, band * link.rx).mean(axis=1)[:, None, None, None]
-                in_time = np.fft.ifft(y.reshape(-1, band, *y.shape[1:]), axis=1, norm="ortho")
-                converted = impaired.converted(in_time, heard + noise_var * noise_power)
-                y = np.fft.fft(converted, axis=1, norm="ortho").reshape(y.shape)
-            yield Reception(point, slice(None), link, H, y, noise_var, slots, *known)
+            y = self._converted(y, H, band, noise_var * noise_power)
+            yield Reception(point, slice(None), link, H, y, noise_var, self._counted, *known)
+
+    def frame_labels(self, rng: np.random.Generator, data_symbols: int) -> np.ndarray:
+        """(tones, OFDM symbols, ΣS_i) Random ones for a whole frame. Pilots will take the places of some."""
+        assert self.radios
+        return self.link.random_labels(rng, (len(self.frequencies), self.radios.training + data_symbols))
+
+    def hear_frame(
+        self, rng: np.random.Generator, labels: np.ndarray, snrs: dict[int, float], error_db: float | None
+    ) -> Iterator[FrameHeard]:
+        """A new frame with these labels, whose estimate of H has an error of `error_db`."""
+        assert self.radios and isinstance(self.channel, Terahertz)
+        link = self.link
+        frame = self.radios.frame(
+            rng, self.channel, link, labels, error_db=error_db, impairments=self.impairments
+        )
+        noise = complex_normal(rng, frame.y.shape)
+        for point, snr_db in snrs.items():
+            noise_var = self.noise_var(snr_db)
+            y, steady = (
+                self._converted(clean + np.sqrt(noise_var) * noise, frame.H, len(frame.H), noise_var)
+                for clean in (frame.y, frame.steady)
+            )
+            ideal = Reception(point, slice(None), link, frame.H, steady, noise_var, self._counted)
+            yield FrameHeard(ideal._replace(H=frame.estimate, y=y, pilots=frame.pilots), ideal)
+
+    @property
+    def _counted(self) -> list[tuple[int, int]]:
+        """As `Reception.slots`."""
+        return [(stream, stream) for stream in range(len(self.link.streams))]
+
+    def _converted(
+        self, y: np.ndarray, H: np.ndarray, band: int, noise_power: np.ndarray | float
+    ) -> np.ndarray:
+        """The samples after any ADCs, which see the sum in time of each `band` of tones."""
+        if not self.impairments.adc_bits:
+            return y
+        by_antenna = abs(H) ** 2 @ antenna_powers(self.link)
+        signal_power = by_antenna.reshape(-1, band * self.link.rx).mean(axis=1)[:, None, None, None]
+        in_time = np.fft.ifft(y.reshape(-1, band, *y.shape[1:]), axis=1, norm="ortho")
+        converted = self.impairments.converted(in_time, signal_power + noise_power)
+        return np.fft.fft(converted, axis=1, norm="ortho").reshape(y.shape)
 
 
 class Pair(NamedTuple):
@@ -200,6 +256,8 @@ class NomaCell:
     constant = False
     stored = 0
     frequencies = np.zeros(0)
+    data_tones = np.zeros(0, int)
+    radios = None
     impairments = Impairments()
     uplink = Uplink()
 

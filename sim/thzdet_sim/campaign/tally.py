@@ -4,6 +4,7 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
+from thzdet_golden import Link
 from thzdet_golden.simd.compiling import kernel
 
 KINDS = ("bit", "symbol", "vector")
@@ -11,6 +12,8 @@ GROUPS = 32
 """Draws are dealt into this many independent groups, for the jackknife."""
 MOST_CHANNELS = 1024
 """The errors of a larger file's channels are counted in this many groups."""
+LOCKS = ("locked_after_training", "locked_at_end")
+"""The events that count frames, for a receiver that tracks."""
 EVENTS = (
     "singular_channels",
     "regularised_channels",
@@ -21,6 +24,7 @@ EVENTS = (
     "saturated_distance",
     "limited_channels",
     "unfinished",
+    *LOCKS,
 )
 """A new one goes last, so that older checkpoints still line up."""
 SCALES = 2 ** np.linspace(-3, 2, 21)
@@ -89,6 +93,22 @@ class Tally:
         histogram = np.zeros((min(len(sent), GROUPS), _DOUBT.shape[1]))
         _bin_llrs(sent, llr, skip, histogram)
         self.doubt[at][:, (first + np.arange(len(histogram))) % GROUPS] += _DOUBT @ histogram.T
+
+    def weigh_stream(
+        self,
+        at: tuple[int, int, int],
+        first: int,
+        draws: int,
+        sent: np.ndarray,
+        llr: np.ndarray,
+        link: Link,
+        stream: int,
+    ) -> None:
+        """As `weigh`, for one stream of the labels (B, J, ΣS_i) that make up so many `draws`."""
+        part = link.slices[stream]
+        own = np.ascontiguousarray(sent[:, :, part]).reshape(draws, -1, link.streams[stream])
+        soft = np.ascontiguousarray(llr[:, :, part]).reshape(*own.shape, -1)
+        self.weigh(at, first, own, soft, link.skip[part])
 
     def merge(self, other: "Tally", wanted: np.ndarray) -> None:
         """Add the curves and points of `other` that are `wanted`."""

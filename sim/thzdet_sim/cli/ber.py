@@ -14,7 +14,16 @@ def run(options: Namespace) -> int:
     if options.output.suffix.lower() != ".json":
         raise ThzdetError(f"the output is {options.output}; end its name in .json")
     settings = flags.given(
-        options, "vectors", "errors", "precision", "max_vectors", "soft", "code", "iterations", models="model"
+        options,
+        "vectors",
+        "frames",
+        "errors",
+        "precision",
+        "max_vectors",
+        "soft",
+        "code",
+        "iterations",
+        models="model",
     )
     path, changes = flags.scenario_arguments(options, options.scenario, **settings)
     warnings.filterwarnings("ignore", FEW_CHANNELS)  # the summary has it

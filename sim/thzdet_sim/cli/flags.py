@@ -9,7 +9,6 @@ from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from thzdet_golden.design import presets
 from thzdet_golden.inputs.errors import ThzdetError, number
 from thzdet_golden.inputs.textfile import Table, listed, numbers, parse_qam
 from thzdet_golden.inputs.units import quantity
@@ -30,6 +29,8 @@ _GEOMETRY = [
     "distance",
     "spacing",
     "pointing_error",
+    "rotation",
+    "misplacement",
     "temperature",
     "pressure",
     "humidity",
@@ -140,7 +141,7 @@ def tables(options: Namespace, **found: Table) -> dict[str, Table]:
 def scenario_arguments(options: Namespace, path: str | None, **run: Any) -> tuple[str | None, Table]:
     """The path and the changes for `Scenario.load`."""
     channel = given(options, "correlation", "h_name", "h_axes", "normalise")
-    channel |= _channel(options.channel) if options.channel else {}
+    channel |= _channel(options.channel) if getattr(options, "channel", None) else {}
     run |= given(
         options,
         "snr",
@@ -148,10 +149,22 @@ def scenario_arguments(options: Namespace, path: str | None, **run: Any) -> tupl
         "block_length",
         "tone_group",
         "seed",
+        "tracking",
+        "loop_gain",
         detectors="detector",
         target_ber="at_ber",
         target_rate="at_rate",
         target_bler="at_bler",
+    )
+    if options.channel_error is not None:
+        run["channel_error_db"] = quantity("--channel-error", options.channel_error, "level")
+    radios = given(
+        options,
+        *("skew", "linewidth", "carrier_offset", "antenna_linewidth", "antenna_offset"),
+        *("prefix", "pilot_tones", "training", "known_phases"),
+        gain_error_db="gain_error",
+        echo_db="echo",
+        scatter_db="scatter",
     )
     impairments = given(
         options,
@@ -163,10 +176,9 @@ def scenario_arguments(options: Namespace, path: str | None, **run: Any) -> tupl
     changes = tables(
         options,
         impairments=impairments,
+        radios=radios,
         link=given(options, "size") | signal(options),
         channel=channel,
         run=run,
     ) | given(options, "design")
-    if path and not Path(path).is_file() and (path.lower() in presets() or not Path(path).suffix):
-        return None, {"design": path, **changes}
     return path, changes

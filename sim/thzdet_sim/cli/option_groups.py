@@ -101,6 +101,12 @@ def add_geometry(command: argparse.ArgumentParser) -> None:
         ("elements", "Q", "a subarray has Q x Q elements (default: 1)"),
         ("gain", "0dBi", "of one element"),
         ("pointing-error", "0deg", "by which both ends miss"),
+        (
+            "rotation",
+            "2deg,0,0.5deg",
+            "of the receive array about x and y, which tilt it, and z, which rolls it",
+        ),
+        ("misplacement", "0.2mm", "of each subarray: rms, along each axis"),
         ("temperature", "288.15K", "of the air"),
         ("pressure", "1013.25hPa", "of dry air"),
         ("humidity", "7.5g/m3", "water vapour density"),
@@ -128,6 +134,45 @@ def _add_uplink(command: argparse.ArgumentParser) -> None:
         group.add_argument(f"--{flag}", metavar=example, help=text)
 
 
+def add_radios(command: argparse.ArgumentParser) -> None:
+    """The flags that put real radios at both ends of a wideband link, and say how wrong its estimate is."""
+    group = command.add_argument_group("real radios (with any but the last, the link sends OFDM frames)")
+    for flag, example, text in [
+        ("gain-error", "0.5dB", "of each radio, rms"),
+        ("echo", "-20dB", "in each radio, after 1 to 3 samples"),
+        ("scatter", "-30dB", "in all, at 2 and 5 samples"),
+        ("linewidth", "50kHz", "of the oscillator that each end's antennas share"),
+        ("carrier-offset", "0.5MHz", "of that oscillator; those of the two ends add"),
+        ("antenna-linewidth", "3kHz", "of each antenna, on top of that"),
+        ("antenna-offset", "50kHz", "each antenna's is drawn within ± this"),
+        ("pilot-tones", "0,32", "those with a pilot on every layer, or none (default: 0)"),
+    ]:
+        group.add_argument(f"--{flag}", metavar=example, help=text)
+    group.add_argument("--skew", type=float, metavar="SAMPLES", help="each radio's is drawn within ± this")
+    group.add_argument("--prefix", type=int, metavar="SAMPLES", help="the cyclic prefix (default: 8)")
+    group.add_argument(
+        "--training", type=int, metavar="N", help="OFDM symbols of pilots that start a frame (default: 0)"
+    )
+    group.add_argument(
+        "--known-phases", action="store_true", help="the estimate of H has the phases of the frame's start"
+    )
+    group.add_argument(
+        "--channel-error", metavar="-30dB", help="the power of that estimate's error, over H's"
+    )
+
+
+def add_tracking(command: argparse.ArgumentParser) -> None:
+    """The flags of a receiver that follows the oscillators."""
+    command.add_argument(
+        "--tracking",
+        metavar="MODE",
+        help="whose phases dft and mmse follow: off, layers, or both layers and antennas (default: the design's)",
+    )
+    command.add_argument(
+        "--loop-gain", type=int, metavar="N", help="of the tracking loops, as in the core's register"
+    )
+
+
 def add_scenario(
     command: argparse.ArgumentParser, detector: str = DETECTORS, snr: str = "like 26, 20,25,30 or 10:2:30"
 ) -> None:
@@ -145,7 +190,12 @@ def add_scenario(
     command.add_argument("--detector", metavar="A,B,…", help=detector)
     command.add_argument("--snr", metavar="DB", help=snr)
     command.add_argument("--snr-axis", help="receive (the default) or transmit")
-    command.add_argument("--block-length", type=int, metavar="J", help="vectors a channel (default: 16)")
+    command.add_argument(
+        "--block-length",
+        type=int,
+        metavar="J",
+        help="vectors a channel (default: 16), or a frame's OFDM symbols with data",
+    )
     command.add_argument("--at-ber", type=float, metavar="BER", help="where loss is measured (default: 1e-3)")
     command.add_argument(
         "--at-rate", type=float, metavar="R", help="or where the LLRs' achievable rate is R bits a bit"
@@ -167,4 +217,6 @@ def add_scenario(
         "--tone-group", type=int, metavar="G", help="tones that share one estimate (default: 1)"
     )
     _add_uplink(command)
+    add_radios(command)
+    add_tracking(command)
     add_layout(command)

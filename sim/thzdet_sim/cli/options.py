@@ -48,17 +48,39 @@ def _detection(commands: argparse._SubParsersAction) -> None:
     command.add_argument(
         "--prior", metavar="NAME", help="a variable with a-priori LLRs; the output is then extrinsic"
     )
+    groups.add_tracking(command)
+    command.add_argument(
+        "--pilots", metavar="NAME", help="the variable with the pilots, and 0 for data (default: pilots)"
+    )
+    command.add_argument(
+        "--equalised",
+        "--equalized",
+        action="store_true",
+        help="also write equalised symbols and their variances",
+    )
     command.add_argument("--port", help="the board's serial port")
     groups.add_signal(command)
     groups.add_gain(command)
     groups.add_layout(command, noise=True, samples=True)
 
-    command = commands.add_parser("channel", help="make terahertz channels")
-    command.add_argument("--kind", default="los", help="los (the default) or multipath")
-    command.add_argument("--count", type=int, default=1, metavar="B", help="channels to draw (default: 1)")
-    command.add_argument("--seed", type=int, default=1, help="(default: 1)")
-    groups.add_output(command, "an .npz or .mat file for H (B, M, N), or with a bandwidth (B, K, M, N)")
+    command = commands.add_parser("channel", help="make terahertz channels, or frames between real radios")
+    command.add_argument(
+        "scenario", nargs="?", help="a scenario file, or a preset like real-radios; flags override it"
+    )
+    command.add_argument("--kind", help="los (the default) or multipath")
+    command.add_argument(
+        "--count", type=int, default=1, metavar="B", help="channels or frames to draw (default: 1)"
+    )
+    command.add_argument("--seed", type=int, help="(default: 1)")
+    command.add_argument("--snr", metavar="DB", help="of frames (default: the scenario's highest)")
+    command.add_argument("--qam", help="of frames (default: the scenario's, or 16)")
+    command.add_argument("--block-length", type=int, metavar="J", help="a frame's OFDM symbols with data")
+    groups.add_output(
+        command,
+        "an .npz or .mat file for H (B, M, N), or with a bandwidth (B, K, M, N); or for frames to detect",
+    )
     groups.add_geometry(command)
+    groups.add_radios(command)
 
 
 def _choice(commands: argparse._SubParsersAction) -> None:
@@ -106,11 +128,12 @@ def _error_rates(commands: argparse._SubParsersAction) -> None:
     command.add_argument(
         "scenario",
         nargs="?",
-        help="a scenario file, 802.15.3d-narrowest, 802.15.3d-widest or a design; flags override it",
+        help="a scenario file, real-radios, 802.15.3d-narrowest, 802.15.3d-widest or a design; flags override it",
     )
     groups.add_scenario(command)
     command.add_argument("--model", metavar="A,B,…", help="float, fixed, rtl (default: float,fixed)")
     command.add_argument("--vectors", metavar="N", help="run exactly this many, rounded up to whole channels")
+    command.add_argument("--frames", type=int, metavar="N", help="or this many frames, between real radios")
     command.add_argument("--errors", metavar="N", help="or stop a point at this many bit errors")
     command.add_argument(
         "--precision", type=float, metavar="P", help="or when its interval is within ±P (default: 0.03)"

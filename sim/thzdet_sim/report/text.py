@@ -121,7 +121,10 @@ def decibels(found: Result, digits: int = 3) -> str:
 
 
 def conclusions(result: Result) -> Iterator[str]:
-    """The SNR that each curve needs, and last what fixed point loses. A run at one SNR has neither."""
+    """The SNR that each curve needs, its gap to any reference, and last what fixed point loses.
+
+    A run at one SNR has none of them.
+    """
     target = result["target"]
     if len(result["curves"][0]["points"]) == 1:
         return
@@ -133,10 +136,24 @@ def conclusions(result: Result) -> Iterator[str]:
             else f"{needed['reason']} ({target})"
         )
         yield f"{name_of(result, curve)} {said}"
+    for gap in result.get("gaps", []):
+        yield f"Gap of {name_of(result, gap)} to ideal at {target}: " + (
+            "not measured" if gap["db"] is None else decibels(gap, 2)
+        )
     for loss in result["losses"]:
         yield f"Loss of {name_of(result, loss)} against float at {target}: " + (
             "not measured" if loss["db"] is None else decibels(loss)
         )
+
+
+def _locks(points: Sequence[Result]) -> str:
+    """How many of the frames at each SNR a receiver that tracks had locked to."""
+    snrs = ", ".join(f"{point['snr_db']:g}" for point in points)
+    after_training, at_end = (
+        ", ".join(f"{point[name]}/{point['draws']}" for point in points)
+        for name in ("locked_after_training", "locked_at_end")
+    )
+    return f"frames locked at {snrs} dB: {after_training} as the data start; {at_end} as they end"
 
 
 def caveats(result: Result) -> Iterator[str]:
@@ -158,6 +175,8 @@ def caveats(result: Result) -> Iterator[str]:
         name = f"{curve['detector']} {curve['model']}"
         if curve["model"] == "rtl":
             yield f"{name}: {total['mismatches']:,} of {total['vectors']:,} vectors differ from the fixed-point model"
+        if "locked_at_end" in curve["points"][0]:
+            yield f"{name}, {_locks(curve['points'])}"
         if events := [f"{total[event]:,} {what}" for event, what in _EVENTS.items() if total[event]]:
             yield f"{name}, over all SNRs: {'; '.join(events)}"
     yield from result.get("notes", [])

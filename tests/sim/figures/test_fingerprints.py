@@ -4,19 +4,19 @@ import numpy as np
 import pytest
 
 from thzdet_golden import Design
-from thzdet_sim.campaign import chunks, sources
+from thzdet_sim.campaign import detection, sources
 from thzdet_sim.figures import catalogue, fingerprints, record, upkeep
 
 
 def changing_inputs(monkeypatch, change, models=("float", "fixed")):
     """From now on, these models get `change` of H and y."""
-    receive = chunks.receive
+    receive = detection.receive
 
     def changed(link, fixed, detector, H, y, *rest, **options):
         arrays = change(H, y) if ("fixed" if fixed else "float") in models else (H, y)
         return receive(link, fixed, detector, *arrays, *rest, **options)
 
-    monkeypatch.setattr(chunks, "receive", changed)
+    monkeypatch.setattr(detection, "receive", changed)
 
 
 @pytest.mark.parametrize("model", ["float", "fixed"])
