@@ -47,7 +47,7 @@ def demap(io: Ports, formats: Formats, shape: FixedPoint) -> None:
           skip       the bits of an axis that the layer leaves out
     Out:  label      of the nearest point
           sizes      the magnitude of each of its bits' LLRs, the first bit first
-          residual   for `mmse`'s reports and lock: how far the estimate lies from that point, on the axis where that is farther
+          residual   for `mmse`'s reports and lock: the estimate's distance from that point, on the farther axis
     """
     qam = formats.qam
     precision = io.input("precision", formats.precision)

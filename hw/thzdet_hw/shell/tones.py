@@ -95,7 +95,7 @@ class ToneRegisters(Registers):
         return m
 
     def _written(self, m: Module, table: Register, write: Value) -> Value:
-        """One group's words of a table, as the host has written them. A write's address and data stay a cycle longer."""
+        """One group's words of a table, as the host has written them. A write's word stays a cycle longer."""
         bus = self.bus
         writing = flop(m, f"write_{table.name}", write & self._writing(table))
         low = (table.count - 1).bit_length()

@@ -64,7 +64,7 @@ def _layer_phases(
     start = w.stage - block.inputs["w"].stage
     own = _read(ports, formats, "first_tone", ["layer_angle"], start, 1).layer_angle[0]
     return tracker.with_common(
-        block(w=w, angle=own, phase=tracker.layer_angles(start), pilot=pilots).pilot_phase
+        block(w=w, angle=own, loop_angle=tracker.layer_angles(start), pilot=pilots).pilot_phase
     )
 
 
@@ -124,8 +124,8 @@ def engine(io: Ports, formats: Formats) -> dict[str, Port]:
     shared = {}
     start = fronts[0].w.stage
     if core.tracks:  # all lanes wait for the common phase
-        shared["phase"] = _layer_phases(ports, formats, tracker, fronts[0].w, ports.pilots[0])
-        start = shared["phase"][0].stage
+        shared["loop_angle"] = _layer_phases(ports, formats, tracker, fronts[0].w, ports.pilots[0])
+        start = shared["loop_angle"][0].stage
     layers = _read(ports, formats, "layers", ["layer_gain", "layer_angle"], start, core.lanes)
     inputs = [{"gain": layers.layer_gain[k], "angle": layers.layer_angle[k]} for k in range(core.lanes)]
     plain = dft_back(formats, False)

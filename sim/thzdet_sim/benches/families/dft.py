@@ -78,7 +78,7 @@ class Dft(Family):
         places = formats.qam.bits + words.llr_bits * np.arange(formats.qam.bits * formats.core.soft)
         llr_words = llrs[..., : len(places)].astype(object) % (1 << words.llr_bits) << places
         inputs = {"w": values["y"], "gain": values["layer_gain"], "angle": values["layer_angle"]}
-        inputs |= {"phase": values["phases"], "precision": precision}
+        inputs |= {"loop_angle": values["phases"], "precision": precision}
         decisions = (labels + llr_words.sum(axis=-1)).astype(np.int64)
         return inputs, {"decision": decisions, "symbol": fixed_model.symbols_of(core, z)}
 

@@ -57,7 +57,7 @@ def dft_layer(io: Ports, formats: Formats, watched: bool) -> None:
     """One layer's w times its gain, turned back by its angle plus the loop's, and sliced.
 
     In:   w, gain, angle  the sample, and its tone's coefficients
-          phase           with tracking, the loop's angle and the common phase
+          loop_angle      with tracking, the loop's angle and the common phase
           precision       for LLRs, due when z is known
     Out:  decision        its label, with any LLRs above it
           symbol          with equalised
@@ -69,7 +69,7 @@ def dft_layer(io: Ports, formats: Formats, watched: bool) -> None:
     gain = io.input("gain", formats.gain)
     angle = io.input("angle", formats.angle)
     if formats.core.tracks:
-        angle = (angle + io.input("phase", formats.angle)).wrap(formats.angle)
+        angle = (angle + io.input("loop_angle", formats.angle)).wrap(formats.angle)
     control = register(steering(angle, words.turn_steps))
     frac = formats.z.part.frac
     scaled = w.each(lambda part: ((part + part.lsb / 2) * gain).floor(frac))

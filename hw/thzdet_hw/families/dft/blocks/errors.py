@@ -52,7 +52,7 @@ def dft_pilot(io: Ports, formats: Formats) -> None:
     words = formats.words
     code = io.input("pilot", formats.pilot)
     own = code[:PILOT_ANGLE_BITS] << words.phase_bits - PILOT_ANGLE_BITS
-    angle = (io.input("angle", formats.angle) + io.input("phase", formats.angle) + own).wrap(formats.angle)
+    angle = (io.input("angle", formats.angle) + io.input("loop_angle", formats.angle) + own).wrap(formats.angle)
     control = register(steering(angle, words.turn_steps))
     turned = rotate(io.input("w", formats.w, stage=control.stage), control).with_frac(0)
     io.output("turned", register(mux(code[-1], turned, Complex(constant(0), constant(0))), name="counted"))

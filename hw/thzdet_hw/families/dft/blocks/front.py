@@ -37,7 +37,7 @@ def dft_antenna(io: Ports, formats: Formats) -> None:
     """One antenna's sample times its gain, and turned back by its angle plus the loop's.
 
     In:   y, gain, angle  the sample, and its tone's coefficients
-          phase           with tracking of antennas, the loop's angle
+          loop_angle      with tracking of antennas, the loop's angle
     Out:  u, saturated
     """
     words = formats.words
@@ -45,7 +45,7 @@ def dft_antenna(io: Ports, formats: Formats) -> None:
     gain = io.input("gain", formats.gain)
     angle = io.input("angle", formats.angle)
     if formats.core.tracks_antennas:
-        angle = (angle + io.input("phase", formats.angle)).wrap(formats.angle)
+        angle = (angle + io.input("loop_angle", formats.angle)).wrap(formats.angle)
     control = register(steering(angle, words.turn_steps))
     exact = (y * gain.raw) >> gain_shift(words)
     scaled = register(saturate(exact, words.turn_bits))
@@ -172,7 +172,7 @@ def dft_front(io: Ports, formats: Formats) -> None:
         for name in ("gain", "angle")
     }
     if formats.core.tracks_antennas:
-        tables["phase"] = io.input("phases", formats.by_layer(formats.angle))
+        tables["loop_angle"] = io.input("phases", formats.by_layer(formats.angle))
     antennas = [
         dft_antenna(formats)(y=y[m], **{name: each[m] for name, each in tables.items()})
         for m in range(formats.rx)
