@@ -35,7 +35,9 @@ BLOCKS: dict[str, Callable[[CoreFormats], Block]] = {
 
 def buildable(formats: CoreFormats) -> list[str]:
     """Those that can be built from a design's words: its own, the rest of its family's, and the yardstick."""
-    return list(dict.fromkeys([*blocks_of(formats), *formats.family.BLOCKS, _YARDSTICK]))
+    return list(
+        dict.fromkeys([*blocks_of(formats), *formats.family.BLOCKS, *[_YARDSTICK] * (not formats.core.tones)])
+    )
 
 
 def blocks_of(formats: CoreFormats) -> list[str]:

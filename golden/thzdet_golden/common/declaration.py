@@ -241,6 +241,16 @@ class Declaration:
         """With `tracking`, those of its loops."""
         return Delays(layers=2, antennas=2)
 
+    @property
+    def stride(self) -> int:
+        """And they work from the *watched* tones, which are the multiples of this."""
+        return 1
+
+    @property
+    def array(self) -> str:
+        """The shape that each end's antennas must have, in words; or "" if any will do."""
+        return ""
+
     def trial_band(self, rng: np.random.Generator, link: Link, tones: int) -> np.ndarray:
         """(tones, M, N) Channels of the kind that it tracks, for benches. Their columns are about orthonormal."""
         return np.linalg.qr(rng.standard_normal((tones, link.rx, link.tx, 2)) @ [1, 1j])[0]

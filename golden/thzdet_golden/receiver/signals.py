@@ -56,12 +56,14 @@ def trace(
     declared = design.declared_for(name)
     kind = declared.kind
     codes = quantise(words, loaded.y_gain, batch.y)
-    found = {"y": codes[0, 0], "f": loaded.f[0], "exponent": loaded.exponent[0]}
+    formats = declared.signals()
+    found = {"y": codes[0, 0]} | {
+        name: getattr(loaded, name)[0] for name in ("f", "exponent") if name in formats
+    }
     found |= family_of(kind).trace(link, words, kind, loaded, codes)
     soft = kind.soft and design.core.soft
     output = family_of(kind).fixed_model(link, words, kind, loaded, codes, soft, None)
     found |= {"label": output.labels[0, 0], **({"llr": output.llr[0, 0]} if soft else {})}
-    formats = declared.signals()
     return {
         key: _fxp(formats[key.rpartition(".")[2]]).set_val(np.asarray(values, np.int64), raw=True)
         for key, values in found.items()

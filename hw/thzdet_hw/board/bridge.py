@@ -122,6 +122,10 @@ class Bridge(Block):
     def __init__(self, formats: CoreFormats, test: list[Request], divisor: int, gap: int = 4096) -> None:
         if formats.core.slots:
             raise ThzdetError("the serial bridge has no channel stream; use a design without slots")
+        if formats.core.tones:
+            raise ThzdetError(
+                "the serial bridge takes no OFDM symbols; use a design with another detector than dft"
+            )
         if Timing(formats).latency + Timing(formats).interval > _SPARE_BIT_TIMES * divisor:
             raise ThzdetError("the core takes longer than a frame on the serial link; fold it less")
         self.formats = formats

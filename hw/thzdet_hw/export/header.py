@@ -6,7 +6,7 @@ from thzdet_golden.spec.options import most_vectors
 from ..common.tables import Register
 from ..formats import Mark, whole_bytes
 from ..shell.family import CoreFormats
-from ..shell.regmap import Flag, register_map
+from ..shell.regmap import LOCKED, Flag, register_map
 from ..shell.timing import Timing
 
 
@@ -17,7 +17,7 @@ def _macros(name: str, register: Register) -> list[str]:
     arguments = f"({', '.join(register.axes)})" if index else ""
     address = f"({register.address:#05x}u + 4u * {index})" if index else f"{register.address:#05x}u"
     lines = [
-        f"/* {register.doc} ({register.access}{', banked' * register.banked}) */",
+        f"/* {register.doc} ({register.access}{', banked' * (register.banked and register.access == 'rw')}) */",
         f"#define {name}{arguments} {address}",
     ]
     if register.banked:
@@ -58,6 +58,15 @@ def header(formats: CoreFormats, prefix: str) -> str:
             for name in ("llrs", "sinr", "marks", "flags")
         }
         facts |= {f"MARK_{each.name}": each.value for each in Mark}
+    if formats.core.tones:
+        facts["TONES"] = formats.core.tones
+    if formats.core.tracks:
+        facts |= {f"{name.upper()}_BYTE": formats.input[name].offset // 8 for name in ("pilots", "restart")}
+        facts |= {"FLAG_LOCKED": LOCKED, "PHASE_BITS": formats.words.phase_bits}
+    if formats.core.equalised:
+        facts |= {
+            f"{name.upper()}_BYTE": formats.output[name].offset // 8 for name in ("symbols", "variances")
+        }
     if formats.core.paired:
         facts["RELEASE_BYTE"] = formats.input["release"].offset // 8
     lines = [f"/* Byte addresses of the 32-bit registers of {prefix}_core. See datasheet.md. */"]

@@ -187,8 +187,8 @@ class Gates:
                 delay[out] = np.maximum(ns / library.fo4[0] * _TICKS_AN_FO4, 1).round()
         return _Drivers(inputs, count, table, np.array(truths, np.int8), delay)
 
-    def _flip(self, nets: np.ndarray) -> None:
-        before = self.values.copy()
+    def _flip(self, nets: np.ndarray, counted: bool = True) -> None:
+        before = self.values.copy() if counted else None
         _settle(
             nets,
             self.values,
@@ -199,16 +199,19 @@ class Gates:
             self._due,
             self._events,
         )
-        self.settled += before != self.values
+        if counted:
+            self.settled += before != self.values
 
-    def cycle(self, inputs: dict[str, int]) -> None:
-        """A clock edge, with which these inputs change too."""
+    def cycle(self, inputs: dict[str, int], *, counted: bool = True) -> None:
+        """A clock edge, with which these inputs change too. Unless it is `counted`, `settled` leaves it out."""
         moved = [
             self.names[name]
             for name, bit in inputs.items()
             if name in self.names and self.values[self.names[name]] != bit
         ]
-        self._flip(np.concatenate([_wrong(self._stored, self.values, self._drivers), np.array(moved, int)]))
+        self._flip(
+            np.concatenate([_wrong(self._stored, self.values, self._drivers), np.array(moved, int)]), counted
+        )
 
     def read(self, name: str) -> int:
         """The value that the net of this name has now."""

@@ -63,6 +63,14 @@ DESIGNS: dict[str, Table] = {
         "core": {"detectors": "tree2-mmse", "soft": True, "slots": 32, "channel_cycles": 7}
         | {"reports": True, "whitening": True, "phases": True},
     },
+    "tracking mmse": {
+        "link": {"size": "3x2"},
+        "core": {"detectors": "mmse", "slots": 4, "channel_cycles": 8, "tracking": "both", "equalised": True},
+    },
+    "dft": {
+        "link": {"size": "4x4"},
+        "core": {"detectors": "dft", "soft": True, "tones": 8, "lanes": 2, "tracking": "both"},
+    },
     "recoded": {"link": {"size": "2x2"}, "core": {"detectors": "pnc", "soft": True}},
     "soft": {
         "link": {"size": "2x2"},

@@ -21,6 +21,7 @@ from thzdet_golden import Architecture, Design, Link, ThzdetError
 from thzdet_golden.families import DETECTORS, FAMILIES, FIXED_DETECTORS
 from thzdet_golden.inputs.textfile import Table
 from thzdet_golden.spec.constellation import ORDERS
+from thzdet_golden.spec.options import TRACKING
 from thzdet_hw import core_files
 from thzdet_hw.families import formats_of
 from thzdet_hw.formats import MAX_STREAMS, MAX_SURVIVORS, TARGETS
@@ -106,6 +107,10 @@ def _tables(rng: np.random.Generator, turn: _Turn, tall: int | None) -> Table:
     tx = _pick(rng, _LAYERS)
     rx = tall or tx + _pick(rng, (0, 0, 1, 2, 3))
     qam = _pick(rng, ORDERS)
+    declared = FAMILIES[turn.family].Declared
+    can = declared.abilities(DETECTORS[_detectors(turn.family, turn.feature)[-1]])
+    if can.by_tone:
+        rx = tx
     link: Table = {"size": f"{rx}x{tx}", "qam": qam}
     core: Table = _search(rng, turn, Link(rx=rx, tx=tx, qam=qam)) | {
         "lanes": _pick(rng, (1, 1, 2, 3)),
@@ -127,6 +132,10 @@ def _tables(rng: np.random.Generator, turn: _Turn, tall: int | None) -> Table:
         core["paired"] = _chance(rng, 0.5)
         if any(DETECTORS[each].demaps for each in core["detectors"]):
             core |= {name: _chance(rng, 0.6) for name in ("reports", "whitening", "phases")}
+    if can.by_tone:
+        core |= {"lanes": _pick(rng, (1, 2, 4, 8)), "tones": _pick(rng, (4, 8, 12, 32, 64))}
+    if can.tracking and (can.by_tone or turn.feature == "slots"):
+        core |= {"tracking": _pick(rng, TRACKING), "equalised": _chance(rng, 0.5)}
     words: Table = {}
     if _chance(rng, 0.4):
         words = {"snr_db": _pick(rng, (10, 25, 50)), "condition": _pick(rng, (2, 100, 10_000))}
@@ -167,6 +176,8 @@ def describe(formats: CoreFormats) -> str:
         f"folds {core.root_folds}x{core.candidate_folds}": core.folds > 1,
         f"{core.lanes} lanes": core.lanes > 1,
         f"{core.slots} slots": core.slots > 0,
+        f"{core.tones} tones": core.tones > 0,
+        f"tracking {core.tracking}": core.tracks,
         **{
             name: getattr(core, name)
             for name in (
@@ -178,6 +189,7 @@ def describe(formats: CoreFormats) -> str:
                 "queue_ram",
                 "whitening",
                 "phases",
+                "equalised",
             )
         },
     }

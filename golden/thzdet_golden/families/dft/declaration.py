@@ -130,8 +130,11 @@ class Dft(Declaration):
 
     @property
     def stride(self) -> int:
-        """The loops work from the *watched* tones, which are the multiples of this."""
         return next((each for each in (GROUP, 2) if self.core.tones >= each * _WATCHED_TONES), 1)
+
+    @property
+    def array(self) -> str:
+        return "{} rows and {} columns".format(*ARRAYS[self.link.tx])
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -3,7 +3,6 @@
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from string import Template
 
 from amaranth.hdl import Value
 
@@ -30,6 +29,8 @@ from .bounds import (
     srsran_scale,
     strongest_db,
 )
+from .options import of_frames
+from .text import filled, text
 
 _STREAM = (
     "Stream",
@@ -53,7 +54,7 @@ def _register_row(register: Register) -> list[object]:
     notes = [register.doc, *(f"`{key}` = {value}." for key, value in register.values.items())]
     if register.constant is not None:
         notes.append(f"Reads {register.constant:#010x}.")
-    access = register.access + ", banked" * register.banked
+    access = register.access + ", banked" * (register.banked and register.access == "rw")
     return [
         f"{register.address:#06x}",
         f"`{name}`",
@@ -72,32 +73,23 @@ def _place(formats: CoreFormats) -> str:
     )
 
 
-def _filled(path: Path, /, **figures: object) -> str:
-    return Template(path.read_text(encoding="utf-8")).substitute(figures).rstrip()
-
-
-def _text(name: str, /, **figures: object) -> str:
-    """One of the texts in this folder, with these figures in it."""
-    return _filled(Path(__file__).with_name(f"{name}.md"), **figures)
-
-
 def _quality(formats: CoreFormats) -> str:
     """What a decoder can expect of this core's LLRs."""
     kind = formats.core.kind
     notes = [*[Path(__file__).with_name("calibrated.md")] * kind.demaps, *formats.family.llr_notes(formats)]
     largest = largest_llr_word(formats) * 2**-formats.words.llr_frac
-    return "\n\n".join(_filled(path, survivors=kind.survivors, largest=f"{largest:g}") for path in notes)
+    return "\n\n".join(filled(path, survivors=kind.survivors, largest=f"{largest:g}") for path in notes)
 
 
 def _for_srsran(formats: CoreFormats) -> str:
     """How to get LLRs that srsRAN allows."""
-    text = _text("srsran", most=SRSRAN_LARGEST)
+    advice = text("srsran", most=SRSRAN_LARGEST)
     if not formats.core.llr_scaling:
-        return f"{text} Negate this core's LLRs, and clip them to that range."
+        return f"{advice} Negate this core's LLRs, and clip them to that range."
     scale = srsran_scale(formats)
     step = 2**-formats.words.llr_frac * UNIT_SCALE / scale
-    recipe = _text("srsran_recipe", most=SRSRAN_LARGEST, scale=scale, step=f"{step:.2g}")
-    return f"{text}\n{recipe}"
+    recipe = text("srsran_recipe", most=SRSRAN_LARGEST, scale=scale, step=f"{step:.2g}")
+    return f"{advice}\n{recipe}"
 
 
 def _soft(formats: CoreFormats) -> str:
@@ -125,7 +117,7 @@ def _soft(formats: CoreFormats) -> str:
             "and is 1 otherwise.",
         ),
         (core.soft, "\n\n" + _quality(formats)),
-        (core.llr_scaling, "\n\n" + _text("scaling", headroom=1 << LLR_SCALE_HEADROOM, unit=UNIT_SCALE)),
+        (core.llr_scaling, "\n\n" + text("scaling", headroom=1 << LLR_SCALE_HEADROOM, unit=UNIT_SCALE)),
         (core.soft, "\n\n" + _for_srsran(formats)),
         (
             core.priors,
@@ -134,7 +126,7 @@ def _soft(formats: CoreFormats) -> str:
             "Divide them by `llr_scale` first.",
         ),
     ]
-    return "".join(text for wanted, text in paragraphs if wanted)
+    return "".join(each for wanted, each in paragraphs if wanted)
 
 
 def _diagram(rows: dict[str, dict[int, str]]) -> str:
@@ -152,7 +144,7 @@ def _reports(formats: CoreFormats) -> str:
     """The section on reports, if the core has them."""
     places = {name: formats.output[name].offset for name in ("sinr", "marks")}
     trusted, ceiling = sinr_limits_db(formats.words)
-    return f"\n{_text('reports', **places, trusted=trusted, ceiling=ceiling)}\n" * formats.core.reports
+    return f"\n{text('reports', **places, trusted=trusted, ceiling=ceiling)}\n" * formats.core.reports
 
 
 def _between_radios(formats: CoreFormats, timing: Timing) -> str:
@@ -177,7 +169,7 @@ def _between_radios(formats: CoreFormats, timing: Timing) -> str:
         "phase_floor": phase_floor_db(words),
     }
     return "".join(
-        f"\n{_text(name, **figures)}\n" for name in ("whitening", "phases") if getattr(formats.core, name)
+        f"\n{text(name, **figures)}\n" for name in ("whitening", "phases") if getattr(formats.core, name)
     )
 
 
@@ -185,6 +177,14 @@ def _channels(formats: CoreFormats, timing: Timing) -> tuple[str, dict[str, obje
     """The section on channels, and its figures."""
     step = timing.interval
     core = formats.core
+    if core.tones:
+        sizes = {"tones": core.tones, "lanes": core.lanes, "beats": core.tones // core.lanes}
+        shown = {
+            "array": formats.declared.array,
+            "drain": timing.drain,
+            "options": of_frames(formats, timing),
+        }
+        return "tones", sizes | shown
     if not core.slots:
         rows = {
             "s_axil": {-4: "last word", -2: "COMMIT", timing.drain + 2: "next word"},
@@ -237,13 +237,13 @@ def _channels(formats: CoreFormats, timing: Timing) -> tuple[str, dict[str, obje
     }
     return "slots", figures | {
         "reports": _reports(formats),
-        "options": _between_radios(formats, timing),
+        "options": _between_radios(formats, timing) + of_frames(formats, timing),
         "white": "The noise is white, unless you send interference."
         if core.whitening
         else "The noise must be white.",
-        "order": _text("paired", **figures, release=formats.input["release"].offset)
+        "order": text("paired", **figures, release=formats.input["release"].offset)
         if core.paired
-        else _text("order", **figures),
+        else text("order", **figures),
     }
 
 
@@ -253,7 +253,7 @@ def _memories(formats: CoreFormats, prefix: str) -> str:
     rows = _table(
         ["Count", "Words", "Bits", "Holds"], ((count, *each) for each, count in sorted(counts.items()))
     )
-    return f"{_text('memories', memories=rows, prefix=prefix)}\n\n" * bool(counts)
+    return f"{text('memories', memories=rows, prefix=prefix)}\n\n" * bool(counts)
 
 
 def _summary(formats: CoreFormats, timing: Timing) -> str:
@@ -273,7 +273,7 @@ def _summary(formats: CoreFormats, timing: Timing) -> str:
         ("Throughput", f"{timing.bits_per_clock:g} bits a clock, {condition}"),
         ("Latency", f"{timing.latency} cycles from accepting a beat to offering its result"),
         ("Capacity", f"{timing.capacity} beats, after which a stalled output stalls the input"),
-        ("Equaliser", f"{_FORMS[formats.target]}; `thzdet verilog --target` chooses"),
+        *[("Equaliser", f"{_FORMS[formats.target]}; `thzdet verilog --target` chooses")] * (not core.tones),
     ]
     return _table(["", ""], rows)
 
@@ -287,37 +287,53 @@ def _ports(core: Core) -> str:
     return _table(["Port", "Direction", "Bits"], ((f"`{name}`", *rest) for name, *rest in ports))
 
 
+def _range(formats: CoreFormats) -> str:
+    """The channels that the core is good for."""
+    design = formats.design
+    if design.core.tones:
+        return text("tuned")
+    ranges = (
+        (name, operating_range(design.link, design.words, name, Fixed.of(design).chip))
+        for name in design.core.detectors
+    )
+    whose = "stream 1's " * (formats.streams > 1)
+    return text("range", ranges=_table(["Detector", "Range"], ranges), whose_power=whose)
+
+
+def _rates(formats: CoreFormats, timing: Timing) -> str:
+    """What new channels cost."""
+    cycles = timing.cycles_per_channel
+    if formats.core.tones:
+        return f"Renewing all tones takes {cycles:,} cycles at best, and costs the samples none."
+    full = -(-cycles // timing.interval)
+    rows = (
+        (k, f"{timing.sustained(k):.1%}", f"{timing.sustained(k) * timing.bits_per_clock:.4g}")
+        for k in [*(each for each in (1, 7, 14, 140, 1400) if each < full), full]
+    )
+    return (
+        f"A new channel can come every {cycles} cycles at best. With fewer vectors to a channel than fit in that time, "
+        "the core waits.\n\n" + _table(["Beats a channel", "Share of the full rate", "Bits a clock"], rows)
+    )
+
+
 def datasheet(core: Core, prefix: str) -> str:
     """A core's datasheet, in Markdown."""
     formats = core.formats
     design = core.formats.design
     timing = Timing(core.formats)
-    full = -(-timing.cycles_per_channel // timing.interval)
-    beats = [*(each for each in (1, 7, 14, 140, 1400) if each < full), full]
     terms = [*formats.family.TERMS.items(), *[_STREAM] * (formats.streams > 1)]
     clears_unused = design.core.slots or "antennas" in register_map(formats)
     section, figures = _channels(formats, timing)
-    ranges = (
-        (name, operating_range(design.link, design.words, name, Fixed.of(design).chip))
-        for name in design.core.detectors
-    )
     figures |= {
         "prefix": prefix,
-        "whose_power": "stream 1's " * (formats.streams > 1),
         "size": f"{formats.rx}x{formats.tx}",
         "modulation": "QPSK to " * (design.core.slots > 0 and formats.qam.order > 4)
         + order_name(formats.qam.order),
         "summary": _summary(formats, timing),
         "terms": "".join(f"| {term} | {meaning} |\n" for term, meaning in terms),
-        "ranges": _table(["Detector", "Range"], ranges),
+        "ranges": _range(formats),
         "ports": _ports(core),
-        "rates": _table(
-            ["Beats a channel", "Share of the full rate", "Bits a clock"],
-            (
-                (k, f"{timing.sustained(k):.1%}", f"{timing.sustained(k) * timing.bits_per_clock:.4g}")
-                for k in beats
-            ),
-        ),
+        "rates": _rates(formats, timing),
         "cycles_per_channel": timing.cycles_per_channel,
         "words": _table(
             ["Name", "Value", "Meaning"],
@@ -342,4 +358,4 @@ def datasheet(core: Core, prefix: str) -> str:
         "response_digits": formats.output.size // 4,
         "memories": _memories(formats, prefix),
     }
-    return _text("page", **figures, channels=_text(section, **figures) + "\n") + "\n"
+    return text("page", **figures, channels=text(section, **figures) + "\n") + "\n"

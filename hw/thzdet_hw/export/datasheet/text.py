@@ -1,0 +1,14 @@
+"""Fills the datasheet's texts in."""
+
+from pathlib import Path
+from string import Template
+
+
+def filled(path: Path, /, **figures: object) -> str:
+    """A file's text, with these figures in it."""
+    return Template(path.read_text(encoding="utf-8")).substitute(figures).rstrip()
+
+
+def text(name: str, /, **figures: object) -> str:
+    """The same for one of the texts in this folder."""
+    return filled(Path(__file__).with_name(f"{name}.md"), **figures)
