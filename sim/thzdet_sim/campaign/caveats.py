@@ -15,6 +15,7 @@ from thzdet_golden.spec.constellation import LABEL
 from .channels import power_note
 from .claims import core_notes, radio_notes, uplink_notes
 from .scenario import Scenario
+from .settings import abilities_of
 from .sources import NomaCell, SingleUser
 from .tally import EVENTS, Tally
 
@@ -59,6 +60,8 @@ def _of_words(scenario: Scenario, source: SingleUser, design: Design, tally: Tal
     }.items():
         marked = tally.events[:, curve, EVENTS.index("limited_channels")].any()
         if scenario.derived and not marked:
+            continue
+        if abilities_of(detector).by_tone:  # it suits tuned channels alone, and has no such range
             continue
         reach = operating_range(link, design.words, detector, Fixed.of(design).chip)
         noise = source.sample_noise(noise_var, coloured=scenario.told(detector).covariance)

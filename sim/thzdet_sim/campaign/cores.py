@@ -50,7 +50,7 @@ def _for_band(core: Architecture, source: SingleUser | NomaCell, run: Run, table
     detector = core.detectors[-1]
     if detector not in tracked(run) or run.models == ("float",):
         return core
-    core = replace(core, tracking=table.get("tracking", run.tracking))
+    core = replace(core, tracking=str(table.get("tracking", run.tracking)))
     if abilities_of(detector).by_tone:
         return replace(core, tones=table.get("tones", len(source.frequencies)))
     slots = max(1 << (len(source.frequencies) - 1).bit_length(), 2)

@@ -32,8 +32,8 @@ class _Probe(NamedTuple):
 
 def varied(scenario: Scenario, **run: Any) -> Scenario:
     """The same link and channel under other run settings, with their stopping rule alone, and no reference."""
-    stops: Table = dict.fromkeys(["vectors", "errors", "precision", "max_vectors"])
-    return replace(scenario, run=replace(scenario.run, **(stops | {"reference": None} | run)))
+    cleared: Table = dict.fromkeys(["vectors", "errors", "precision", "max_vectors", "reference"])
+    return replace(scenario, run=replace(scenario.run, **(cleared | run)))
 
 
 def locate(

@@ -43,7 +43,7 @@ def run(options: Namespace) -> None:
                 "or start from the scenario real-radios"
             )
         arrays, written = _channels(channel, options.count, seed)
-    print(table(_rows(channel, arrays.get("true_channel", arrays["H"]))))
+    print(table(_rows(channel, arrays["true_channel" if "true_channel" in arrays else "H"])))
     if options.output:
         band = {"frequency": channel.frequencies} if channel.bandwidth else {}
         save_arrays(options.output, {"format": FORMAT, **arrays, **band})
