@@ -31,14 +31,22 @@ from ..library import (
 from .decomposer.arithmetic import leading_zeros
 from .slicing import magnitude
 
-_SUMS_A_STAGE = 2
+_SUMS_A_STAGE = 2  # of `angle_of`
 _TABLE_STEPS = 4  # whose angles one table adds up
 
 
+def quarter_turned(value: Complex, angle: Staged) -> Complex:
+    """The first half of a turn back by an `angle`: that by its whole quarters."""
+    odd, far = angle[-QUADRANT_BITS:]
+    return Complex(
+        invert_if(mux(odd, value.im, value.re), far), invert_if(mux(odd, value.re, value.im), odd ^ far)
+    )
+
+
 def steering(angle: Staged, steps: int) -> Staged:
-    """What `rotate` takes for an angle: for each step whether it turns backward, and above those the quadrant."""
+    """For the rest of that turn, a bit for each step, which is set if it turns backward."""
     table = directions(angle.width, steps) @ [1 << step for step in range(steps)]
-    return cat(lookup(angle[:-QUADRANT_BITS], table).wrap(steps), angle[-QUADRANT_BITS:])
+    return lookup(angle[:-QUADRANT_BITS], table).wrap(steps)
 
 
 def _stepped(value: Staged, terms: list[Staged], centre: int, bits: int) -> Staged:
@@ -53,16 +61,17 @@ def _stepped(value: Staged, terms: list[Staged], centre: int, bits: int) -> Stag
     )
 
 
-def rotate(value: Complex, control: Staged) -> Complex:
-    """A `value` turned back as its `steering` says. It has one more bit, and its last sums have no register yet."""
-    steps = control.width - QUADRANT_BITS
+def rotate(value: Complex, control: Staged, *, early: int = EXACT_STEPS) -> Complex:
+    """The second half, as the `steering` says. It has one more bit, and its last sums have no register yet.
+
+    A register follows the first few steps, the `early` ones, if there are more.
+    """
+    steps = control.width
     bits = value.re.width + 1
-    odd, far = control[steps:]
     backward = {step: wire(control[step - 1], name="backward") for step in range(1, steps + 1)}
-    re = invert_if(mux(odd, value.im, value.re), far).raw
-    im = invert_if(mux(odd, value.re, value.im), odd ^ far).raw
+    re, im = value.with_frac(0)
     for index, (group, centre) in enumerate(zip(step_groups(steps), centring(steps), strict=True)):
-        if index and index % _SUMS_A_STAGE == 0:
+        if index == early:
             re, im = register([re, im], name="partly_turned")
         to_re = [invert_if(im >> step, ~backward[step]) for step in group]
         to_im = [invert_if(re >> step, backward[step]) for step in group]

@@ -20,7 +20,7 @@ from .decomposition import ARRAYS, neighbours, transform
 ORDERS = (4, 16, 64)
 PRECISION = Word(7, 3)
 """One over the variance of an equalised symbol's error. At its largest, 16, a bit is wrong once in 10⁸."""
-LOOP_CYCLES = Delays(layers=24, antennas=31)
+LOOP_CYCLES = Delays(layers=25, antennas=33)
 """For each kind of loop, the cycles from a beat's reading its angles to a later beat's reading what it taught."""
 _WATCHED_TONES = 16  # that the loops work from, at least, if there are as many
 _TRIAL_GAIN_ERROR, _TRIAL_SCATTER = 0.07, 0.04  # rms

@@ -88,8 +88,14 @@ def correct(words: WordLengths, w: np.ndarray, line: np.ndarray, rest: np.ndarra
     the hardware only swaps and inverts their parts, and adds them up.
     """
     coarse = saturate(w >> coarse_shift(words), words.coarse_bits)[0]
-    quarter_turns = (2 * coarse + 1) @ [1, 1j] * (0.5 - 0.5j)
-    total = parts(quarter_turns @ correction_matrix(line, rest).mT)
+    matrix = correction_matrix(line, rest)
+    coarser = 2 * (coarse | 1)  # without its last bit, for the small entries of `rest`
+    along_lines = np.zeros(matrix.shape[1:], bool)
+    np.put_along_axis(along_lines, neighbours(len(along_lines))[0], True, axis=1)
+    products = (2 * coarse + 1) @ [1, 1j] @ (matrix * along_lines).mT + coarser @ [1, 1j] @ (
+        matrix * ~along_lines
+    ).mT
+    total = parts(products * (0.5 - 0.5j))
     shift = correction_shift(words)
     change = total + (1 << shift - 1) >> shift if shift > 0 else total << -shift
     return saturate(w + change, words.z_bits)

@@ -14,7 +14,21 @@ from thzdet_golden.common.tracking import (
 )
 
 from ...formats import Formats
-from ...library import Ports, Staged, cat, fixed, maximum, minimum, mux, pipeline, register, saturate, ufixed
+from ...library import (
+    Ports,
+    Staged,
+    cat,
+    fixed,
+    maximum,
+    minimum,
+    mux,
+    pipeline,
+    register,
+    saturate,
+    total_of,
+    ufixed,
+    wire,
+)
 from ...library.state import carried
 
 
@@ -49,10 +63,15 @@ def phase_loop(io: Ports, formats: Formats, name: str, delay: int, leaks: bool) 
     frequency = carried("frequency", fixed(frequency_bits), pull.stage, pulled, **at_end).before
 
     def moved(before: Staged) -> Staged:
-        innovation = (measured - (before >> GAIN_FRAC)).wrap(fixed(bits))
-        return before + (frequency >> settling) + innovation * gain
+        # The innovation's bits are known one after another. So each has a row of the product, and the last adds last.
+        *low, sign = (measured - (before >> GAIN_FRAC)).wrap(bits)
+        rows = [mux(bit, gain, 0) << place for place, bit in enumerate(low)] + [
+            mux(sign, -gain, 0) << bits - 1
+        ]
+        coasted = wire((before + (frequency >> settling)).wrap(bits + GAIN_FRAC))
+        return total_of(each.wrap(bits + GAIN_FRAC) for each in [coasted, *rows])
 
-    phase = carried("phase", ufixed(bits + GAIN_FRAC), measured.stage, moved, **at_end).after
+    phase = carried("phase", ufixed(bits + GAIN_FRAC), measured.stage, moved, hurried=True, **at_end).after
     io.output("angle", phase >> GAIN_FRAC, formats.angle)
 
 

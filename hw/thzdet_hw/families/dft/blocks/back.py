@@ -4,7 +4,7 @@ from thzdet_golden.common.demapper import SLOPE_BITS
 from thzdet_golden.families.dft.fixed_model import symbol_factor
 from thzdet_golden.families.dft.tracking import OCTANT_BITS
 
-from ....common.cordic import rotate, steering
+from ....common.cordic import quarter_turned, rotate, steering
 from ....common.slicing import gray_label, magnitude
 from ....library import (
     Complex,
@@ -73,7 +73,7 @@ def dft_layer(io: Ports, formats: Formats, watched: bool) -> None:
     control = register(steering(angle, words.turn_steps))
     frac = formats.z.part.frac
     scaled = w.each(lambda part: ((part + part.lsb / 2) * gain).floor(frac))
-    turned = rotate(register(scaled.wrap(formats.scaled), name="scaled"), control)
+    turned = rotate(register(quarter_turned(scaled.wrap(formats.scaled), angle), name="scaled"), control)
     label = register(_label(formats, turned))
     z = register(turned)
 

@@ -15,12 +15,13 @@ from thzdet_golden.families.dft.tracking import (
     slope,
 )
 
-from ....common.cordic import angle_of, rotate, steering
+from ....common.cordic import angle_of, quarter_turned, rotate, steering
 from ....common.tracking.sums import MARKS, over_symbol, vote
 from ....library import (
     Complex,
     Ports,
     Staged,
+    adder_tree,
     array,
     cat,
     complex_of,
@@ -52,9 +53,12 @@ def dft_pilot(io: Ports, formats: Formats) -> None:
     words = formats.words
     code = io.input("pilot", formats.pilot)
     own = code[:PILOT_ANGLE_BITS] << words.phase_bits - PILOT_ANGLE_BITS
-    angle = (io.input("angle", formats.angle) + io.input("loop_angle", formats.angle) + own).wrap(formats.angle)
+    angle = (io.input("angle", formats.angle) + io.input("loop_angle", formats.angle) + own).wrap(
+        formats.angle
+    )
     control = register(steering(angle, words.turn_steps))
-    turned = rotate(io.input("w", formats.w, stage=control.stage), control).with_frac(0)
+    w = quarter_turned(io.input("w", formats.w, stage=control.stage), register(angle, name="whole"))
+    turned = rotate(w, control, early=2).with_frac(0)
     io.output("turned", register(mux(code[-1], turned, Complex(constant(0), constant(0))), name="counted"))
 
 
@@ -111,8 +115,8 @@ def dft_compare(io: Ports, formats: Formats) -> None:
     )
     if formats.core.tracks_antennas:
         # `rotate` turns back. Between two swaps of the parts, it turns forward.
-        control = steering(io.input("octant", OCTANT_BITS, stage=error.re.stage), 1)
-        swapped = rotate(Complex(error.im, error.re), control)
+        octant = io.input("octant", OCTANT_BITS, stage=error.re.stage)
+        swapped = rotate(quarter_turned(Complex(error.im, error.re), octant), steering(octant, 1))
         io.output("forward", register(Complex(swapped.im, swapped.re), name="turned"))
 
 
@@ -132,7 +136,8 @@ def layer_errors(io: Ports, formats: Formats) -> None:
     first = io.input("first", 1)
     of_beat = Complex(*map(total_of, zip(*correlations, strict=True)))
     total = over_symbol(of_beat, first, complex_of(correlation_bits(dft)))
-    io.output("error", _angle_of(formats, saturate(total, correlation_range(dft)), correlation_range(dft)))
+    limited = register(saturate(total, correlation_range(dft)))
+    io.output("error", _angle_of(formats, limited, correlation_range(dft)))
     found = vote(correlations, marks, first, formats.core.tones // dft.stride)
     io.output("fits", found.fits, 1, aligned=False)
     io.output("had_data", found.had_data, 1, aligned=False)
@@ -178,7 +183,8 @@ def antenna_errors(io: Ports, formats: Formats) -> None:
     first = io.input("first", 1)
     shape = fixed(term.width + (formats.core.tones // dft.stride - 1).bit_length())
     totals = [over_symbol(total_of(each[m] for each in terms), first, shape) for m in range(formats.rx)]
-    mean = register(total_of(totals).with_frac((formats.rx - 1).bit_length()).round(), shape)
-    scaled = [times_constant(each - mean, slope(dft)).with_frac(SLOPE_FRAC).round() for each in totals]
+    total = adder_tree(totals, levels=2)
+    own = register([each - total.with_frac((formats.rx - 1).bit_length()).round() for each in totals])
+    scaled = [times_constant(each, slope(dft)).with_frac(SLOPE_FRAC).round() for each in own]
     errors = register([saturate(each, formats.angle.width - 1) for each in scaled], name="error")
     io.output("errors", errors, formats.by_layer(fixed(formats.angle.width)))

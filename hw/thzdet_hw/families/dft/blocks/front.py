@@ -9,7 +9,7 @@ from thzdet_golden.families.dft.decomposition import ARRAYS, neighbours
 from thzdet_golden.families.dft.fixed_model import coarse_shift, correction_shift, gain_shift, transform_shift
 from thzdet_golden.families.dft.tracking import PROBE_BITS, PROBE_DROP
 
-from ....common.cordic import rotate, steering
+from ....common.cordic import quarter_turned, rotate, steering
 from ....common.front import at_full_scale
 from ....library import (
     Complex,
@@ -48,7 +48,7 @@ def dft_antenna(io: Ports, formats: Formats) -> None:
         angle = (angle + io.input("loop_angle", formats.angle)).wrap(formats.angle)
     control = register(steering(angle, words.turn_steps))
     exact = (y * gain.raw) >> gain_shift(words)
-    scaled = register(saturate(exact, words.turn_bits))
+    scaled = register(quarter_turned(saturate(exact, words.turn_bits), angle))
     io.output("saturated", register(overflows(exact, words.turn_bits), name="loud"), 1, aligned=False)
     io.output("u", register(rotate(scaled, control), name="turned"), formats.u)
 
@@ -132,15 +132,21 @@ def dft_correction(io: Ports, formats: Formats) -> None:
     w = io.input("w", complex_of(words.z_bits), stage=1)
 
     # An unsigned pick p of b bits stands for 2p + 1 − 2^b half steps.
-    most = sum((1 << each.re.width) - 1 for each in entries)
+    in_line = neighbours(formats.tx)[0].shape[1]
     sums = []
+    excess = 0
     for bit in range(words.coarse_bits):
-        picks = [_turned_entry(entry, each[bit]) for entry, each in zip(entries, coarse, strict=True)]
+        used = (
+            entries if bit else entries[:in_line]
+        )  # the other entries are too small for the last bit to matter
+        most = sum((1 << each.re.width) - 1 for each in used)
+        excess += most << bit
+        picks = [_turned_entry(entry, each[bit]) for entry, each in zip(used, coarse, strict=False)]
         total = Complex(*map(total_of, zip(*picks, strict=True)))
         sums.append(register(total, most.bit_length(), name="of_bit"))
 
     shift = correction_shift(words)
-    offset = (1 << shift >> 1 if shift > 0 else 0) - most * ((1 << words.coarse_bits) - 1)
+    offset = (1 << shift >> 1 if shift > 0 else 0) - excess
     if shift > 0:  # the sums are doubled, so the offset's last bit is dropped anyway
         offset &= ~1
 
