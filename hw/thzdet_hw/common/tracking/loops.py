@@ -71,7 +71,7 @@ def phase_loop(io: Ports, formats: Formats, name: str, delay: int, leaks: bool) 
         coasted = wire((before + (frequency >> settling)).wrap(bits + GAIN_FRAC))
         return total_of(each.wrap(bits + GAIN_FRAC) for each in [coasted, *rows])
 
-    phase = carried("phase", ufixed(bits + GAIN_FRAC), measured.stage, moved, hurried=True, **at_end).after
+    phase = carried("phase", ufixed(bits + GAIN_FRAC), measured.stage, moved, **at_end).after
     io.output("angle", phase >> GAIN_FRAC, formats.angle)
 
 
