@@ -19,6 +19,9 @@ def _of_host(link: Link, need: Need, clock: float) -> Iterator[str]:
     taken = f"A host works out each channel's coefficients and gain, in about {_in_seconds(need.host_cycles / clock)}"
     if need.covariance_beats:
         yield "The host folds the whitening of the interference into each channel's coefficients."
+    if need.tones:
+        yield f"A host fits each tone's coefficients, in about {_in_seconds(need.host_cycles / clock)} a tone."
+        return
     vector_cycles = bits_a_vector(link) / need.bits_per_clock
     if need.vectors_a_channel:
         yield f"{taken}; a channel lasts for {_in_seconds(need.vectors_a_channel * vector_cycles / clock)}."
@@ -64,5 +67,7 @@ def _of_fpga_form(link: Link, design: Design, need: Need, clock: float) -> str:
 def caveats(link: Link, chosen: Core, need: Need, clock: float) -> Iterator[str]:
     """Lines to print under the choice of this core. The `clock` is in Hz."""
     yield from _of_slots(chosen, need) if chosen.design.core.slots else _of_host(link, need, clock)
+    if chosen.design.core.tracks:
+        yield "The rate counts pilots and training like data. The SNR is for frames from a cold start."
     yield _of_fpga_form(link, chosen.design, need, clock)
     yield "Gates are estimates, before `thzdet tune` shortens the words; `thzdet synth` gives the clock."

@@ -24,6 +24,8 @@ def _built_as(core: Architecture) -> str:
         *[f"{core.folds} folds"] * (core.folds > 1),
         f"{core.slots:,}{' paired' * core.paired} slots" if core.slots else "a host",
         *(option for option in ("whitening", "phases") if getattr(core, option)),
+        *[f"{core.tones:,} tones"] * bool(core.tones),
+        *[f"tracking {core.tracking}"] * core.tracks,
     ]
     return ", ".join(parts)
 

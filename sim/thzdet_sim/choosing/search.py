@@ -6,12 +6,14 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 from thzdet_golden import ThzdetError
-from thzdet_golden.families import check_detector
+from thzdet_golden.channels import Rayleigh
+from thzdet_golden.families import DETECTORS, FIXED_DETECTORS, check_detector, declaration_of
 
 from ..campaign.locate import locate, varied
 from ..campaign.results import needed_snr
 from ..campaign.runner import measure
 from ..campaign.scenario import Scenario
+from ..campaign.settings import abilities_of
 from ..campaign.sources import SingleUser
 from ..campaign.statistics import jackknife
 from .settings import Settings
@@ -21,6 +23,8 @@ from .words import Coverage
 HARD = ("mmse", "pnc", "pcd", "ssd", "tree1", "tree2", "tree4", "tree8", "tree2-lattice", "tree4-lattice")
 SOFT = ("mmse", "pnc", "ssd", "tree2-mmse", "tree4-mmse", "tree8-mmse", "tree2-lattice", "tree4-lattice")
 """The detectors that are tried for a BER, and for a code rate."""
+FOR_TUNED_LINKS = tuple(name for name in FIXED_DETECTORS if abilities_of(name).by_tone)
+"""Those that are tried for both, but only on a link that may be tuned. On any other, the report says why not."""
 WITH_OPTIONS = ("tree2-mmse", "tree4-mmse", "tree8-mmse")
 """Those that are tried for a BER as well if there are interferers or offsets, which their cores take on chip."""
 _LEAST_BITS, _MOST_BITS = 1 << 20, 1 << 26  # that a contender is measured on, at each SNR
@@ -28,6 +32,7 @@ _ERRORS = 3000  # that those should have at a target BER
 _CHANNEL_ENTRIES = 1 << 20
 """In all the channels of one measurement, whose decomposition takes most of its time."""
 _LEAST_VECTORS, _LEAST_ERRORS = 1024, 50  # of any run
+_LEAST_FRAMES = 4  # for an interval, between real radios
 _ROUGH = 8  # times fewer vectors find the SNR, and measure a detector that cannot win
 _CONTENDS_DB = 1.5  # beyond the margin, within which a rough SNR may yet win
 _REACHES_DB = (0.5, 1.5, 2.4)
@@ -53,15 +58,26 @@ class Candidate:
         return self.snr[0] if self.snr else math.inf
 
 
+def _in_frames(scenario: Scenario) -> int:
+    """The vectors of `_LEAST_FRAMES`, or 0 on a link without frames."""
+    source = scenario.source
+    return _LEAST_FRAMES * len(source.data_tones) * scenario.run.block_length if source.radios else 0
+
+
 def default_vectors(scenario: Scenario) -> int:
     """For each SNR at which a contender is measured."""
     run = scenario.run
     bits = _LEAST_BITS if run.soft else min(max(_ERRORS / run.target_ber, _LEAST_BITS), _MOST_BITS)
-    return max(math.ceil(bits / scenario.source.bits[0]), _LEAST_VECTORS)
+    return max(math.ceil(bits / scenario.source.bits[0]), _LEAST_VECTORS, _in_frames(scenario))
 
 
 def least_vectors(scenario: Scenario) -> int:
-    """With fewer, a run has too few errors to find the target."""
+    """With fewer, a run cannot measure the SNR that the target needs."""
+    return max(_for_errors(scenario), _in_frames(scenario))
+
+
+def _for_errors(scenario: Scenario) -> int:
+    """With fewer vectors, a run has too few errors to find the target."""
     errors = 0 if scenario.run.soft else _LEAST_ERRORS / scenario.run.target_ber / scenario.source.bits[0]
     return max(math.ceil(errors), _LEAST_VECTORS)
 
@@ -110,7 +126,17 @@ def candidates_for(scenario: Scenario, names: Sequence[str] = ()) -> list[Candid
             found.append(
                 Candidate(check_detector(scenario.source.link, detector, True, soft=scenario.run.soft))
             )
+    if not names:
+        found += (Candidate(each, reason=_unsuited(scenario, each)) for each in FOR_TUNED_LINKS)
     return found
+
+
+def _unsuited(scenario: Scenario, detector: str) -> str:
+    """Why a detector for tuned links need not be measured, to follow its name; or nothing."""
+    if isinstance(scenario.source.channel, Rayleigh):
+        return "needs a tuned line of sight"
+    refusal = declaration_of(DETECTORS[detector]).refusal(scenario.source.link)
+    return refusal.partition(";")[0].removeprefix(f"{detector} ")
 
 
 def try_all(
@@ -131,10 +157,12 @@ def try_all(
     source = scenario.source
     assert isinstance(source, SingleUser)
     start: float = _FIRST_GUESS_DB
-    few = max(vectors // _ROUGH, least_vectors(scenario))
+    few = max(vectors // _ROUGH, _for_errors(scenario))
     shortest = Coverage(snr_db=0)
     for each in candidates:
         progress(f"{each.detector}: finding its SNR")
+        if each.reason:
+            continue
         plain = settings.plain(each.detector, scenario.run.soft)
         try:
             check_possible(source.link, shortest, plain, need)
@@ -147,7 +175,11 @@ def try_all(
     for each in candidates:
         progress(f"{each.detector}: measuring its core")
         if each.core:
-            count = vectors if each.rough_db <= good_enough(best) + _CONTENDS_DB else few
+            count = (
+                vectors
+                if each.rough_db <= good_enough(best) + _CONTENDS_DB
+                else max(few, _in_frames(scenario))
+            )
             design = each.core.design
             own = replace(_of_detector(scenario, each.detector, vectors), design=design, core=design.core)
             each.snr = _fixed_snr(own, each.rough_db, count, workers)

@@ -10,15 +10,26 @@ from thzdet_golden.inputs.textfile import Table, flag, keys
 from ..campaign.settings import Run
 
 _HINTS = ("snr_db", "condition")  # keys of [words] from which lengths are derived
-_CHOSEN = ("detectors", "lanes", "root_folds", "candidate_folds", "slots", "channel_cycles")
+_CHOSEN = (
+    "detectors",
+    "lanes",
+    "root_folds",
+    "candidate_folds",
+    "slots",
+    "channel_cycles",
+    "tones",
+    "tracking",
+)
 """The keys of [core] that are the choice itself."""
 _OF_THE_LINK = (
     *("snr_axis", "target_ber", "target_rate", "seed"),
-    *("noise_error_db", "channel_error_db", "tone_group", "code"),
+    *("noise_error_db", "channel_error_db", "tone_group", "code", "tracking", "loop_gain"),
 )
 """The keys of [run] that describe the link or its target. The others describe a campaign of `thzdet ber`."""
 _FLAGS_INSTEAD = {
     "core.detectors": "--detector",
+    "core.tones": "--subcarriers",
+    "core.tracking": "--tracking",
     "run.detectors": "--detector",
     "run.snr": "--snr",
     "run.vectors": "--vectors",

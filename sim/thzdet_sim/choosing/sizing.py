@@ -20,6 +20,7 @@ from thzdet_hw.shell.regmap import register_map
 from thzdet_hw.shell.timing import WRITE_CYCLES, Timing, memories, memories_by_use
 from thzdet_hw.synthesis.area import estimate
 
+from . import by_tone
 from .words import Coverage
 
 HOST_SECONDS = 1e-3
@@ -56,6 +57,8 @@ class Need(NamedTuple):
     """With interferers, the vectors of the covariance that comes for every `CHANNELS_A_PERIOD` channels."""
     phases: bool = False
     """Whether layers have frequency offsets, so that each vector brings their phases."""
+    tracking: str = "off"
+    """Whose oscillators a core must follow by itself, as in its option."""
 
     def is_met_by(self, bits_per_clock: float) -> bool:
         """Whether this rate is enough."""
@@ -108,8 +111,15 @@ def _slowing(need: Need, channel_cycles: int) -> float:
 def sustained_rate(link: Link, design: Design, timing: Timing, need: Need) -> float:
     """The bits a clock that a design of this `timing` keeps at the least, while the link's channels change."""
     core = design.core
+    full_rate = core.lanes * bits_a_vector(link) / timing.interval
+    if core.tones and need.vectors_a_channel:
+        channels = need.tones or 1
+        band_beats = channels * need.vectors_a_channel / core.lanes
+        return full_rate * by_tone.share_of_rate(timing, band_beats, channels * need.host_cycles)
+    if core.tracks and core.slots:  # a short OFDM symbol waits for the loops
+        full_rate *= min(need.tones / timing.least_symbol_beats, 1)
     if not need.vectors_a_channel:
-        return core.lanes * bits_a_vector(link) / timing.interval
+        return full_rate
     beats = math.ceil(need.vectors_a_channel / core.lanes)
     if core.slots:
         tones = need.tones or core.slots // SETS
@@ -120,7 +130,7 @@ def sustained_rate(link: Link, design: Design, timing: Timing, need: Need) -> fl
     if core.whitening and need.covariance_beats > timing.free_beats:
         supply *= _slowing(need, core.channel_cycles)
     cycles_a_channel = max(beats * timing.interval, supply)
-    return need.vectors_a_channel * bits_a_vector(link) / cycles_a_channel
+    return min(need.vectors_a_channel * bits_a_vector(link) / cycles_a_channel, full_rate)
 
 
 def _divisors(count: int) -> list[int]:
@@ -167,7 +177,7 @@ def _foldings(link: Link, plain: Architecture, need: Need) -> Iterator[Architect
 def _with_options(core: Architecture, need: Need) -> Architecture:
     """With what the link asks of a core that has slots. A host folds whitening into its coefficients instead."""
     whitening = core.whitening or need.covariance_beats > 0
-    return replace(core, whitening=whitening, phases=core.phases or need.phases)
+    return replace(core, whitening=whitening, phases=core.phases or need.phases, tracking=need.tracking)
 
 
 def _architectures(link: Link, plain: Architecture, need: Need, paired: bool) -> Iterator[Architecture]:
@@ -207,8 +217,47 @@ def _gates(design: Design) -> float:
     return sum(estimate(formats_of(design, TARGET)).values())
 
 
+def _least_lanes(link: Link, need: Need) -> int:
+    """Without folds, and if channels took no time."""
+    return _lanes(link, Need(need.bits_per_clock), interval=1)
+
+
+def _check_tracking(link: Link, plain: Architecture, need: Need) -> None:
+    if need.tracking == "off":
+        return
+    if not declaration_of(plain.kind).abilities(plain.kind).tracking:
+        raise Unmet("has no tracking, which this link's oscillators need")
+    if not plain.tones and _least_lanes(link, need) > 1:
+        raise Unmet(f"tracks in one lane only, which is {bits_a_vector(link)} bits a clock")
+
+
+def _with_tones(link: Link, coverage: Coverage, plain: Architecture, need: Need) -> list[Design]:
+    """The fewest lanes of a core with tones; and twice as many, which may make up for loading its channels."""
+    if need.phases or need.covariance_beats or need.paired:
+        raise Unmet("has no slots, and so no phases, whitening or pairing")
+    least = _least_lanes(link, need)
+    if least > _MOST_LANES:
+        raise Unmet("needs more lanes than a core can have")
+    if need.host_cycles >= _cycles_a_channel(link, need):
+        raise Unmet("needs a host, which cannot work out channels so fast")
+    designs = []
+    for lanes in (least, 2 * least):
+        try:
+            core = by_tone.with_lanes(replace(plain, tracking=need.tracking), lanes, need.tones)
+            design = coverage.design(link, core)
+            check_ports(formats_of(design, TARGET))
+            designs.append(design)
+        except ThzdetError as fault:
+            if not designs:
+                raise Unmet(f"cannot be built: {fault}") from None
+    return designs
+
+
 def _promising(link: Link, coverage: Coverage, plain: Architecture, need: Need, paired: bool) -> list[Design]:
     """The designs that nothing rules out before they are built. If there are none, it raises `Unmet`."""
+    _check_tracking(link, plain, need)
+    if plain.tones:
+        return _with_tones(link, coverage, plain, need)
     period = _cycles_a_channel(link, need)
     designs = []
     faults = []
@@ -327,7 +376,7 @@ def _first_that_meets(link: Link, designs: list[Design], need: Need) -> Core:
 
 def smallest_core(link: Link, coverage: Coverage, plain: Architecture, need: Need) -> Core:
     """The `plain` core, which has no folds, lanes or slots, made to meet the need. If none does, it raises `Unmet`."""
-    if need.paired is None:
+    if need.paired is None and not plain.tones:
         with contextlib.suppress(Unmet):
             return _first_that_meets(link, _promising(link, coverage, plain, need, paired=True), need)
     return _first_that_meets(link, _promising(link, coverage, plain, need, paired=bool(need.paired)), need)

@@ -5,10 +5,11 @@ import re
 import shlex
 from argparse import Namespace
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from pathlib import Path
 
 from thzdet_golden import ThzdetError
-from thzdet_golden.channels import Stored
+from thzdet_golden.channels import Radios, Stored
 from thzdet_golden.design import FORMAT
 from thzdet_golden.families import DETECTORS
 from thzdet_golden.inputs.errors import number, positive, warn, whole
@@ -37,6 +38,13 @@ def _warn(notes: Iterable[str]) -> None:
         warn(note)
 
 
+def _tracking_for(radios: Radios) -> str:
+    """The least that follows these radios."""
+    if radios.antenna_linewidth or radios.antenna_offset or not radios.known_phases:
+        return "both"
+    return "layers" if radios.linewidth or radios.carrier_offset else "off"
+
+
 def _scenario(options: Namespace) -> tuple[Scenario, Settings]:
     """The link, the channel and the target; and what --set asks of every core."""
     if sum(each is not None for each in (options.code_rate, options.at_rate, options.at_ber)) > 1:
@@ -59,6 +67,11 @@ def _scenario(options: Namespace) -> tuple[Scenario, Settings]:
         raise ThzdetError(
             "choose takes one user's link, and a code rate in place of a code; drop [noma] and code"
         )
+    if scenario.source.radios and "tracking" not in settings.run:
+        scenario = replace(
+            scenario, run=replace(scenario.run, tracking=_tracking_for(scenario.source.radios))
+        )
+        scenario.tables["run"]["tracking"] = scenario.run.tracking
     _warn(settings.notes)
     _warn(_unused(options, scenario, settings))
     if design := changes.get("design") or _file_with_a_core(path):
@@ -114,6 +127,7 @@ def _need(options: Namespace, scenario: Scenario, settings: Settings, clock: flo
         paired=settings.core.get("paired"),
         covariance_beats=uplink.packet_beats(scenario.source.link.rx),
         phases=bool(uplink.frequency_offset),
+        tracking=scenario.run.tracking or "off",
     )
 
 
@@ -121,7 +135,7 @@ def _candidates(options: Namespace, scenario: Scenario) -> list[search.Candidate
     names = list(dict.fromkeys(each.lower() for each in listed(options.detector or "")))
     found = search.candidates_for(scenario, [name for name in names if name in DETECTORS])
     if lacking := [name for name in names if name not in (each.detector for each in found)]:
-        usual = ", ".join(each.detector for each in search.candidates_for(scenario))
+        usual = ", ".join(each.detector for each in search.candidates_for(scenario) if not each.reason)
         raise ThzdetError(
             f"{lacking[0]} has no core for this link and target; these have: {usual}. The trees are K-best"
         )

@@ -1,11 +1,13 @@
 import warnings
 from argparse import Namespace
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from thzdet_golden import Design, Link, ThzdetError, prepare
+from thzdet_golden import Architecture, Design, Link, ThzdetError, prepare
 from thzdet_golden.common.batch import as_channels, padded_rows
 from thzdet_golden.common.chip.estimates import estimates_of
 from thzdet_golden.families import Loaded
@@ -22,6 +24,7 @@ from thzdet_hw.shell.regmap import design_id
 from ..files.arrays import check_suffix, save_arrays
 from ..files.atomic import check_writable, write, write_json
 from ..files.signals import read_channels
+from ..report.text import fit_in_words
 from . import flags
 
 FORMAT = 1
@@ -63,6 +66,61 @@ def _stream(formats: CoreFormats, link: Link, detector: str, given: Table, y_gai
     return "tlast,tdata", rows, tables
 
 
+def _in_bands(given: Table, tones: int) -> Table:
+    """The channels and their noise, with H as (…, tones, M, N). A single channel serves every tone."""
+    H = given["H"]
+    if H.shape[-3:-2] == (tones,):
+        return given
+    if H.shape[-3:-2] not in ((), (1,)):
+        raise ThzdetError(
+            f"H has shape {H.shape}, and the core has {tones} tones; "
+            f"give H as (…, {tones}, M, N), or as (…, 1, M, N) for a flat band"
+        )
+    outer = H.shape[:-3]
+    return _with_axes(given, (*outer, 1), (*outer, tones))
+
+
+def _with_axes(given: Table, axes: tuple[int, ...], wanted: tuple[int, ...]) -> Table:
+    """H and its noise, whose channels are counted by `axes`, with an entry for each of the `wanted` ones."""
+    H = given["H"]
+    rx = H.shape[-2]
+    noise = as_noise(given.get("noise_var"), given.get("noise_cov"), H.shape[:-2], rx)
+    matrices = {"H": H.reshape(*axes, rx, -1), "noise_cov": noise.covariance(rx).reshape(*axes, rx, rx)}
+    return {name: np.broadcast_to(each, wanted + each.shape[-2:]) for name, each in matrices.items()}
+
+
+def _renewed(load: Callable[..., Loaded], given: Table) -> Loaded:
+    """The coefficients of each band in turn, as a renewal of those before."""
+    axes = given["H"].shape[:-2]
+    by_band = _with_axes(given, axes, axes)
+    bands: list[Loaded] = []
+    for at in np.ndindex(axes[:-1]):
+        own = {name: each[at] for name, each in by_band.items()}
+        bands.append(load(**own, previous=bands[-1] if bands else None))
+    fields = (np.stack(each) for each in zip(*bands, strict=True))
+    return type(bands[0])(*(each.reshape(*axes[:-1], *each.shape[1:]) for each in fields))
+
+
+def _prepared(options: Namespace, design: Design, detector: str, given: Table) -> Loaded:
+    load = partial(prepare, design, detector=detector, y_gain=options.y_gain, **flags.signal(options))
+    if not design.core.tones:
+        if options.renew:
+            raise ThzdetError("--renew is for dft, whose loops outlive its coefficients; drop it")
+        return load(**given)
+    given = _in_bands(given, design.core.tones)
+    return _renewed(load, given) if options.renew else load(**given)
+
+
+def _summary(core: Architecture, tables: dict[str, np.ndarray]) -> str:
+    count, length = tables["data"].shape[:2]
+    if core.tones:
+        return f"{length} writes for each of {count:,} bands of {core.tones} tones"
+    if not core.slots:
+        return f"{length} writes for each of {count:,} channels, ending in a commit"
+    packets = f", and {tables['renews'].sum():,} packets of interference" if "renews" in tables else ""
+    return f"{length} beats for each of {count:,} channels{packets}"
+
+
 def run(options: Namespace) -> None:
     suffix = check_suffix(options.output, [".csv", ".json", ".npz", ".mat"]).suffix.lower()
     for source in (options.input, Path(options.design)):
@@ -78,7 +136,7 @@ def run(options: Namespace) -> None:
         link = link_for(given["H"], design, **flags.signal(options))
     link = replace(link, rx=formats.rx)
     check_job(formats, link, detector)
-    shaped = prepare(design, **given, detector=detector, y_gain=options.y_gain, **flags.signal(options))
+    shaped = _prepared(options, design, detector, given)
     axes = shaped.y_gain.shape
     count = shaped.y_gain.size
     loaded = type(shaped)(*(each.reshape(count, *each.shape[len(axes) :]) for each in shaped))
@@ -87,7 +145,8 @@ def run(options: Namespace) -> None:
         if core.slots
         else _writes(formats, link, detector, loaded)
     )
-    length = tables["data"].shape[1]  # of one channel's own listing
+    summary = _summary(core, tables)
+    listed = axes[:-1] if core.tones else axes  # a band is loaded as one channel
     if suffix == ".csv":
         if core.soft and loaded.llr_scale.max() > 1.05:
             warn(
@@ -96,24 +155,20 @@ def run(options: Namespace) -> None:
             )
         lines = (
             f"{block},{row},{gain!r}\n"
-            for block, gain in enumerate(loaded.y_gain.tolist())
+            for block, gain in enumerate(loaded.y_gain[:: core.tones or 1].tolist())
             for row in rows[block]
         )
         write(options.output, f"channel,{heading},y_gain\n" + "".join(lines))
     else:
         for name in tables.keys() - {"address"}:
-            tables[name] = tables[name].reshape(*axes, *tables[name].shape[1:])
+            tables[name] = tables[name].reshape(*(listed or (1,)), *tables[name].shape[1:])
         marks = {
             name: getattr(shaped, name)
-            for name in ("y_gain", "llr_scale", "regularised", "singular", "limited")
+            for name in ("y_gain", "llr_scale", "regularised", "singular", "limited", "fit_loss_db")
+            if hasattr(shaped, name)
         }
         arrays = {"format": FORMAT, "design": design_id(formats), **tables, **marks}
         (write_json if suffix == ".json" else save_arrays)(options.output, arrays)
-    what = (
-        f"beats for each of {count:,} channels"
-        if core.slots
-        else f"writes for each of {count:,} channels, ending in a commit"
-    )
-    if "renews" in tables:
-        what += f", and {tables['renews'].sum():,} packets of interference"
-    print(f"{length} {what}. Wrote {options.output}")
+    print(f"{summary}. Wrote {options.output}")
+    if hasattr(shaped, "fit_loss_db"):
+        print(fit_in_words(shaped.fit_loss_db))

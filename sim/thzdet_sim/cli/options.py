@@ -193,10 +193,10 @@ def _studies(commands: argparse._SubParsersAction) -> None:
     groups.add_output(command, "a folder", "build/paper")
 
     command = commands.add_parser(
-        "wideband", help="which core a link needs, by bandwidth, distance and ADC bits"
+        "wideband", help="which core a link needs, by bandwidth, distance and linewidth"
     )
     command.add_argument(
-        "--vectors", type=int, default=1 << 16, metavar="N", help="for each SNR (default: 65536)"
+        "--vectors", type=int, default=32_000, metavar="N", help="for each SNR (default: 32000)"
     )
     groups.add_workers(command)
     groups.add_output(command, "a folder", "build/wideband")
@@ -275,6 +275,11 @@ def _export(commands: argparse._SubParsersAction) -> None:
     command.add_argument("input", type=Path, help="a file with H, and noise_var unless that is given")
     command.add_argument("--design", required=True, help="the core's design.toml, or its preset")
     command.add_argument("--detector", help="the mode to set (default: the core's strongest)")
+    command.add_argument(
+        "--renew",
+        action="store_true",
+        help="for dft: each band keeps the phases of the one before, and so the lock",
+    )
     groups.add_signal(command, "the design's")
     groups.add_gain(command)
     groups.add_layout(command, noise=True)

@@ -23,10 +23,12 @@ def run(options: Namespace) -> None:
         scenarios.append(Scenario.load(path, **changes))
     shared: Table = {
         name: scenarios[0].tables[name]
-        for name in ("link", "core", "impairments", "run")
+        for name in ("link", "core", "impairments", "radios", "run")
         if name in scenarios[0].tables
     }
-    if (design := scenarios[0].design) and (design.core.whitening or design.core.phases):
+    if (design := scenarios[0].design) and (
+        design.core.whitening or design.core.phases or design.core.tracks
+    ):
         shared["words"] = scenarios[0].tables["words"]  # derived ones would be the longest that there are
     shared["run"] = {key: value for key, value in shared["run"].items() if key != "tone_group"}
     scenarios += [Scenario.load(**shared, channel=flags.channel_table(each)) for each in options.also]

@@ -35,7 +35,11 @@ def _own_vectors(options: Namespace, formats: CoreFormats) -> dict[str, str]:
         )
         return {}
     given = read_signal(
-        options.vectors, flags.layout(options), options.prior, expect_phases=formats.core.phases
+        options.vectors,
+        flags.layout(options),
+        options.prior,
+        expect_phases=formats.core.phases,
+        tracks=formats.core.tracks,
     )
     detector = options.detector or formats.core.detectors[-1]
     return vector_files(formats, **given, detector=detector, y_gain=options.y_gain, **flags.signal(options))

@@ -253,32 +253,47 @@ def read_channels(
         return {"H": channels} | (_noise(file, layout, name, reading) if noise else {})
 
 
-def _phases(file: ArrayFile, h_path: str, y: Reading, layers: int, expected: bool) -> Table:
-    """The variable `phases`, if the file has it beside H: in the order of y's axes, or in that of the symbols'.
+def _beside(file: ArrayFile, name: str, h_path: str) -> Variable | None:
+    """The variable of this name in H's folder, if there is one."""
+    paths = [each for each in file.named(name) if folder_of(each) == folder_of(h_path)]
+    return file.variables[paths[0]] if paths else None
 
-    One that fits neither may mean something else, so it is refused only where phases are `expected`.
+
+def _by_symbol(
+    file: ArrayFile, key: str, variable: Variable | None, y: Reading, layers: int, expected: bool
+) -> Table:
+    """A value for each symbol, under its `key`. It is stored in the order of y's axes, or in that of the symbols'.
+
+    One that fits neither may mean something else, so it is refused only where it is `expected`.
     """
-    paths = [each for each in file.named("phases") if folder_of(each) == folder_of(h_path)]
-    if not paths:
+    if variable is None:
         return {}
-    variable = file.variables[paths[0]]
     vectors = y.of("B") + y.of("J")
     orders = [y.axes.replace("I", "").replace("Q", ""), "B" * len(y.of("B")) + "J" * len(y.of("J")) + "M"]
     for reading in [] if variable.fault else _readings(file, variable, orders):
         fits = all(a in (1, b) for a, b in zip(reading.of("B") + reading.of("J"), vectors, strict=True))
         if fits and reading.size[0] <= layers:
-            return {"phases": reading.signal(variable)}
+            return {key: reading.signal(variable)}
     remedy = f"shape it like the symbols, {(*vectors, layers)}"
     if expected:
-        raise ThzdetError(f"phases has shape {variable.shape}; {remedy}")
-    warn(f"phases has shape {variable.shape}, and is left unused; to use it, {remedy}")
+        raise ThzdetError(f"{key} has shape {variable.shape}; {remedy}")
+    warn(f"{key} has shape {variable.shape}, and is left unused; to use it, {remedy}")
     return {}
 
 
 def read_signal(
-    path: Path, layout: Layout, prior: str | None = None, *, expect_phases: bool = False
+    path: Path,
+    layout: Layout,
+    prior: str | None = None,
+    *,
+    expect_phases: bool = False,
+    tracks: bool = False,
+    pilots: str | None = None,
 ) -> Table:
-    """H, y, the noise, any `phases`, and any `prior` of this name, by the keywords of `detect`."""
+    """H, y, the noise, any `phases`, and any `prior` and `pilots` of these names, by the keywords of `detect`.
+
+    A receiver that `tracks` finds the phases itself. It gets any variable called pilots in their place.
+    """
     with open_arrays(path) as file:
         name = file.locate(layout.h_name, "--h-name", file.named(layout.y_name))
         H = file.variables[name]
@@ -307,5 +322,12 @@ def read_signal(
             channels = channels.reshape(*y_reading.of("B"), *channels.shape[-2:])
         if prior:
             arrays["prior"] = file.find(prior, "--prior", [name]).load()
-        arrays |= _phases(file, name, y_reading, channels.shape[-1], expect_phases)
+        layers = channels.shape[-1]
+        if tracks or pilots:
+            known = file.find(pilots, "--pilots", [name]) if pilots else _beside(file, "pilots", name)
+            arrays |= _by_symbol(file, "pilots", known, y_reading, layers, expected=True)
+        if not tracks:
+            arrays |= _by_symbol(
+                file, "phases", _beside(file, "phases", name), y_reading, layers, expect_phases
+            )
         return {"H": channels, **arrays, **_noise(file, layout, name, h_reading)}

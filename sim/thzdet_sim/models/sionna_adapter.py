@@ -96,6 +96,9 @@ class SionnaDetector(phy.Block):  # type: ignore[name-defined]
     The keyword `phases` holds radians, […, N], for ``y = h·(exp(j·phases) ∘ x) + n``. A core with that option then
     needs only one h for all the OFDM symbols of a tone. The leading axes of y, h, s and `phases` broadcast.
 
+    Sionna's interface has no order of tones or of time. So a design's `tracking` is off, and `dft` gets a correction
+    for each channel, where its core shares one among four tones. `detect` runs both as the core does.
+
     With a `design`, coloured noise is treated as by `detect`. Without one, it is whitened in floating point first,
     which no core does, and the fixed model has the default word lengths for the size and order. There are no
     gradients, and `torch.compile` runs it as it is.
@@ -188,6 +191,8 @@ class SionnaDetector(phy.Block):  # type: ignore[name-defined]
             model=self._model,
             design=self._design or self._default_design(rx, tx, prior is not None),
             soft=not self._hard,
+            tracking="off",
+            equalised=False,
             prior=None if prior is None else flat(prior, tx, bits)[members],
             phases=None if phases is None else flat(phases, tx)[members],
         )
@@ -200,10 +205,10 @@ class SionnaDetector(phy.Block):  # type: ignore[name-defined]
     def _signal(self, H: np.ndarray, y: np.ndarray, covariances: np.ndarray) -> Table:
         """The arguments of `detect` for B channels, each with its J vectors."""
         if (variances := _white_variances(covariances)) is not None:
-            # The added axis tells a variance for each channel from one for each antenna.
+            # The added axis tells a variance for each channel from one for each antenna, and channels from tones.
             return {"H": H[:, None], "y": y[:, None], "noise_var": variances[:, None]}
         if self._design and self._model != "float":
-            return {"H": H, "y": y, "noise_cov": covariances}
+            return {"H": H[:, None], "y": y[:, None], "noise_cov": covariances[:, None]}
         return _whitened(H, y, covariances)
 
     def _default_design(self, rx: int, tx: int, priors: bool) -> Design | None:

@@ -4,6 +4,8 @@ import csv
 import io
 from collections.abc import Iterator, Mapping, Sequence
 
+import numpy as np
+
 from thzdet_golden.families import FIXED_DETECTORS, unused_words
 from thzdet_golden.inputs.textfile import Table
 
@@ -249,3 +251,11 @@ def _csv(rows: Sequence[Mapping[str, object]]) -> str:
     writer.writeheader()
     writer.writerows({key: _inert(value) for key, value in row.items()} for row in rows)
     return text.getvalue()
+
+
+def fit_in_words(loss_db: np.ndarray) -> str:
+    """How well channels suit a detector for tuned links, from their `fit_loss_db`."""
+    return (
+        f"Against a perfectly tuned link, the fit loses {loss_db.mean():.2f} dB on average, "
+        f"and {loss_db.max():.2f} dB on the worst tone"
+    )

@@ -19,6 +19,7 @@ _INTERFERENCE = {"interferers": 2, "interference_db": 30, "covariance_samples": 
 """For a core with `whitening`: the strongest that it is meant for, and the pilots of one resource block."""
 _OFFSET_HZ = 1000
 """For a core with `phases`. Even with few vectors a channel, the phases then span many of their steps."""
+_DATA_SYMBOLS = 256  # of a frame, for a core with `tracking`
 
 
 def _of_stream(scenario: Scenario, stream: int, vectors: int) -> tuple[float, float, float]:
@@ -38,17 +39,39 @@ def _of_stream(scenario: Scenario, stream: int, vectors: int) -> tuple[float, fl
     )
 
 
+def _between_radios(design: Design) -> Scenario:
+    """The link of the scenario real-radios, with as many tones as the core has room for."""
+    real = Scenario.load("real-radios")
+    tones = design.core.tones or min(design.core.slots, len(real.source.frequencies))
+    run = {
+        "detectors": design.core.detectors[-1],
+        "block_length": _DATA_SYMBOLS,
+        "channel_error_db": real.run.channel_error_db,
+    }
+    channel = real.tables["channel"] | {"subcarriers": tones}
+    return Scenario.load(design, channel=channel, radios=real.tables["radios"], run=run)
+
+
+def _of_worst_stream(scenario: Scenario, vectors: int, channel: str) -> Table:
+    streams = range(len(scenario.source.link.streams))
+    found = max(_of_stream(scenario, stream, vectors) for stream in streams)
+    return dict(zip(["loss_db", "error_db", "float_db"], found, strict=True)) | {"channel": channel}
+
+
 def preset_loss(design: Design) -> Table:
     """With its last detector; of several streams, the one that loses most.
 
     The channel is Rayleigh's, or a tuned line of sight for the cores that are meant for one: PNC alone, and the
     punctured detectors with several streams, which have floors in fading. A core with `whitening` gets interferers,
     and one with `phases` gets frequency offsets. Floating point is told the same of those as the core.
+    A core with `tracking` gets the link of the scenario real-radios, and floating point has the same loops.
     """
     link = design.link
     detector = design.core.detectors[-1]
     tuned = design.declared.needs_tuned_link()
     vectors = _BITS // link.bits_of(0)
+    if design.core.tracks:
+        return _of_worst_stream(_between_radios(design), vectors, "a tuned line of sight between real radios")
     length = max(vectors * link.rx * link.tx // _CHANNEL_ENTRIES, 1)
     channel = "a tuned line of sight" if tuned else "Rayleigh channels"
     impairments: Table = {}
@@ -66,5 +89,4 @@ def preset_loss(design: Design) -> Table:
         channel={"kind": "los" if tuned else "rayleigh"},
         run={"detectors": detector, "block_length": 1024 if tuned else length},
     )
-    found = max(_of_stream(scenario, stream, vectors) for stream in range(len(link.streams)))
-    return dict(zip(["loss_db", "error_db", "float_db"], found, strict=True)) | {"channel": channel}
+    return _of_worst_stream(scenario, vectors, channel)

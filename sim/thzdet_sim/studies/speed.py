@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator, Mapping
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from thzdet_golden import Design, Link
+from thzdet_golden import Design, Link, detect
 from thzdet_golden.families import DETECTORS
 from thzdet_golden.inputs.noise import Noise
 from thzdet_golden.receiver.dispatch import Fixed, prepare, receive
@@ -18,12 +18,14 @@ from thzdet_golden.simd.lanes import HAS_AVX512
 from thzdet_hw.export.bench import traffic
 
 from ..campaign.chunks import Plan, simulate
+from ..campaign.frames import recorded_frames
 from ..campaign.runner import measure
 from ..campaign.scenario import Scenario
 from ..campaign.sources import SingleUser
 from ..report.text import table
 
 _SLOT_TONES, _SLOT_SYMBOLS = 273 * 12, 14
+_FRAME_DATA_SYMBOLS = 128
 _SSD = [("ssd", model, length) for length in (1024, 1) for model in ("float", "fixed")]
 _TREE = [("tree4", model, length) for _, model, length in _SSD]
 _CODED = [("tree4-mmse", model, length) for _, model, length in _SSD]
@@ -99,6 +101,21 @@ def reduction(seconds: float) -> str:
         found = rates({"one": (job(1), 1), "many": (job(64), 64)}, seconds)
         rows.append([name, *(f"{1e3 / each:.2f}" for each in found.values())])
     return table(rows)
+
+
+def frames(seconds: float) -> str:
+    """The fixed-point model of `16x16-dft` on one frame of the scenario real-radios, with the host's step."""
+    scenario = Scenario.load("real-radios", run={"block_length": _FRAME_DATA_SYMBOLS})
+    snr_db = scenario.run.snr[-1]
+    frame = recorded_frames(scenario, snr_db, 1)
+    signal = frame["H"], frame["y"], scenario.source.noise_var(snr_db)
+    vectors = frame["y"][..., 0].size
+
+    def job(_: int) -> object:
+        return detect(*signal, design=scenario.design, model="fixed", pilots=frame["pilots"])
+
+    (speed,) = rates({"dft": (job, vectors)}, seconds, time.process_time).values()
+    return f"16x16-dft in fixed point, tracking real radios: {speed:,.0f} vectors/s"
 
 
 def _scenario(
@@ -224,6 +241,7 @@ def benchmark(seconds: float) -> Iterator[str]:
         yield "\n".join(map(memory, ["ssd", "tree4", "tree4-mmse"]))
         yield kernels(seconds)
         yield reduction(seconds)
+        yield frames(seconds)
         yield loops(seconds)
         if importlib.util.find_spec("sionna"):
             yield adapter(seconds)

@@ -26,6 +26,8 @@ def _has_interference(scenario: Scenario) -> bool:
 
 
 def _has_phases(scenario: Scenario) -> bool:
+    if scenario.source.radios:  # each has any phase
+        return bool(scenario.design and (scenario.design.core.tracks or scenario.design.core.tones))
     turns = scenario.source.uplink.turns_in(scenario.run.block_length)
     return scenario.told(scenario.run.detectors[0]).phases and turns >= _COARSEST_PHASE_STEP
 
@@ -38,6 +40,9 @@ def unexercised(scenarios: Sequence[Scenario]) -> dict[str, str]:
     if not any(map(_has_phases, scenarios)):
         degrees = 360 * _COARSEST_PHASE_STEP
         lacking["phase"] = f"layer to follow by {degrees:g}° within a block; give --frequency-offset"
+    cores = [each.design.core for each in scenarios if each.design]
+    if any(core.tracks or core.tones for core in cores) and not any(map(_has_phases, scenarios)):
+        lacking["phase"] = "radios, whose phases that word must hold; start from the scenario real-radios"
     return lacking
 
 

@@ -68,6 +68,10 @@ def _knobs(design: Design, scenarios: list[Scenario]) -> list[str]:
         if knob in knobs:
             knobs.remove(knob)
             warn(f"{KNOBS[knob][0]} is not tuned: the scenario has no {lacking}")
+    if design.core.tones and not any(each.source.radios for each in scenarios):
+        warn(
+            "these words will leave no room for the faults of radios; for those, tune on the scenario real-radios"
+        )
     return knobs
 
 
@@ -213,6 +217,15 @@ def _mistakes(snr_db: float) -> dict[str, dict[str, float]]:
     return mistakes
 
 
+def _range(scenario: Scenario, design: Design) -> str:
+    """The channels that the design's words cover."""
+    if design.core.tones:
+        return "tuned channels, with no more faults than those that were tried"
+    return str(
+        operating_range(scenario.source.link, design.words, scenario.run.detectors[0], Fixed.of(design).chip)
+    )
+
+
 def _of_channel(trial: Trial, loss: Result, floor: list[Result]) -> Table:
     channel = trial.scenario.tables["channel"]
     return {"channel": channel, "snr_db": max(trial.crossings), "loss": loss, "floor": floor}
@@ -253,7 +266,6 @@ def tune(
         widths = {knob: _nearby_widths(search, design, knob) for knob in knobs}
         mistakes = _mistakes(snr_db) if robustness else {}
         robust = {name: first.confirm(design, attempt, **errors) for name, errors in mistakes.items()}
-    reach = operating_range(first.scenario.source.link, design.words, run.detectors[0], Fixed.of(design).chip)
     return design, {
         "format": FORMAT,
         "kind": "tune",
@@ -270,7 +282,7 @@ def tune(
         "signals": signal_ranges(first.scenario, design, snr_db),
         "headroom": headroom,
         "channels": [_of_channel(*each) for each in zip(trials, losses, floors, strict=True)],
-        "range": str(reach),
+        "range": _range(first.scenario, design),
         "widths": {knob: {"word": KNOBS[knob][0], "points": points} for knob, points in widths.items()},
         "tried": [{"area": area_of(each), "loss_db": found} for each, found in search.losses.items()],
         "front": search.front(),

@@ -35,9 +35,18 @@ def signal_ranges(scenario: Scenario, design: Design, snr_db: float) -> list[Tab
     fixed = Fixed.of(replace(design, link=heard.link))
     detector = scenario.run.detectors[0]
     link = heard.link
-    loaded = prepare(link, fixed, detector, heard.H, heard.noise(scenario.told(detector)))
+    loaded = prepare(
+        link,
+        fixed,
+        detector,
+        heard.H,
+        heard.noise(scenario.told(detector)),
+        tones if design.core.tones else 1,
+    )
     y = quantise(words, loaded.y_gain, heard.y)
-    signals = [("y", y, words.y_bits - 1), ("F mantissa", loaded.f, words.f_bits - 1)]
+    signals = [("y", y, words.y_bits - 1)]
+    if hasattr(loaded, "f"):
+        signals.append(("F mantissa", loaded.f, words.f_bits - 1))
     signals += family_of(fixed.kind(link, detector)).ranges(link, words, loaded, y, labels)
     found = []
     for name, values, bits in signals:

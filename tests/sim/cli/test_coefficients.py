@@ -43,3 +43,26 @@ def test_coefficients_lists_each_packet_of_interference_once(thzdet):
     covariance = vectors.mT @ vectors.conj() + loading[:, None, None] * np.eye(2)
     wanted = sent.noise_cov * found["y_gain"][:, None, None] ** 2
     assert abs(covariance - wanted).max() < 0.01 * abs(wanted).max()
+
+
+def test_bands_for_a_core_with_tones(thzdet):
+    design = Design.from_tables({"link": {"size": "4x4"}, "core": {"detectors": ["dft"], "tones": 8}})
+    Path("d.toml").write_text(design.to_toml())
+    band = design.declared.trial_band(np.random.default_rng(0), design.link, 8)
+
+    def writes(H, flags=""):
+        np.savez("h.npz", H=H, noise_var=0.01)
+        assert "the fit loses" in thzdet(f"coefficients h.npz --design d.toml -o c.npz {flags}")
+        return dict(np.load("c.npz"))
+
+    assert np.array_equal(writes(band[0])["data"], writes(np.stack([band[0]] * 8))["data"])
+    turned = np.stack([band, band * np.exp(1j * np.arange(1, 5))])
+    afresh, renewed = writes(turned), writes(turned, "--renew")
+    assert renewed["fit_loss_db"].shape == (2, 8) and renewed["data"].shape == (2, len(renewed["address"]))
+    assert np.array_equal(afresh["data"][0], renewed["data"][0])
+    changed = [np.count_nonzero(each["data"][0] != each["data"][1]) for each in (afresh, renewed)]
+    assert changed[1] < changed[0] / 2
+
+    np.savez("h.npz", H=band[:5], noise_var=0.01)
+    assert "has 8 tones" in thzdet("coefficients h.npz --design d.toml -o c.npz", status=2)
+    assert "is for dft" in thzdet("coefficients h.npz --design 4x4-16qam --renew -o c.npz", status=2)

@@ -132,3 +132,19 @@ def test_a_simulated_core_without_phases_refuses_them(thzdet):
     saved_uplink()
     said = thzdet("detect own.npz --design 2x2-4qam --model rtl -o out.npz", status=2)
     assert "set phases = true" in said
+
+
+def test_frames_with_pilots_are_tracked(thzdet):
+    thzdet("channel real-radios --subcarriers 16 --training 96 --block-length 8 --snr 25 -o f.npz")
+    frame = dict(np.load("f.npz"))
+    said = thzdet("detect f.npz --detector dft --tracking both --equalised -o out.npz")
+    found = np.load("out.npz")
+    is_data = frame["pilots"] == 0
+    assert np.mean((found["bits"] != frame["bits"])[is_data]) < 0.01
+    assert np.mean(abs(found["equalised"] - found["symbols"])[is_data] ** 2) < 0.05
+    last_unlocked = np.flatnonzero(~found["locked"][0])[-1]
+    assert f"locked after {last_unlocked + 1} of 104 OFDM symbols" in said
+
+    np.savez("bad.npz", **frame | {"pilots": frame["pilots"][:, :5]})
+    assert "pilots has shape" in thzdet("detect bad.npz --detector dft --tracking both -o out.npz", status=2)
+    assert "not used" in thzdet("detect f.npz --detector dft --loop-gain 3 -o out.npz")

@@ -3,7 +3,7 @@ import pytest
 
 import thzdet_sim
 from support import transmit
-from thzdet_golden import Constellation, Link, ThzdetError, ThzdetWarning
+from thzdet_golden import Constellation, Design, Link, ThzdetError, ThzdetWarning
 
 
 def coloured_link(rx, tx):
@@ -187,3 +187,21 @@ def test_phases_that_the_adapter_or_the_core_cannot_take(phy):
             thzdet_sim.SionnaDetector()(y, h, s, phases=wrong)
     with pytest.warns(ThzdetWarning, match="takes no phases"):
         thzdet_sim.SionnaDetector(design="4x4-coded")(y, h, s, phases=phases)
+
+
+def test_a_tracking_design_detects_with_its_loops_off(phy):
+    import torch
+
+    from thzdet_sim.models.sionna_adapter import SionnaDetector
+
+    core = {"detectors": ["dft"], "tones": 8, "tracking": "both"}
+    design = Design.from_tables({"link": {"size": "4x4", "qam": 4}, "core": core})
+    rng = np.random.default_rng(0)
+    H = design.declared.trial_band(rng, design.link, 8)
+    labels = rng.integers(4, size=(8, 4))
+    y = np.matvec(H, design.link.modulate(labels))
+    for s in (np.eye(4), np.diag([1, 1, 1, 1.1])):
+        for options in ({"design": design}, {"detector": "dft"}):
+            detector = SionnaDetector("bit", 2, hard_out=True, **options)
+            bits = detector(*(torch.as_tensor(each, dtype=torch.complex64) for each in (y, H, 0.01 * s)))
+            assert np.array_equal(bits.numpy(), design.link.to_bits(labels))

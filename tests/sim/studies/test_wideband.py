@@ -8,41 +8,41 @@ from thzdet_sim.studies import wideband
 
 
 def test_the_studys_advice_follows_its_figures():
-    def row(name, value, pnc, tree, ssd):
-        snrs = pnc, tree, None, None, ssd
-        return {
-            "sweep": name,
-            "value": value,
-            "needed_snr": {k: db and {"db": db} for k, db in zip(wideband.CORES, snrs, strict=True)},
-        }
+    def row(name, value, *snrs):
+        needed = {k: db and {"db": db} for k, db in zip(wideband.CORES, snrs, strict=True)}
+        return {"sweep": name, "value": value, "needed_snr": needed}
 
-    rows = [row("one_set", 2.16, 16.5, 16.5, 16.5), row("one_set", 69.12, None, None, None)]
-    rows += [row("bandwidth", 2.16, 16.5, 16.5, 16.5), row("bandwidth", 69.12, 19, 17, 17.2)]
-    rows += [
-        row("distance", -40, 21, 17, 20),
-        row("distance", -20, 34, 30, 31),
-        row("distance", 0, 16.5, 16.5, 16.5),
-        row("distance", 50, None, 25, 22),
-        row("adc", 8, 17, 17, 17),
-        row("adc", 4, None, None, None),
+    rows = [
+        row("distance", 0, 17.9, None, 17, None),
+        row("distance", 20, 21, None, 19, None),
+        row("distance", 50, None, None, None, None),
+        row("perfect_distance", 50, None, 30, 28, 22),
     ]
-    with_one_set, by_band, by_distance, by_bits = wideband.advice(rows)
-    assert "take pnc at 2.16 GHz." in with_one_set and "from 2.16 to 2.16 GHz" in with_one_set
-    assert "pnc at 2.16 GHz; tree4 at 69.12 GHz" in by_band and "from 2.16 to 69.12" in by_band
-    assert "ssd at 50%" in by_distance and "from 0 to 0%" in by_distance and "pnc at 8 bits." in by_bits
-    assert wideband.reach(rows, "tree4", 2.7) == pytest.approx((-4, 50 * 2.7 / 8.5))
-    assert wideband.reach(rows, "pnc", 20) == (-40, 0)
-    assert len(wideband.figure_of(rows).axes) == 4
+    said = list(wideband.advice(rows))
+    assert "By error in distance, with real radios: dft at 0%; mmse at 20%; none at 50%." in said
+    assert "By error in distance, with perfect radios: tree4 at 50%." in said
+    assert len(wideband.figure_of(rows).axes) == len(wideband.SWEEPS)
+
+
+@pytest.mark.parametrize("detector", wideband.CORES)
+def test_no_core_gets_loops_or_coefficients_that_it_lacks(detector):
+    core = wideband.CORES[detector]
+    scenario = wideband.scenario_of(core, wideband.SWEEPS["linewidth"], 100)
+    built = scenario.design.core
+    assert scenario.design == core.design() and scenario.curves[0] == (detector, "fixed")
+    assert scenario.tracks(detector) == built.tracks != scenario.source.radios.known_phases
+    assert scenario.source.radios.antenna_linewidth == pytest.approx(6e3)
+    sets = len(scenario.source.frequencies) // (scenario.run.tone_group or 1)
+    assert core.in_turn or sets <= (built.slots or built.tones or 1)
 
 
 @pytest.mark.filterwarnings("ignore:y does not fit H")
 def test_one_set_of_coefficients_does_not_serve_a_wide_band():
-    """The error rate that the study's first sweep rests on: that of the middle tone's equaliser on every tone."""
-    tables = wideband.SWEEPS["one_set"].tables(69.12)
-    channel = {"kind": "los", "subcarriers": 32, **tables["channel"]}
+    """The error rate of a core with one set is that of the middle tone's equaliser on every tone."""
+    channel = {"kind": "los", "subcarriers": 32, "bandwidth": 69.12e9}
     run = {"models": "fixed", "snr": 30, "vectors": 8192}
     shared, own = (
-        Scenario.load("16x16-terabit", channel=channel, run=run | more) for more in (tables["run"], {})
+        Scenario.load("16x16-terabit", channel=channel, run=run | more) for more in ({"tone_group": 32}, {})
     )
     link = shared.source.link
     H = shared.source.draw(np.random.default_rng(0), 1)

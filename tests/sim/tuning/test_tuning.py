@@ -92,3 +92,14 @@ def test_a_word_that_keeps_its_default_is_drawn():
     report = {"design": design, "widths": widths, "tried": [], "front": [], "area": 1, "loss": {"db": 0}}
     figure = figure_of(report | {"target": "BER 0.001", "max_loss": 0.1})
     assert list(figure.axes[0].lines[0].get_xdata()) == [-1]
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:these words will leave no room")
+def test_dft_keeps_its_phases_where_no_radios_try_them():
+    run = {"detectors": "dft", "vectors": 30000}
+    scenario = Scenario.load(link={"size": "4x4", "qam": 4}, channel={"kind": "los"}, run=run)
+    with pytest.warns(match="phase_bits is not tuned"):
+        design, report = tune(scenario, max_loss=0.5, headroom=0)
+    assert design.words.phase_bits == scenario.design.words.phase_bits
+    assert report["area"] < report["start_area"] and report["loss"]["high"] <= 0.5
