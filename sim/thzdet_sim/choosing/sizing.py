@@ -371,7 +371,8 @@ def _first_that_meets(link: Link, designs: list[Design], need: Need) -> Core:
     if too_late:
         raise Unmet(f"takes {min(each.latency for each in too_late)} cycles")
     percent = math.floor(100 * max(each.bits_per_clock for each in too_slow) / need.bits_per_clock)
-    raise Unmet(f"waits for its channels, and keeps only {percent}% of the throughput")
+    awaited = "loops or its channels" if too_slow[0].design.core.tracks else "channels"
+    raise Unmet(f"waits for its {awaited}, and keeps only {percent}% of the throughput")
 
 
 def smallest_core(link: Link, coverage: Coverage, plain: Architecture, need: Need) -> Core:

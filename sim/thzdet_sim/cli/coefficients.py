@@ -170,5 +170,5 @@ def run(options: Namespace) -> None:
         arrays = {"format": FORMAT, "design": design_id(formats), **tables, **marks}
         (write_json if suffix == ".json" else save_arrays)(options.output, arrays)
     print(f"{summary}. Wrote {options.output}")
-    if hasattr(shaped, "fit_loss_db"):
-        print(fit_in_words(shaped.fit_loss_db))
+    if (fit_loss_db := getattr(shaped, "fit_loss_db", None)) is not None:
+        print(fit_in_words(fit_loss_db))

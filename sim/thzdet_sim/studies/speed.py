@@ -106,6 +106,7 @@ def reduction(seconds: float) -> str:
 def frames(seconds: float) -> str:
     """The fixed-point model of `16x16-dft` on one frame of the scenario real-radios, with the host's step."""
     scenario = Scenario.load("real-radios", run={"block_length": _FRAME_DATA_SYMBOLS})
+    assert isinstance(scenario.source, SingleUser)
     snr_db = scenario.run.snr[-1]
     frame = recorded_frames(scenario, snr_db, 1)
     signal = frame["H"], frame["y"], scenario.source.noise_var(snr_db)

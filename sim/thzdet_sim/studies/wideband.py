@@ -179,9 +179,12 @@ def study(vectors: int, workers: int) -> Iterator[Row]:
 def rate_of(core: Core) -> float:
     """The bits a clock that it detects, pilots included. A host's writes count, and its arithmetic does not."""
     formats = formats_of(core.design(), "asic")
-    if not core.in_turn:
-        return bits_per_clock(formats)
-    return bits_per_clock(formats) * Timing(formats).sustained(math.ceil(DATA_SYMBOLS / formats.core.lanes))
+    share = 1.0
+    if core.in_turn:
+        share = Timing(formats).sustained(math.ceil(DATA_SYMBOLS / formats.core.lanes))
+    elif formats.core.slots:  # a short OFDM symbol waits for the loops
+        share = min(_TONES / Timing(formats).least_symbol_beats, 1)
+    return share * bits_per_clock(formats)
 
 
 def _decibels(row: Row, detector: str) -> float:

@@ -45,8 +45,8 @@ def signal_ranges(scenario: Scenario, design: Design, snr_db: float) -> list[Tab
     )
     y = quantise(words, loaded.y_gain, heard.y)
     signals = [("y", y, words.y_bits - 1)]
-    if hasattr(loaded, "f"):
-        signals.append(("F mantissa", loaded.f, words.f_bits - 1))
+    if (matrix := getattr(loaded, "f", None)) is not None:
+        signals.append(("F mantissa", matrix, words.f_bits - 1))
     signals += family_of(fixed.kind(link, detector)).ranges(link, words, loaded, y, labels)
     found = []
     for name, values, bits in signals:

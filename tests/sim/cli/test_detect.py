@@ -142,7 +142,7 @@ def test_frames_with_pilots_are_tracked(thzdet):
     is_data = frame["pilots"] == 0
     assert np.mean((found["bits"] != frame["bits"])[is_data]) < 0.01
     assert np.mean(abs(found["equalised"] - found["symbols"])[is_data] ** 2) < 0.05
-    last_unlocked = np.flatnonzero(~found["locked"][0])[-1]
+    last_unlocked = np.flatnonzero(~found["locked"])[-1]
     assert f"locked after {last_unlocked + 1} of 104 OFDM symbols" in said
 
     np.savez("bad.npz", **frame | {"pilots": frame["pilots"][:, :5]})
