@@ -13,6 +13,7 @@ from ..shell.core import Core
 from .bench import bench_source, vectors
 from .datasheet import datasheet
 from .header import header
+from .rdl import rdl
 from .verilog import LEGEND, check_prefix, modules
 from .vivado import with_interfaces
 
@@ -106,6 +107,7 @@ def core_files(
     return {
         f"{prefix}_core.v": "\n".join(["`timescale 1ns / 1ps\n", LEGEND, with_interfaces(top), *others]),
         f"{prefix}_regs.h": header(formats, prefix),
+        f"{prefix}_regs.rdl": rdl(formats, prefix),
         f"{prefix}_core.sdc": _constraint(core, clock),
         f"{prefix}_core.vlt": _WAIVERS.format(prefix=prefix),
         f"{prefix}.core": _FUSESOC.format(prefix=prefix, size=f"{formats.rx}x{formats.tx}"),
