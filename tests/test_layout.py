@@ -9,8 +9,16 @@ from pathlib import Path
 import pytest
 
 from support import ROOT
-from thzdet_golden import Design
-from thzdet_golden.families import DETECTORS, FAMILIES, FIXED_DETECTORS, Family, FloatFamily, unused_words
+from thzdet_golden import Design, Link
+from thzdet_golden.families import (
+    DETECTORS,
+    FAMILIES,
+    FIXED_DETECTORS,
+    BandFamily,
+    Family,
+    FloatFamily,
+    unused_words,
+)
 
 LAYERS = {
     "golden/thzdet_golden": [
@@ -104,11 +112,12 @@ def test_an_upward_import_is_seen(module, text):
 @pytest.mark.parametrize("package", FAMILY_FILES)
 @pytest.mark.parametrize("family", FAMILIES)
 def test_every_family_has_the_same_files(package, family):
-    # The linear family needs no formats of its own, and only a host reduces a lattice.
+    # The linear family needs no formats of its own, and only a host reduces a lattice or fits a DFT.
     # Several streams take a host too, and the tree's float model, decomposition and kernels.
     elsewhere = {
         "linear": {"formats"},
         "lattice": {"chip", "decomposer"},
+        "dft": {"chip", "decomposer", "kernels"},
         "superposed": {"chip", "decomposer", "float_model", "decomposition", "kernels", "formats"},
     }.get(family, set())
     assert set(FAMILY_FILES[package].split()) - elsewhere <= {
@@ -172,7 +181,8 @@ def test_a_branch_on_a_family_is_seen(text):
 
 @pytest.mark.parametrize("detector", FIXED_DETECTORS)
 def test_a_word_length_that_a_family_does_not_declare_changes_none_of_its_formats(detector):
-    design = Design.from_tables({"link": {"size": "3x2"}, "core": {"detectors": detector}})
+    size = "4x4" if FAMILIES[DETECTORS[detector].family].Declared.refusal(Link(rx=3, tx=2)) else "3x2"
+    design = Design.from_tables({"link": {"size": size}, "core": {"detectors": detector}})
     declared = design.declared
     for name in unused_words(detector) - {"pass_bits"}:
         other = replace(declared, words=replace(design.words, **{name: getattr(design.words, name) + 1}))
@@ -202,7 +212,9 @@ def is_explained_elsewhere(module, owner, name):
     """Whether a function without a docstring has one in the place that a reader would look."""
     if owner is None:  # a command has its help, and a family's function has its protocol
         command = module.startswith("thzdet_sim.cli.") and name == "run"
-        return command or (module.endswith(".family") and name in vars(Family) | vars(FloatFamily))
+        return command or (
+            module.endswith(".family") and name in vars(Family) | vars(FloatFamily) | vars(BandFamily)
+        )
     if module.startswith("thzdet_hw") and name in ("build", "elaborate"):  # the block's own docstring does
         return True
     bases = getattr(importlib.import_module(module), owner).__mro__[1:]

@@ -93,6 +93,11 @@ def step_angles(angle_bits: int) -> list[int]:
     return [round(math.atan(2.0**-step) * per_radian) for step in range(angle_bits - 2)]
 
 
+def lengthening_steps(angle_bits: int) -> int:
+    """The first steps of that search. In the later ones the real part grows too little to matter, and is left alone."""
+    return max(angle_bits - 7, EXACT_STEPS)
+
+
 def angle_of(values: np.ndarray, angle_bits: int) -> np.ndarray:
     """(…) The signed angles of complex integers (…, 2), to within about one unit. That of 0 is 0.
 
@@ -107,7 +112,10 @@ def angle_of(values: np.ndarray, angle_bits: int) -> np.ndarray:
         below = im < 0
         total = total + np.where(below, -angle, angle)
         size = np.where(below, ~im, im)
-        re, im = re + (size >> 2 * step) * (step < EXACT_STEPS), 2 * np.where(below, im + re, im - re)
+        re, im = (
+            re + (size >> 2 * step) * (step < lengthening_steps(angle_bits)),
+            2 * np.where(below, im + re, im - re),
+        )
     return signed_angles(total >> ANGLE_GUARD_BITS, angle_bits) * values.any(axis=-1)
 
 

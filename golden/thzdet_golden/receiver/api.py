@@ -225,12 +225,16 @@ def prepare(
     noise = as_noise(noise_var, noise_cov, axes, link.rx).padded(design.link.rx)
     link = replace(link, rx=design.link.rx)
     channels = padded_rows(channels, link.rx)
-    if previous is not None and y_gain is None:  # the samples keep coming with the gain that they have
-        y_gain = getattr(previous, "y_gain", None)
+    if previous is not None:
+        previous = _by_tone(previous, detector, len(channels))
+        y_gain = (
+            previous.y_gain if y_gain is None else y_gain
+        )  # the samples keep coming with the gain that they have
     fixed = Fixed.of(design, _gains(y_gain, axes)).with_gain(link, channels, noise)
     tones = tones_of(design, detector, np.shape(H))
     if previous is not None:
-        channels = _following(link, fixed, detector, channels, previous, tones)
+        core = fixed.declared(link, detector)
+        channels = tone_family_of(core.kind).aligned(core, channels, previous, tones)
     loaded = dispatch.prepare(link, fixed, detector, channels, noise, tones)
     loaded = type(loaded)(*(each.reshape(*(axes or (1,)), *each.shape[1:]) for each in loaded))
     warn_of_missing_options(design, link, detector, soft=False, priors=False)
@@ -243,22 +247,17 @@ def prepare(
     return loaded
 
 
-def _following(
-    link: Link, fixed: Fixed, detector: str, H: np.ndarray, previous: Loaded, tones: int
-) -> np.ndarray:
-    """New estimates (B, M, N), turned to match the coefficients that the core has."""
-    core = fixed.declared(link, detector)
-    if not core.abilities(core.kind).by_tone:
+def _by_tone(previous: Loaded, detector: str, count: int) -> Loaded:
+    """What `prepare` returned for `count` tones, with one leading axis."""
+    if not declaration_of(DETECTORS[detector]).abilities(DETECTORS[detector]).by_tone:
         raise ThzdetError(
             f"previous is for dft, whose loops outlive its coefficients; drop it for {detector}"
         )
-    gains = getattr(previous, "y_gain", np.zeros(0))
-    if not hasattr(previous, "fit_loss_db") or gains.size != len(H):
+    if not hasattr(previous, "fit_loss_db") or previous.y_gain.size != count:
         raise ThzdetError(
-            f"previous does not suit H; give what `prepare` returned for {len(H)} tones of this design"
+            f"previous does not suit H; give what `prepare` returned for {count} tones of this design"
         )
-    flat = type(previous)(*(each.reshape(len(H), *each.shape[gains.ndim :]) for each in previous))
-    return tone_family_of(core.kind).aligned(core, H, flat, tones)
+    return type(previous)(*(each.reshape(count, *each.shape[previous.y_gain.ndim :]) for each in previous))
 
 
 def link_for(

@@ -7,6 +7,7 @@ from thzdet_golden.common.cordic import (
     EXACT_STEPS,
     centring,
     directions,
+    lengthening_steps,
     step_angles,
     step_groups,
 )
@@ -104,7 +105,7 @@ def angle_of(io: Ports, bits: int, angle_bits: int) -> None:
             re, im = register([re, im], name="partly_turned")
         below.append(wire(im < 0, name="below"))
         nearer = im - invert_if(re.wrap(fixed(re.width + 1)), below[-1]) - below[-1]
-        if step < EXACT_STEPS:
+        if step < lengthening_steps(angle_bits):
             re = (re + (magnitude(im) >> 2 * step)).wrap(ufixed(bits + 1))
         im = (nearer << 1).wrap(fixed(bits + 3))
 

@@ -4,11 +4,14 @@ import pytest
 from support import DATA, reference, signal_of, transmit
 from thzdet_golden import Design, Link, ThzdetError, ThzdetWarning, detect
 from thzdet_golden.channels import Terahertz
-from thzdet_golden.families import DETECTORS, FIXED_DETECTORS
+from thzdet_golden.families import DETECTORS, FIXED_DETECTORS, declaration_of
 
 KNOWN = np.load(DATA / "known_answers.npz")
 BOTH = pytest.mark.parametrize("compiled", [True, False])
-MODELS = [(name, "float") for name in DETECTORS] + [(name, "fixed") for name in FIXED_DETECTORS]
+ANY_LINK = [name for name, kind in DETECTORS.items() if not declaration_of(kind).refusal(Link(rx=3, tx=3))]
+MODELS = [(name, "float") for name in ANY_LINK] + [
+    (name, "fixed") for name in FIXED_DETECTORS if name in ANY_LINK
+]
 LINKS = [
     Link(rx=1, tx=1, qam=256),
     Link(rx=5, tx=3, qam=2),
@@ -101,7 +104,7 @@ def test_linear_detectors_match_their_formulas(detector):
 def test_on_an_orthogonal_channel_all_detectors_agree():
     link = Link(rx=4, tx=4, streams=(4, 2), powers=(1, 100))
     H, y, _ = transmit(link, 0.1, 1, 300, H=np.fft.fft(np.eye(4))[None])
-    found = [detect(H, y, 0.1, detector=name, **signal_of(link)).bits for name in DETECTORS]
+    found = [detect(H, y, 0.1, detector=name, **signal_of(link)).bits for name in ANY_LINK]
     assert all(np.array_equal(found[0], each) for each in found)
 
 

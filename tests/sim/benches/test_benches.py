@@ -132,6 +132,43 @@ CORNERS = {
         {"detectors": "tree1-lattice", "lanes": 2},
     ),
 }
+FRAMES = {
+    "dft in one lane, untracked": (
+        {"size": "4x4", "qam": 64},
+        {"detectors": "dft", "tones": 4, "soft": True},
+    ),
+    "dft with a symbol a beat": (
+        {"size": "4x4", "qam": 4},
+        {"detectors": "dft", "tones": 8, "lanes": 8, "tracking": "layers", "queue_ram": True},
+    ),
+    "dft on 2x4 arrays, watching every other beat": (
+        {"size": "8x8"},
+        {
+            "detectors": "dft",
+            "tones": 32,
+            "tracking": "both",
+            "soft": True,
+            "llr_scaling": True,
+            "equalised": True,
+        },
+    ),
+    "mmse that tracks, paired and folded": (
+        {"size": "2x2", "qam": 64},
+        {
+            "detectors": "mmse",
+            "slots": 4,
+            "channel_cycles": 6,
+            "paired": True,
+            "reports": True,
+            "root_folds": 2,
+        }
+        | {"tracking": "both", "equalised": True, "soft": True},
+    ),
+    "mmse with equalised symbols in lanes": (
+        {"size": "2x2"},
+        {"detectors": "mmse", "slots": 2, "channel_cycles": 4, "lanes": 2, "equalised": True, "phases": True},
+    ),
+}
 QUICK = ["one antenna", "one survivor"]
 QUICK += ["mmse in lanes", "paired slots for an -mmse tree", "a lattice tree, folded"]
 QUICK += ["three streams in an -mmse tree"]
@@ -172,6 +209,24 @@ def test_corners_on_icarus(name, icarus):
         + ["nulling"] * ("assd" in formats.core.detectors)
     ):
         passes(formats, block, icarus, 100)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", FRAMES)
+def test_cores_for_ofdm_frames(name, verilator):
+    link, core = FRAMES[name]
+    formats = formats_of(
+        Design.from_tables({"link": link, "core": core}), TARGETS[list(FRAMES).index(name) % 2]
+    )
+    passes(formats, "core", verilator, 300)
+
+
+@pytest.mark.parametrize("block", ["dft_front", "dft_back"])
+def test_both_halves_of_a_dft_lane(block, icarus):
+    core = {"detectors": "dft", "tones": 4, "soft": True, "equalised": True, "tracking": "both"}
+    passes(
+        formats_of(Design.from_tables({"link": {"size": "4x4", "qam": 64}, "core": core})), block, icarus, 200
+    )
 
 
 @pytest.mark.parametrize(("size", "cycles", "target"), [slow("1x1", 3, "asic"), ("3x3", 50, "fpga")])
