@@ -55,7 +55,16 @@ def _preset(values: Table) -> Design:
 
 
 def _vectors_a_channel(values: Table) -> str:
-    return f"{vectors_for_full_rate(_preset(values), values['cycles_per_channel']):,}"
+    """Empty for a core with coefficients for each tone, which are renewed while it runs."""
+    design = _preset(values)
+    return "" if design.core.tones else f"{vectors_for_full_rate(design, values['cycles_per_channel']):,}"
+
+
+def _data_rate_after_wires(values: Table) -> str:
+    """A core that tracks a band gives one of its tones to a pilot."""
+    core = _preset(values).core
+    data = 1 - 1 / core.tones if core.tones and core.tracks else 1
+    return _significant(values["throughput_gbps"] * data * (1 - _FOR_WIRES))
 
 
 def _rate_and_condition(values: Table) -> str:
@@ -79,7 +88,7 @@ _COLUMNS: dict[str, Callable[[Table], str]] = {
     "MHz": lambda values: _significant(values["fmax_mhz"]),
     "Gb/s": lambda values: _significant(values["throughput_gbps"]),
     "Gb/s at 180 nm, before wires": _rate_and_condition,
-    "Gb/s, with 15% for wires": lambda values: _significant(values["throughput_gbps"] * (1 - _FOR_WIRES)),
+    "Gb/s, with 15% for wires": _data_rate_after_wires,
     "Latency": _count("latency"),
     "Vectors a channel": _vectors_a_channel,
     "LUTs": _count("luts"),
