@@ -130,7 +130,11 @@ def _error_rates(commands: argparse._SubParsersAction) -> None:
         nargs="?",
         help="a scenario file, real-radios, 802.15.3d-narrowest, 802.15.3d-widest or a design; flags override it",
     )
-    groups.add_scenario(command)
+    groups.add_scenario(
+        command,
+        detector=f"{DETECTORS}; or your own f(H, y, noise_var), as module:function",
+        channel=f"{groups.CHANNELS}; or your own f(rng, count), as module:function",
+    )
     command.add_argument("--model", metavar="A,B,…", help="float, fixed, rtl (default: float,fixed)")
     command.add_argument("--vectors", metavar="N", help="run exactly this many, rounded up to whole channels")
     command.add_argument("--frames", type=int, metavar="N", help="or this many frames, between real radios")

@@ -139,7 +139,8 @@ def conclusions(result: Result) -> Iterator[str]:
         )
         yield f"{name_of(result, curve)} {said}"
     for gap in result.get("gaps", []):
-        yield f"Gap of {name_of(result, gap)} to ideal at {target}: " + (
+        reference = "{detector} {model}".format(**gap["reference"]) if "reference" in gap else "ideal"
+        yield f"Gap of {name_of(result, gap)} to {reference} at {target}: " + (
             "not measured" if gap["db"] is None else decibels(gap, 2)
         )
     for loss in result["losses"]:

@@ -1,6 +1,6 @@
 """Which core a 16×16 link at 300 GHz needs, by its bandwidth, its distance and its oscillators.
 
-The link is the scenario `real-radios`. Two more sweeps take its radios away, for the cores that cannot follow them.
+The link has the radios of the scenario `real-radios`. Two sweeps take those away, for cores that cannot follow them.
 Each core runs in its own fixed point, with the coefficients that it can hold and the loops that it has.
 """
 
@@ -37,7 +37,7 @@ LEAST_VECTORS = 32_000
 """With fewer, there are too few frames for an interval."""
 _CARRIER = 300e9
 _DISTANCE = 5.0
-_SPACING = 1.02 * optimal_spacing(_DISTANCE, _CARRIER, 4)  # as in the scenario, but it stays as the ends move
+_SPACING = 1.02 * optimal_spacing(_DISTANCE, _CARRIER, 4)  # 2% too wide, and it stays as the ends move
 _TONES = 64
 _ANTENNA_HZ_A_KHZ = 60.0  # each antenna's own linewidth for the shared one, as in the scenario
 _WITH_LOOPS = {"training": 192}  # half of the scenario's, since training takes most of the time
@@ -116,7 +116,7 @@ def scenario_of(core: Core, sweep: Sweep, value: float) -> Scenario:
     """One core on the link at one point of a sweep."""
     design = core.design()
     base = Scenario.load("real-radios")
-    tables = {"channel": base.tables["channel"] | {"spacing": _SPACING}}
+    tables = {"channel": base.tables["channel"] | {"spacing": _SPACING, "distance": _DISTANCE}}
     if sweep.radios:
         tables["radios"] = base.tables["radios"] | (_WITH_LOOPS if design.core.tracks else _WITHOUT_LOOPS)
     for name, changes in sweep.tables(value).items():

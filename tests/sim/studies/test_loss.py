@@ -18,3 +18,12 @@ def test_the_loss_shows_the_words_of_the_options(short, monkeypatch):
     found = loss.preset_loss(design)
     assert abs(found["loss_db"]) < 0.15 and "2 interferers" in found["channel"]
     assert loss.preset_loss(replace(design, words=replace(design.words, **short)))["loss_db"] > 0.3
+
+
+@pytest.mark.slow
+def test_a_core_that_tracks_is_measured_between_real_radios(monkeypatch):
+    monkeypatch.setattr(loss, "_BITS", 1 << 16)
+    monkeypatch.setattr(loss, "_DATA_SYMBOLS", 32)
+    core = {"detectors": ["dft"], "tones": 64, "tracking": "both"}
+    found = loss.preset_loss(Design.from_tables({"link": {"size": "4x4", "qam": 4}, "core": core}))
+    assert abs(found["loss_db"]) < 0.6 and "real radios" in found["channel"]

@@ -8,6 +8,7 @@ from thzdet_golden import Design
 from thzdet_sim import Scenario, ber, tune
 from thzdet_sim.tuning.knobs import unexercised
 from thzdet_sim.tuning.report import figure_of
+from thzdet_sim.tuning.signals import signal_ranges
 
 
 @pytest.mark.parametrize(("detector", "word"), [("mmse", "f_bits"), ("tree2-mmse", "inverse_bits")])
@@ -103,3 +104,10 @@ def test_dft_keeps_its_phases_where_no_radios_try_them():
         design, report = tune(scenario, max_loss=0.5, headroom=0)
     assert design.words.phase_bits == scenario.design.words.phase_bits
     assert report["area"] < report["start_area"] and report["loss"]["high"] <= 0.5
+
+
+def test_real_radios_try_every_word_of_dft():
+    scenario = Scenario.load("real-radios")
+    assert "phase" not in unexercised([scenario])
+    signals = {each["signal"]: each for each in signal_ranges(scenario, scenario.design, 20)}
+    assert list(signals) == ["y", "line", "rest", "w"] and signals["line"]["peak"] > 0
