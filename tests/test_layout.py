@@ -37,6 +37,7 @@ LAYERS = {
         "formats",
         "common",
         "shell",
+        "firmware",
         "families",
         "catalogue export",
         "synthesis",

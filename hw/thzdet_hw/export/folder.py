@@ -9,6 +9,7 @@ from thzdet_golden import Design
 from thzdet_golden.inputs.errors import number
 
 from ..families import formats_of
+from ..firmware.library import library_files
 from ..shell.core import Core
 from .bench import bench_source, vectors
 from .datasheet import datasheet
@@ -107,6 +108,7 @@ def core_files(
     return {
         f"{prefix}_core.v": "\n".join(["`timescale 1ns / 1ps\n", LEGEND, with_interfaces(top), *others]),
         f"{prefix}_regs.h": header(formats, prefix),
+        **library_files(formats, prefix),
         f"{prefix}_regs.rdl": rdl(formats, prefix),
         f"{prefix}_core.sdc": _constraint(core, clock),
         f"{prefix}_core.vlt": _WAIVERS.format(prefix=prefix),

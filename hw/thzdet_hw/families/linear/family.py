@@ -6,6 +6,7 @@ from typing import Any
 
 from ...library import Pipeline
 from ...shell.family import CoreFormats as Formats
+from . import firmware
 from .area import area, decomposer_work, rough_latency
 from .blocks import demapper
 from .decomposer import decompose
@@ -21,6 +22,7 @@ __all__ = [
     "decompose",
     "decomposer_work",
     "engine",
+    "firmware",
     "llr_notes",
     "rough_latency",
 ]
