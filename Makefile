@@ -53,7 +53,7 @@ paper: .venv/has-base ## Regenerate the paper's figures in build/paper
 compare: .venv/has-base ## Measure the SNR that each detector needs, with a code and without, against its gates
 	$(THZDET) compare $(ARGS)
 
-wideband: .venv/has-base ## Find which core a link needs, by bandwidth, distance and ADC bits
+wideband: .venv/has-base ## Find which core a link needs, by bandwidth, distance and linewidth
 	$(THZDET) wideband $(ARGS)
 
 bench: .venv/has-base ## Measure the speed of the models, beside Sionna's if it is installed
