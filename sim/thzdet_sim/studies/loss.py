@@ -49,6 +49,8 @@ def _between_radios(design: Design) -> Scenario:
         "channel_error_db": real.run.channel_error_db,
     }
     channel = real.tables["channel"] | {"subcarriers": tones}
+    if design.link.tx != real.source.link.tx:  # its spacing tunes only its own arrays
+        channel["spacing"] = "1 opt"
     return Scenario.load(design, channel=channel, radios=real.tables["radios"], run=run)
 
 

@@ -22,7 +22,7 @@ SMALL = f"--size 2x2 --at-ber 1e-2 --detector mmse {QUICK}"
 @pytest.mark.parametrize(
     ("flags", "wanted"),
     [
-        ("--channel los --array 2x2", {"pnc", "mmse"}),
+        ("--channel los --array 2x2", {"dft"}),
         ("--size 32x4 --code-rate 1/2 --detector mmse,tree2-mmse,tree2-lattice", {"mmse"}),
         (
             "--channel los --array 4x4 --spacing 0.7opt --detector mmse,tree4,tree2-lattice",
