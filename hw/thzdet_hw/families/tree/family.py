@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from ...library import Pipeline
+from . import firmware
 from .area import area, decomposer_work, rough_latency
 from .blocks.search import tree
 from .decomposer import decompose
@@ -21,6 +22,7 @@ __all__ = [
     "decompose",
     "decomposer_work",
     "engine",
+    "firmware",
     "llr_notes",
     "rough_latency",
 ]
