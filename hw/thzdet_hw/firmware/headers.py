@@ -25,10 +25,9 @@ _OPTIONS = ("soft", "priors", "phases", "paired", "reports", "equalised", "white
 def _literal(value: float | Sequence[float]) -> str:
     if isinstance(value, Sequence):
         return f"{{{', '.join(map(_literal, value))}}}"
-    if isinstance(value, float):
-        text = "HUGE_VAL" if math.isinf(value) else repr(float(value))
-    else:
-        text = str(int(value))
+    if math.isinf(value):
+        return "HUGE_VAL" if value > 0 else "(-HUGE_VAL)"
+    text = repr(float(value) if isinstance(value, float) else int(value))
     return f"({text})" if value < 0 else text
 
 

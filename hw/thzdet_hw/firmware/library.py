@@ -10,7 +10,7 @@ from .headers import Constants, constants_header, design_header
 _SHARED = Path(__file__).parent / "c"
 _DRIVER = ("arithmetic.h", "driver.c", "beats.c")
 _HOST = ("host.h", "prepare.c", "host.c", "matrices.c")
-_OUR_NAME = re.compile(r"\b(?:thzdet(?=_(?!golden|hw|sim)|\.h\b)|THZDET(?=_))")
+_OUR_NAME = re.compile(r"\b(?:thzdet(?=_(?!(?:golden|hw|sim)\b)|\.h\b)|THZDET(?=_))")
 
 
 class Firmware(Protocol):

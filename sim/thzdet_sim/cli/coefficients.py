@@ -24,16 +24,17 @@ from thzdet_hw.shell.regmap import design_id
 from ..files.arrays import check_suffix, save_arrays
 from ..files.atomic import check_writable, write, write_json
 from ..files.signals import read_channels
+from ..firmware.writes import firmware_writes
 from ..report.text import fit_in_words
 from . import flags
 
 FORMAT = 1
 Listing = tuple[str, list[list[str]], dict[str, np.ndarray]]
 """The heading and each channel's rows of a .csv file, and the same as arrays, by channel but for `address`."""
+_MARKS = ("y_gain", "llr_scale", "regularised", "singular", "limited", "fit_loss_db")
 
 
-def _writes(formats: CoreFormats, link: Link, detector: str, loaded: Loaded) -> Listing:
-    addresses, data = register_writes(formats, link.widened(formats.tx), detector, loaded)
+def _writes(addresses: np.ndarray, data: np.ndarray) -> Listing:
     rows = [
         [f"{at:#06x},{word:#010x}" for at, word in zip(addresses.tolist(), each, strict=True)]
         for each in data.tolist()
@@ -103,12 +104,28 @@ def _renewed(load: Callable[..., Loaded], given: Table) -> Loaded:
 
 def _prepared(options: Namespace, design: Design, detector: str, given: Table) -> Loaded:
     load = partial(prepare, design, detector=detector, y_gain=options.y_gain, **flags.signal(options))
-    if not design.core.tones:
-        if options.renew:
-            raise ThzdetError("--renew is for dft, whose loops outlive its coefficients; drop it")
-        return load(**given)
-    given = _in_bands(given, design.core.tones)
     return _renewed(load, given) if options.renew else load(**given)
+
+
+def _by_python(
+    options: Namespace, formats: CoreFormats, link: Link, detector: str, given: Table
+) -> tuple[Listing, Table]:
+    """What loads the core, and the marks of each channel, by H's leading axes."""
+    shaped = _prepared(options, formats.design, detector, given)
+    marks = {name: getattr(shaped, name) for name in _MARKS if hasattr(shaped, name)}
+    gains = shaped.y_gain
+    loaded = type(shaped)(*(each.reshape(gains.size, *each.shape[gains.ndim :]) for each in shaped))
+    if formats.core.slots:
+        return _stream(formats, link, detector, given, loaded.y_gain), marks
+    return _writes(*register_writes(formats, link.widened(formats.tx), detector, loaded)), marks
+
+
+def _by_firmware(
+    options: Namespace, formats: CoreFormats, link: Link, detector: str, given: Table
+) -> tuple[Listing, Table]:
+    """The same from the core's C library."""
+    found = firmware_writes(formats, link, detector, **given, y_gain=options.y_gain, renew=options.renew)
+    return _writes(found.addresses, found.data), found.marks
 
 
 def _summary(core: Architecture, tables: dict[str, np.ndarray]) -> str:
@@ -136,39 +153,32 @@ def run(options: Namespace) -> None:
         link = link_for(given["H"], design, **flags.signal(options))
     link = replace(link, rx=formats.rx)
     check_job(formats, link, detector)
-    shaped = _prepared(options, design, detector, given)
-    axes = shaped.y_gain.shape
-    count = shaped.y_gain.size
-    loaded = type(shaped)(*(each.reshape(count, *each.shape[len(axes) :]) for each in shaped))
-    heading, rows, tables = (
-        _stream(formats, link, detector, given, loaded.y_gain)
-        if core.slots
-        else _writes(formats, link, detector, loaded)
-    )
+    if core.tones:
+        given = _in_bands(given, core.tones)
+    elif options.renew:
+        raise ThzdetError("--renew is for dft, whose loops outlive its coefficients; drop it")
+    host = _by_firmware if options.firmware else _by_python
+    (heading, rows, tables), marks = host(options, formats, link, detector, given)
+    axes = marks["y_gain"].shape
     summary = _summary(core, tables)
     listed = axes[:-1] if core.tones else axes  # a band is loaded as one channel
     if suffix == ".csv":
-        if core.soft and loaded.llr_scale.max() > 1.05:
+        if core.soft and marks["llr_scale"].max() > 1.05:
             warn(
                 "at this SNR the core's LLRs must be multiplied by llr_scale, which a .csv file lacks; "
                 "write .json, .npz or .mat"
             )
         lines = (
             f"{block},{row},{gain!r}\n"
-            for block, gain in enumerate(loaded.y_gain[:: core.tones or 1].tolist())
+            for block, gain in enumerate(marks["y_gain"].ravel()[:: core.tones or 1].tolist())
             for row in rows[block]
         )
         write(options.output, f"channel,{heading},y_gain\n" + "".join(lines))
     else:
         for name in tables.keys() - {"address"}:
             tables[name] = tables[name].reshape(*(listed or (1,)), *tables[name].shape[1:])
-        marks = {
-            name: getattr(shaped, name)
-            for name in ("y_gain", "llr_scale", "regularised", "singular", "limited", "fit_loss_db")
-            if hasattr(shaped, name)
-        }
         arrays = {"format": FORMAT, "design": design_id(formats), **tables, **marks}
         (write_json if suffix == ".json" else save_arrays)(options.output, arrays)
     print(f"{summary}. Wrote {options.output}")
-    if (fit_loss_db := getattr(shaped, "fit_loss_db", None)) is not None:
-        print(fit_in_words(fit_loss_db))
+    if "fit_loss_db" in marks:
+        print(fit_in_words(marks["fit_loss_db"]))

@@ -104,6 +104,13 @@ def _choice(commands: argparse._SubParsersAction) -> None:
     )
     command.add_argument("--max-latency", metavar="TIME", help="like 200ns, or in cycles like 80")
     command.add_argument(
+        "--host-speed",
+        type=float,
+        default=1.0,
+        metavar="FACTOR",
+        help="of the processor that runs the firmware, over one core of a server; like 0.05 (default: 1)",
+    )
+    command.add_argument(
         "--margin",
         type=float,
         default=0.5,
@@ -283,6 +290,11 @@ def _export(commands: argparse._SubParsersAction) -> None:
         "--renew",
         action="store_true",
         help="for dft: each band keeps the phases of the one before, and so the lock",
+    )
+    command.add_argument(
+        "--firmware",
+        action="store_true",
+        help="compile the core's C library, and run that in place of Python",
     )
     groups.add_signal(command, "the design's")
     groups.add_gain(command)

@@ -109,7 +109,7 @@ def run_firmware(
     core = formats.core
     if core.slots:
         raise ThzdetError(
-            "a core with slots decomposes its channels itself, so its firmware has no host's step"
+            "a core with slots decomposes its channels itself, so its C has no host's step; drop --firmware"
         )
     axes = H.shape[:-2]
     rx, tx = H.shape[-2:]

@@ -23,6 +23,7 @@ from ..campaign.runner import measure
 from ..campaign.scenario import Scenario
 from ..campaign.sources import SingleUser
 from ..report.text import table
+from .host_speed import firmware
 
 _SLOT_TONES, _SLOT_SYMBOLS = 273 * 12, 14
 _FRAME_DATA_SYMBOLS = 128
@@ -81,7 +82,7 @@ def kernels(seconds: float) -> str:
 def reduction(seconds: float) -> str:
     """The host's step of `16x16-lattice`, for one channel at a time and for many."""
     design = Design.load("16x16-lattice")
-    rows = [["16x16-lattice, the host's step", "ms for one channel", "ms each, of 64"]]
+    rows = [["16x16-lattice, the host's step in Python", "ms for one channel", "ms each, of 64"]]
     for name, channel, snr in [
         ("Rayleigh, 20 dB", {}, 20),
         ("0.7 of the best spacing, 25 dB", {"kind": "los", "spacing": "0.7 opt"}, 25),
@@ -241,6 +242,7 @@ def benchmark(seconds: float) -> Iterator[str]:
         yield workers(seconds)  # before PyTorch starts threads, which rule out forking
         yield "\n".join(map(memory, ["ssd", "tree4", "tree4-mmse"]))
         yield kernels(seconds)
+        yield firmware()
         yield reduction(seconds)
         yield frames(seconds)
         yield loops(seconds)

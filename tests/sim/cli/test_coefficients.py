@@ -2,8 +2,10 @@ import json
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 from support import transmit
+from support.firmware import covariances, design_of, gaussian
 from support.uplink import saved_uplink
 from thzdet_golden import Design, prepare
 from thzdet_hw.families import formats_of
@@ -66,3 +68,41 @@ def test_bands_for_a_core_with_tones(thzdet):
     np.savez("h.npz", H=band[:5], noise_var=0.01)
     assert "has 8 tones" in thzdet("coefficients h.npz --design d.toml -o c.npz", status=2)
     assert "is for dft" in thzdet("coefficients h.npz --design 4x4-16qam --renew -o c.npz", status=2)
+
+
+@pytest.mark.parametrize(
+    ("detector", "shape", "flags"),
+    [
+        ("mmse", (2, 3, 3, 2), "--noise-var 0.01"),
+        ("mmse", (3, 2), "--noise-var 0.01 --y-gain 200 --powers 2"),
+        ("mmse", (5, 2, 1), "--noise-cov C"),
+        pytest.param("dft", (2, 8, 4, 4), "--noise-var 0.01 --renew", marks=pytest.mark.slow),
+    ],
+)
+def test_the_firmware_writes_the_file_that_python_writes(thzdet, detector, shape, flags):
+    rng = np.random.default_rng(0)
+    bands = len(shape) == 4 and shape[1] == 8
+    design = design_of("4x4", detector, tones=8) if bands else design_of("3x2", detector)
+    Path("d.toml").write_text(design.to_toml())
+    H = gaussian(rng, *shape)
+    if bands:
+        H = design.declared.trial_band(rng, design.link, 8) + 0.01 * H
+    np.savez("h.npz", H=H, **({"C": covariances(rng, 5, 2, 0.01)} if "cov" in flags else {}))
+    said = [thzdet(f"coefficients h.npz --design d.toml -o c.npz {flags}")]
+    wanted = dict(np.load("c.npz"))
+    said.append(thzdet(f"coefficients h.npz --design d.toml -o c.npz {flags} --firmware"))
+    found = dict(np.load("c.npz"))
+    assert said[0] == said[1] and list(found) == list(wanted)
+    for name, each in wanted.items():
+        np.testing.assert_allclose(found[name], each, rtol=1e-11 if name == "data" else 1e-7, strict=True)
+
+
+def test_the_firmware_says_why_it_cannot_run(thzdet, monkeypatch):
+    Path("d.toml").write_text(design_of("3x2", "mmse").to_toml())
+    np.savez("h.npz", H=np.eye(3, 2), noise_var=0.01)
+    command = "coefficients h.npz -o c.npz --firmware --design"
+    assert "drop --firmware" in thzdet(f"{command} 4x4-ofdm", status=2)
+    assert "channel 0 with THZDET_ERROR_RANGE" in thzdet(f"{command} d.toml --y-gain 1e40", status=2)
+    monkeypatch.setenv("CC", "no-such-compiler")
+    assert "needs a C compiler" in thzdet(f"{command} 4x4-folded", status=2)
+    assert not Path("c.npz").exists()

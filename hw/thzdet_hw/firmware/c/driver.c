@@ -81,6 +81,9 @@ thzdet_status thzdet_commit(const thzdet_bus *bus, uint32_t when, uint32_t beat)
 {
     if (when > THZDET_COMMIT_NEXT_PACKET)
         return THZDET_ERROR_ARGUMENT;
+    /* While a commit is pending, the core refuses any other but CANCEL. */
+    if (when != THZDET_COMMIT_CANCEL && thzdet_wait(bus) != THZDET_OK)
+        return THZDET_ERROR_TIMEOUT;
     if (when == THZDET_COMMIT_AT_BEAT)
         put(bus, THZDET_SWAP_AT, beat);
     put(bus, THZDET_COMMIT, when);

@@ -118,7 +118,8 @@ thzdet_status thzdet_load(const thzdet_bus *bus, const thzdet_coefficients *coef
 #endif
 
 #if THZDET_HAS_BANKS
-/* The two halves of thzdet_load. `when` is one of THZDET_COMMIT_*, and only AT_BEAT reads `beat`. */
+/* The two halves of thzdet_load. `when` is one of THZDET_COMMIT_*, and only AT_BEAT reads `beat`.
+ * To replace a channel that no beat has used yet, commit CANCEL first. Otherwise these wait for that beat. */
 thzdet_status thzdet_write_tables(const thzdet_bus *bus, const thzdet_coefficients *coefficients);
 thzdet_status thzdet_commit(const thzdet_bus *bus, uint32_t when, uint32_t beat);
 #endif
@@ -159,7 +160,7 @@ typedef struct {
     uint16_t phases[THZDET_LANES][THZDET_TX]; /* In steps of 2^-THZDET_PHASE_BITS of a turn. */
 #endif
 #if THZDET_HAS_TRACKING
-    uint8_t pilots[THZDET_LANES][THZDET_TX]; /* 0 for data, or a pilot's code from the datasheet. */
+    uint8_t pilots[THZDET_LANES][THZDET_TX]; /* 0 for data, or 8 + k for a pilot at k times 45 degrees. */
     uint8_t restart;                         /* Starts the loops anew. */
 #endif
 #if THZDET_HAS_PAIRED
@@ -194,13 +195,13 @@ void thzdet_pack(const thzdet_beat_in *beat, uint8_t bytes[THZDET_IN_BYTES]);
 void thzdet_unpack(const uint8_t bytes[THZDET_OUT_BYTES], thzdet_beat_out *beat);
 
 #if THZDET_HAS_SLOTS
-/* A channel for a core that decomposes it itself, in the integers that the datasheet describes. */
+/* A channel for a core that decomposes it itself. */
 typedef struct {
     int layers;                               /* How many of the next two are in use. */
-    int32_t columns[THZDET_TX][THZDET_RX][2]; /* Of H, in steps of the input word for one unit of the grid. */
+    int32_t columns[THZDET_TX][THZDET_RX][2]; /* From thzdet_quantise, of H for symbols of energy 1. */
     uint8_t bits[THZDET_TX];                  /* Of each layer's symbols. */
-    uint64_t noise;
-    int detector; /* One of THZDET_DETECTOR_*, or 0 for the last. */
+    uint64_t noise;                           /* The variance of a sample, times y_gain squared. */
+    int detector;                             /* One of THZDET_DETECTOR_*, or 0 for the last. */
 } thzdet_estimate;
 
 /* A packet of `layers` beats for the channel port. The last takes TLAST. */
@@ -208,7 +209,8 @@ thzdet_status thzdet_pack_channel(const thzdet_estimate *estimate, uint8_t beats
 #endif
 
 #if THZDET_HAS_WHITENING
-/* The noise's covariance, as the sum of these vectors' outer products and a loading on the diagonal. */
+/* The noise's covariance, as the sum of these vectors' outer products and a loading on the diagonal.
+ * They have the units of a channel's columns and of its noise. */
 typedef struct {
     int count;
     int32_t vectors[THZDET_INTERFERENCE_BEATS][THZDET_RX][2];
