@@ -6,12 +6,24 @@ from typing import Any
 
 from ...library import Pipeline
 from ..tree import family as plain
+from . import firmware
 from .area import area, rough_latency
 from .blocks.search import tree
 from .engine import engine
 from .formats import Formats
 
-__all__ = ["BLOCKS", "SEARCHES", "TERMS", "Formats", "area", "blocks", "engine", "llr_notes", "rough_latency"]
+__all__ = [
+    "BLOCKS",
+    "SEARCHES",
+    "TERMS",
+    "Formats",
+    "area",
+    "blocks",
+    "engine",
+    "firmware",
+    "llr_notes",
+    "rough_latency",
+]
 
 BLOCKS: dict[str, Callable[[Any], Pipeline]] = {"tree": tree}
 blocks = plain.blocks

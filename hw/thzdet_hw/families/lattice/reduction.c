@@ -1,0 +1,113 @@
+/* Reducing a basis, whose vectors are the rows of a square matrix. thzdet_lattice.h has the terms.
+ *
+ * The reduction is that of Lenstra, Lenstra and Lovasz (LLL), in the complex form of Gan, Ling and Mow.
+ */
+#include "thzdet_lattice.h"
+
+/* Two rows change places if that leaves the first under this share of its square. */
+#define LLL_DELTA 0.99
+/* A row is taken off another if its share in it is more than this. A symmetric channel has shares of exactly a
+ * half, which a float's last bit must not decide. */
+#define OVER_HALF (0.5 + 1e-6)
+/* 2^24. While the entries of A and U stay under this, their products are exact in a double. */
+#define LARGEST_ENTRY 16777216.0
+
+static int is_zero(thzdet_complex a) { return a.re == 0 && a.im == 0; }
+
+void thzdet_change_basis(const tx_matrix *A, const tx_matrix *G, int tx, tx_matrix *rows)
+{
+    memset(rows, 0, sizeof *rows);
+    for (int k = 0; k < tx; k++)
+        for (int n = 0; n < tx; n++)
+            if (!is_zero(A->at[k][n]))
+                row_add(rows->at[k], A->at[k][n], G->at[n], TX);
+}
+
+/* Makes `row` orthogonal to `other`, which has this `square`. Returns the share of `other` that it held. */
+static thzdet_complex take_out(thzdet_complex row[TX], const thzdet_complex other[TX], double square)
+{
+    const thzdet_complex share = c_scale(row_inner(row, other, TX), 1 / square);
+    row_add(row, c_scale(share, -1), other, TX);
+    return share;
+}
+
+/* By modified Gram-Schmidt. */
+void thzdet_triangle_of_rows(tx_matrix *rows, int tx, tx_matrix *L)
+{
+    memset(L, 0, sizeof *L);
+    for (int k = 0; k < tx; k++) {
+        const double square = row_energy(rows->at[k], TX);
+        const double length = sqrt(square);
+        L->at[k][k].re = length;
+        for (int n = k + 1; n < tx; n++)
+            L->at[n][k] = c_scale(take_out(rows->at[n], rows->at[k], square), length);
+    }
+}
+
+/* The nearest whole number, where a half goes toward 0. */
+static double whole_share(double share) { return copysign(ceil(fabs(share) - OVER_HALF), share); }
+
+/* Size reduction: takes whole multiples of the rows above off row k, until it holds at most half of each.
+ * Returns whether A and U are still exact. */
+static int shorten_row(tx_matrix *L, int k, lattice_basis *basis)
+{
+    for (int j = k - 1; j >= 0; j--) {
+        const double length = L->at[j][j].re;
+        if (c_peak(L->at[k][j]) <= OVER_HALF * length)
+            continue;
+        const thzdet_complex times = c_of(whole_share(L->at[k][j].re / length), whole_share(L->at[k][j].im / length));
+        const thzdet_complex minus = c_scale(times, -1);
+        row_add(L->at[k], minus, L->at[j], j + 1);
+        row_add(basis->A.at[k], minus, basis->A.at[j], TX);
+        row_add(basis->columns.at[j], times, basis->columns.at[k], TX);
+        if (!(row_energy(basis->A.at[k], TX) + row_energy(basis->columns.at[j], TX) < squared(LARGEST_ENTRY)))
+            return 0;
+    }
+    return 1;
+}
+
+static void swap_with_row_above(tx_matrix *matrix, int k)
+{
+    thzdet_complex above[TX];
+    memcpy(above, matrix->at[k - 1], sizeof above);
+    memcpy(matrix->at[k - 1], matrix->at[k], sizeof above);
+    memcpy(matrix->at[k], above, sizeof above);
+}
+
+/* Makes L a triangle again after rows k - 1 and k changed places, by a Givens rotation of those two columns. */
+static void restore_triangle(tx_matrix *L, int tx, int k)
+{
+    const double over_length = 1 / sqrt(row_energy(L->at[k - 1] + k - 1, 2));
+    const thzdet_complex cosine = c_scale(L->at[k - 1][k - 1], over_length);
+    const double sine = L->at[k - 1][k].re * over_length;
+    for (int n = k - 1; n < tx; n++) {
+        const thzdet_complex left = L->at[n][k - 1], right = L->at[n][k];
+        L->at[n][k - 1] = c_add(c_mul_conj(left, cosine), c_scale(right, sine));
+        L->at[n][k] = c_sub(c_scale(left, sine), c_mul(right, cosine));
+    }
+}
+
+/* Each turn of the loop either moves down a row or uses up a swap, so there are under tx + 2 swaps of them. */
+int thzdet_reduce(tx_matrix *L, int tx, lattice_basis *basis, long *swaps)
+{
+    int k = 1;
+    while (k < tx && k < TX) {
+        if (!shorten_row(L, k, basis))
+            return 0;
+        const double if_swapped = row_energy(L->at[k] + k - 1, 2);
+        if (if_swapped >= LLL_DELTA * c_energy(L->at[k - 1][k - 1])) { /* Lovasz's condition */
+            k++;
+            continue;
+        }
+        if (*swaps <= 0)
+            return 0;
+        --*swaps;
+        swap_with_row_above(L, k);
+        swap_with_row_above(&basis->A, k);
+        swap_with_row_above(&basis->columns, k);
+        restore_triangle(L, tx, k);
+        if (k > 1)
+            k--;
+    }
+    return 1;
+}
