@@ -4,6 +4,7 @@ import itertools
 import re
 import runpy
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -65,6 +66,39 @@ def test_own_channel(example):
         needs[curve["model"]] = np.interp(-np.log(target), -np.log(list(bers.values())), list(bers))
     assert loss == pytest.approx(needs["fixed"] - needs["float"], abs=0.002)
     assert -0.1 < low <= loss <= high < 0.1
+
+
+def sic_ber(snr_db):
+    """Of MMSE cancellation on 4×4 Rayleigh channels with 16-QAM, by the QR decomposition of the extended channel."""
+    rng = np.random.default_rng(0)
+    levels, differing = pam(4)
+    H = gaussian(rng, 30_000, 4, 4)
+    sent = rng.integers(4, size=(len(H), 4, 2))
+    variance = 4 * 10 ** (-snr_db / 10)
+    y = H @ (levels[sent] @ [1, 1j])[..., None] + np.sqrt(variance) * gaussian(rng, len(H), 4, 1)
+    Q, R = np.linalg.qr(np.concatenate([H, np.broadcast_to(np.sqrt(variance) * np.eye(4), H.shape)], axis=1))
+    z = (Q[:, :4].conj().mT @ y)[..., 0]
+    found = np.zeros_like(sent)
+    for n in (3, 2, 1, 0):
+        estimate = z[:, n] / (R[:, n, n] - variance / R[:, n, n].conj())
+        parts = np.stack([estimate.real, estimate.imag], axis=-1)
+        found[:, n] = abs(parts[..., None] - levels).argmin(axis=-1)
+        z = z - R[:, :, n] * (levels[found[:, n]] @ [1, 1j])[:, None]
+    return differing[sent, found].mean() / 2
+
+
+def test_own_detector(example):
+    names, lines = example("own_detector")
+    needs = {}
+    for curve in names["result"]["curves"]:
+        bers = {point["snr_db"]: point["ber"] for point in curve["points"]}
+        needs[curve["detector"]] = np.interp(-np.log(1e-2), -np.log(list(bers.values())), list(bers))
+    for point in names["result"]["curves"][0]["points"][:3]:
+        assert point["ber"] == pytest.approx(sic_ber(point["snr_db"]), rel=0.08)
+    for (gap, *_, low, high), name in zip(lines, ["ssd", "tree4"], strict=True):
+        assert gap == pytest.approx(needs["sic"] - needs[name], abs=0.006)
+        assert 0 < low < gap < high < gap + 0.5
+    assert "tree4 float" in Path("build/examples/own_detector.html").read_text()
 
 
 @pytest.mark.slow

@@ -1,25 +1,28 @@
 """What would make a campaign's curves mislead, as the notes of its result."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from thzdet_golden import Design
 from thzdet_golden.channels import Rayleigh
 from thzdet_golden.inputs.noise import Noise
+from thzdet_golden.inputs.textfile import Table
 from thzdet_golden.receiver.dispatch import Fixed
 from thzdet_golden.receiver.notices import missing_bits
 from thzdet_golden.receiver.operating import advice, operating_range
-from thzdet_golden.spec.constellation import LABEL
+from thzdet_golden.spec.constellation import LABEL, LLR_SIGN
 
 from .channels import power_note
 from .claims import core_notes, radio_notes, uplink_notes
+from .own_channels import OwnChannel
 from .scenario import Scenario
 from .settings import abilities_of
 from .sources import NomaCell, SingleUser
 from .tally import EVENTS, Tally
 
 _SAMPLED_PAIRS = 1000
+_WORSE_THAN_GUESSING = 0.5  # a BER
 
 
 def _of_pairs(source: NomaCell, design: Design, snr_db: float) -> Iterator[str]:
@@ -74,11 +77,28 @@ def _of_words(scenario: Scenario, source: SingleUser, design: Design, tally: Tal
             )
 
 
+def own_notes(scenario: Scenario, curves: Sequence[Table]) -> Iterator[str]:
+    """On the user's functions: what SNR refers to, what was done for them, and a BER that shows a wrong sign."""
+    source = scenario.source
+    is_received = scenario.run.snr_axis == "receive"
+    if isinstance(source.channel, OwnChannel) and is_received and (note := source.channel.energy_note()):
+        yield note
+    if names := ", ".join(scenario.own):
+        if source.uplink.interferers:
+            yield f"{names}: given H and y after whitening"
+        if source.uplink.frequency_offset:
+            yield f"{names}: given an H for each vector, turned by the true phases"
+    inverted = (each["detector"] for each in curves if each["points"][-1]["ber_low"] > _WORSE_THAN_GUESSING)
+    for name in dict.fromkeys(inverted):
+        if name in scenario.own:
+            yield f"Warning: {name} gets most bits wrong; check its signs. An LLR is {LLR_SIGN}"
+
+
 def notes(scenario: Scenario, tally: Tally) -> Iterator[str]:
     """On the channels' powers, on the word lengths, and on what the core could not do alone."""
     source = scenario.source
     design = scenario.design
-    if note := power_note(source.channel):
+    if note := power_note(source.channel, scenario.tables["channel"]):
         yield note
     yield from uplink_notes(scenario)
     yield from radio_notes(scenario)

@@ -1,9 +1,10 @@
-"""The [channel] table of a scenario, as a channel model."""
+"""The [channel] table of a scenario, or what a script gives in its place, as a channel model."""
 
 import math
 import re
-from dataclasses import fields
+from dataclasses import asdict, fields
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from scipy.special import gammaincinv
@@ -17,9 +18,13 @@ from thzdet_golden.inputs.units import quantity
 
 from ..files.absorption import read_absorption
 from ..files.signals import Layout, read_channels
+from .functions import name_of, refuse_import
+from .own_channels import OwnChannel
 from .uplink import KEYS, Uplink
 
-Channel = Rayleigh | Stored | Terahertz
+Channel = Rayleigh | Stored | Terahertz | OwnChannel
+OWN = "own"
+"""The kind that a result records for a channel which no table describes."""
 
 _QUANTITIES = {
     "frequency": "frequency",
@@ -70,12 +75,76 @@ class Padded(Stored):
         self.H = padded_rows(self.H, rx)
 
 
+def kind_of(name: object) -> str:
+    """The one of `KINDS` that this spells."""
+    refuse_import(name)
+    if name == OWN:
+        raise ThzdetError("this scenario's channel came from Python, and no file holds it; give it again")
+    return one_of("channel", name, KINDS)
+
+
+def is_own(value: object) -> bool:
+    """Whether this is a channel in itself, and no table: an array, a function, or an object that has `draw`."""
+    is_array = isinstance(value, list | tuple) or hasattr(value, "__array__")
+    return is_array or callable(value) or hasattr(value, "draw")
+
+
+def _as_model(value: Any) -> Channel:
+    """Arrays are copied, so that a scenario stays as it was loaded."""
+    if type(value) in (Rayleigh, Terahertz):
+        return value
+    if type(value) is Stored:
+        return Stored(value.H.copy())
+    if isinstance(value, type):
+        raise ThzdetError(f"the channel is the class {value.__name__}; give an object of it")
+    if hasattr(value, "draw") or callable(value):
+        return OwnChannel(name_of(value), getattr(value, "draw", value), getattr(value, "mean_energy", None))
+    try:
+        H = np.asarray(value).copy()
+    except (ValueError, TypeError, RuntimeError):
+        raise ThzdetError("the channels do not make one array; give them all one shape, (M, N)") from None
+    return Stored(H)
+
+
+def own_channel(value: object, size: tuple[int, int] | None, *, smaller: bool = False) -> Channel:
+    """As `parse_channel`, for what `is_own`. Only an array may have fewer receive antennas than a design."""
+    channel = _as_model(value)
+    rx, tx = size or (channel.rx, channel.tx)
+    has_layers = channel.tx == tx or (smaller and channel.tx < tx)
+    if has_layers and smaller and channel.rx < rx and isinstance(channel, Stored):
+        return Padded(channel.H, rx, normalise=False)
+    title = channel.title if isinstance(channel, OwnChannel) else "the channel"
+    if channel.rx < channel.tx:
+        raise ThzdetError(
+            f"{title} has {channel.rx} receive antennas for {channel.tx} layers; give H as (…, M, N), with M ≥ N"
+        )
+    if not has_layers or channel.rx != rx:
+        raise ThzdetError(
+            f"{title} is {channel.rx}x{channel.tx}, but the link is {rx}x{tx}; give H as (…, {rx}, {tx}), "
+            "or correct the size"
+        )
+    return channel
+
+
+def own_table(channel: Channel) -> Table:
+    """What a result records of a channel that `is_own`."""
+    if isinstance(channel, OwnChannel):
+        return {"kind": OWN, "name": channel.name, "mean_energy": channel.mean_energy}
+    if isinstance(channel, Stored):
+        count = len(channel.H)
+        return {"kind": OWN, "name": f"an array of {count:,} channel{'s' * (count > 1)}"}
+    values = asdict(channel)
+    if isinstance(channel, Terahertz) and not isinstance(channel.absorption, Atmosphere):
+        values["absorption"] = "a table"
+    return {"kind": OWN, "name": type(channel).__name__, **values}
+
+
 def parse_channel(table: Table, size: tuple[int, int] | None, *, smaller: bool = False) -> Channel:
     """`size`, (M, N), is the link's; without one, an array or a file sets it, or else it is 4×4.
 
     If it is a design's, a file may be `smaller`.
     """
-    kind = one_of("channel", table.get("kind", "file" if "path" in table else "rayleigh"), KINDS)
+    kind = kind_of(table.get("kind", "file" if "path" in table else "rayleigh"))
     values = keys(f"[channel] of kind {kind}", table, ["kind", *KINDS[kind]])
     values.pop("kind", None)
     if kind == "file":
@@ -181,8 +250,10 @@ def parse_radios(table: Table, channel: Channel) -> Radios:
 
 def describe(channel: Channel, table: Table) -> str:
     """For a title."""
+    if isinstance(channel, OwnChannel):
+        return f"channels from {channel.name}"
     if isinstance(channel, Stored):
-        return Path(str(table["path"])).name if "path" in table else "white noise alone"
+        return Path(str(table["path"])).name if "path" in table else table.get("name", "white noise alone")
     if isinstance(channel, Rayleigh):
         correlation = "/".join(
             dict.fromkeys(f"{each:g}" for each in (channel.rx_correlation, channel.tx_correlation))
@@ -195,8 +266,8 @@ def describe(channel: Channel, table: Table) -> str:
     return f"{kind} at {channel.frequency / 1e9:g} GHz, {spacing}{band}"
 
 
-def power_note(channel: Channel) -> str | None:
-    """What to say of a file's channels if they differ in power by 10 dB more than fading would explain."""
+def power_note(channel: Channel, table: Table) -> str | None:
+    """What to say of stored channels if they differ in power by 10 dB more than fading would explain."""
     if not isinstance(channel, Stored):
         return None
     powers = np.linalg.norm(channel.H, axis=(1, 2)) ** 2
@@ -205,9 +276,10 @@ def power_note(channel: Channel) -> str | None:
     weak, strong = np.quantile(powers, [0.05, 0.95])
     if max(strong, powers.mean()) / weak < 10 * faded[1] / faded[0]:
         return None
+    remedy = "Stored(H, normalise=True), or --normalise," if table["kind"] == OWN else "--normalise"
     return (
         f"The channels' powers spread over {10 * np.log10(powers.max() / powers.min()):.0f} dB, and SNR refers to "
-        "their mean, so few of them have that SNR; --normalise gives each the same power"
+        f"their mean, so few of them have that SNR; {remedy} gives each the same power"
     )
 
 

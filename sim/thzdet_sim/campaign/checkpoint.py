@@ -9,7 +9,8 @@ import numpy as np
 from thzdet_golden.inputs.errors import ThzdetError
 
 from ..files.atomic import write
-from .chunks import empty_tally
+from .chunks import empty_tally, simulate
+from .digest import digest_of
 from .plan import Plan
 from .scenario import Scenario, is_later
 from .tally import EVENTS, Tally
@@ -17,6 +18,7 @@ from .tally import EVENTS, Tally
 FORMAT = 4
 """Raise it with any change that gives a seed other counts, and have `resume` mark those counts as stale."""
 _WITH_LATER_CURVES = 4  # the first format that has those which `is_later` picks out
+_DOUBT_DECIMALS = 3  # of a bit; the later ones may differ between processors
 
 
 @dataclass
@@ -26,6 +28,25 @@ class Progress:
     done: int  # chunks
     wanted: np.ndarray  # (SNR, curve) still open
     tally: Tally
+    first_chunk: str = ""
+    """With a user's functions, `counts_digest` of that chunk."""
+
+
+def counts_digest(tally: Tally) -> str:
+    """A hash of the errors that were counted, and of what the LLRs were worth."""
+    return digest_of(tally.errors, tally.squares, tally.doubt.round(_DOUBT_DECIMALS))
+
+
+def check_functions(scenario: Scenario, path: Path, progress: Progress) -> None:
+    """Count the first chunk again, and refuse to resume unless the user's functions still give the same.
+
+    That catches what no fingerprint can see, like a file that they read, or compiled code that they call.
+    """
+    if counts_digest(simulate(scenario, 0, np.ones_like(progress.wanted))) != progress.first_chunk:
+        titles = " or ".join(each.title for each in scenario.functions)
+        raise ThzdetError(
+            f"cannot resume from {path} ({titles} no longer gives the same counts); move or delete it to start again"
+        )
 
 
 def _is_stale(version: int, scenario: Scenario, curve: tuple[str, str]) -> bool:
@@ -51,7 +72,8 @@ def resume(scenario: Scenario, path: Path | None) -> tuple[Progress, np.ndarray]
     try:
         saved = json.loads(path.read_text(encoding="utf-8"))
         if saved["format"] not in range(1, FORMAT + 1) or saved["fingerprint"] != scenario.fingerprint:
-            raise ValueError("it is from another scenario, or a later release")
+            changed = "".join(f", or {each.title} has changed" for each in scenario.functions)
+            raise ValueError(f"it is from another scenario, or a later release{changed}")
         later = sum(map(is_later, scenario.curves)) * (saved["format"] < _WITH_LATER_CURVES)
         had = shape[0], shape[1] - later
         events = np.array(saved["tally"]["events"]).reshape(*had, -1)
@@ -62,11 +84,12 @@ def resume(scenario: Scenario, path: Path | None) -> tuple[Progress, np.ndarray]
             for name, like in vars(tally).items()
         }
         old = Tally(**{name: _with_later_curves(each, later) for name, each in arrays.items()})
-        progress = Progress(
-            int(saved["done"]), _with_later_curves(np.array(saved["wanted"], bool).reshape(had), later), tally
-        )
+        wanted = _with_later_curves(np.array(saved["wanted"], bool).reshape(had), later)
+        progress = Progress(int(saved["done"]), wanted, tally, saved.get("first_chunk", ""))
     except (ValueError, KeyError, TypeError, OSError) as error:
         raise ThzdetError(f"cannot resume from {path} ({error}); move or delete it to start again") from None
+    if scenario.functions:
+        check_functions(scenario, path, progress)
     plan = Plan.of(scenario)
     chunks = -(-old.draws.sum(axis=-1) // (plan.chunk * plan.length * plan.channels // plan.vectors_a_draw))
     stale = chunks * [_is_stale(saved["format"], scenario, curve) for curve in scenario.curves]

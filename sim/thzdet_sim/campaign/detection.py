@@ -1,11 +1,12 @@
 """Runs one curve's detector and model on what a receiver heard."""
 
+from collections.abc import Callable
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from thzdet_golden import Design
+from thzdet_golden import Design, Link
 from thzdet_golden.common.batch import turned_channels
 from thzdet_golden.common.fixed_model import SATURATIONS
 from thzdet_golden.common.tracking import LOOP_GAIN, pilot_codes
@@ -29,6 +30,12 @@ class Detected(NamedTuple):
     llr: np.ndarray
     events: np.ndarray
     """How often each of `EVENTS` happened."""
+
+
+Outsider = Callable[
+    [Link, np.ndarray, np.ndarray, float, bool, np.ndarray | None], tuple[np.ndarray, np.ndarray]
+]
+"""A yardstick or a user's detector: from a link, H, y, noise_var, soft and any priors to labels and LLRs."""
 
 
 @cache
@@ -70,8 +77,10 @@ def detect(
         return Detected(result.labels, result.llr, _events(result))
     noise = scaled(heard.noise(told), 10 ** (run.noise_error_db / 10))
     phases = heard.phases if told.phases else None
+    if detector in scenario.own:
+        return _by_outsider(scenario.own[detector].detect, heard, H, noise, soft, prior)
     if detector in PEERS:
-        return Detected(*_by_peer(detector, heard, H, noise, soft), np.zeros(len(EVENTS), int))
+        return _by_outsider(_peer(detector), heard, H, noise, soft, None)
     fixed = scenario.fixed(H, heard.noise_var, tones, heard.noise(told)) if model != "float" else None
     arrays = H, heard.y, noise
     if not fixed:  # once for each channel, and not for each vector that has a phase
@@ -124,17 +133,24 @@ def _events(result: Result, **others: int) -> np.ndarray:
     return np.array([events.get(name, 0) for name in EVENTS])
 
 
-def _by_peer(
-    detector: str, heard: Reception, H: np.ndarray, noise: Noise, soft: bool
-) -> tuple[np.ndarray, np.ndarray]:
-    """A yardstick takes white noise of one variance, and no phases; so it gets a whitened channel for each vector."""
+def _peer(name: str) -> Outsider:
+    return lambda link, H, y, noise_var, soft, _: peer_detect(name, link, H, y, noise_var, soft)
+
+
+def _by_outsider(
+    detector: Outsider, heard: Reception, H: np.ndarray, noise: Noise, soft: bool, prior: np.ndarray | None
+) -> Detected:
+    """It takes white noise of one variance, and no phases. So H and y are whitened, and H is turned for each vector."""
     y = heard.y
+    vectors = y.shape[:2]
     noise_var = float(noise.variance[0])
     if heard.estimate:
         gain = np.sqrt(noise_var / noise.variance)[:, None, None]
         H, y = (gain * each for each in noise.whiten(H, y))
-    if heard.phases is None:
-        return peer_detect(detector, heard.link, H, y, noise_var, soft)
-    H = turned_channels(H, heard.phases)
-    labels, llr = peer_detect(detector, heard.link, H, y.reshape(len(H), 1, -1), noise_var, soft)
-    return labels.reshape(*y.shape[:2], -1), llr.reshape(*y.shape[:2], *llr.shape[2:]) if soft else llr
+    if heard.phases is not None:
+        H = turned_channels(H, heard.phases)
+        y = y.reshape(len(H), 1, -1)
+        prior = None if prior is None else prior.reshape(len(H), 1, *prior.shape[2:])
+    labels, llr = detector(heard.link, H, y, noise_var, soft, prior)
+    llr = llr.reshape(*vectors, *llr.shape[2:]) if soft else np.empty((*vectors, 0, 0))
+    return Detected(labels.reshape(*vectors, -1), llr, np.zeros(len(EVENTS), int))

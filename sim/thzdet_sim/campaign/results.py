@@ -12,7 +12,7 @@ from thzdet_golden.channels import Rayleigh
 from thzdet_golden.inputs.errors import warn
 from thzdet_golden.inputs.textfile import Table, check_format, read_text
 
-from .caveats import notes
+from .caveats import notes, own_notes
 from .coding import parse_code
 from .coverage import by_channel, coverage_note, few_channels
 from .plan import Plan
@@ -147,6 +147,23 @@ def _theory(scenario: Scenario, source: SingleUser) -> Iterator[Table]:
             yield {"detector": detector, "stream": name, "points": points}
 
 
+def _own_gaps(
+    scenario: Scenario, needed: dict[tuple[str, str], np.ndarray | str], stream: str
+) -> Iterator[Table]:
+    """The dB that each of the user's detectors needs more than each of ours, and than each of theirs before it.
+
+    Ours count in floating point, if they ran in it. Both curves have the same draws, so the interval is paired.
+    """
+    models = dict(sorted(needed, key=lambda curve: curve[1] == "float"))  # the last of a detector's stays
+    references = [name for name in scenario.run.detectors if name in models and name not in scenario.own]
+    for detector in (name for name in scenario.run.detectors if name in scenario.own):
+        for name in references:
+            names = {"detector": detector, "model": "float", "stream": stream}
+            gap = loss(needed[name, models[name]], needed[detector, "float"], name)
+            yield names | {"reference": {"detector": name, "model": models[name]}} | gap
+        references.append(detector)
+
+
 def summarise(scenario: Scenario, tally: Tally) -> Table:
     """The result that `ber` returns: each curve with its intervals, what fixed point loses, and the notes."""
     source = scenario.source
@@ -171,6 +188,7 @@ def summarise(scenario: Scenario, tally: Tally) -> Table:
                 losses.append(names | loss(needed[detector, "float"], needed[detector, model]))
             if scenario.run.reference and detector != IDEAL:
                 gaps.append(names | loss(needed[IDEAL, "float"], needed[detector, model], IDEAL))
+        gaps += _own_gaps(scenario, needed, stream)
     result: Table = {
         "format": FORMAT,
         "kind": "ber",
@@ -184,7 +202,7 @@ def summarise(scenario: Scenario, tally: Tally) -> Table:
         "curves": curves,
         "losses": losses,
         **({"gaps": gaps} if gaps else {}),
-        "notes": list(notes(scenario, tally)),
+        "notes": [*notes(scenario, tally), *own_notes(scenario, curves)],
     }
     if source.stored:
         result["notes"].append(coverage_note(source.stored))

@@ -13,7 +13,7 @@ from thzdet_golden.inputs.textfile import Table
 
 from ..progress import progress_bar
 from . import workers as pools
-from .checkpoint import Progress, resume, save
+from .checkpoint import Progress, counts_digest, resume, save
 from .chunks import simulate
 from .detection import player
 from .plan import Plan
@@ -48,7 +48,7 @@ def _still_wanted(scenario: Scenario, progress: Progress) -> np.ndarray:
             )
             enough = all(each.high - each.low <= 2 * run.precision * each.value for each in rates)
         wanted[point, curve] = not enough
-    if scenario.run.reference:  # every curve is paired with it
+    if scenario.run.reference or scenario.own:  # every curve is paired with those
         return np.broadcast_to(wanted.any(axis=1, keepdims=True), wanted.shape).copy()
     detectors = np.array([detector for detector, _ in scenario.curves])
     return wanted @ (detectors[:, None] == detectors)
@@ -80,6 +80,8 @@ def measure(
 
     def count(tally: Tally) -> None:
         nonlocal saved_at
+        if scenario.functions and not state.done:
+            state.first_chunk = counts_digest(tally)
         state.tally.merge(tally, state.wanted)
         state.done, state.wanted = state.done + 1, _still_wanted(scenario, state)
         bar.update()
@@ -116,9 +118,10 @@ def ber(
     """Run a scenario, or what `Scenario.load` takes, and return what `thzdet ber` saves as JSON.
 
     The counts depend on the scenario alone: not on the `workers`, on a Dask `scheduler`, or on whether the
-    run was resumed from its `checkpoint` file, which is the caller's to delete.
+    run was resumed from its `checkpoint` file, which is the caller's to delete. `Scenario.load` says how to
+    give detectors and channels of your own.
     """
-    scenario = Scenario.of(scenario)
+    scenario = Scenario.of(scenario).pinned()
     path = Path(checkpoint) if checkpoint else None
     return summarise(
         scenario, measure(scenario, workers=workers, scheduler=scheduler, checkpoint=path, progress=progress)

@@ -3,36 +3,45 @@
 import hashlib
 import json
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict, dataclass, fields, replace
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from thzdet_golden import Design, Link
+from thzdet_golden import Design
 from thzdet_golden.channels import AbsorptionTable, Stored, Terahertz
 from thzdet_golden.common.chip.estimates import common_gain, shared_gains
-from thzdet_golden.design import FORMAT, Architecture, detector_for, link_table, parse_link, parse_words
+from thzdet_golden.design import FORMAT, Architecture, detector_for, link_table, parse_words
 from thzdet_golden.design import presets as design_presets
 from thzdet_golden.families import DETECTORS
-from thzdet_golden.inputs.errors import ThzdetError, one_of
+from thzdet_golden.inputs.errors import ThzdetError
 from thzdet_golden.inputs.noise import Noise
-from thzdet_golden.inputs.textfile import Table, keys, listed, read_toml
-from thzdet_golden.inputs.units import quantity
-from thzdet_golden.noma import Cell
+from thzdet_golden.inputs.textfile import Table, keys, read_toml
 from thzdet_golden.receiver.dispatch import Fixed
-from thzdet_golden.receiver.notices import warn_of_overlap, warn_of_spread
+from thzdet_golden.receiver.notices import warn_of_spread
 
-from .channels import KINDS, PATHS, Channel, describe, parse_channel, parse_impairments, parse_radios
+from .channels import (
+    KINDS,
+    PATHS,
+    describe,
+    is_own,
+    kind_of,
+    own_table,
+)
 from .coding import parse_code
 from .cores import built_link, check_core, core_for, default_words
+from .digest import digest_of
 from .framing import framed, within_core
-from .settings import IDEAL, Run, in_fixed_point, parse_run, tracked, without_baseline
+from .functions import Function
+from .links import link_and_channel, source_of
+from .own_channels import OwnChannel
+from .own_detectors import OwnDetector, split_detectors
+from .settings import IDEAL, RESERVED, Run, in_fixed_point, parse_run, tracked, without_baseline
 from .sources import NomaCell, SingleUser
 from .uplink import Told
 
 _TABLES = ["link", "words", "core", "channel", "impairments", "radios", "noma", "run"]
-_MOST_COVARIANCE_ENTRIES = 1 << 24  # of all the tones of a band, which are in memory at once
 _PRESETS = Path(__file__).with_name("presets")
 
 
@@ -58,12 +67,23 @@ class Scenario:
     """The design that the scenario names, before the scenario's own tables changed it."""
     core: Architecture | None = None
     """The core that decides what detectors are `told`. It stays if `design` is swapped, so that runs compare."""
+    own: Mapping[str, OwnDetector] = field(default_factory=dict)
+    """The user's detectors, by their names in `run`."""
+    own_digest: str = ""
+    """Of the user's `functions`, as they were when `pinned` was last called."""
 
     @classmethod
     def load(cls, path: str | Path | Design | None = None, **changes: Any) -> "Scenario":
         """A file, a preset or a design, if any, with `changes` laid over it: ``link={"size": "8x8"}, run={"snr": 20}``.
 
         Wherever a file has a list or a number, a change may have NumPy's, a tuple or a range.
+
+        Among the run's `detectors` may be a function, or ``{name: function}``. It is called with H (B, M, N),
+        y (B, J, M) and the variance of white noise, and with `link`, `soft` and `prior` if it has parameters of
+        those names. It returns symbols (B, J, N), bits or LLRs (B, J, N, bits), or a `Detection`.
+
+        `channel` may be an array (…, M, N), one of `thzdet_golden.channels`, or a function of a generator and a
+        count that returns (count, M, N).
         """
         if not isinstance(path, str | Path | Design | None):
             raise ThzdetError(
@@ -71,6 +91,7 @@ class Scenario:
             )
         if isinstance(path, Design) or (path and _names_a_design(path)):
             return cls.load(**{"design": path, **changes})
+        channel = {"channel": changes.pop("channel")} if is_own(changes.get("channel")) else {}
         changes = _plain(changes)
         path = _PRESETS / f"{str(path).lower()}.toml" if str(path).lower() in presets() else path
         tables = _lowered(read_toml(Path(path), FORMAT), Path(path).parent) if path else {}
@@ -87,12 +108,26 @@ class Scenario:
                         }
                 change = kept | change
             tables[name] = change
-        return _build(tables)
+        return _build(tables | channel).pinned()
 
     @classmethod
     def of(cls, value: "Scenario | Design | str | Path") -> "Scenario":
         """A scenario as it is, or the one that `load` makes of a file, a preset or a design."""
         return value if isinstance(value, Scenario) else cls.load(value)
+
+    @property
+    def functions(self) -> list[Function]:
+        """The user's own detectors and channel."""
+        channel = self.source.channel
+        return [*self.own.values(), *([channel] if isinstance(channel, OwnChannel) else [])]
+
+    def pinned(self) -> "Scenario":
+        """With the `functions` in its fingerprint as they are now, whatever they then store as they run."""
+        if not self.functions:
+            return self
+        if isinstance(self.source.channel, OwnChannel):
+            self.source.channel.check_unchanged()
+        return replace(self, own_digest=digest_of(*(each.function for each in self.functions)))
 
     @property
     def curves(self) -> list[tuple[str, str]]:
@@ -106,7 +141,7 @@ class Scenario:
         pairs = [
             (detector, model)
             for detector in self.run.detectors
-            for model in self.run.models
+            for model in (["float"] if detector in self.own else self.run.models)
             if model == "float" or detector in (in_core if model == "rtl" else quantised)
         ]
         return sorted(pairs, key=is_later) + [(IDEAL, "float")] * bool(self.run.reference)
@@ -150,12 +185,13 @@ class Scenario:
 
     @property
     def fingerprint(self) -> str:
-        """Changes with anything in the scenario that could change a count, the contents of files included."""
+        """Changes with anything in the scenario that could change a count, with its files and its functions."""
         tables = self.tables
         if "core" in tables:  # as it was before a core could have `mmse`, which the run names in any case
             detectors = without_baseline(tables["core"]["detectors"]) or ["ssd"]
             tables = tables | {"core": tables["core"] | {"detectors": detectors}}
         digest = hashlib.sha256(json.dumps([tables, 1], sort_keys=True).encode())
+        digest.update(self.own_digest.encode())
         channel = self.source.channel
         if isinstance(channel, Stored):
             digest.update(np.ascontiguousarray(channel.H).data)
@@ -172,7 +208,7 @@ def is_later(curve: tuple[str, str]) -> bool:
 
 # A change to one of these keys makes some of the file's other keys meaningless.
 _OUTDATES: Table = {
-    "kind": lambda kind: set().union(*KINDS.values()) - set(KINDS[one_of("channel", kind, KINDS)]),
+    "kind": lambda kind: set().union(*KINDS.values()) - set(KINDS[kind_of(kind)]),
     "size": lambda _: {"rx", "tx"},
     "streams": lambda _: {"antennas"},
     "frames": lambda _: {"vectors", "errors", "precision", "max_vectors"},
@@ -216,85 +252,14 @@ def _lowered(tables: Table, folder: Path) -> Table:
     return found
 
 
-def _parse_noma(table: Table, link: Link, channel: object) -> NomaCell:
-    values = keys("[noma]", table, ["power_control", "tuned", *(each.name for each in fields(Cell))])
-    if not isinstance(channel, Terahertz) or link.streams != (link.tx, link.tx):
-        raise ThzdetError(
-            f"NOMA needs a los or multipath channel and streams = [{link.tx}, {link.tx}]; set both"
-        )
-    schemes = [
-        one_of("power_control", each, ["jdcp", "reference"])
-        for each in listed(values.pop("power_control", "jdcp"))
-    ]
-    tuned = one_of("tuned", values.pop("tuned", "both"), ["both", "near", "far", "neither"])
-    for kind, names in [
-        ("length", ["radius", "near_radius", "min_distance"]),
-        ("power", ["max_power", "sensitivity"]),
-    ]:
-        values |= {name: quantity(name, values[name], kind) for name in names if name in values}
-    which = tuned in ("both", "near"), tuned in ("both", "far")
-    source = NomaCell(link, channel, Cell(**values), tuple(dict.fromkeys(schemes or ["jdcp"])), which)
-    _ = source.census  # once, here, and not in every worker
-    return source
-
-
-def _link_and_channel(tables: Table, given: Design | None) -> tuple[Link, Channel]:
-    """Either may give the size of the other."""
-    stated = given.to_tables()["link"] if given else {}
-    if given and given.link.streams == (given.link.tx,):  # which follows any other size that is given
-        del stated["streams"]
-    stated |= tables.get("link", {})
-    link = parse_link(stated) if {"size", "rx", "tx"} & set(stated) else None
-    channel = parse_channel(
-        tables.get("channel", {}), (link.rx, link.tx) if link else None, smaller=bool(given)
-    )
-    if link and channel.tx < link.tx:
-        if "size" in tables.get("link", {}) or "tx" in tables.get("link", {}):
-            raise ThzdetError(
-                f"the file has {channel.tx} layers, but the link has {link.tx}; correct the size"
-            )
-        link = parse_link(stated | {"size": f"{link.rx}x{channel.tx}"})
-    return link or parse_link({"rx": channel.rx, "tx": channel.tx, **stated}), channel
-
-
-def _source(tables: Table, link: Link, channel: Channel, run: Run) -> SingleUser | NomaCell:
-    """What makes the signals, once it is known to suit the run."""
-    if not channel.mean_energy > 0:
-        raise ThzdetError("the channel is zero; check the pointing error and the gains")
-    source: SingleUser | NomaCell
-    if "noma" in tables:
-        source = _parse_noma(tables["noma"], link, channel)
-        if "impairments" in tables or "radios" in tables or source.channel.bandwidth:
-            raise ThzdetError(
-                "a NOMA cell has one tone and no impairments or radios; remove those, or the cell"
-            )
-        if run.theory:
-            raise ThzdetError("the theory knows no NOMA cell; drop one or the other")
-    else:
-        impairments = parse_impairments(tables.get("impairments", {}), link)
-        radios = parse_radios(tables["radios"], channel) if "radios" in tables else None
-        source = SingleUser(link, channel, run.snr_axis == "transmit", *impairments, radios)
-        warn_of_overlap(link)
-    if source.uplink.interferers and len(source.frequencies) * link.rx**2 > _MOST_COVARIANCE_ENTRIES:
-        most = _MOST_COVARIANCE_ENTRIES // link.rx**2
-        raise ThzdetError(f"with interferers, {link.rx} antennas take up to {most:,} subcarriers; give fewer")
-    if run.tone_group and not source.frequencies.size:
-        raise ThzdetError("tone_group needs tones; give a bandwidth")
-    if run.theory and "impairments" in tables:
-        raise ThzdetError("the theory knows no impairments; drop one or the other")
-    if run.code:
-        if isinstance(source, NomaCell) or run.soft or run.theory:
-            raise ThzdetError("a code runs on a single-user link, without soft or theory; remove those")
-        parse_code(run.code, link, 1 if source.radios else run.block_length)
-    return source
-
-
 def _build(tables: Table) -> Scenario:
     base = tables.get("design")
     given = None if base is None else Design.of(base)
-    link, channel = _link_and_channel(tables, given)
-    run = parse_run({"detectors": detector_for(given, None), **tables.get("run", {})}, link)
-    source = _source(tables, link, channel, run)
+    link, channel = link_and_channel(tables, given)
+    stated = {"detectors": detector_for(given, None), **tables.get("run", {})}
+    detectors, own = split_detectors(stated["detectors"], RESERVED)
+    run = parse_run(stated | {"detectors": detectors}, link, own)
+    source = source_of(tables, link, channel, run)
     tracking = tables.get("core", {}).get("tracking", given.core.tracking if given else "off")
     run = framed(run, tables.get("run", {}), source, tracking)
     core = core_for(tables.get("core", {}), given, source, run)
@@ -310,7 +275,7 @@ def _build(tables: Table) -> Scenario:
         if given and isinstance(source, SingleUser):
             warn_of_spread(link, replace(given, words=design.words) if design.passes > 1 else design)
 
-    channel_table = tables.get("channel", {})
+    channel_table = _plain(own_table(channel)) if is_own(tables.get("channel")) else tables.get("channel", {})
     derived = base is None and "words" not in tables
     plain: Table = {
         "title": str(tables.get("title", f"{link.rx}x{link.tx} {link.modulation}")),
@@ -328,4 +293,4 @@ def _build(tables: Table) -> Scenario:
     # A file name that the locale could not decode is most likely UTF-8, and a plot cannot draw its raw bytes.
     title = title.encode(errors="surrogateescape").decode(errors="replace")
     plain = json.loads(json.dumps(plain, default=str))
-    return Scenario(title, design, source, run, plain, derived, given, design.core if design else None)
+    return Scenario(title, design, source, run, plain, derived, given, design.core if design else None, own)

@@ -1,7 +1,7 @@
 """The [run] table of a scenario."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields, replace
 
 from thzdet_golden import Link
@@ -13,10 +13,14 @@ from thzdet_golden.inputs.units import quantity
 from thzdet_golden.spec.words import default_snr_db
 
 from ..models.peers import PEERS
+from .functions import refuse_import
+from .own_detectors import OwnDetector
 
 MODELS = ("float", "fixed", "rtl")
 IDEAL = "ideal"
 """The reference among the curves: float `mmse` with the true channel and perfect oscillators."""
+RESERVED = frozenset({*DETECTORS, *PEERS, *MODELS, IDEAL, "theory"})
+"""The names that mean something in a report already, so that no user's function can have them."""
 _MAX_POINTS = 200
 
 
@@ -96,11 +100,23 @@ def parse_snr(value: object) -> tuple[float, ...]:
     return tuple(sorted({number("snr", point, -100, 400) for point in points}))
 
 
-def _check_detectors(run: Run, link: Link) -> None:
+def _detector(name: object, own: Mapping[str, OwnDetector]) -> str:
+    if isinstance(name, str) and name in own:
+        return name
+    refuse_import(name)
+    return one_of("detector", name, [*DETECTORS, *PEERS])
+
+
+def _check_detectors(run: Run, link: Link, own: Mapping[str, OwnDetector]) -> None:
     iterates = run.iterations > 1
     plain = link.streams == (link.tx,) and link.qam != 2 and not link.orders
     for detector in run.detectors:
-        if detector not in PEERS:
+        if detector in own:
+            if iterates and "prior" not in own[detector].requests:
+                raise ThzdetError(
+                    f"{own[detector].title} takes no a-priori LLRs; give it a parameter prior, or drop iterations"
+                )
+        elif detector not in PEERS:
             fixed_point = "float" not in run.models or (
                 len(run.models) > 1 and detector in in_fixed_point(run, link)
             )
@@ -130,15 +146,18 @@ def _length(run: Run, link: Link) -> Table:
     return {**counts, "precision": precision}
 
 
-def parse_run(table: Table, link: Link) -> Run:
-    """A [run] table, checked against the link, with its defaults for the SNRs and the length filled in."""
+def parse_run(table: Table, link: Link, own: Mapping[str, OwnDetector]) -> Run:
+    """A [run] table, checked against the link, with its defaults for the SNRs and the length filled in.
+
+    Its detectors may name the user's `own`.
+    """
     run = Run(**keys("[run]", table, (each.name for each in fields(Run))))
     models = tuple(dict.fromkeys(one_of("model", each, MODELS) for each in listed(run.models)))
-    detectors = tuple(
-        dict.fromkeys(one_of("detector", each, [*DETECTORS, *PEERS]) for each in listed(run.detectors))
-    )
+    detectors = tuple(dict.fromkeys(_detector(each, own) for each in listed(run.detectors)))
     if not models or not detectors:
         raise ThzdetError("the run has no detectors or no models; name at least one of each")
+    if set(detectors) == set(own):
+        models = ("float",)
     if run.float_only is not None:
         named = tuple(one_of("detector in float_only", each, DETECTORS) for each in listed(run.float_only))
         run = replace(run, float_only=named)
@@ -147,7 +166,7 @@ def parse_run(table: Table, link: Link) -> Run:
     if iterations > 1 and not run.code:
         raise ThzdetError("iterations need a decoder to iterate with; give a code, like 512/1024")
     run = replace(run, detectors=detectors, models=models, soft=soft, iterations=iterations)
-    _check_detectors(run, link)
+    _check_detectors(run, link, own)
     if run.theory and link.orders:
         raise ThzdetError("the theory is for one QAM order; drop it, or give one order")
     length = _length(run, link)

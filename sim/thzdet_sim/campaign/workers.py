@@ -68,8 +68,10 @@ def local(scenario: Scenario, workers: int) -> Iterator[Pool]:
                 lambda index, wanted: executor.submit(_in_worker, index, wanted).result, lambda: 2 * workers
             )
         except BrokenProcessPool:
+            suspects = "".join(f" or by {each.title}" for each in scenario.functions)
+            guard = '. A script must keep its calls under `if __name__ == "__main__":`' * (method == "spawn")
             raise ThzdetError(
-                "a worker was killed, perhaps for lack of memory; run the same command to resume"
+                f"a worker was killed, perhaps for lack of memory{suspects}; run the same command to resume{guard}"
             ) from None
         finally:
             executor.shutdown(cancel_futures=True)
@@ -101,6 +103,8 @@ def cluster(scenario: Scenario, address: str) -> Iterator[Pool]:
         from distributed import Client, KilledWorker
     except ImportError:
         raise ThzdetError("--scheduler needs Dask; install the extra with `pip install '.[dask]'`") from None
+    for function in scenario.functions:
+        function.pickled()  # Dask would bury the reason why it cannot be sent
     try:
         client = Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:

@@ -8,6 +8,7 @@ from ..campaign.saving import run_and_save
 from ..campaign.scenario import Scenario
 from ..report.text import summary
 from . import flags
+from .own import with_imports
 
 
 def run(options: Namespace) -> int:
@@ -28,7 +29,7 @@ def run(options: Namespace) -> int:
     path, changes = flags.scenario_arguments(options, options.scenario, **settings)
     warnings.filterwarnings("ignore", FEW_CHANNELS)  # the summary has it
     result = run_and_save(
-        Scenario.load(path, **changes),
+        Scenario.load(path, **with_imports(changes)),
         options.output,
         workers=flags.workers(options),
         scheduler=options.scheduler,

@@ -8,6 +8,7 @@ FORM = (
     "fpga (the default), whose equaliser has multipliers for DSP blocks; or asic, which is smaller in cells"
 )
 DETECTORS = "mmse, pnc, ssd, assd, tree4, tree4-mmse, ml, … (default: ssd, or the design's own)"
+CHANNELS = "rayleigh (the default), kronecker, awgn, los, multipath, or a file"
 
 
 def add_output(
@@ -174,15 +175,16 @@ def add_tracking(command: argparse.ArgumentParser) -> None:
 
 
 def add_scenario(
-    command: argparse.ArgumentParser, detector: str = DETECTORS, snr: str = "like 26, 20,25,30 or 10:2:30"
+    command: argparse.ArgumentParser,
+    detector: str = DETECTORS,
+    snr: str = "like 26, 20,25,30 or 10:2:30",
+    channel: str = CHANNELS,
 ) -> None:
-    """The flags that describe a link and its channel. `detector` and `snr` are the help of those two."""
+    """The flags that describe a link and its channel. `detector`, `snr` and `channel` are those flags' help."""
     command.add_argument("--design", help=f"{DESIGN} (default: word lengths derived from the link)")
     command.add_argument("--size", metavar="MxN", help="receive by transmit antennas (default: 4x4)")
     add_signal(command)
-    command.add_argument(
-        "--channel", help="rayleigh (the default), kronecker, awgn, los, multipath, or a file"
-    )
+    command.add_argument("--channel", help=channel)
     command.add_argument(
         "--normalise", "--normalize", action="store_true", help="give a file's channels equal power"
     )
