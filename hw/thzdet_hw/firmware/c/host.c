@@ -1,7 +1,6 @@
 /* Step 1 of every family, and the rounding of an equaliser. The header explains the terms. */
 #include "thzdet_host.h"
 
-#define NOTICEABLE 1.5 /* How many times the stated noise the core must see for a channel to be `limited`. */
 #define LOUDEST 1e30   /* The most that a deviation counts for, so that its square is finite. */
 
 void thzdet_antenna_ranges(const host_link *link, double reach[TX], double energy[TX])

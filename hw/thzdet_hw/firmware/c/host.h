@@ -21,6 +21,7 @@
 #define DIAGONALS 3    /* or this many rms diagonals of the punctured factor. */
 #define LEAST_STEPS 8  /* Of a residual, between the two closest candidates and their midpoint. */
 #define SAFE 11.5      /* The d^2/sigma^2 from which slicing a layer errs less than once in a million. */
+#define NOTICEABLE 1.5 /* How many times the stated noise the core must see for a channel to be `limited`. */
 #define SLACK 1e-6     /* By which a whole d may exceed what fits, so that a float's last bit does not decide. */
 #define TINY 1e-30     /* Keeps a divisor above 0. */
 #define ROUNDING_VARIANCE (1.0 / 6) /* What rounding a complex number to whole parts adds. */
@@ -138,6 +139,9 @@ void thzdet_whiten(const rx_matrix *T, const tall_matrix *H, int tx, tall_matrix
 
 /* F <- F T, so that an equaliser for T H takes y as it comes. Does nothing if T is NULL. */
 void thzdet_fold_whitening(const rx_matrix *T, int tx, wide_matrix *F);
+
+/* Replaces the lower triangle of a Hermitian, definite A by L, where A = L L^H. The rest is not read or written. */
+void thzdet_cholesky(rx_matrix *A);
 
 /* A = V diag(values) V^H, for the first `size` rows and columns of a Hermitian A, which is overwritten.
  * Row k of `vectors` is column k of V. The values come in no order. */

@@ -118,6 +118,16 @@ void thzdet_fold_whitening(const rx_matrix *T, int tx, wide_matrix *F)
     }
 }
 
+void thzdet_cholesky(rx_matrix *A)
+{
+    for (int m = 0; m < RX; m++) {
+        thzdet_complex *row = A->at[m];
+        for (int k = 0; k < m; k++)
+            row[k] = c_scale(c_sub(row[k], row_inner(row, A->at[k], k)), 1 / A->at[k][k].re);
+        row[m] = c_of(sqrt(greater(row[m].re - row_energy(row, m), TINY * TINY)), 0);
+    }
+}
+
 /* (a, b) <- (cosine a - sine b, conj(sine) a + cosine b) */
 static void rotate(thzdet_complex *a, thzdet_complex *b, double cosine, thzdet_complex sine, int count)
 {
