@@ -27,10 +27,18 @@ def _macros(name: str, register: Register) -> list[str]:
     return [*lines, *(f"#define {name}_{key} {value}u" for key, value in register.values.items()), ""]
 
 
-def header(formats: CoreFormats, prefix: str) -> str:
-    """The C header of a core: its sizes, its timing, and its registers' addresses and fields."""
-    upper = prefix.upper()
+def _timing(formats: CoreFormats) -> dict[str, int]:
     timing = Timing(formats)
+    facts = {"INTERVAL": timing.interval, "LATENCY": timing.latency}
+    return facts | ({"CHANNEL_CYCLES": timing.cycles_per_channel} if formats.core.slots else {})
+
+
+def header(formats: CoreFormats, prefix: str, *, timed: bool = True) -> str:
+    """The C header of a core: its sizes, its registers' addresses and fields, and if `timed` its timing.
+
+    Finding that takes as long as building the pipeline.
+    """
+    upper = prefix.upper()
     facts = {
         "RX": formats.rx,
         "TX": formats.tx,
@@ -41,11 +49,10 @@ def header(formats: CoreFormats, prefix: str) -> str:
         "Y_STRIDE_BITS": whole_bytes(formats.words.y_bits),
         "IN_BYTES": formats.input.size // 8,
         "OUT_BYTES": formats.output.size // 8,
-        "INTERVAL": timing.interval,
-        "LATENCY": timing.latency,
+        **(_timing(formats) if timed else {}),
     }
     if formats.core.slots:
-        facts |= {"CHANNEL_BYTES": formats.column.size // 8, "CHANNEL_CYCLES": timing.cycles_per_channel}
+        facts["CHANNEL_BYTES"] = formats.column.size // 8
         facts |= {f"FLAG_{each.name}": each.value for each in Flag}
     if formats.core.whitening:
         facts["INTERFERENCE_BYTE"] = formats.column["interference"].offset // 8

@@ -21,7 +21,7 @@ OPTIMISED = ("-O3",)
 
 def sources_of(formats: CoreFormats, prefix: str = "thzdet") -> dict[str, str]:
     """The text of every file that the library needs, by name."""
-    return {f"{prefix}_regs.h": header(formats, prefix), **library_files(formats, prefix)}
+    return {f"{prefix}_regs.h": header(formats, prefix, timed=False), **library_files(formats, prefix)}
 
 
 def _compiler() -> list[str]:
