@@ -4,10 +4,22 @@ from pathlib import Path
 
 from ..tree import family as tree
 from ..tree.formats import Formats
+from . import firmware
 from .area import area, rough_latency
 from .engine import engine
 
-__all__ = ["BLOCKS", "SEARCHES", "TERMS", "Formats", "area", "blocks", "engine", "llr_notes", "rough_latency"]
+__all__ = [
+    "BLOCKS",
+    "SEARCHES",
+    "TERMS",
+    "Formats",
+    "area",
+    "blocks",
+    "engine",
+    "firmware",
+    "llr_notes",
+    "rough_latency",
+]
 
 BLOCKS = tree.BLOCKS
 blocks = tree.blocks

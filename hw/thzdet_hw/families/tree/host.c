@@ -26,7 +26,8 @@ thzdet_status thzdet_family_step(const host_job *job, thzdet_coefficients *out)
     thzdet_add_dead_levels(tx, &tables);
     memcpy(&out->tables, &tables, sizeof tables);
 
-    for (int k = 0; k < tx; k++)
+    /* A singular channel has its errors whatever the word lengths. */
+    for (int k = 0; k < tx && !out->singular; k++)
         out->limited |= (uint8_t)thzdet_is_harmed(levels.d[k], input.stated, input.noise + levels.rounding[k]);
     return THZDET_OK;
 }

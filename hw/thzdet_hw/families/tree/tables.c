@@ -76,7 +76,7 @@ static double largest_scale(const tree_work *work, const thzdet_complex w[RX], c
 static int32_t choose_scales(tree_work *work, tree_levels *levels)
 {
     static const int exhaustive_levels[TX] = EXHAUSTIVE_LEVELS; /* For 1 to TX antennas. */
-    double fits[TX];
+    double fits[TX] = {0};
     double strongest = 0, weakest = HUGE_VAL;
     int32_t llr_boost;
     for (int k = 0; k < work->tx; k++) {
