@@ -30,9 +30,16 @@ _CHANNEL_PORTS = """
     .s_axis_h_tlast(h_last), .s_axis_h_tdest(h_slot),"""
 
 
+def patience(formats: CoreFormats) -> int:
+    """The cycles without a transfer after which a core counts as hung."""
+    timing = Timing(formats)
+    slots = formats.core.slots
+    on_chip = slots and slots + 2 * (timing.decomposition + timing.cycles_per_channel)
+    return 4 * timing.latency + 200 + timing.learning + on_chip
+
+
 def bench_source(formats: CoreFormats, prefix: str) -> str:
     """The Verilog of the self-checking bench that is exported with a core."""
-    timing = Timing(formats)
     slots = formats.core.slots
     return Template(Path(__file__).with_name("bench.v").read_text(encoding="utf-8")).substitute(
         prefix=prefix,
@@ -40,10 +47,7 @@ def bench_source(formats: CoreFormats, prefix: str) -> str:
         out_bits=formats.output.size,
         user_bits=formats.core.user_bits,
         address_bits=address_bits(formats),
-        patience=4 * timing.latency
-        + 200
-        + timing.learning
-        + (slots and slots + 2 * (timing.decomposition + timing.cycles_per_channel)),
+        patience=patience(formats),
         channel_bits=formats.column.size if slots else 32,
         slot_bits=formats.key.width,
         channel_ports=_CHANNEL_PORTS * (slots > 0),

@@ -10,8 +10,9 @@ from thzdet_golden.inputs.errors import number
 
 from ..families import formats_of
 from ..firmware.library import library_files
+from ..firmware.model import model_files
 from ..shell.core import Core
-from .bench import bench_source, vectors
+from .bench import bench_source, patience, vectors
 from .datasheet import datasheet
 from .header import header
 from .rdl import rdl
@@ -105,10 +106,11 @@ def core_files(
     core = Core(formats)
     script, expected = vectors(formats)
     top, *others = modules(core, prefix, target=target).values()
+    firmware = {f"{prefix}_regs.h": header(formats, prefix), **library_files(formats, prefix)}
     return {
         f"{prefix}_core.v": "\n".join(["`timescale 1ns / 1ps\n", LEGEND, with_interfaces(top), *others]),
-        f"{prefix}_regs.h": header(formats, prefix),
-        **library_files(formats, prefix),
+        **firmware,
+        **model_files(formats, prefix, firmware, patience(formats)),
         f"{prefix}_regs.rdl": rdl(formats, prefix),
         f"{prefix}_core.sdc": _constraint(core, clock),
         f"{prefix}_core.vlt": _WAIVERS.format(prefix=prefix),

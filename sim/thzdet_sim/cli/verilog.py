@@ -10,6 +10,7 @@ from thzdet_golden.inputs.units import quantity
 from thzdet_hw import core_files
 from thzdet_hw.export.verilog import check_prefix
 from thzdet_hw.families import formats_of
+from thzdet_hw.firmware.model import MAKEFILE_MARK
 from thzdet_hw.shell.family import CoreFormats
 from thzdet_hw.shell.limits import check_ports
 from thzdet_hw.shell.timing import Timing, rate_condition
@@ -57,6 +58,16 @@ def _spare_inputs(options: Namespace, files: dict[str, str]) -> None:
             check_writable(options.output / name, sparing=given)
 
 
+def _spare_makefile(options: Namespace, files: dict[str, str]) -> None:
+    """Drop the exported Makefile if the folder has one of the user's, under any name that make looks for."""
+    for name in ("GNUmakefile", "makefile", "Makefile"):
+        path = options.output / name
+        if path.exists() and not (path.is_file() and path.read_bytes().startswith(MAKEFILE_MARK.encode())):
+            del files["Makefile"]
+            print(f"Kept {path} as it is, since it is your own; build the C with make -f {options.prefix}.mk")
+            return
+
+
 def run(options: Namespace) -> None:
     design = Design.load(options.design)
     formats = formats_of(design, options.target)
@@ -71,6 +82,7 @@ def run(options: Namespace) -> None:
         )
     files = core_files(design, prefix=options.prefix, target=options.target, clock=clock)
     files |= {"datasheet.md": with_figures(files["datasheet.md"], design), **own}
+    _spare_makefile(options, files)
     _spare_inputs(options, files)
     for name, text in files.items():
         write(options.output / name, text)

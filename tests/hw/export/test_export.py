@@ -203,7 +203,9 @@ def test_every_run_gives_the_same_bytes(folders, tmp_path):
         tmp_path,
     ]
     subprocess.run(command, check=True, env=os.environ | {"PYTHONHASHSEED": "7"})
-    assert len(list(tmp_path.iterdir())) == 11
+    assert sorted(path.name for path in tmp_path.iterdir()) == sorted(
+        core_files(folders["folded"] / "design.toml", prefix="folded")
+    )
     assert all(
         path.read_bytes() == (folders["folded"] / path.name).read_bytes() for path in tmp_path.iterdir()
     )
