@@ -5,13 +5,25 @@ from pathlib import Path
 from typing import Any
 
 from ...library import Pipeline
+from . import firmware
 from .area import area, rough_latency
 from .blocks.back import dft_back
 from .blocks.front import dft_front
 from .engine import engine
 from .formats import Formats
 
-__all__ = ["BLOCKS", "SEARCHES", "TERMS", "Formats", "area", "blocks", "engine", "llr_notes", "rough_latency"]
+__all__ = [
+    "BLOCKS",
+    "SEARCHES",
+    "TERMS",
+    "Formats",
+    "area",
+    "blocks",
+    "engine",
+    "firmware",
+    "llr_notes",
+    "rough_latency",
+]
 
 BLOCKS: dict[str, Callable[[Any], Pipeline]] = {
     "dft_front": dft_front,

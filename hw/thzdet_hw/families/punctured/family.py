@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from ...library import Pipeline
+from . import firmware
 from .area import area, decomposer_work, rough_latency
 from .blocks.nc import nc
 from .blocks.nulling import nulling
@@ -26,6 +27,7 @@ __all__ = [
     "decompose",
     "decomposer_work",
     "engine",
+    "firmware",
     "llr_notes",
     "rough_latency",
 ]

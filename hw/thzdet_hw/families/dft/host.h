@@ -1,0 +1,70 @@
+/* What the files of the host's step for dft share. It is private to the library.
+ *
+ * Between two tuned arrays, H is nearly diag(alpha) W^H diag(beta), where W is the DFT along the array's rows and
+ * along its columns. So for each tone the core does
+ *
+ *     u = a y, for each antenna        w = W u        w <- w + C q(w)        z = b w, for each layer
+ *
+ * with a near 1/alpha and b near 1/beta. The "correction" C takes out what leaks from layer to layer, and multiplies
+ * a coarse copy q of w. A "group" of neighbouring tones shares it. A "band" is all the core's tones.
+ * Symbols have energy 1 here, and there are as many antennas as layers.
+ */
+#ifndef THZDET_DFT_H
+#define THZDET_DFT_H
+
+#include "thzdet_host.h"
+
+#define SIZE TX
+
+/* A band, as each pass over it reads it. Its tones stay where the caller has them, so the stack does not grow. */
+typedef struct {
+    const thzdet_channel *channel;
+    double scale; /* On the given H, for a largest part of 1 in the band. */
+    double unit;  /* On y, to match: `scale` over the root of the power that is sent. */
+    /* In a renewal, what H's rows and columns are multiplied by to keep the previous phases. */
+    thzdet_complex antenna_turns[SIZE], layer_turns[SIZE];
+} dft_band;
+
+/* One tone, scaled and turned. */
+typedef struct {
+    rx_matrix H;
+    double variances[SIZE]; /* Of each antenna's noise. */
+    int coloured;           /* If not, the next is not set. */
+    rx_matrix covariance;   /* Of the noise. */
+} dft_tone;
+
+/* a / |a|, or 1 for 0. */
+static inline thzdet_complex c_phase(thzdet_complex a)
+{
+    const double length = sqrt(c_energy(a));
+    return length > 0 ? c_scale(a, 1 / length) : c_of(1, 0);
+}
+
+/* 1 / a */
+static inline thzdet_complex c_inverse(thzdet_complex a) { return c_scale(c_conj(a), 1 / c_energy(a)); }
+
+/* What the core multiplies by to turn a sample back by this angle. CORDIC adds a constant factor. */
+static inline thzdet_complex turn_of(int32_t angle)
+{
+    const double radians = 2 * PI * angle / two_to(PHASE_BITS);
+    return c_mul(c_of(CORDIC_RE, CORDIC_IM), c_of(cos(radians), -sin(radians)));
+}
+
+/* Checks every tone, and finds the band's scale and its turns. */
+thzdet_status thzdet_open_band(const host_job *job, dft_band *band);
+
+void thzdet_band_tone(const dft_band *band, int index, dft_tone *tone);
+
+/* Multiplies each antenna's row of H, and its noise, by a factor. */
+void thzdet_weigh_antennas(dft_tone *tone, const thzdet_complex factors[SIZE]);
+
+/* A <- W A */
+void thzdet_transform(rx_matrix *A);
+
+/* The diagonal of W diag(factors) H: what each layer gets of its own symbol. `factors` may be NULL for all 1. */
+void thzdet_own_responses(const rx_matrix *H, const thzdet_complex *factors, thzdet_complex own[SIZE]);
+
+/* alpha, with an rms of 1 and a real first entry. */
+void thzdet_antenna_factors(const rx_matrix *H, thzdet_complex alpha[SIZE]);
+
+#endif
