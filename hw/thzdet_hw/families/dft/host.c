@@ -17,6 +17,7 @@
 #define SOLVER_RIDGE 1e-9     /* Of a covariance's mean diagonal, which keeps it invertible. */
 #define LEAST_VARIANCE 1e-20  /* Of a layer's error. One that nothing arrives of has the inverse of this. */
 #define WIDEST_GAIN 1e30      /* A given y_gain lies within this factor of 1 / max|H|. */
+#define TIE 1e-9              /* Radians, so that a float's last bit does not decide an angle. */
 #define SURELY_REGULAR 0.9    /* The layers' summed leaks, under which a channel has an inverse, */
 #define SURELY_SHORT 1e18     /* if their summed variance, times the square of y's gain, is under this too. */
 
@@ -64,12 +65,14 @@ static dft_levels levels_of(const dft_band *band, double y_gain)
     return levels;
 }
 
-/* The gain and the angle that come nearest to a `wanted` factor. Returns the factor that they give. */
+/* The gain and the angle that come nearest to a `wanted` factor. Returns the factor that they give.
+ * CORDIC's own turn is a whole number of steps and a half. The first antenna's alpha is real, so its angle is always
+ * a tie, which goes down. */
 static thzdet_complex round_polar(thzdet_complex wanted, int32_t *gain, int32_t *angle)
 {
     const thzdet_complex ideal = c_mul(wanted, c_inverse(c_of(CORDIC_RE, CORDIC_IM)));
     const int32_t whole_turn = (int32_t)1 << PHASE_BITS;
-    const double turns = -atan2(ideal.im, ideal.re) / (2 * PI);
+    const double turns = -(atan2(ideal.im, ideal.re) + TIE) / (2 * PI);
     *gain = round_unsigned(sqrt(c_energy(ideal)) * two_to(SCALE_BITS), SCALE_BITS);
     *angle = (round_within(turns * whole_turn, -whole_turn, whole_turn) + whole_turn) % whole_turn;
     return c_scale(turn_of(*angle), *gain / two_to(SCALE_BITS));

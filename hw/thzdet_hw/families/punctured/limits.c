@@ -61,18 +61,18 @@ typedef struct {
 static double chance(const detection *it, int root, const thzdet_complex u[TX], double step)
 {
     const int tx = it->link->tx;
-    thzdet_complex weights[TX]; /* The conjugates of those with which z's errors move the residuals along u. */
+    thzdet_complex weights[TX]; /* With which z's errors move the residuals along u. */
     double reach = 0, variance = 0;
     memset(weights, 0, sizeof weights);
     for (int n = 0; n < tx; n++) {
         if (uses_antenna(it->link, 0, n)) {
-            weights[n] = c_add(weights[n], c_scale(u[n], it->factors.d[root][n]));
-            weights[root] = c_add(weights[root], c_mul_conj(u[n], it->factors.b[root][n]));
+            weights[n] = c_add(weights[n], c_scale(c_conj(u[n]), it->factors.d[root][n]));
+            weights[root] = c_add(weights[root], c_mul_conj(it->factors.b[root][n], u[n]));
             reach += c_energy(u[n]);
         }
     }
     for (int n = 0; n < tx; n++)
-        variance += c_mul_conj(row_inner(weights, it->covariance.at[n], tx), weights[n]).re;
+        variance += c_mul(weights[n], row_inner(it->covariance.at[n], weights, tx)).re;
     variance += reach * squared(step) * ROUNDING_VARIANCE;
     return erfc(reach / sqrt(greater(variance, LEAST_VARIANCE))) / 2;
 }
