@@ -74,7 +74,8 @@ def group_means(values: np.ndarray, tones: int) -> np.ndarray:
 def correction(response: np.ndarray, covariance: np.ndarray, tones: int) -> np.ndarray:
     """(B, N, N) C, the same for each group of tones: I + C is the group's MMSE equaliser, scaled to a diagonal of 1.
 
-    `response` (B, N, N) takes symbols of energy 1 to w, in which the noise has this `covariance`.
+    `response` (B, N, N) takes symbols of energy 1 to w, in which the noise has this `covariance`. Each layer's own
+    phase is taken out before the tones are averaged, since b does that for each tone.
     """
     size = response.shape[2]
     own_phases = np.exp(-1j * np.angle(response.diagonal(0, 1, 2)))

@@ -1,7 +1,8 @@
 """The host's step for `dft`: from a band's channel estimates to the gains, the angles and the correction of each tone.
 
 Each table is fitted to the ones before it as they were rounded, so that it takes out what it can of their errors.
-Samples are counted in steps of their words, and symbols have energy 1.
+Samples are counted in steps of their words, and symbols have energy 1. `decomposition` names the signals;
+u is a sample after its antenna's factor. docs/host.md has the five steps, under the same numbers.
 """
 
 import math
@@ -82,7 +83,10 @@ def _levels(
 
 
 def _polar(core: Dft, wanted: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The gain and the angle that come nearest to a `wanted` factor, and the factor that they give."""
+    """The gain and the angle that come nearest to a `wanted` factor, and the factor that they give.
+
+    The core's CORDIC multiplies by a constant besides the turn, so that is divided out first.
+    """
     words = core.words
     turn = rotation(words.phase_bits, words.turn_steps)
     steps = 1 << words.scale_bits
@@ -92,7 +96,7 @@ def _polar(core: Dft, wanted: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.nd
 
 
 def _rounded_correction(core: Dft, C: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """(3) The tables `line` and `rest`."""
+    """(3) The tables `line` and `rest`: (1 + j) C over `COARSE_GAIN`, rounded down since the core adds half a step."""
     size = C.shape[1]
     steps = C * (1 + 1j) / COARSE_GAIN * 2**core.words.correction_frac
     tables = []
@@ -104,7 +108,11 @@ def _rounded_correction(core: Dft, C: np.ndarray) -> tuple[np.ndarray, np.ndarra
 
 
 def _rounding_noise(core: Dft, C: np.ndarray, power: np.ndarray) -> np.ndarray:
-    """(B, N) The variance that the core's own arithmetic adds to w, whose mean `power` is (B, N)."""
+    """(B, N) The variance that the core's own arithmetic adds to w, whose mean `power` is (B, N).
+
+    `coarse` is the rounding and clipping of the copy that C multiplies. `turning` is what one turn misses, by
+    CORDIC's last step and by its angle's rounding. `sums` is the rounding in each step of both turns, and twice of w.
+    """
     words = core.words
     size = core.link.tx
     mean_power = power.mean(axis=1, keepdims=True)
@@ -117,14 +125,18 @@ def _rounding_noise(core: Dft, C: np.ndarray, power: np.ndarray) -> np.ndarray:
 
 
 def _fit_loss_db(core: Dft, H: np.ndarray, noise: np.ndarray, variance: np.ndarray) -> np.ndarray:
-    """(5) For the `variance` (B, N) of each equalised symbol. `noise` (B) is that of an antenna."""
+    """(5) The mean ratio of each equalised symbol's `variance` (B, N) to what orthogonal columns would leave, in dB.
+
+    H is whitened, and `noise` (B) is that of an antenna. At a high SNR any leak would count as a great loss though it
+    causes no errors, so noise is added to both, down to `FAIR_PRECISION`.
+    """
     ideal = noise[:, None] / ((abs(H) ** 2).sum(axis=1) + TINY)
     more = np.maximum(1 / (FAIR_PRECISION * core.link.constellation.energy) - ideal, 0)
     return 10 * np.log10(np.mean((variance + more) / (ideal + more), axis=1))
 
 
 def prepare(core: Dft, H: np.ndarray, noise: Noise, y_gain: np.ndarray | None, tones: int) -> DftCoefficients:
-    """The integers for channels (B, M, N) that are bands of this many `tones`. The steps have the manual's numbers."""
+    """The integers for channels (B, M, N) that are bands of this many `tones`."""
     words = core.words
     size = core.link.tx
     energy = core.link.constellation.energy
@@ -146,6 +158,7 @@ def prepare(core: Dft, H: np.ndarray, noise: Noise, y_gain: np.ndarray | None, t
     response = front @ heard
     covariance = front @ covariance @ hermitian(front)
 
+    # (3) The correction, and C as the core then has it.
     line, rest = _rounded_correction(core, correction(response, covariance, tones))
     C = correction_matrix(line, rest) / (1 + 1j) * 2.0 ** -(words.correction_frac + 1)
 
