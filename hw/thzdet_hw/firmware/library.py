@@ -2,9 +2,9 @@
 
 import re
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any, Protocol, cast
 
-from ..shell.family import CoreFormats
+from ..shell.family import CoreFormats, Family
 from .headers import Constants, constants_header, design_header
 
 _SHARED = Path(__file__).parent / "c"
@@ -16,11 +16,19 @@ _OUR_NAME = re.compile(r"\b(?:thzdet(?=_(?!(?:golden|hw|sim)\b)|\.h\b)|THZDET(?=
 class Firmware(Protocol):
     """The names in each `families/*/firmware.py`, which its `family.py` imports."""
 
+    MICROSECONDS: tuple[float, float]
+    """The mean time of `thzdet_prepare` on a server's core, for one stream and one tone, at 4×4 and at 16×16."""
+
     def sources(self, formats: Any) -> dict[str, Path]:
         """Its C files, by their names in the exported folder. One of them defines `thzdet_family_step`."""
 
     def constants(self, formats: Any) -> Constants:
         """What it needs in `thzdet_constants.h`, besides the sizes and the word lengths."""
+
+
+def firmware_of(family: Family) -> Firmware:
+    """The family's `firmware.py`."""
+    return cast(Any, family).firmware
 
 
 def with_prefix(text: str, prefix: str) -> str:
@@ -30,7 +38,7 @@ def with_prefix(text: str, prefix: str) -> str:
 
 def library_files(formats: CoreFormats, prefix: str = "thzdet") -> dict[str, str]:
     """The text of each file by its name, but for the header of the registers. A core with slots needs no host."""
-    family: Firmware | None = None if formats.core.slots else getattr(formats.family, "firmware", None)
+    family = None if formats.core.slots else firmware_of(formats.family)
     shared = (*_DRIVER, *(_HOST if family else ()))
     paths = {"thzdet.h": _SHARED / "thzdet.h"} | {f"thzdet_{name}": _SHARED / name for name in shared}
     paths |= family.sources(formats) if family else {}

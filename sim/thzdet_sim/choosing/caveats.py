@@ -17,6 +17,10 @@ _in_seconds = EngFormatter("s", places=1)
 
 def _of_host(link: Link, need: Need, clock: float) -> Iterator[str]:
     taken = f"A host works out each channel's coefficients and gain, in about {_in_seconds(need.host_cycles / clock)}"
+    yield (
+        f"The host is the C firmware, at {clock / need.host_pace:g} times the speed of a server's core; "
+        "give yours as --host-speed."
+    )
     if need.covariance_beats:
         yield "The host folds the whitening of the interference into each channel's coefficients."
     if need.tones:

@@ -16,6 +16,7 @@ from ..campaign.scenario import Scenario
 from ..campaign.settings import abilities_of
 from ..campaign.sources import SingleUser
 from ..campaign.statistics import jackknife
+from . import host
 from .settings import Settings
 from .sizing import Core, Need, Unmet, check_possible, smallest_core
 from .words import Coverage
@@ -164,11 +165,14 @@ def try_all(
         if each.reason:
             continue
         plain = settings.plain(each.detector, scenario.run.soft)
+        own_need = host.timed(need, source.link, each.detector)
         try:
-            check_possible(source.link, shortest, plain, need)
+            check_possible(source.link, shortest, plain, own_need)
             own = _of_detector(scenario, each.detector, vectors)
             each.rough_db = start = _rough_snr(own, start, few, workers)
-            each.core = smallest_core(source.link, Coverage.of(source, start, settings.words), plain, need)
+            each.core = smallest_core(
+                source.link, Coverage.of(source, start, settings.words), plain, own_need
+            )
         except Unmet as unmet:
             each.reason = str(unmet)
     best = min((each.rough_db for each in candidates if each.core), default=math.inf)

@@ -23,8 +23,6 @@ from thzdet_hw.synthesis.area import estimate
 from . import by_tone
 from .words import Coverage
 
-HOST_SECONDS = 1e-3
-"""What a host takes to work out one channel's coefficients. The only host so far is this package's Python."""
 TARGET = "asic"
 """The form of the core that gates, latencies and rates are for."""
 GATES_A_RAM_BIT = 0.7
@@ -59,6 +57,8 @@ class Need(NamedTuple):
     """Whether layers have frequency offsets, so that each vector brings their phases."""
     tracking: str = "off"
     """Whose oscillators a core must follow by itself, as in its option."""
+    host_pace: float = 0.0
+    """The core's cycles for each second that the firmware takes on a server. `host.timed` makes `host_cycles` of it."""
 
     def is_met_by(self, bits_per_clock: float) -> bool:
         """Whether this rate is enough."""

@@ -21,10 +21,10 @@ from ..campaign.coverage import coverage_note
 from ..campaign.results import target_of
 from ..campaign.scenario import Scenario
 from ..campaign.sources import SingleUser
-from ..choosing import report, search
+from ..choosing import host, report, search
 from ..choosing.caveats import caveats
 from ..choosing.settings import Settings
-from ..choosing.sizing import HOST_SECONDS, TARGET, Need
+from ..choosing.sizing import TARGET, Need
 from ..files.atomic import check_writable, write, write_json
 from ..progress import progress_bar
 from ..report.plots import render
@@ -123,7 +123,7 @@ def _need(options: Namespace, scenario: Scenario, settings: Settings, clock: flo
         vectors_a_channel=None if vectors is None else _count("--vectors-a-channel", vectors, 1),
         most_latency=None if latency is None else _latency(latency, clock),
         tones=len(scenario.source.frequencies),
-        host_cycles=math.ceil(HOST_SECONDS * clock),
+        host_pace=clock / number("--host-speed", options.host_speed, 1e-6, 1e6),
         paired=settings.core.get("paired"),
         covariance_beats=uplink.packet_beats(scenario.source.link.rx),
         phases=bool(uplink.frequency_offset),
@@ -213,6 +213,7 @@ def run(options: Namespace) -> int:
         )
     best_db = min(each.db for each in candidates)
     chosen = search.pick(candidates, good_enough(best_db))
+    need = host.timed(need, scenario.source.link, chosen.detector) if chosen else need
     print(f"\n{report.listing(candidates, chosen, clock)}\n")
     found = report.as_table(candidates, chosen) | {"scenario": scenario.tables, "need": need._asdict()}
     if not chosen or not chosen.core:

@@ -28,19 +28,22 @@ DESIGNS = {
         "3x2", "ssd", link={"streams": [2, 1], "powers": [1, 100]}, soft=True, words={"y_bits": 17}
     ),
     "priors": lambda: design_of("2x2", "ssd", soft=True, priors=True, lanes=2),
-    "modes": lambda: design_of("3x3", ["pnc", "ssd"], slots=4),
+    "modes": lambda: design_of("3x3", ["pnc", "ssd"], slots=4, channel_cycles=32),
     "uplink": lambda: design_of(
         "3x2",
         "tree2-mmse",
         soft=True,
         slots=4,
+        channel_cycles=32,
         lanes=2,
         reports=True,
         whitening=True,
         phases=True,
         paired=True,
     ),
-    "tracking": lambda: design_of("4x3", "mmse", soft=True, slots=4, tracking="both", equalised=True),
+    "tracking": lambda: design_of(
+        "4x3", "mmse", soft=True, slots=4, channel_cycles=32, tracking="both", equalised=True
+    ),
     "tones": lambda: design_of("4x4", "dft", tones=8, lanes=4, tracking="layers"),
 }
 

@@ -3,8 +3,8 @@ import subprocess
 
 import pytest
 
-from support import need
-from support.firmware import assert_builds_clean, design_of
+from support import ROOT, need
+from support.firmware import STRICT, assert_builds_clean, design_of
 from thzdet_golden import Design
 from thzdet_golden.design import presets
 from thzdet_hw.families import formats_of
@@ -57,6 +57,7 @@ def test_two_cores_libraries_link_together_and_need_only_libm(tmp_path):
     needed = {name for kind, name in symbols if kind == "U" and not name.startswith("_")}
     assert needed <= {
         "memcpy",
+        "copysign",
         "memset",
         "sqrt",
         "rint",
@@ -69,3 +70,13 @@ def test_two_cores_libraries_link_together_and_need_only_libm(tmp_path):
         "pow",
         "floor",
     }
+
+
+def test_the_manuals_example_builds(tmp_path):
+    need("gcc")
+    for name, text in sources_of(formats_of(design_of("2x2", "mmse"))).items():
+        (tmp_path / name).write_text(text)
+    (tmp_path / "guide.c").write_text(
+        re.search(r"```c\n(.*?)```", (ROOT / "docs/host.md").read_text(), re.DOTALL)[1]
+    )
+    subprocess.run(["gcc", "-std=c99", *STRICT, "-fsyntax-only", "guide.c"], cwd=tmp_path, check=True)

@@ -9,11 +9,12 @@ import numpy as np
 import pytest
 
 from support.choose import QUICK
-from thzdet_golden import Design
+from thzdet_golden import Design, Link
 from thzdet_golden.channels.fading import complex_normal
 from thzdet_golden.inputs.units import fraction, quantity
 from thzdet_hw.families import formats_of
 from thzdet_hw.shell.timing import Timing
+from thzdet_sim.choosing.host import host_seconds
 
 SMALL = f"--size 2x2 --at-ber 1e-2 --detector mmse {QUICK}"
 
@@ -58,9 +59,10 @@ def test_the_printed_command_exports_what_was_promised(thzdet):
 
 
 def test_a_host_is_picked_only_for_channels_that_outlast_it(thzdet):
-    """A vector takes 2 ns here, and the host a millisecond."""
-    for vectors, hosted in [(400_000, False), (600_000, True)]:
-        said = thzdet(f"choose {SMALL} --vectors-a-channel {vectors}")
+    """A vector takes 2 ns here, and a host of this speed a millisecond."""
+    slow = f"--host-speed {host_seconds(Link(rx=2, tx=2), 'mmse') / 1e-3}"
+    for vectors, speed, hosted in [(400_000, "", True), (400_000, slow, False), (600_000, slow, True)]:
+        said = thzdet(f"choose {SMALL} --vectors-a-channel {vectors} {speed}")
         assert (Design.load("out.toml").core.slots == 0) == hosted
     assert "in about 1.0 ms; a channel lasts for 1.2 ms" in said
 
@@ -139,6 +141,7 @@ def test_a_code_rate_may_be_any_fraction(text):
         ("--throughput 4Gb/s --clock fast", "give a number in Hz"),
         ("--throughput 4Gb/s --clock 1GHz --code-rate 1/0", "give a fraction"),
         ("--throughput 4Gb/s --clock 1GHz --code-rate 1/2 --at-ber 1e-3", "two targets"),
+        ("--throughput 4Gb/s --clock 1GHz --host-speed 0", "--host-speed"),
         ("--throughput 4Gb/s --clock 1GHz --vectors-a-channel 0", "whole number from 1"),
         ("--throughput 4Gb/s --clock 1GHz --detector ml", "ml has no core"),
         ("--throughput 4Gb/s --clock 1GHz --detector kbest", "The trees are K-best"),

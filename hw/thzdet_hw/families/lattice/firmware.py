@@ -7,6 +7,8 @@ from ..tree.firmware import LEVEL_SOURCES, level_constants
 from .formats import Formats
 
 _FOLDER = Path(__file__).parent
+MICROSECONDS = 3.3, 250.0
+"""The second is at 0.7 of the best spacing, where the reduction has work to do."""
 
 
 def sources(formats: Formats) -> dict[str, Path]:

@@ -5,6 +5,8 @@ from pathlib import Path
 from ...firmware.headers import Constants
 from ...shell.family import CoreFormats
 
+MICROSECONDS = 0.7, 16.0
+
 
 def sources(formats: CoreFormats) -> dict[str, Path]:
     """One file."""

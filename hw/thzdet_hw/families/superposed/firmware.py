@@ -8,6 +8,8 @@ from ...firmware.headers import Constants
 from ..tree import firmware as tree
 from ..tree.formats import Formats
 
+MICROSECONDS = 2.9, 76.0
+
 
 def sources(formats: Formats) -> dict[str, Path]:
     """The tree's search, and the step that calls it for each stream."""

@@ -20,6 +20,8 @@ LEVEL_SOURCES = {"thzdet_tree.h": _FOLDER / "tree.h", "thzdet_tree_levels.c": _F
 """What any tree can build on. They need the `level_constants`."""
 SEARCH_SOURCES = LEVEL_SOURCES | {"thzdet_tree_tables.c": _FOLDER / "tables.c"}
 """With those, all that makes the tables of one search. They need the `constants`."""
+MICROSECONDS = 1.6, 45.0
+"""With the linear estimate, which takes about a quarter of it."""
 
 
 def sources(formats: Formats) -> dict[str, Path]:
