@@ -6,7 +6,6 @@
 #define LEAST_GAIN 0.03
 #define MOST_TRIES 32     /* To find a basis that fits, each with twice the ridge of the one before. */
 #define LEAST_RIDGE 1e-10 /* With less, the reduction of a singular channel would chase its rounding errors. */
-#define SWAPS_AN_ENTRY 16 /* A reduction is given up after this times N^2 swaps, which counts as not fitting. */
 #define DECIBEL 1.25      /* A ratio of noises that is noticeable. */
 
 /* The sums of a basis's level noises. */
@@ -34,7 +33,7 @@ static basis_noise sort_basis(const lattice_basis *basis, const tx_matrix *G, in
     return sums;
 }
 
-/* Whether U fits its word, and each coordinate fits z, with a constellation's side to spare for its estimate's error. */
+/* Whether U fits its word, and each coordinate fits z, with a constellation's side to spare for its error. */
 static int fits_words(const lattice_basis *basis, int tx)
 {
     double largest[TX], variance[TX];
@@ -50,16 +49,43 @@ static int fits_words(const lattice_basis *basis, int tx)
     return 1;
 }
 
-/* Reduces `basis` as suits the channel with this `ridge`. Returns whether the reduction came to its end. */
-static int reduce_with_ridge(const tall_matrix *H, int tx, double ridge, lattice_basis *basis)
+/* Whether A U = I. The reduction keeps both in doubles, which would lose digits if they grew past 2^53 on the way.
+ * For a basis that fits the words, this check is exact. */
+static int is_exact(const lattice_basis *basis, int tx)
 {
+    for (int k = 0; k < tx; k++) {
+        for (int j = 0; j < tx; j++) {
+            thzdet_complex entry = c_of(0, 0);
+            for (int n = 0; n < tx; n++)
+                entry = c_add(entry, c_mul(basis->A.at[k][n], basis->columns.at[j][n]));
+            if (entry.re != (k == j) || entry.im != 0)
+                return 0;
+        }
+    }
+    return 1;
+}
+
+/* The triangle L of a `plain` basis, with L L^H = A P A^H for this `ridge`.
+ *
+ * thzdet_invert gives an upper triangle, so it gets H's columns from the last level to the first, and its result is
+ * read backward. That spares a second decomposition.
+ */
+static void plain_triangle(const tall_matrix *H, int tx, double ridge, const lattice_basis *plain, tx_matrix *L)
+{
+    const int last = tx - 1;
+    tall_matrix backward;
     host_inverse inverse;
-    tx_matrix rows, L;
-    long swaps = (long)SWAPS_AN_ENTRY * tx * tx;
-    thzdet_invert(H, tx, ridge, &inverse);
-    thzdet_change_basis(&basis->A, &inverse.rows, tx, &rows);
-    thzdet_triangle_of_rows(&rows, tx, &L);
-    return thzdet_reduce(&L, tx, basis, &swaps);
+    memset(&backward, 0, sizeof backward);
+    for (int k = 0; k < tx; k++)
+        for (int n = 0; n < tx; n++)
+            if (plain->A.at[k][n].re != 0)
+                for (int m = 0; m < RX; m++)
+                    backward.at[m][last - k] = H->at[m][n];
+    thzdet_invert(&backward, tx, ridge, &inverse);
+    memset(L, 0, sizeof *L);
+    for (int k = 0; k < tx; k++)
+        for (int j = 0; j <= k; j++)
+            L->at[k][j] = inverse.rows.at[last - k][last - j];
 }
 
 /* The sorted antennas are the basis to beat, and each reduction starts from them. A reduced basis that is better but
@@ -75,15 +101,17 @@ int thzdet_choose_basis(const tall_matrix *H, int tx, double ridge, const tx_mat
     double least = of_plain;
 
     for (int doublings = 0; doublings < MOST_TRIES; doublings++) {
+        tx_matrix L;
         tried = *chosen;
-        if (!reduce_with_ridge(H, tx, greater(ridge, LEAST_RIDGE) * two_to(doublings), &tried))
+        plain_triangle(H, tx, greater(ridge, LEAST_RIDGE) * two_to(doublings), &tried, &L);
+        if (!thzdet_reduce(&L, tx, &tried))
             continue;
         const basis_noise noise = sort_basis(&tried, G, tx, &sorted);
         const int better = noise.of_mixed > 0 && of_plain - noise.total > LEAST_GAIN * noise.of_mixed;
         least = lesser(noise.total, least);
         if (!better)
             break;
-        if (fits_words(&sorted, tx)) {
+        if (fits_words(&sorted, tx) && is_exact(&sorted, tx)) {
             *chosen = sorted;
             return noise.total > DECIBEL * least;
         }

@@ -241,7 +241,7 @@ static lattice_verdict attempt(const host_input *input, double factor, thzdet_co
     store_trust(&factors, &out->tables);
 
     lattice_verdict verdict = {0, 0};
-    int may_err = 0;
+    int may_err = 0, limited = 0;
     for (int k = 0; k < factors.tx; k++) {
         const double d = factors.d[k];
         const double rounding = rounding_variance(&factors, &leaks, k, scale[k]);
@@ -250,15 +250,19 @@ static lattice_verdict attempt(const host_input *input, double factor, thzdet_co
         verdict.cost += total / squared(factors.R.at[k][k].re);
         verdict.harmed |= thzdet_is_harmed(d, factors.noise, factors.noise + rounding);
         may_err |= squared(d) < SAFE * total;
-        out->limited |= (uint8_t)thzdet_is_harmed(d, input->stated, total);
+        limited |= thzdet_is_harmed(d, input->stated, total);
     }
+    out->limited = (uint8_t)(limited && !factors.singular); /* No word length would help a singular one. */
     out->regularised = (uint8_t)(factors.held_back && may_err);
     out->singular = (uint8_t)factors.singular;
     return verdict;
 }
 
 /* At a high SNR, F of an ill-conditioned channel can be too large for its words. While its rounding or clipping
- * does harm, the noise is counted as larger, in steps, and the attempt with the least cost is kept. */
+ * does harm, the noise is counted as larger, in steps, and the attempt with the least cost is kept.
+ *
+ * That bounds the time: at most 8 attempts, each of at most 32 reductions, each of at most 16 N^2 swaps.
+ * A 16x16 line of sight at 0.7 of the tuned spacing and 40 dB takes one attempt, six reductions and 630 swaps. */
 thzdet_status thzdet_family_step(const host_job *job, thzdet_coefficients *out)
 {
     /* Step 1, the input word. */
@@ -268,12 +272,12 @@ thzdet_status thzdet_family_step(const host_job *job, thzdet_coefficients *out)
         return status;
     out->y_gain = input.y_gain;
 
-    const thzdet_coefficients blank = *out;
     double factor = 1;
     lattice_verdict verdict = attempt(&input, factor, out);
     double least_cost = verdict.cost;
     for (int made = 1; made < MOST_ATTEMPTS && verdict.harmed; made++) {
-        thzdet_coefficients other = blank;
+        thzdet_coefficients other = *out;
+        memset(&other.tables, 0, sizeof other.tables);
         factor *= NOISE_STEP;
         verdict = attempt(&input, factor, &other);
         if (verdict.cost < least_cost) {

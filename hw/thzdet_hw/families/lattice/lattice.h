@@ -49,9 +49,9 @@ void thzdet_change_basis(const tx_matrix *A, const tx_matrix *G, int tx, tx_matr
 /* The lower triangle with a real diagonal for which L L^H = rows rows^H. The `rows` are overwritten. */
 void thzdet_triangle_of_rows(tx_matrix *rows, int tx, tx_matrix *L);
 
-/* Reduces the triangle L of a `basis`, and changes the basis with it. Takes the swaps that it makes off `*swaps`.
- * Returns 0 if those ran out or an entry grew too large; L and the basis then mean nothing. */
-int thzdet_reduce(tx_matrix *L, int tx, lattice_basis *basis, long *swaps);
+/* Reduces the triangle L of a `basis`, and changes the basis with it.
+ * Returns 0 if that took too many swaps; L and the basis then mean nothing. */
+int thzdet_reduce(tx_matrix *L, int tx, lattice_basis *basis);
 
 /* ---- Step 3 (basis.c) ---- */
 

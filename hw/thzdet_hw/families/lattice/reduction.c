@@ -9,18 +9,26 @@
 /* A row is taken off another if its share in it is more than this. A symmetric channel has shares of exactly a
  * half, which a float's last bit must not decide. */
 #define OVER_HALF (0.5 + 1e-6)
-/* 2^24. While the entries of A and U stay under this, their products are exact in a double. */
-#define LARGEST_ENTRY 16777216.0
+/* A reduction is given up after this times N^2 swaps. A 16x16 line of sight takes about a tenth, or less. */
+#define SWAPS_AN_ENTRY 16
 
-static int is_zero(thzdet_complex a) { return a.re == 0 && a.im == 0; }
+/* row <- row + times other, for a whole `times`. Most have a part that is 0, and that half of the work is spared. */
+static inline void add_multiple(thzdet_complex *row, thzdet_complex times, const thzdet_complex *other, int count)
+{
+    if (times.re != 0)
+        for (int n = 0; n < count; n++)
+            row[n] = c_add(row[n], c_scale(other[n], times.re));
+    if (times.im != 0)
+        for (int n = 0; n < count; n++)
+            row[n] = c_add(row[n], c_of(-times.im * other[n].im, times.im * other[n].re));
+}
 
 void thzdet_change_basis(const tx_matrix *A, const tx_matrix *G, int tx, tx_matrix *rows)
 {
     memset(rows, 0, sizeof *rows);
     for (int k = 0; k < tx; k++)
         for (int n = 0; n < tx; n++)
-            if (!is_zero(A->at[k][n]))
-                row_add(rows->at[k], A->at[k][n], G->at[n], TX);
+            add_multiple(rows->at[k], A->at[k][n], G->at[n], TX);
 }
 
 /* Makes `row` orthogonal to `other`, which has this `square`. Returns the share of `other` that it held. */
@@ -47,23 +55,20 @@ void thzdet_triangle_of_rows(tx_matrix *rows, int tx, tx_matrix *L)
 /* The nearest whole number, where a half goes toward 0. */
 static double whole_share(double share) { return copysign(ceil(fabs(share) - OVER_HALF), share); }
 
-/* Size reduction: takes whole multiples of the rows above off row k, until it holds at most half of each.
- * Returns whether A and U are still exact. */
-static int shorten_row(tx_matrix *L, int k, lattice_basis *basis)
+/* Size reduction: takes whole multiples of the rows above off row k, until it holds at most half of each. */
+static void shorten_row(tx_matrix *L, int k, lattice_basis *basis)
 {
     for (int j = k - 1; j >= 0; j--) {
         const double length = L->at[j][j].re;
         if (c_peak(L->at[k][j]) <= OVER_HALF * length)
             continue;
-        const thzdet_complex times = c_of(whole_share(L->at[k][j].re / length), whole_share(L->at[k][j].im / length));
+        const thzdet_complex share = c_scale(L->at[k][j], 1 / length);
+        const thzdet_complex times = c_of(whole_share(share.re), whole_share(share.im));
         const thzdet_complex minus = c_scale(times, -1);
-        row_add(L->at[k], minus, L->at[j], j + 1);
-        row_add(basis->A.at[k], minus, basis->A.at[j], TX);
-        row_add(basis->columns.at[j], times, basis->columns.at[k], TX);
-        if (!(row_energy(basis->A.at[k], TX) + row_energy(basis->columns.at[j], TX) < squared(LARGEST_ENTRY)))
-            return 0;
+        add_multiple(L->at[k], minus, L->at[j], j + 1);
+        add_multiple(basis->A.at[k], minus, basis->A.at[j], TX);
+        add_multiple(basis->columns.at[j], times, basis->columns.at[k], TX);
     }
-    return 1;
 }
 
 static void swap_with_row_above(tx_matrix *matrix, int k)
@@ -87,21 +92,21 @@ static void restore_triangle(tx_matrix *L, int tx, int k)
     }
 }
 
-/* Each turn of the loop either moves down a row or uses up a swap, so there are under tx + 2 swaps of them. */
-int thzdet_reduce(tx_matrix *L, int tx, lattice_basis *basis, long *swaps)
+/* Each turn of the loop either moves down a row or uses up a swap, and a swap moves up at most one. */
+int thzdet_reduce(tx_matrix *L, int tx, lattice_basis *basis)
 {
+    long swaps_left = (long)SWAPS_AN_ENTRY * tx * tx;
     int k = 1;
     while (k < tx && k < TX) {
-        if (!shorten_row(L, k, basis))
-            return 0;
+        shorten_row(L, k, basis);
         const double if_swapped = row_energy(L->at[k] + k - 1, 2);
         if (if_swapped >= LLL_DELTA * c_energy(L->at[k - 1][k - 1])) { /* Lovasz's condition */
             k++;
             continue;
         }
-        if (*swaps <= 0)
+        if (swaps_left == 0)
             return 0;
-        --*swaps;
+        swaps_left--;
         swap_with_row_above(L, k);
         swap_with_row_above(&basis->A, k);
         swap_with_row_above(&basis->columns, k);
