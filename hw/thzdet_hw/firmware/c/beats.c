@@ -51,7 +51,10 @@ static void put_vector(uint8_t *bytes, int *at, const int32_t vector[RX][2])
 
 void thzdet_quantise(thzdet_complex sample, double y_gain, int32_t word[2])
 {
-    c_round(c_scale(sample, y_gain), Y_BITS, word);
+    /* Unlike a coefficient, a sample may take its word's most negative value. */
+    const double top = top_of(Y_BITS);
+    word[0] = round_within(sample.re * y_gain, -top - 1, top);
+    word[1] = round_within(sample.im * y_gain, -top - 1, top);
 }
 
 #define FOR_EACH_LAYER(lane, n)              \
