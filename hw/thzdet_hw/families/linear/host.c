@@ -60,5 +60,7 @@ thzdet_status thzdet_family_step(const host_job *job, thzdet_coefficients *out)
         out->tables.precision[row] = round_unsigned(precision, ESTIMATE_FRAC + PRECISION_WHOLE_BITS);
         out->limited |= (uint8_t)is_limited(true_precision, precision, noise, input.stated);
     }
+    if (out->singular) /* No word length would help that. */
+        out->limited = 0;
     return THZDET_OK;
 }
