@@ -9,7 +9,6 @@ from support.firmware import (
     design_of,
     gaussian,
 )
-from thzdet_golden.families.tree.declaration import SURVIVORS
 
 COUNT = 200
 PLAIN = design_of("5x3", "tree4", soft=True)
@@ -28,7 +27,7 @@ def assert_equal_on_rayleigh(design):
 
 
 @pytest.mark.parametrize("suffix", ["", "-mmse"])
-@pytest.mark.parametrize("survivors", SURVIVORS)
+@pytest.mark.parametrize("survivors", [1, 2, 4, 8, 16])
 def test_every_detector_gets_pythons_writes(survivors, suffix):
     """With QPSK, each list keeps every path on another number of levels."""
     loaded = assert_equal_on_rayleigh(design_of("4x4", f"tree{survivors}{suffix}", 4, soft=True)).loaded
