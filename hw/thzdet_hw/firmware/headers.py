@@ -31,11 +31,13 @@ def _literal(value: float | Sequence[float]) -> str:
     return f"({text})" if value < 0 else text
 
 
-def _defines(comment: str, constants: Constants) -> list[str]:
+def defines(comment: str, constants: Constants) -> list[str]:
+    """The lines of C that define these constants, under a comment."""
     return [f"/* {comment} */", *(f"#define {name} {_literal(each)}" for name, each in constants.items()), ""]
 
 
-def _guarded(name: str, comment: str, lines: Iterable[str]) -> str:
+def guarded(name: str, comment: str, lines: Iterable[str]) -> str:
+    """A header of these lines, with the include guard `name`."""
     return "\n".join([f"/* {comment} */", f"#ifndef {name}", f"#define {name}", "", *lines, "#endif", ""])
 
 
@@ -81,13 +83,13 @@ def design_header(formats: CoreFormats) -> str:
     lines = [
         "#include <stdint.h>",
         "",
-        *_defines("What the core has", {f"THZDET_HAS_{name.upper()}": bool(it) for name, it in has.items()}),
-        *_defines("Sizes, besides those in thzdet_regs.h", sizes),
-        *_defines("Its detectors", detectors),
+        *defines("What the core has", {f"THZDET_HAS_{name.upper()}": bool(it) for name, it in has.items()}),
+        *defines("Sizes, besides those in thzdet_regs.h", sizes),
+        *defines("Its detectors", detectors),
         *_struct("thzdet_counters", "uint32_t", [register_map(formats)["beats"], *_counters(formats)]),
         *([] if core.slots else _struct("thzdet_tables", "int32_t", registers(formats))),
     ]
-    return _guarded("THZDET_DESIGN_H", "The design of thzdet_core, for its library. It is generated.", lines)
+    return guarded("THZDET_DESIGN_H", "The design of thzdet_core, for its library. It is generated.", lines)
 
 
 def _of_link(formats: CoreFormats) -> Constants:
@@ -145,11 +147,11 @@ def constants_header(formats: CoreFormats, of_family: Constants) -> str:
     )
     counters = (f"{each.name}, {each.address:#05x}u" for each in _counters(formats))
     lines = [
-        *_defines("The link and the core", _of_link(formats)),
-        *_defines("Word lengths, as in design.toml, and what follows from them", _of_words(formats)),
-        *(_defines("The family's own", of_family) if of_family else []),
+        *defines("The link and the core", _of_link(formats)),
+        *defines("Word lengths, as in design.toml, and what follows from them", _of_words(formats)),
+        *(defines("The family's own", of_family) if of_family else []),
         *_for_each("EACH_TABLE", "name, address, count, bits, is_signed", tables),
         *_for_each("EACH_COUNTER", "name, address", counters),
     ]
     comment = "The constants of thzdet_core. It is generated, and private to the library."
-    return _guarded("THZDET_CONSTANTS_H", comment, lines)
+    return guarded("THZDET_CONSTANTS_H", comment, lines)

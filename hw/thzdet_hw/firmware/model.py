@@ -8,7 +8,7 @@ from thzdet_golden.common.tracking import IS_PILOT, LOOP_GAIN, MOST_BEATS, PILOT
 
 from ..shell.family import CoreFormats
 from ..shell.regmap import address_bits
-from .headers import _defines, _guarded
+from .headers import defines, guarded
 from .library import with_prefix
 
 MAKEFILE_MARK = "# Written by thzdet verilog."
@@ -57,14 +57,14 @@ def _constants(formats: CoreFormats, patience: int) -> str:
         "SLOTS_TAIL": TAIL,
     }
     lines = [
-        *_defines("A vector's symbols", symbols),
-        *_defines("OFDM frames", frames),
-        *(_defines("What the gain of y depends on", gain) if core.slots else []),
-        *_defines("The width of a register's address", {"ADDRESS_BITS": address_bits(formats)}),
-        *_defines("Cycles without a transfer before the core counts as hung", {"PATIENCE": patience}),
+        *defines("A vector's symbols", symbols),
+        *defines("OFDM frames", frames),
+        *(defines("What the gain of y depends on", gain) if core.slots else []),
+        *defines("The width of a register's address", {"ADDRESS_BITS": address_bits(formats)}),
+        *defines("Cycles without a transfer before the core counts as hung", {"PATIENCE": patience}),
     ]
     comment = "The constants of the C model of thzdet_core. It is generated, and private to the model."
-    return _guarded("THZDET_MODEL_CONSTANTS_H", comment, lines)
+    return guarded("THZDET_MODEL_CONSTANTS_H", comment, lines)
 
 
 def _listed(variable: str, names: Iterable[str], ending: str) -> str:
