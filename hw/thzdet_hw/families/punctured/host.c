@@ -294,13 +294,12 @@ static int words_hold_streams(const host_link *link)
     return needed <= POWER_BITS && needed + AXIS_BITS <= GAIN_BITS;
 }
 
-/* All of PNC's LLRs come from the last root's factor, and so have the scale of the last symbol. */
+/* With one stream, each root has its own scale. All of PNC's LLRs come from the last root's factor. */
 static void share_last_scale(const host_link *link, double llr_scale[STREAMS * TX])
 {
     int symbols = 0;
-    for (int stream = 0; stream < link->streams; stream++)
-        for (int n = 0; n < link->tx; n++)
-            symbols += uses_antenna(link, stream, n);
+    for (int n = 0; n < link->tx; n++)
+        symbols += uses_antenna(link, 0, n);
     for (int symbol = 0; symbol < symbols; symbol++)
         llr_scale[symbol] = llr_scale[symbols - 1];
 }

@@ -178,7 +178,8 @@ static void add_quantisation(detection *it, const host_input *input)
     }
 }
 
-/* The bound of the detector in floating point. `it` is overwritten. */
+/* The bound of the detector in floating point. `it` is overwritten.
+ * From a condition number of about 1e8, the variances cancel to rounding error, and the bound means little. */
 static double float_bound(detection *it, const host_input *input, int mode)
 {
     host_inverse inverse;

@@ -6,6 +6,7 @@ from support.firmware import (
     assert_builds_clean,
     assert_equals_python,
     assert_survives_hostile_channels,
+    compare,
     covariances,
     design_of,
     gaussian,
@@ -27,7 +28,7 @@ def noise_from_0_to_80_db(rng):
 def ill_conditioned(rng, rx, tx):
     """From Rayleigh to singular."""
     H = gaussian(rng, COUNT, rx, tx)
-    H[..., 0] = H[..., 1] + H[..., 0] * rng.choice([0, 1e-9, 1e-4, 1e-3, 1e-2, 0.1, 1], (COUNT, 1))
+    H[..., 0] = H[..., 1] + H[..., 0] * rng.choice([0, 1e-6, 1e-4, 1e-3, 1e-2, 0.1, 1], (COUNT, 1))
     return H
 
 
@@ -51,6 +52,16 @@ def test_ill_conditioned_and_singular_channels_get_pythons_writes_and_marks(dete
         assert 0 < marks.sum() < COUNT
 
 
+def test_at_a_condition_number_of_1e10_the_words_agree_as_far_as_a_double_allows():
+    """The search for a ridge starts from an inverse that has only six digits. `limited` has none."""
+    rng = np.random.default_rng(7)
+    H = gaussian(rng, COUNT, 4, 4)
+    H[..., 0] = H[..., 1] + 1e-9 * H[..., 0]
+    found, loaded, data = compare(STREAMS, H, noise_from_0_to_80_db(rng))
+    assert abs(found.data.view(np.int32) - data.view(np.int32)).max() <= 1e-4 * abs(loaded.f).max()
+    assert found.regularised.all() and not found.singular.any()
+
+
 @pytest.mark.parametrize("detector", ["pnc", "assd"])
 @pytest.mark.parametrize(("rx", "tx"), [(5, 3), (4, 2)])
 @pytest.mark.parametrize("y_gain", [None, 300.0])
@@ -61,7 +72,7 @@ def test_coloured_noise_a_given_gain_a_power_and_fewer_antennas(detector, rx, tx
     assert_equals_python(EVERY_MODE, H, noise_cov=noise_cov, y_gain=y_gain, powers=[2.5], detector=detector)
 
 
-@pytest.mark.parametrize("detector", DETECTORS[:3])
+@pytest.mark.parametrize("detector", ["pcd", "ssd"])
 @pytest.mark.parametrize(
     "signal",
     [
@@ -75,6 +86,17 @@ def test_superposed_streams(detector, signal):
     rng = np.random.default_rng(4)
     H = ill_conditioned(rng, 4, 4)
     assert_equals_python(STREAMS, H, noise_from_0_to_80_db(rng), detector=detector, **signal)
+
+
+def test_with_pnc_each_stream_keeps_its_own_llr_scale():
+    """It makes up for the stream's LLR gain, which is the same in every mode."""
+    rng = np.random.default_rng(8)
+    arrays = ill_conditioned(rng, 4, 4), noise_from_0_to_80_db(rng)
+    pnc, pcd = (compare(STREAMS, *arrays, detector=each) for each in ("pnc", "pcd"))
+    assert pnc.share <= 1e-4
+    np.testing.assert_array_equal(pnc.found.limited, pnc.loaded.limited)
+    np.testing.assert_allclose(pnc.found.llr_scale, pcd.loaded.llr_scale, rtol=1e-5)
+    assert np.ptp(pnc.found.llr_scale, axis=1).any()
 
 
 def test_superposed_streams_in_coloured_noise_on_fewer_antennas():
