@@ -135,4 +135,6 @@ def run_firmware(
         raise ThzdetError(
             f"the firmware stopped with code {done.returncode}: {done.stderr.decode(errors='replace')}"
         )
-    return _parsed(formats, np.frombuffer(done.stdout).reshape(len(H), -1), axes, link and link.symbols)
+    return _parsed(
+        formats, np.frombuffer(done.stdout).reshape(len(H), -1), axes, link.symbols if link else None
+    )

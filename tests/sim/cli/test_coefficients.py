@@ -86,7 +86,7 @@ def test_the_firmware_writes_the_file_that_python_writes(thzdet, detector, shape
     monkeypatch.setattr(dft_host, "angles_of", lambda words, phases: angles_of(words, phases - 1e-9))
     rng = np.random.default_rng(0)
     bands = len(shape) == 4 and shape[1] == 8
-    design = design_of("4x4", detector, tones=8) if bands else design_of("3x2", detector)
+    design = design_of("4x4", detector, tones=8, tracking="both") if bands else design_of("3x2", detector)
     Path("d.toml").write_text(design.to_toml())
     H = gaussian(rng, *shape)
     if bands:
