@@ -7,6 +7,7 @@ from ...common.gates import ADDER, MUX, PRODUCT, REGISTER, loops
 from .formats import Formats
 
 _STAGES, _WAIT = 12, 8  # about: of a lane, and for the common phase
+_LIVE = 0.6  # the share of a CORDIC step's bits that its shift leaves to add, as mapped
 _WATCHING = 3000  # for each layer of a watched lane
 
 
@@ -18,9 +19,10 @@ def rough_latency(formats: Formats) -> int:
 def _turn(formats: Formats, bits: int) -> float:
     """A gain and a turn, for a sample of these `bits`."""
     words = formats.words
-    gain = 2 * bits * (PRODUCT * words.scale_bits + REGISTER)
+    gain = 2 * bits * (PRODUCT * (words.scale_bits - 1) + REGISTER)
     table = 2 ** (words.phase_bits - 2) + words.phase_bits * (ADDER + 2 * REGISTER)
-    return gain + table + 2 * (bits + 1) * (0.8 * words.turn_steps * (ADDER + MUX) + 2 * (REGISTER + MUX))
+    steps = _LIVE * words.turn_steps * (ADDER + MUX)
+    return gain + table + 2 * (bits + 1) * (steps + 2 * (REGISTER + MUX))
 
 
 def area(formats: Formats) -> dict[str, float]:
@@ -36,7 +38,7 @@ def area(formats: Formats) -> dict[str, float]:
     found = {
         "turns": samples * (_turn(formats, words.turn_bits) + _turn(formats, words.z_bits + 1)),
         "transform": samples * 2 * (words.turn_bits + 3) * ((n - 1).bit_length() * ADDER + 3 * REGISTER),
-        "correction": samples * (picked * (ADDER + 1.5 * MUX) + 2 * words.z_bits * 4 * (ADDER + REGISTER)),
+        "correction": samples * (picked * (ADDER + MUX) + 2 * words.z_bits * 4 * (ADDER + REGISTER)),
         "coefficients": stored * held,
         "soft": samples
         * formats.llrs.length
