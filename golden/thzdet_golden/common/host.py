@@ -10,8 +10,8 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from ..inputs.noise import Noise
-from ..matrices import hermitian, largest_part
+from ..inputs.noise import Noise, colour_of
+from ..matrices import largest_part
 from ..simd.lanes import WIDTH
 from ..simd.rules import Values, rule
 from ..simd.tiling import Tiling
@@ -128,7 +128,7 @@ def input_of(
     colour = 0.0
     each = np.ones(link.rx) * variance[:, None]
     if whitening is not None:
-        colour = variance[:, None, None] * (np.linalg.inv(hermitian(whitening) @ whitening) - np.eye(link.rx))
+        colour = variance[:, None, None] * (colour_of(whitening) - np.eye(link.rx))
         each = each + np.einsum("bmm->bm", colour).real
     deviation = np.sqrt(abs(H) ** 2 @ energy / link.constellation.axes + TINY)
     peak = np.minimum((abs(H.real) + abs(H.imag)) @ reach, min(crest, words.crest) * deviation).max(axis=1)

@@ -18,6 +18,12 @@ _NOT_DEFINITE = (
 )
 
 
+def colour_of(whitening: np.ndarray) -> np.ndarray:
+    """(Tᴴ T)⁻¹: the covariance that T makes white. T is inverted first, since Tᴴ T has its condition number squared."""
+    root = np.linalg.inv(whitening)
+    return root @ hermitian(root)
+
+
 class Noise(NamedTuple):
     """The noise on each of B channels, as a variance and the matrix that makes it white."""
 
@@ -42,7 +48,7 @@ class Noise(NamedTuple):
         """(B, M, M) E[n nᴴ]."""
         if self.whitening is None:
             return self.variance[:, None, None] * np.eye(rx)
-        return self.variance[:, None, None] * np.linalg.inv(hermitian(self.whitening) @ self.whitening)
+        return self.variance[:, None, None] * colour_of(self.whitening)
 
     def padded(self, rx: int) -> "Noise":
         """For `rx` antennas, of which the last are not connected."""

@@ -61,6 +61,13 @@ def test_coloured_noise_and_a_given_gain(design, rx, y_gain):
 
 
 @BOTH
+def test_an_interferer_80_db_above_the_noise(design):
+    rng = np.random.default_rng(3)
+    noise_cov = covariances(rng, COUNT, 5, noise_from_0_to_80_db(rng), interference=1e8)
+    assert_equals_python(design, gaussian(rng, COUNT, 5, 4), noise_cov=noise_cov)
+
+
+@BOTH
 def test_ill_conditioned_and_singular_channels_get_pythons_writes_and_marks(design):
     rng = np.random.default_rng(4)
     H = gaussian(rng, COUNT, 5, 4)
