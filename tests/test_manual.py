@@ -34,6 +34,7 @@ def test_the_tutorial_runs(tmp_path):
         text=True,
     )
     assert ran.returncode == 0 and "found all 256" in ran.stdout, ran.stdout[-2000:] + ran.stderr[-2000:]
+    assert "32000 of 32000 LLRs are equal" in ran.stdout
     assert "warning" not in (ran.stdout + ran.stderr).lower()
     needs = dict(re.findall(r"^[* ]  (\w+) +([\d.]+) ±", ran.stdout, re.M))
     assert 4 < float(needs["mmse"]) - float(needs["tree4"]) < 6 and "tree4 is the smallest core" in ran.stdout

@@ -12,6 +12,8 @@ import pytest
 from support import ROOT, need, transmit
 from thzdet_golden import Design, detect
 from thzdet_golden.channels.fading import complex_normal
+from thzdet_golden.common.turning import angles_of
+from thzdet_golden.families.dft import host as dft_host
 from thzdet_hw import core_files
 from thzdet_sim.cli import main
 from thzdet_sim.rtl.simulators import verilator
@@ -212,6 +214,7 @@ def test_it_takes_priors_and_a_detector(builder):
         model.assert_equals_detect(H, y, own=({"priors": priors}, {"prior": priors}))
         for noise_var in (1e-4, 3.0):  # at which the core's LLRs do not have their true scale
             model.assert_equals_detect(H, y, noise_var)
+        y = y + complex_normal(np.random.default_rng(2), y.shape)  # so that the detectors disagree
         status, bits, _ = model.detect(H, y, detector=1)
         by_name = {
             name: detect(H, y, NOISE_VAR, design=model.design, model="fixed", detector=name).bits
@@ -242,7 +245,9 @@ def test_a_core_with_slots_gives_what_detect_does(builder):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("name", "tones"), [("tracking", 3), ("tones", 8)])
-def test_frames_are_tracked_as_detect_does(builder, name, tones):
+def test_frames_are_tracked_as_detect_does(builder, name, tones, monkeypatch):
+    # In dft the first antenna's angle always lies midway between two. The firmware takes the lower.
+    monkeypatch.setattr(dft_host, "angles_of", lambda words, phases: angles_of(words, phases - 1e-9))
     with builder.open(name) as model:
         H, y, pilots = frames(model.design, 2, tones, 24)
         own = {"tones": tones}, {}
@@ -313,7 +318,7 @@ def test_the_verilog_has_the_reset_values_of_the_systemrdl(builder, name):
 
 @pytest.mark.slow
 def test_a_core_that_hangs_gives_a_status(builder):
-    design = Design.from_tables({"link": {"size": "1x1", "qam": 4}, "core": {"detectors": "mmse"}})
+    design = Design.from_tables({"link": {"size": "2x2", "qam": 4}, "core": {"detectors": "mmse"}})
     files = core_files(design, prefix="hung")
     files["hung_core.v"], count = re.subn(
         r"assign m_axis_tvalid = [^;]*;", "assign m_axis_tvalid = 1'b0;", files["hung_core.v"], count=1
