@@ -1,70 +1,14 @@
-/* Reading a band for dft, the DFT itself, and how a channel stands to it. thzdet_dft.h explains the terms. */
+/* Reading a band for dft, and how its channels stand to the DFT. thzdet_dft.h explains the terms. */
 #include "thzdet_dft.h"
 
 #define ROUNDS 3            /* Of the power iteration. A channel that fits at all has settled by then. */
 #define WEAKEST 1e-3        /* An antenna's gain over the rms of all, below which it counts as this. */
 #define LOUDEST_NOISE 1e15  /* The most that the noise's deviation counts for, so that all products are finite. */
 
-/* W_nm, which is 1, -j, -1 or j. W is symmetric. */
-static thzdet_complex twiddle(int n, int m)
-{
-    static const thzdet_complex quarter_turns[4] = {{1, 0}, {0, -1}, {-1, 0}, {0, 1}};
-    const int of_rows = (n / ARRAY_COLUMNS) * (m / ARRAY_COLUMNS) * (4 / ARRAY_ROWS);
-    const int of_columns = (n % ARRAY_COLUMNS) * (m % ARRAY_COLUMNS) * (4 / ARRAY_COLUMNS);
-    return quarter_turns[(of_rows + of_columns) % 4];
-}
-
-/* (a, b) <- (a + b, a - b) */
-static void butterfly(thzdet_complex a[SIZE], thzdet_complex b[SIZE])
-{
-    for (int k = 0; k < SIZE; k++) {
-        const thzdet_complex first = a[k];
-        a[k] = c_add(first, b[k]);
-        b[k] = c_sub(first, b[k]);
-    }
-}
-
-/* The DFT of `count` rows of A, which is 2 or 4. They start at `first`, and lie `stride` apart. */
-static void short_transform(rx_matrix *A, int first, int stride, int count)
-{
-    thzdet_complex *const a = A->at[first], *const b = A->at[first + stride];
-    if (count == 4) {
-        thzdet_complex *const c = A->at[first + 2 * stride], *const d = A->at[first + 3 * stride];
-        butterfly(a, c);
-        butterfly(b, d);
-        for (int k = 0; k < SIZE; k++) { /* Turns d by -j, and puts the results in their order. */
-            const thzdet_complex odd_sum = b[k];
-            b[k] = c[k];
-            c[k] = odd_sum;
-            d[k] = c_of(d[k].im, -d[k].re);
-        }
-        butterfly(a, c);
-        butterfly(b, d);
-    } else {
-        butterfly(a, b);
-    }
-}
-
-void thzdet_transform(rx_matrix *A)
-{
-    for (int row = 0; row < ARRAY_ROWS; row++)
-        short_transform(A, row * ARRAY_COLUMNS, 1, ARRAY_COLUMNS);
-    for (int column = 0; column < ARRAY_COLUMNS; column++)
-        short_transform(A, column, ARRAY_COLUMNS, ARRAY_ROWS);
-}
-
-/* Each entry of H times that of W. Of a tuned channel, that leaves alpha beta^T. `flat` may be H. */
-static void flatten(const rx_matrix *H, rx_matrix *flat)
-{
-    for (int m = 0; m < SIZE; m++)
-        for (int n = 0; n < SIZE; n++)
-            flat->at[m][n] = c_mul(H->at[m][n], twiddle(n, m));
-}
-
 void thzdet_own_responses(const rx_matrix *H, const thzdet_complex *factors, thzdet_complex own[SIZE])
 {
     rx_matrix flat;
-    flatten(H, &flat);
+    thzdet_flatten(H, &flat);
     memset(own, 0, SIZE * sizeof *own);
     for (int m = 0; m < SIZE; m++)
         row_add(own, factors ? factors[m] : c_of(1, 0), flat.at[m], SIZE);
@@ -85,30 +29,35 @@ static void strongest_column(const rx_matrix *A, thzdet_complex column[SIZE])
         column[m] = A->at[m][strongest];
 }
 
-/* The two halves of a round, for A near column row^T: row = column^H A, and column = A conj(row). */
-static void fit_row(const rx_matrix *A, const thzdet_complex column[SIZE], thzdet_complex row[SIZE])
+/* The two halves of a round, for A near column row^T: row = column^H A, and column = conj(row A^H). */
+static void fit_row(const split_matrix *A, const thzdet_complex column[SIZE], thzdet_complex row[SIZE])
 {
-    memset(row, 0, SIZE * sizeof *row);
+    thzdet_complex conjugate[SIZE];
     for (int m = 0; m < SIZE; m++)
-        row_add(row, c_conj(column[m]), A->at[m], SIZE);
+        conjugate[m] = c_conj(column[m]);
+    row_times(conjugate, A, row);
 }
 
-static void fit_column(const rx_matrix *A, const thzdet_complex row[SIZE], thzdet_complex column[SIZE])
+static void fit_column(const split_matrix *hermitian, const thzdet_complex row[SIZE], thzdet_complex column[SIZE])
 {
+    row_times(row, hermitian, column);
     for (int m = 0; m < SIZE; m++)
-        column[m] = row_inner(A->at[m], row, SIZE);
+        column[m] = c_conj(column[m]);
 }
 
 /* alpha beta^T is the best fit of rank one to the flattened H. */
 void thzdet_antenna_factors(const rx_matrix *H, thzdet_complex alpha[SIZE])
 {
     rx_matrix flat;
+    split_matrix forth, back;
     thzdet_complex beta[SIZE];
-    flatten(H, &flat);
+    thzdet_flatten(H, &flat);
+    thzdet_split(&flat, &forth);
+    thzdet_split_hermitian(&flat, &back);
     strongest_column(&flat, alpha);
     for (int pass = 0; pass < ROUNDS; pass++) {
-        fit_row(&flat, alpha, beta);
-        fit_column(&flat, beta, alpha);
+        fit_row(&forth, alpha, beta);
+        fit_column(&back, beta, alpha);
         row_scale(alpha, 1 / (sqrt(row_energy(alpha, SIZE) / SIZE) + TINY), SIZE);
     }
     const thzdet_complex first = c_phase(alpha[0]);
@@ -120,8 +69,9 @@ void thzdet_weigh_antennas(dft_tone *tone, const thzdet_complex factors[SIZE])
 {
     for (int m = 0; m < SIZE; m++) {
         tone->variances[m] *= c_energy(factors[m]);
+        const thzdet_complex factor = factors[m];
         for (int n = 0; n < SIZE; n++)
-            tone->H.at[m][n] = c_mul(tone->H.at[m][n], factors[m]);
+            tone->H.at[m][n] = c_mul(tone->H.at[m][n], factor);
         for (int k = 0; tone->coloured && k < SIZE; k++)
             tone->covariance.at[m][k] = c_mul(tone->covariance.at[m][k], c_mul_conj(factors[m], factors[k]));
     }
@@ -153,10 +103,9 @@ static void read_noise(const dft_band *band, int index, dft_tone *tone)
 
 static void read_scaled(const dft_band *band, int index, rx_matrix *H)
 {
-    const thzdet_complex *given = band->channel->H + index * SIZE * SIZE;
+    memcpy(H, band->channel->H + index * SIZE * SIZE, sizeof *H);
     for (int m = 0; m < SIZE; m++)
-        for (int n = 0; n < SIZE; n++)
-            H->at[m][n] = c_scale(given[m * SIZE + n], band->scale);
+        row_scale(H->at[m], band->scale, SIZE);
 }
 
 void thzdet_band_tone(const dft_band *band, int index, dft_tone *tone)
@@ -189,7 +138,7 @@ static void overlap_with_previous(const dft_band *band, rx_matrix *overlap)
             row_add(overlap->at[m], turn_of(tables->antenna_angle[index % GROUP_TONES][m]), H.at[m], SIZE);
         }
     }
-    flatten(overlap, overlap);
+    thzdet_flatten(overlap, overlap);
 }
 
 /* The core's loops hold the oscillators' phases relative to the estimate that it was loaded from. A new estimate has
@@ -199,13 +148,16 @@ static void align(dft_band *band)
 {
     thzdet_complex antennas[SIZE], layers[SIZE];
     rx_matrix overlap;
+    split_matrix forth, back;
     overlap_with_previous(band, &overlap);
+    thzdet_split(&overlap, &forth);
+    thzdet_split_hermitian(&overlap, &back);
     strongest_column(&overlap, antennas);
     for (int pass = 0; pass < ROUNDS; pass++) {
-        fit_row(&overlap, antennas, layers);
+        fit_row(&forth, antennas, layers);
         for (int n = 0; n < SIZE; n++)
             layers[n] = THZDET_HAS_TRACKING ? c_phase(layers[n]) : c_of(1, 0);
-        fit_column(&overlap, layers, antennas);
+        fit_column(&back, layers, antennas);
         for (int m = 0; m < SIZE; m++)
             antennas[m] = THZDET_HAS_ANTENNA_LOOPS ? c_phase(antennas[m]) : c_of(1, 0);
     }

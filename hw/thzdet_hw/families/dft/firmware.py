@@ -10,7 +10,12 @@ from thzdet_golden.spec.words import VARIANCE_BITS, VARIANCE_STEP_DB
 from ...firmware.headers import Constants
 from .formats import Formats
 
-_FILES = {"thzdet_dft.h": "host.h", "thzdet_dft.c": "host.c", "thzdet_dft_band.c": "band.c"}
+_FILES = {
+    "thzdet_dft.h": "host.h",
+    "thzdet_dft.c": "host.c",
+    "thzdet_dft_band.c": "band.c",
+    "thzdet_dft_products.c": "products.c",
+}
 MICROSECONDS = 1.8, 15.0
 
 

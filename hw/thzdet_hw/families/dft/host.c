@@ -2,7 +2,7 @@
  * thzdet_dft.h explains the terms.
  *
  * Each table is fitted to the ones before it as they were rounded, so that it takes out what it can of their errors.
- * Samples are counted in steps of their words. W is N times a unitary matrix in power, so the work stays on the
+ * Samples are counted in steps of their words. W is unitary but for its scale, so the work stays on the
  * antennas' side of it, and a group needs only two transforms.
  */
 #include "thzdet_dft.h"
@@ -20,20 +20,50 @@
 #define TIE 1e-9              /* Radians, so that a float's last bit does not decide an angle. */
 #define SURELY_REGULAR 0.9    /* The layers' summed leaks, under which a channel has an inverse, */
 #define SURELY_SHORT 1e18     /* if their summed variance, times the square of y's gain, is under this too. */
+#define STRENGTH_FRAC 28      /* The fraction bits of |alpha|, which is at most 4, in an int32_t. */
 
-#define TO_U two_to(SCALE_BITS - GAIN_SHIFT)       /* From y to u, besides a. */
-#define TO_W two_to(-TRANSFORM_SHIFT)              /* From the DFT's sums to w. */
+#define TO_U two_to(SCALE_BITS - GAIN_SHIFT)         /* From y to u, besides a. */
+#define TO_W two_to(-TRANSFORM_SHIFT)                /* From the DFT's sums to w. */
 #define ON_GRID (sqrt(GRID_ENERGY) * two_to(W_FRAC)) /* A symbol's rms in z. */
+#define CORDIC_GAIN sqrt(squared(CORDIC_RE) + squared(CORDIC_IM))
 
 /* A band's gains, from the scaled y to the input word, and to u on an antenna of the mean strength. */
 typedef struct {
     double y_gain, u_gain;
 } dft_levels;
 
+/* The core has a factor as a gain under 1 and an angle. These two give the nearest to a wanted size and phase. */
+static int32_t nearest_gain(double size) { return round_unsigned(size / CORDIC_GAIN * two_to(SCALE_BITS), SCALE_BITS); }
+
+/* CORDIC's own turn is a whole number of steps and a half. The first antenna's alpha is real, so its angle is always
+ * a tie, which goes down. */
+static int32_t nearest_angle(thzdet_complex wanted)
+{
+    const thzdet_complex left = c_mul_conj(wanted, c_of(CORDIC_RE, CORDIC_IM));
+    const int32_t whole_turn = (int32_t)1 << PHASE_BITS;
+    const double turns = -(atan2(left.im, left.re) + TIE) / (2 * PI);
+    return (round_within(turns * whole_turn, -whole_turn, whole_turn) + whole_turn) % whole_turn;
+}
+
+static thzdet_complex factor_of(int32_t gain, int32_t angle)
+{
+    return c_scale(turn_of(angle), gain / two_to(SCALE_BITS));
+}
+
+/* A tone's alpha gives its antennas' angles at once, but their gains must wait for the band's levels. Until then
+ * their table holds |alpha|, which spares a workspace that grows with the band. */
+static void keep_antennas(const thzdet_complex alpha[SIZE], int place, thzdet_tables *tables)
+{
+    for (int m = 0; m < SIZE; m++) {
+        tables->antenna_angle[place][m] = nearest_angle(c_conj(alpha[m]));
+        tables->antenna_gain[place][m] = round_within(sqrt(c_energy(alpha[m])) * two_to(STRENGTH_FRAC), 1, INT32_MAX);
+    }
+}
+
 /* Step 1, the levels. The gains a and b are under 1, so u's level is as low as lets the weakest layer reach the grid,
  * and y's as low as lets the weakest antenna reach u's. One that is weaker than GAIN_SPREAD allows is left weak.
  * Both are lower still if w or y would clip. A `y_gain` of 0 is chosen. */
-static dft_levels levels_of(const dft_band *band, double y_gain)
+static dft_levels levels_of(const dft_band *band, double y_gain, thzdet_tables tables[THZDET_GROUPS])
 {
     double layer_power = 0, noise_power = 0, strongest_antenna = 0; /* All for a u_gain of 1. */
     double weakest_layer = HUGE_VAL, weakest_antenna = HUGE_VAL;
@@ -42,6 +72,7 @@ static dft_levels levels_of(const dft_band *band, double y_gain)
         dft_tone tone;
         thzdet_band_tone(band, index, &tone);
         thzdet_antenna_factors(&tone.H, alpha);
+        keep_antennas(alpha, index % GROUP_TONES, &tables[index / GROUP_TONES]);
         for (int m = 0; m < SIZE; m++) {
             a[m] = c_scale(c_inverse(alpha[m]), TO_W);
             noise_power += tone.variances[m] * c_energy(a[m]) / TONES;
@@ -53,7 +84,7 @@ static dft_levels levels_of(const dft_band *band, double y_gain)
         for (int n = 0; n < SIZE; n++)
             weakest_layer = lesser(weakest_layer, c_energy(own[n]));
     }
-    const double largest_factor = hypot(CORDIC_RE, CORDIC_IM) * (1 - two_to(-SCALE_BITS));
+    const double largest_factor = CORDIC_GAIN * (1 - two_to(-SCALE_BITS));
     const double typical = sqrt(layer_power) + TINY;
     const double layer = greater(sqrt(weakest_layer), typical / GAIN_SPREAD);
     const double antenna = greater(sqrt(weakest_antenna), 1 / GAIN_SPREAD);
@@ -65,29 +96,15 @@ static dft_levels levels_of(const dft_band *band, double y_gain)
     return levels;
 }
 
-/* The gain and the angle that come nearest to a `wanted` factor. Returns the factor that they give.
- * CORDIC's own turn is a whole number of steps and a half. The first antenna's alpha is real, so its angle is always
- * a tie, which goes down. */
-static thzdet_complex round_polar(thzdet_complex wanted, int32_t *gain, int32_t *angle)
-{
-    const thzdet_complex ideal = c_mul(wanted, c_inverse(c_of(CORDIC_RE, CORDIC_IM)));
-    const int32_t whole_turn = (int32_t)1 << PHASE_BITS;
-    const double turns = -(atan2(ideal.im, ideal.re) + TIE) / (2 * PI);
-    *gain = round_unsigned(sqrt(c_energy(ideal)) * two_to(SCALE_BITS), SCALE_BITS);
-    *angle = (round_within(turns * whole_turn, -whole_turn, whole_turn) + whole_turn) % whole_turn;
-    return c_scale(turn_of(*angle), *gain / two_to(SCALE_BITS));
-}
-
-/* Step 2, the antennas: a = u_gain / (y_gain TO_U alpha), rounded.
+/* Step 2, the antennas: a = u_gain / (y_gain TO_U alpha), rounded. Step 1 has left the angles, and |alpha| in `gains`.
  * `front` is what then takes each antenna from the scaled y to its share of w. */
-static void round_antennas(const dft_tone *tone, dft_levels levels, int32_t gains[SIZE], int32_t angles[SIZE],
+static void round_antennas(dft_levels levels, int32_t gains[SIZE], const int32_t angles[SIZE],
                            thzdet_complex front[SIZE])
 {
-    thzdet_complex alpha[SIZE];
-    thzdet_antenna_factors(&tone->H, alpha);
     for (int m = 0; m < SIZE; m++) {
-        const thzdet_complex wanted = c_scale(c_inverse(alpha[m]), levels.u_gain / levels.y_gain / TO_U);
-        front[m] = c_scale(round_polar(wanted, &gains[m], &angles[m]), levels.y_gain * TO_U * TO_W);
+        const double strength = gains[m] / two_to(STRENGTH_FRAC);
+        gains[m] = nearest_gain(levels.u_gain / (levels.y_gain * TO_U * strength));
+        front[m] = c_scale(factor_of(gains[m], angles[m]), levels.y_gain * TO_U * TO_W);
     }
 }
 
@@ -109,7 +126,9 @@ typedef struct {
 
 static void add_to_group(const dft_tone *tone, group_sums *sums)
 {
-    thzdet_complex own[SIZE];
+    thzdet_complex own[SIZE], gram[SIZE];
+    split_matrix hermitian;
+    thzdet_split_hermitian(&tone->H, &hermitian);
     thzdet_own_responses(&tone->H, NULL, own);
     for (int n = 0; n < SIZE; n++)
         own[n] = c_phase(own[n]);
@@ -117,8 +136,9 @@ static void add_to_group(const dft_tone *tone, group_sums *sums)
         thzdet_complex *total = sums->total.at[m];
         for (int n = 0; n < SIZE; n++)
             sums->wanted.at[m][n] = c_add(sums->wanted.at[m][n], c_mul_conj(tone->H.at[m][n], own[n]));
+        row_times(tone->H.at[m], &hermitian, gram);
         for (int k = 0; k <= m; k++)
-            total[k] = c_add(total[k], row_inner(tone->H.at[m], tone->H.at[k], SIZE));
+            total[k] = c_add(total[k], gram[k]);
         for (int k = 0; tone->coloured && k < m; k++)
             total[k] = c_add(total[k], tone->covariance.at[m][k]);
         total[m].re += tone->variances[m];
@@ -234,22 +254,24 @@ static double passed_noise(const dft_tone *tone, const thzdet_complex row[SIZE])
 static double round_layers(const dft_tone *tone, const group_correction *correction, int32_t gains[SIZE],
                            int32_t angles[SIZE], double variance[SIZE])
 {
+    split_matrix H;
     double power = 0, leaks = 0;
+    thzdet_split(&tone->H, &H);
     for (int m = 0; m < SIZE; m++)
         power += row_energy(tone->H.at[m], SIZE) + tone->variances[m];
     for (int n = 0; n < SIZE; n++) {
         const thzdet_complex *row = correction->rows.at[n];
         thzdet_complex response[SIZE];
-        memset(response, 0, sizeof response);
-        for (int m = 0; m < SIZE; m++)
-            row_add(response, row[m], tone->H.at[m], SIZE);
+        row_times(row, &H, response);
         const thzdet_complex own = response[n];
         const double signal = c_energy(own);
         const int heard = signal > squared(TINY);
         response[n] = c_of(0, 0);
 
         const thzdet_complex wanted = c_scale(c_inverse(heard ? own : c_of(TINY, 0)), ON_GRID);
-        const thzdet_complex b = round_polar(wanted, &gains[n], &angles[n]);
+        gains[n] = nearest_gain(sqrt(c_energy(wanted)));
+        angles[n] = nearest_angle(wanted);
+        const thzdet_complex b = factor_of(gains[n], angles[n]);
         const double missed = c_energy(c_sub(c_scale(c_mul(b, own), 1 / ON_GRID), c_of(1, 0)));
         const double leak = heard ? row_energy(response, SIZE) / signal : 1 / LEAST_VARIANCE;
         const double noise = heard ? passed_noise(tone, row) / signal : 0;
@@ -335,7 +357,7 @@ static void fit_front(const dft_band *band, int first, dft_levels levels, thzdet
     for (int place = 0; place < GROUP_TONES; place++) {
         dft_tone tone;
         thzdet_band_tone(band, first + place, &tone);
-        round_antennas(&tone, levels, tables->antenna_gain[place], tables->antenna_angle[place], front[place]);
+        round_antennas(levels, tables->antenna_gain[place], tables->antenna_angle[place], front[place]);
         through_front(&tone, levels, front[place]);
         add_to_group(&tone, &sums);
     }
@@ -375,7 +397,7 @@ thzdet_status thzdet_family_step(const host_job *job, thzdet_coefficients *out)
     const double y_gain = given / band.unit;
     if (given != 0 && !(y_gain > 1 / WIDEST_GAIN && y_gain < WIDEST_GAIN))
         return THZDET_ERROR_RANGE;
-    const dft_levels levels = levels_of(&band, y_gain);
+    const dft_levels levels = levels_of(&band, y_gain, out->tables);
     out->y_gain = levels.y_gain * band.unit;
 
     for (int first = 0; first < TONES; first += GROUP_TONES) {

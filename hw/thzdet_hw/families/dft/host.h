@@ -50,6 +50,40 @@ static inline thzdet_complex turn_of(int32_t angle)
     return c_mul(c_of(CORDIC_RE, CORDIC_IM), c_of(cos(radians), -sin(radians)));
 }
 
+/* ---- Products (products.c) ---- */
+
+/* With their parts apart, a compiler multiplies several entries at once, which is up to three times as fast. */
+typedef struct {
+    double re[SIZE], im[SIZE];
+} split_row;
+typedef struct {
+    double re[SIZE][SIZE], im[SIZE][SIZE];
+} split_matrix;
+
+/* A, or A^H, with its parts apart. */
+void thzdet_split(const rx_matrix *A, split_matrix *split);
+void thzdet_split_hermitian(const rx_matrix *A, split_matrix *split);
+
+/* product = row A */
+void thzdet_split_product(const thzdet_complex row[SIZE], const split_matrix *A, split_row *product);
+
+/* The same, with the product's parts together again. */
+static inline void row_times(const thzdet_complex row[SIZE], const split_matrix *A, thzdet_complex product[SIZE])
+{
+    split_row split;
+    thzdet_split_product(row, A, &split);
+    for (int n = 0; n < SIZE; n++)
+        product[n] = c_of(split.re[n], split.im[n]);
+}
+
+/* A <- W A, by butterflies. */
+void thzdet_transform(rx_matrix *A);
+
+/* Each entry of H times that of W. Of a tuned channel, that leaves alpha beta^T. `flat` may be H. */
+void thzdet_flatten(const rx_matrix *H, rx_matrix *flat);
+
+/* ---- The band (band.c) ---- */
+
 /* Checks every tone, and finds the band's scale and its turns. */
 thzdet_status thzdet_open_band(const host_job *job, dft_band *band);
 
@@ -57,9 +91,6 @@ void thzdet_band_tone(const dft_band *band, int index, dft_tone *tone);
 
 /* Multiplies each antenna's row of H, and its noise, by a factor. */
 void thzdet_weigh_antennas(dft_tone *tone, const thzdet_complex factors[SIZE]);
-
-/* A <- W A */
-void thzdet_transform(rx_matrix *A);
 
 /* The diagonal of W diag(factors) H: what each layer gets of its own symbol. `factors` may be NULL for all 1. */
 void thzdet_own_responses(const rx_matrix *H, const thzdet_complex *factors, thzdet_complex own[SIZE]);

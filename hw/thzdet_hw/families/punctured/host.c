@@ -105,7 +105,8 @@ static void scale_each_root(const host_link *link, punctured_scales *scales, thz
 
 #if STREAMS > 1
 /* Each stream shifts the shared table right, to the power of two that is nearest to its `own` scale. Its LLR gain
- * makes up the difference. Returns the llr_scale that the gain's word leaves. */
+ * makes up the difference. Returns the llr_scale that the gain's word leaves.
+ * PNC's slicers do not apply that gain. */
 static double shift_stream(int stream, double seen, double own, double scale, thzdet_tables *tables)
 {
     int shift = 0;
@@ -116,6 +117,8 @@ static double shift_stream(int stream, double seen, double own, double scale, th
 #if HAS_LLR_GAIN
     tables->llr_gain[stream] = round_unsigned(gain, LLR_GAIN_BITS);
 #endif
+    if (tables->mode == MODE_PNC)
+        return gain / two_to(LLR_GAIN_FRAC);
     return greater(gain / (two_to(LLR_GAIN_BITS) - 1), 1);
 }
 

@@ -89,13 +89,14 @@ def test_superposed_streams(detector, signal):
 
 
 def test_with_pnc_each_stream_keeps_its_own_llr_scale():
-    """It makes up for the stream's LLR gain, which is the same in every mode."""
+    """Its slicers do not apply the stream's LLR gain, which is in sixteenths, so the scale includes that."""
     rng = np.random.default_rng(8)
     arrays = ill_conditioned(rng, 4, 4), noise_from_0_to_80_db(rng)
     pnc, pcd = (compare(STREAMS, *arrays, detector=each) for each in ("pnc", "pcd"))
     assert pnc.share <= 1e-4
     np.testing.assert_array_equal(pnc.found.limited, pnc.loaded.limited)
-    np.testing.assert_allclose(pnc.found.llr_scale, pcd.loaded.llr_scale, rtol=1e-5)
+    gains = np.repeat(pcd.loaded.llr_gain, STREAMS.link.streams, axis=1)
+    np.testing.assert_allclose(16 * pnc.found.llr_scale / pcd.loaded.llr_scale, gains, atol=0.5001)
     assert np.ptp(pnc.found.llr_scale, axis=1).any()
 
 
