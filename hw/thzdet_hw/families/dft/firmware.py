@@ -14,6 +14,7 @@ _FILES = {
     "thzdet_dft.h": "host.h",
     "thzdet_dft.c": "host.c",
     "thzdet_dft_band.c": "band.c",
+    "thzdet_dft_correction.c": "correction.c",
     "thzdet_dft_products.c": "products.c",
 }
 MICROSECONDS = 1.8, 15.0

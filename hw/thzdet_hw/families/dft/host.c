@@ -2,19 +2,16 @@
  * thzdet_dft.h explains the terms.
  *
  * Each table is fitted to the ones before it as they were rounded, so that it takes out what it can of their errors.
- * Samples are counted in steps of their words. W is unitary but for its scale, so the work stays on the
- * antennas' side of it, and a group needs only two transforms.
+ * Samples are counted in steps of their words.
  */
 #include "thzdet_dft.h"
 
 #define Y_CREST 3.6           /* The least that y's full scale lies above a part's rms, on the strongest antenna. */
 #define W_CREST 2.8           /* The same for w, on average. Beyond the constellation, it has only noise to hold. */
 #define GAIN_SPREAD 1.5       /* An antenna or a layer gets at most this many times the gain of a typical one. */
-#define COARSE_GAIN 0.93      /* What the coarse copy of w keeps of it, since it is clipped, */
-#define COARSE_CLIPPING 0.012 /* and the power that the clipping adds, over w's. */
+#define COARSE_CLIPPING 0.012 /* The power that clipping adds to the coarse copy of w, over w's. */
 #define FAIR_PRECISION 5.0    /* That with which one bit in a thousand is wrong. */
 #define LIMIT_DB 1.5          /* The fit's loss from which a tone is `limited`. */
-#define SOLVER_RIDGE 1e-9     /* Of a covariance's mean diagonal, which keeps it invertible. */
 #define LEAST_VARIANCE 1e-20  /* Of a layer's error. One that nothing arrives of has the inverse of this. */
 #define WIDEST_GAIN 1e30      /* A given y_gain lies within this factor of 1 / max|H|. */
 #define TIE 1e-9              /* Radians, so that a float's last bit does not decide an angle. */
@@ -118,108 +115,6 @@ static void through_front(dft_tone *tone, dft_levels levels, const thzdet_comple
     thzdet_weigh_antennas(tone, front);
 }
 
-/* Sums over a group's tones, before the DFT. */
-typedef struct {
-    rx_matrix total;  /* The lower triangle of H H^H and the noise's covariance. */
-    rx_matrix wanted; /* H, with each layer's own phase taken out, since b does that for each tone. */
-} group_sums;
-
-static void add_to_group(const dft_tone *tone, group_sums *sums)
-{
-    thzdet_complex own[SIZE], gram[SIZE];
-    split_matrix hermitian;
-    thzdet_split_hermitian(&tone->H, &hermitian);
-    thzdet_own_responses(&tone->H, NULL, own);
-    for (int n = 0; n < SIZE; n++)
-        own[n] = c_phase(own[n]);
-    for (int m = 0; m < SIZE; m++) {
-        thzdet_complex *total = sums->total.at[m];
-        for (int n = 0; n < SIZE; n++)
-            sums->wanted.at[m][n] = c_add(sums->wanted.at[m][n], c_mul_conj(tone->H.at[m][n], own[n]));
-        row_times(tone->H.at[m], &hermitian, gram);
-        for (int k = 0; k <= m; k++)
-            total[k] = c_add(total[k], gram[k]);
-        for (int k = 0; tone->coloured && k < m; k++)
-            total[k] = c_add(total[k], tone->covariance.at[m][k]);
-        total[m].re += tone->variances[m];
-    }
-}
-
-/* X <- L^-1 X, for a lower triangular L. */
-static void solve_lower(const rx_matrix *L, rx_matrix *X)
-{
-    for (int m = 0; m < SIZE; m++) {
-        for (int k = 0; k < m; k++)
-            row_add(X->at[m], c_scale(L->at[m][k], -1), X->at[k], SIZE);
-        row_scale(X->at[m], 1 / L->at[m][m].re, SIZE);
-    }
-}
-
-/* wanted <- W total^-1 wanted. Column n is then the conjugate of the group's MMSE equaliser for layer n, on w. */
-static void solve_group(group_sums *sums)
-{
-    rx_matrix *L = &sums->total, *X = &sums->wanted;
-    double trace = 0;
-    for (int m = 0; m < SIZE; m++)
-        trace += L->at[m][m].re;
-    for (int m = 0; m < SIZE; m++)
-        L->at[m][m].re += SOLVER_RIDGE * trace / SIZE + TINY;
-    thzdet_cholesky(L);
-    solve_lower(L, X);
-    for (int m = SIZE - 1; m >= 0; m--) {
-        for (int k = m + 1; k < SIZE; k++)
-            row_add(X->at[m], c_scale(c_conj(L->at[k][m]), -1), X->at[k], SIZE);
-        row_scale(X->at[m], 1 / L->at[m][m].re, SIZE);
-    }
-    thzdet_transform(X);
-}
-
-/* An entry of C goes into its table times 1 + j, which spares the core its multipliers, and rounded down, since
- * the core adds half a step. Returns the entry that the core then has. */
-static thzdet_complex round_entry(thzdet_complex entry, int bits, int32_t word[2])
-{
-    const thzdet_complex steps = c_scale(c_mul(entry, c_of(1, 1)), two_to(CORRECTION_FRAC));
-    word[0] = round_within(floor(steps.re), -top_of(bits) - 1, top_of(bits));
-    word[1] = round_within(floor(steps.im), -top_of(bits) - 1, top_of(bits));
-    return c_scale(c_mul(c_of(word[0] + 0.5, word[1] + 0.5), c_inverse(c_of(1, 1))), two_to(-CORRECTION_FRAC));
-}
-
-/* A group's correction, as the core has it. */
-typedef struct {
-    rx_matrix rows;      /* (I + COARSE_GAIN C) W: from the antennas to each layer's corrected w. */
-    double energy[SIZE]; /* Of each row of C. */
-} group_correction;
-
-/* Step 3, the correction. I + COARSE_GAIN C is the group's MMSE equaliser, scaled to a diagonal of 1.
- * An error of distance, roll or frequency leaks only along the array's rows and columns. So the table `line` has the
- * layers that share one of those, in rising order, and `rest` has the others in fewer bits. */
-static void round_correction(group_sums *sums, thzdet_tables *tables, group_correction *correction)
-{
-    rx_matrix *X = &sums->wanted; /* Each column is read once, and then replaced by a row of I + COARSE_GAIN C. */
-    solve_group(sums);
-    for (int n = 0; n < SIZE; n++) {
-        const int heard = c_energy(X->at[n][n]) > squared(TINY * SIZE);
-        const thzdet_complex unbias = heard ? c_scale(c_inverse(X->at[n][n]), 1 / COARSE_GAIN) : c_of(0, 0);
-        int on_line = 0, off_line = 0;
-        correction->energy[n] = 0;
-        for (int k = 0; k < SIZE; k++) {
-            if (k == n)
-                continue;
-            const int in_line = k / ARRAY_COLUMNS == n / ARRAY_COLUMNS || k % ARRAY_COLUMNS == n % ARRAY_COLUMNS;
-            const thzdet_complex exact = c_conj(c_mul(X->at[k][n], unbias));
-            const thzdet_complex entry = in_line ? round_entry(exact, LINE_BITS, tables->line[n][on_line++])
-                                                 : round_entry(exact, REST_BITS, tables->rest[n][off_line++]);
-            correction->energy[n] += c_energy(entry);
-            X->at[k][n] = c_scale(entry, COARSE_GAIN);
-        }
-        X->at[n][n] = c_of(1, 0);
-    }
-    thzdet_transform(X);
-    for (int n = 0; n < SIZE; n++)
-        for (int m = 0; m < SIZE; m++)
-            correction->rows.at[n][m] = X->at[m][n];
-}
-
 /* The variance that the core's own arithmetic adds to a layer's w, where w has this mean `power`:
  * - The coarse copy is rounded and clipped, and the layer's row of C passes that on.
  * - Each of the two turns misses its angle, by what CORDIC's last step leaves and by the angle's rounding.
@@ -285,22 +180,24 @@ static double round_layers(const dft_tone *tone, const group_correction *correct
  * `tone` is as it was read. */
 static void ideal_variances(const dft_tone *tone, double ideal[SIZE])
 {
-    rx_matrix white = tone->H;
     const double variance = tone->variances[0];
+    const rx_matrix *white = &tone->H;
+    rx_matrix L, whitened;
+    double energies[SIZE] = {0};
     if (tone->coloured) {
-        rx_matrix L = tone->covariance;
         for (int m = 0; m < SIZE; m++)
             for (int k = 0; k <= m; k++)
-                L.at[m][k] = c_of(L.at[m][k].re / variance, L.at[m][k].im / variance);
+                L.at[m][k] = c_of(tone->covariance.at[m][k].re / variance, tone->covariance.at[m][k].im / variance);
         thzdet_cholesky(&L);
-        solve_lower(&L, &white);
+        whitened = tone->H;
+        thzdet_solve_lower(&L, &whitened);
+        white = &whitened;
     }
-    for (int n = 0; n < SIZE; n++) {
-        double energy = TINY;
-        for (int m = 0; m < SIZE; m++)
-            energy += c_energy(white.at[m][n]);
-        ideal[n] = variance / energy;
-    }
+    for (int m = 0; m < SIZE; m++)
+        for (int n = 0; n < SIZE; n++)
+            energies[n] += c_energy(white->at[m][n]);
+    for (int n = 0; n < SIZE; n++)
+        ideal[n] = variance / (energies[n] + TINY);
 }
 
 /* Step 5, the fit's loss: the mean ratio of the layers' variances to the ideal ones. At a high SNR any leak would
@@ -359,9 +256,9 @@ static void fit_front(const dft_band *band, int first, dft_levels levels, thzdet
         thzdet_band_tone(band, first + place, &tone);
         round_antennas(levels, tables->antenna_gain[place], tables->antenna_angle[place], front[place]);
         through_front(&tone, levels, front[place]);
-        add_to_group(&tone, &sums);
+        thzdet_add_to_group(&tone, &sums);
     }
-    round_correction(&sums, tables, correction);
+    thzdet_round_correction(&sums, tables, correction);
 }
 
 /* Steps 4 and 5 for one tone, and its marks. */

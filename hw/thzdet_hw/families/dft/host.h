@@ -98,4 +98,27 @@ void thzdet_own_responses(const rx_matrix *H, const thzdet_complex *factors, thz
 /* alpha, with an rms of 1 and a real first entry. */
 void thzdet_antenna_factors(const rx_matrix *H, thzdet_complex alpha[SIZE]);
 
+/* ---- Step 3 (correction.c) ---- */
+
+/* Sums over a group's tones, before the DFT. */
+typedef struct {
+    rx_matrix total;  /* The lower triangle of H H^H and the noise's covariance. */
+    rx_matrix wanted; /* H, with each layer's own phase taken out, since b does that for each tone. */
+} group_sums;
+
+/* A group's correction, as the core has it. */
+typedef struct {
+    rx_matrix rows;      /* (I + COARSE_GAIN C) W: from the antennas to each layer's corrected w. */
+    double energy[SIZE]; /* Of each row of C. */
+} group_correction;
+
+/* Adds a tone as the DFT is given it. The sums start at 0. */
+void thzdet_add_to_group(const dft_tone *tone, group_sums *sums);
+
+/* Fills the tables `line` and `rest`. The sums are overwritten. */
+void thzdet_round_correction(group_sums *sums, thzdet_tables *tables, group_correction *correction);
+
+/* X <- L^-1 X, for a lower triangular L. */
+void thzdet_solve_lower(const rx_matrix *L, rx_matrix *X);
+
 #endif
