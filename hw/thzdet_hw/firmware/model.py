@@ -8,7 +8,7 @@ from thzdet_golden.common.tracking import IS_PILOT, LOOP_GAIN, MOST_BEATS, PILOT
 
 from ..shell.family import CoreFormats
 from ..shell.regmap import address_bits
-from .headers import defines, guarded
+from .headers import Constants, defines, guarded
 from .library import with_prefix
 
 MAKEFILE_MARK = "# Written by thzdet verilog."
@@ -40,7 +40,7 @@ def _constants(formats: CoreFormats, patience: int) -> str:
     core = formats.core
     link = formats.design.link
     places = [(stream, antenna) for stream, antennas in enumerate(link.antennas) for antenna in antennas]
-    symbols = {
+    symbols: Constants = {
         "SYMBOLS": len(places),
         "SYMBOL_STREAMS": [stream for stream, _ in places],
         "SYMBOL_ANTENNAS": [antenna for _, antenna in places],

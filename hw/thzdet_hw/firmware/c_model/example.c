@@ -3,7 +3,7 @@
  *     ./thzdet_example H.txt y.txt NOISE_VAR [pilots.txt [TONES]] > llr.txt
  *
  * The files hold complex numbers as pairs, the real part first, with white space or commas between all numbers.
- * H.txt has each channel's matrix, row by row. y.txt has the vectors of channel 0, then as many of channel 1, and so on.
+ * H.txt has each channel's matrix, row by row. y.txt has the vectors of channel 0, then as many of each other.
  * NOISE_VAR is the variance of one complex sample of the noise. thzdet_model.h explains pilots and tones.
  * It prints a line for each vector, with its LLRs; or with its bits, if the core has no LLRs.
  */
@@ -117,7 +117,8 @@ int main(int argc, char **argv)
     void *model = thzdet_model_open();
     if (!model)
         fail("the model", "it did not open; export the core again, and run make");
-    const int status = thzdet_model_detect(model, channels, vectors, H.values, y.values, noise_var, &options, bits, llrs);
+    const int status =
+        thzdet_model_detect(model, channels, vectors, H.values, y.values, noise_var, &options, bits, llrs);
     if (status != 0)
         fprintf(stderr, "%s: %s\n", status < 0 ? "error" : "warning", thzdet_model_message(model));
     thzdet_model_close(model);
