@@ -1,8 +1,10 @@
 """The `dft` family's part of the C library. `firmware.library.Firmware` explains each name."""
 
 from pathlib import Path
+from typing import cast
 
 from thzdet_golden.common.cordic import rotation
+from thzdet_golden.families.dft.declaration import Dft
 from thzdet_golden.families.dft.decomposition import ARRAYS
 from thzdet_golden.families.dft.fixed_model import coarse_shift, gain_shift, transform_shift
 from thzdet_golden.spec.words import VARIANCE_BITS, VARIANCE_STEP_DB
@@ -28,7 +30,7 @@ def sources(formats: Formats) -> dict[str, Path]:
 def constants(formats: Formats) -> Constants:
     """The array, the shifts between the core's signals, and the factor that its CORDIC has besides the turn."""
     words = formats.words
-    declared = formats.declared
+    declared = cast(Dft, formats.declared)
     rows, columns = ARRAYS[formats.tx]
     cordic = rotation(words.phase_bits, words.turn_steps)
     return {
