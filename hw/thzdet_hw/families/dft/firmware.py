@@ -19,7 +19,7 @@ _FILES = {
     "thzdet_dft_correction.c": "correction.c",
     "thzdet_dft_products.c": "products.c",
 }
-MICROSECONDS = 1.8, 15.0
+MICROSECONDS = 1.8, 18.0
 
 
 def sources(formats: Formats) -> dict[str, Path]:
