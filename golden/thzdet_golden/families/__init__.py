@@ -171,7 +171,9 @@ class ToneFamily(Protocol):
     ) -> Loaded:
         """The host's step for channels (B, M, N) that are bands of this many `tones`. A band has one input gain."""
 
-    def aligned(self, core: Declaration, H: np.ndarray, previous: Any, tones: int) -> np.ndarray:
+    def aligned(
+        self, core: Declaration, H: np.ndarray, noise: Noise, previous: Any, tones: int
+    ) -> tuple[np.ndarray, Noise]:
         """New estimates of those, turned so that their coefficients can follow the `previous` ones without a jump."""
 
     def explain_fit(self, core: Declaration, H: np.ndarray, noise: Noise, loaded: Any) -> str:

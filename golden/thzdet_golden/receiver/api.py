@@ -227,14 +227,13 @@ def prepare(
     channels = padded_rows(channels, link.rx)
     if previous is not None:
         previous = _by_tone(previous, detector, len(channels))
-        y_gain = (
-            previous.y_gain if y_gain is None else y_gain
-        )  # the samples keep coming with the gain that they have
+        if y_gain is None:  # the samples keep coming with the gain that they have
+            y_gain = previous.y_gain
     fixed = Fixed.of(design, _gains(y_gain, axes)).with_gain(link, channels, noise)
     tones = tones_of(design, detector, np.shape(H))
     if previous is not None:
         core = fixed.declared(link, detector)
-        channels = tone_family_of(core.kind).aligned(core, channels, previous, tones)
+        channels, noise = tone_family_of(core.kind).aligned(core, channels, noise, previous, tones)
     loaded = dispatch.prepare(link, fixed, detector, channels, noise, tones)
     loaded = type(loaded)(*(each.reshape(*(axes or (1,)), *each.shape[1:]) for each in loaded))
     warn_of_missing_options(design, link, detector, soft=False, priors=False)

@@ -12,8 +12,6 @@ import pytest
 from support import ROOT, need, transmit
 from thzdet_golden import Design, detect
 from thzdet_golden.channels.fading import complex_normal
-from thzdet_golden.common.turning import angles_of
-from thzdet_golden.families.dft import host as dft_host
 from thzdet_hw import core_files
 from thzdet_sim.cli import main
 from thzdet_sim.rtl.simulators import verilator
@@ -245,9 +243,7 @@ def test_a_core_with_slots_gives_what_detect_does(builder):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("name", "tones"), [("tracking", 3), ("tones", 8)])
-def test_frames_are_tracked_as_detect_does(builder, name, tones, monkeypatch):
-    # In dft the first antenna's angle always lies midway between two. The firmware takes the lower.
-    monkeypatch.setattr(dft_host, "angles_of", lambda words, phases: angles_of(words, phases - 1e-9))
+def test_frames_are_tracked_as_detect_does(builder, name, tones):
     with builder.open(name) as model:
         H, y, pilots = frames(model.design, 2, tones, 24)
         own = {"tones": tones}, {}

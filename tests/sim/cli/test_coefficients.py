@@ -8,8 +8,6 @@ from support import transmit
 from support.firmware import covariances, design_of, gaussian
 from support.uplink import saved_uplink
 from thzdet_golden import Design, prepare
-from thzdet_golden.common.turning import angles_of
-from thzdet_golden.families.dft import host as dft_host
 from thzdet_hw.families import formats_of
 from thzdet_hw.shell.regmap import register_map
 
@@ -81,9 +79,7 @@ def test_bands_for_a_core_with_tones(thzdet):
         pytest.param("dft", (2, 8, 4, 4), "--noise-var 0.01 --renew", marks=pytest.mark.slow),
     ],
 )
-def test_the_firmware_writes_the_file_that_python_writes(thzdet, detector, shape, flags, monkeypatch):
-    # dft's first angle lies midway between two. C takes the lower, and Python leaves that to a float's last bit.
-    monkeypatch.setattr(dft_host, "angles_of", lambda words, phases: angles_of(words, phases - 1e-9))
+def test_the_firmware_writes_the_file_that_python_writes(thzdet, detector, shape, flags):
     rng = np.random.default_rng(0)
     bands = len(shape) == 4 and shape[1] == 8
     design = design_of("4x4", detector, tones=8, tracking="both") if bands else design_of("3x2", detector)

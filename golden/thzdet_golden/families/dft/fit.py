@@ -15,11 +15,13 @@ _LINEAR_LIMIT_DB = 1.0  # what any linear detector loses on a channel, from whic
 _FITS = 0.8  # the share of a channel's power in its rank-one part, from which it counts as tuned
 
 
-def aligned(core: Dft, H: np.ndarray, previous: DftCoefficients, tones: int) -> np.ndarray:
-    """Bands' new estimates (B, M, N), with their rows and columns turned to match the `previous` coefficients.
+def aligned(
+    core: Dft, H: np.ndarray, noise: Noise, previous: DftCoefficients, tones: int
+) -> tuple[np.ndarray, Noise]:
+    """Bands' new estimates (B, M, N) and their noise, turned by row and by column to match the `previous` coefficients.
 
     The loops hold the oscillators' phases relative to the estimate that the core was loaded from. A new estimate has
-    the phases of its own moment, which would throw them off.
+    the phases of its own moment, which would throw them off. Phases that no loop follows stay in the estimate.
     """
     words = core.words
     size = core.link.tx
@@ -31,9 +33,13 @@ def aligned(core: Dft, H: np.ndarray, previous: DftCoefficients, tones: int) -> 
     overlap = (H * a[:, :, None] * transform(size).T * b[:, None]).reshape(-1, tones, size, size).sum(axis=1)
     rows = np.take_along_axis(overlap, strongest(overlap)[:, None, None], axis=2)
     for _ in range(ROUNDS):
-        columns = np.exp(1j * np.angle((rows.conj() * overlap).sum(axis=1, keepdims=True)))
-        rows = np.exp(1j * np.angle((overlap * columns.conj()).sum(axis=2, keepdims=True)))
-    return H * (rows * columns).conj().repeat(tones, axis=0)
+        by_layer = np.angle((rows.conj() * overlap).sum(axis=1, keepdims=True))
+        columns = np.exp(1j * by_layer * core.core.tracks)
+        by_antenna = np.angle((overlap * columns.conj()).sum(axis=2, keepdims=True))
+        rows = np.exp(1j * by_antenna * core.core.tracks_antennas)
+    if noise.whitening is not None:
+        noise = noise._replace(whitening=noise.whitening * rows.mT.repeat(tones, axis=0))
+    return H * (rows * columns).conj().repeat(tones, axis=0), noise
 
 
 def _tuned_share(H: np.ndarray) -> float:

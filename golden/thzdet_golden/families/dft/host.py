@@ -35,6 +35,10 @@ COARSE_CLIPPING = 0.012
 """And the power of what that clipping adds, over w's."""
 FAIR_PRECISION = 5.0
 """That with which one bit in a thousand is wrong. The fit is judged with at least so much noise."""
+LOUDEST_NOISE = 1e15
+"""The most that the noise's deviation counts for, so that all products are finite."""
+TIE = 1e-9
+"""Radians. The first antenna's angle always lies midway between two, where a float's last bit must not decide."""
 LIMIT_DB = 1.5
 """The `fit_loss_db` from which a tone is `limited`."""
 
@@ -91,7 +95,7 @@ def _polar(core: Dft, wanted: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.nd
     turn = rotation(words.phase_bits, words.turn_steps)
     steps = 1 << words.scale_bits
     gain = np.rint(np.minimum(abs(wanted / turn) * steps, steps - 1)).astype(np.int64)
-    angle = angles_of(words, -np.angle(wanted / turn))
+    angle = angles_of(words, -np.angle(wanted / turn) - TIE)
     return gain, angle, turn * gain / steps * np.exp(-2j * np.pi * angle / (1 << words.phase_bits))
 
 
@@ -144,7 +148,7 @@ def prepare(core: Dft, H: np.ndarray, noise: Noise, y_gain: np.ndarray | None, t
     peak = _over_band(largest_part(H, (1, 2)), tones, np.maximum)
     unit = 1 / np.where(peak > 0, peak, 1)
     H = H * unit[:, None, None]
-    noise = noise._replace(variance=np.minimum(np.sqrt(noise.variance) * unit, 1e15) ** 2)
+    noise = noise._replace(variance=np.minimum(np.sqrt(noise.variance) * unit, LOUDEST_NOISE) ** 2)
     covariance = noise.covariance(size)
     alpha = antenna_factors(H)
     gain, u_gain = _levels(core, H, covariance, alpha, None if y_gain is None else y_gain / unit, tones)

@@ -17,7 +17,7 @@ from ...simd.tiling import Tiling
 from ...spec.kinds import Kind
 from ...spec.link import Link
 from ...spec.orders import known_bits
-from ...spec.words import WordLengths
+from ...spec.words import LLR_GAIN_FRAC, WordLengths
 from . import chip, declaration, host, limits, signals
 from .coefficients import Coefficients
 from .fixed_streams import detect_integers
@@ -101,20 +101,27 @@ def _stream_by_stream(piece: Piece) -> Found:
 def host_model(
     link: Link, words: WordLengths, kind: Kind, H: np.ndarray, noise: Noise, y_gain: np.ndarray | None
 ) -> Coefficients:
-    return _for(kind, host.prepare(link, words, kind.augmented, H, *noise, y_gain))
+    return _for(link, kind, host.prepare(link, words, kind.augmented, H, *noise, y_gain))
 
 
 def host_kernel(
     link: Link, words: WordLengths, kind: Kind, H: np.ndarray, sigma: np.ndarray, y_gain: np.ndarray
 ) -> Coefficients:
     plans = *plan(link), plan_words(link, words)
-    return _for(kind, prepare_tiles(H, sigma, y_gain, link.amplitudes[0], *plans, extras_if(kind.augmented)))
+    loaded = prepare_tiles(H, sigma, y_gain, link.amplitudes[0], *plans, extras_if(kind.augmented))
+    return _for(link, kind, loaded)
 
 
-def _for(kind: Kind, loaded: Coefficients) -> Coefficients:
-    """All of PNC's LLRs come from the last root's factor, and so have its scale."""
+def _for(link: Link, kind: Kind, loaded: Coefficients) -> Coefficients:
+    """All of PNC's LLRs come from the last root's factor, and so have its scale.
+
+    With several streams, each has its own. PNC's slicers do not apply a stream's LLR gain, so the scale includes that.
+    """
     if kind.compares:
         return loaded
+    if len(link.streams) > 1:
+        gains = np.repeat(loaded.llr_gain, link.streams, axis=1) / 2**LLR_GAIN_FRAC
+        return loaded._replace(llr_scale=loaded.llr_scale * gains)
     return loaded._replace(llr_scale=np.repeat(loaded.llr_scale[:, -1:], loaded.llr_scale.shape[1], axis=1))
 
 

@@ -23,7 +23,8 @@ static thzdet_status check_streams(const host_link *link)
         if (link->powers[stream] > link->powers[0] * WIDEST_POWERS)
             return THZDET_ERROR_RANGE;
     }
-    return TAKES_SOME_ANTENNAS || link->antennas[0] == all ? THZDET_OK : THZDET_ERROR_ARGUMENT;
+    const int takes_some = TAKES_SOME_ANTENNAS || link->streams > 1;
+    return takes_some || link->antennas[0] == all ? THZDET_OK : THZDET_ERROR_ARGUMENT;
 }
 
 /* What is sent. Whatever the caller left at 0 is the design's. */

@@ -12,8 +12,6 @@ from support.firmware import (
     gaussian,
 )
 from thzdet_golden import prepare
-from thzdet_golden.common.turning import angles_of
-from thzdet_golden.families.dft import host
 from thzdet_hw.families import formats_of
 from thzdet_hw.shell.host import register_writes
 from thzdet_sim.firmware.runner import run_firmware
@@ -26,12 +24,6 @@ def design_for(size=SIZE, qam=16, tracking="both"):
 
 
 DESIGN = design_for()
-
-
-@pytest.fixture(autouse=True)
-def ties_go_down(monkeypatch):
-    """The first antenna's angle always lies midway between two, where Python lets a float's last bit decide."""
-    monkeypatch.setattr(host, "angles_of", lambda words, phases: angles_of(words, phases - 1e-9))
 
 
 def tuned_bands(rng, design, count=BANDS):
@@ -78,15 +70,20 @@ def test_coloured_noise_a_given_gain_and_a_power(y_gain):
     assert_as_python(DESIGN, tuned_bands(rng, DESIGN), noise_cov=noise_cov, y_gain=y_gain, powers=[2.5])
 
 
-@pytest.mark.parametrize("flags", [QUICK, SANITISED], ids=["plain", "sanitised"])
-def test_a_renewal_is_pythons(flags):
+@pytest.mark.parametrize(
+    ("tracking", "flags"), [("both", QUICK), ("both", SANITISED), ("layers", QUICK), ("off", QUICK)]
+)
+def test_a_renewal_is_pythons(tracking, flags):
     rng = np.random.default_rng(4)
-    formats = formats_of(DESIGN)
+    design = design_for(tracking=tracking)
+    formats = formats_of(design)
     old = tuned_bands(rng, DESIGN, 1)[0]
     new = any_phases(rng)[:, None] * (1.1 * old + 0.01 * gaussian(rng, *old.shape)) * any_phases(rng)
-    found = run_firmware(formats, np.array([old, new]), 0.01, renew=True, flags=flags)
-    renewed = prepare(DESIGN, new, 0.01, previous=prepare(DESIGN, old, 0.01))
-    np.testing.assert_array_equal(found.data[1:], register_writes(formats, DESIGN.link, "dft", renewed)[1])
+    noise_cov = covariances(rng, 2 * TONES, SIZE, 0.003, interference=1.0).reshape(2, TONES, SIZE, SIZE)
+    found = run_firmware(formats, np.array([old, new]), noise_cov=noise_cov, renew=True, flags=flags)
+    first = prepare(design, old, noise_cov=noise_cov[0])
+    renewed = prepare(design, new, noise_cov=noise_cov[1], previous=first)
+    np.testing.assert_array_equal(found.data[1:], register_writes(formats, design.link, "dft", renewed)[1])
     assert found.y_gain[1] == pytest.approx(found.y_gain[0])
 
 

@@ -97,6 +97,7 @@ def test_with_pnc_each_stream_keeps_its_own_llr_scale():
     np.testing.assert_array_equal(pnc.found.limited, pnc.loaded.limited)
     gains = np.repeat(pcd.loaded.llr_gain, STREAMS.link.streams, axis=1)
     np.testing.assert_allclose(16 * pnc.found.llr_scale / pcd.loaded.llr_scale, gains, atol=0.5001)
+    np.testing.assert_allclose(16 * pnc.loaded.llr_scale / pcd.loaded.llr_scale, gains)
     assert np.ptp(pnc.found.llr_scale, axis=1).any()
 
 
