@@ -113,7 +113,7 @@ def votes(
     aligned = 2 * np.where(across < 0, ~across, across) < correlations[..., 0]
     by_pilots = (is_pilot * (2 * aligned - 1)).sum(axis=1)
     by_data = (is_data * (2 * near - 1)).sum(axis=1)
-    return np.where(is_pilot.any(axis=1), by_pilots, by_data) >= 0, ~is_data.any(axis=(1, 2))
+    return np.where(is_pilot.any(axis=1), by_pilots, by_data) >= 0, np.asarray(~is_data.any(axis=(1, 2)))
 
 
 def settling_bits(delay: int) -> int:
@@ -205,7 +205,7 @@ class Tracker:
     @property
     def holds(self) -> np.ndarray:
         """(F) The same after the last `update`."""
-        return self._holds.all(axis=1)
+        return np.asarray(self._holds.all(axis=1))
 
     def update(self, seen: Seen, layer_gain: int, antenna_gain: int) -> None:
         """Take what the next OFDM symbol showed. A layer locks when its score is full, and lets go when that is 0."""

@@ -40,7 +40,9 @@ def turn_back(io: Ports, formats: Formats, name: str, shape: ComplexLayout) -> N
     io.output("turned", round_to(register(gauss_product(partials), name="exact"), shape))
 
 
-def turned_back(formats: Formats, name: str, values: Staged, angles: Iterable[Staged]) -> list[Complex]:
+def turned_back(
+    formats: Formats, name: str, values: Staged | Iterable[Complex], angles: Iterable[Staged]
+) -> list[Complex]:
     """Each of an array's complex `values`, by its own angle. Their blocks get this `name`."""
     turned = [
         turn_back(formats, name, value.shape)(value=value, angle=angle).turned

@@ -72,9 +72,9 @@ def script(
             yield from (packet(2, *pair) for pair in enumerate(beats[first : first + slots]))
         return
     addresses, data = register_writes(formats, link, detector, channels)
-    for words, of_channel in zip(data.tolist(), beats, strict=True):
+    for words, vectors in zip(data.tolist(), beats, strict=True):
         yield writes(addresses.tolist(), words)
-        yield packet(2, 0, of_channel)
+        yield packet(2, 0, vectors)
 
 
 def data_digits(formats: CoreFormats) -> int:

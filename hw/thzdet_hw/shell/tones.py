@@ -8,7 +8,7 @@ group is held twice, where two banks would hold them all twice.
 from collections.abc import Sequence
 
 from amaranth.hdl import Cat, Module, Signal, Value
-from amaranth.lib.wiring import In, Out
+from amaranth.lib.wiring import In, Member, Out
 
 from thzdet_golden.common.band import GROUP
 
@@ -60,7 +60,7 @@ class ToneRegisters(Registers):
 
     def __init__(self, formats: CoreFormats) -> None:
         self.reads = datapath(formats).summary
-        members = {}
+        members: dict[str, Member] = {}
         for name, port in self.reads.items():
             members |= {f"{name}_key": In(formats.key), name: Out(port.layout)}
         super().__init__(formats, members)

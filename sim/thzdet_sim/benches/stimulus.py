@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from thzdet_golden import Link
+from thzdet_golden import DftCoefficients, Link
 from thzdet_golden.common.arithmetic import magnitude
 from thzdet_golden.common.fixed_model import equalise, quantise
 from thzdet_golden.inputs.noise import Noise
@@ -50,6 +50,7 @@ def noisy_link(formats: CoreFormats, H: np.ndarray, y: np.ndarray, noise: Noise)
     link = formats.design.link
     words = formats.words
     loaded = prepare(link, Fixed.hosted(formats.design), formats.core.detectors[0], H, noise)
+    assert not isinstance(loaded, DftCoefficients)  # which has no equaliser
     samples = quantise(words, loaded.y_gain, y)
     equalised, saturated = equalise(samples, loaded.f, loaded.exponent, words, formats.sum.part.width)
     found = {name: np.repeat(each, y.shape[1], axis=0) for name, each in loaded._asdict().items()}

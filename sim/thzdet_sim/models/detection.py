@@ -175,7 +175,7 @@ def detect(
 
     def play(job: Job) -> Table:
         assert job.fixed
-        needs = {"soft": job.soft, "priors": job.prior is not None}
+        needs: Table = {"soft": job.soft, "priors": job.prior is not None}
         needs["equalised"] = bool(job.band and job.band.equalised)
         tracked: Table = {"tracking": job.band.tracking, "tones": job.band.tones} if job.band else {}
         tracked = tracked if tracked.get("tracking", "off") != "off" else {}

@@ -127,7 +127,7 @@ def observe(core: Dft, held: Tones, y: np.ndarray, pilots: np.ndarray, turns: Tu
     sent = np.where(is_pilot[..., None], pilot_points(core, ERROR_FRAC)[pilots], point << ERROR_FRAC)
     error = saturate((z >> core.z.frac - ERROR_FRAC) - sent, ERROR_BITS)[0]
     half = 1 << ERROR_FRAC - 1
-    near = ((-half <= error) & (error < half)).all(axis=-1)
+    near = np.asarray(((-half <= error) & (error < half)).all(axis=-1))
     totals = antenna_terms(core, ahead.u.reshape(z.shape), error, angles).sum(axis=1)
     fits, training = votes(correlations, is_pilot, ~is_pilot, near)
     return Seen(common, common, layer_errors, antenna_errors(core, totals), fits, training)
