@@ -111,15 +111,14 @@ def test_dead_tones_and_antennas_give_words_that_fit(noise_var):
 def test_renewed_coefficients_keep_the_phases_of_the_last():
     rng = np.random.default_rng(6)
     H = tuned(rng, 16, 8)
-    core = design("16x16", detectors="dft", tones=8)
+    core = design("16x16", detectors="dft", tones=8, tracking="both")
     old = prepare(core, H, 0.02)
     a, b = np.exp(2j * np.pi * rng.random((2, 16)))
     later = a[:, None] * (H + 0.008 * complex_normal(rng, H.shape)) * b
 
     def jump(new):
-        total = (new.antenna_angle - old.antenna_angle)[..., None] + (new.layer_angle - old.layer_angle)[
-            :, None
-        ]
+        antennas, layers = new.antenna_angle - old.antenna_angle, new.layer_angle - old.layer_angle
+        total = antennas[..., None] + layers[:, None]
         return np.sqrt(np.mean(np.angle(np.exp(2j * np.pi * total / 2**core.words.phase_bits)) ** 2))
 
     renewed = prepare(core, later, 0.02, previous=old)
