@@ -1,1 +1,1 @@
-"""The kernels that both families use."""
+"""The kernels that the families share."""

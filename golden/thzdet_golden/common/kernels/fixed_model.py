@@ -1,4 +1,4 @@
-"""What the fixed-point kernels of both families share: rounding, saturation, the input word and the equaliser."""
+"""What the fixed-point kernels of the families share: rounding, saturation, the input word and the equaliser."""
 
 import numpy as np
 

@@ -1,4 +1,7 @@
-"""The host's step for the `-lattice` trees, in the units of `common.host`. docs/host.md has the equations."""
+"""The host's step for the `-lattice` trees, in the units of `common.host`.
+
+The numbers are the steps of `thzdet_hw/families/lattice/host.c`, which has the equations.
+"""
 
 from functools import partial
 

@@ -1,4 +1,7 @@
-"""The host's step for `mmse`, in the units of `common.host`. docs/host.md has the equations."""
+"""The host's step for `mmse`, in the units of `common.host`.
+
+The numbers are the steps of `thzdet_hw/families/linear/host.c`, which has the equations.
+"""
 
 import numpy as np
 

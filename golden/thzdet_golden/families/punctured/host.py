@@ -1,7 +1,7 @@
 """The host's step: from a channel and its noise to the integers that the hardware is loaded with.
 
-docs/host.md has the same equations, under the same numbers. `kernels.host` is the fast twin. Everything is
-in units of stream 1's grid, after the channel is scaled to a largest part of 1.
+The numbers are the steps of the C in `thzdet_hw/families/punctured`, which has the equations. `kernels.host` is the
+fast twin. Everything is in units of stream 1's grid, after the channel is scaled to a largest part of 1.
 """
 
 import numpy as np

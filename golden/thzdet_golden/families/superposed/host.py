@@ -1,6 +1,6 @@
 """The host's step for a tree with several streams, in the units of `common.host`.
 
-docs/host.md has the equations, under the same numbers.
+The numbers are the steps of `thzdet_hw/families/superposed/host.c`, which has the equations.
 """
 
 from dataclasses import replace

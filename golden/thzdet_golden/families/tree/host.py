@@ -1,4 +1,7 @@
-"""The host's step for the `tree` detectors, in the units of `common.host`. docs/host.md has the equations."""
+"""The host's step for the `tree` detectors, in the units of `common.host`.
+
+The numbers are the steps of the C in `thzdet_hw/families/tree`, which has the equations.
+"""
 
 import math
 from typing import NamedTuple

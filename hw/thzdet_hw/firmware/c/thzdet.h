@@ -2,6 +2,8 @@
  *
  * It is C99, and builds as C++ too. It uses no heap, keeps no state, and needs only libm. Do not build it with
  * -ffast-math, which removes the checks for NaN. Only the calls that this core has are declared.
+ *
+ * Call thzdet_check once. Then, unless the core has slots, thzdet_prepare and thzdet_load for each channel.
  */
 #ifndef THZDET_H
 #define THZDET_H
@@ -73,7 +75,7 @@ typedef struct {
     const thzdet_complex *noise_cov;
     /* The gain from y to the input word, if the receiver has set it. Otherwise the one that suits H is chosen. */
     double y_gain;
-    /* One of THZDET_DETECTOR_*. The default is the last. */
+    /* One of THZDET_DETECTOR_*, which count from 1, unlike the register MODE. 0 stands for the last. */
     int detector;
     /* How many streams are sent, if not the design's. Then give the next two as well. */
     int streams;
@@ -197,7 +199,7 @@ void thzdet_unpack(const uint8_t bytes[THZDET_OUT_BYTES], thzdet_beat_out *beat)
 #if THZDET_HAS_SLOTS
 /* A channel for a core that decomposes it itself. */
 typedef struct {
-    int layers;                               /* How many of the next two are in use. */
+    int layers;                               /* How many entries of columns and bits are in use. */
     int32_t columns[THZDET_TX][THZDET_RX][2]; /* From thzdet_quantise, of H for symbols of energy 1. */
     uint8_t bits[THZDET_TX];                  /* Of each layer's symbols. */
     uint64_t noise;                           /* The variance of a sample, times y_gain squared. */
