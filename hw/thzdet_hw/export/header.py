@@ -27,12 +27,6 @@ def _macros(name: str, register: Register) -> list[str]:
     return [*lines, *(f"#define {name}_{key} {value}u" for key, value in register.values.items()), ""]
 
 
-def _timing(formats: CoreFormats) -> dict[str, int]:
-    timing = Timing(formats)
-    facts = {"INTERVAL": timing.interval, "LATENCY": timing.latency}
-    return facts | ({"CHANNEL_CYCLES": timing.cycles_per_channel} if formats.core.slots else {})
-
-
 def header(formats: CoreFormats, prefix: str, *, timed: bool = True) -> str:
     """The C header of a core: its sizes, its registers' addresses and fields, and if `timed` its timing.
 
@@ -49,10 +43,14 @@ def header(formats: CoreFormats, prefix: str, *, timed: bool = True) -> str:
         "Y_STRIDE_BITS": whole_bytes(formats.words.y_bits),
         "IN_BYTES": formats.input.size // 8,
         "OUT_BYTES": formats.output.size // 8,
-        **(_timing(formats) if timed else {}),
     }
+    timing = Timing(formats) if timed else None
+    if timing:
+        facts |= {"INTERVAL": timing.interval, "LATENCY": timing.latency}
     if formats.core.slots:
         facts["CHANNEL_BYTES"] = formats.column.size // 8
+        if timing:
+            facts["CHANNEL_CYCLES"] = timing.cycles_per_channel
         facts |= {f"FLAG_{each.name}": each.value for each in Flag}
     if formats.core.whitening:
         facts["INTERFERENCE_BYTE"] = formats.column["interference"].offset // 8

@@ -34,7 +34,7 @@ def exhaustive(orders, H, y):
     return labels, x, (abs(y[:, :, None] - (x @ H.mT)[:, None]) ** 2).sum(axis=-1)
 
 
-@pytest.mark.parametrize("detector", DETECTORS)
+@pytest.mark.parametrize("detector", [each for each in DETECTORS if each != "dft"])  # which has no 4x3
 def test_every_detector_finds_clean_symbols_and_its_kernel_is_its_twin(detector):
     H, y, x, bits = transmit(ORDERS, 1e-8)
     found = detect(H, y, 1e-8, detector=detector, qam=ORDERS)
