@@ -37,6 +37,7 @@ RECOMMENDED = (
     "16x16-tree-noma",
     "4x4-ssd",
     "16x16-ssd",
+    "16x16-dft",
     "16x16-terabit",
     "16x16-terabit-7nm",
 )
@@ -44,7 +45,8 @@ RECOMMENDED = (
 _DEFAULT = "4x4-16qam"  # of the Makefile
 _ROUTED = ("4x4-tree-fpga",)
 _POWERED = ("4x4-tree", "4x4-ssd")
-_AT_7NM = ("4x4-coded", "16x16-lattice", "16x16-terabit-7nm")
+_AT_7NM = ("4x4-coded", "16x16-lattice", "16x16-terabit-7nm", "16x16-dft")
+_ONLY_AT_7NM = ("16x16-terabit-7nm", "16x16-dft")
 _ON_VENDORS = ("4x4-tree", "4x4-coded")
 _MAPPING = ("figures", "tools", "asic", "cells", "liberty", "netlist", "timing")
 _SIMULATION = (*_MAPPING, "energy", "gates", "prices")
@@ -63,7 +65,7 @@ _ASAP7_LEFT_OUT = ("*x1p*", "*xp*", "SDF*", "ICG*")  # as in OpenROAD's flow
 _NO_ASAP7 = "ASAP7 is not here; point THZDET_CELLS at a folder that has it in asap7/, as docs/targets.md says"
 _NO_SIONNA = "the 5G decoder is missing; install it with `pip install '.[sionna]'`"
 _POWERED_LANES = 4
-"""Of a terabit core. They share less than all its lanes do, so their energy a bit is an upper bound."""
+"""Of a punctured terabit core. They share less than all its lanes do, so their energy a bit is an upper bound."""
 _SLOWER = 5  # about how much longer routing, or simulating gates, takes than mapping them
 
 
@@ -196,11 +198,14 @@ def _hardware() -> Iterator[Figure]:
     def named(names: Iterable[str]) -> dict[str, Design]:
         return {name: designs[name] for name in names}
 
-    mapped = named(name for name in (*RECOMMENDED, _DEFAULT) if name != "16x16-terabit-7nm")
+    mapped = named(name for name in (*RECOMMENDED, _DEFAULT) if name not in _ONLY_AT_7NM)
     mapped |= dict(choice.cores().values()) | dict(coded.cores().values())
     hard, soft = designs["16x16-terabit-7nm"], designs["16x16-terabit-soft"]
     at_7nm = named(_AT_7NM) | {"16x16-terabit-7nm+llrs": _with_core(soft, lanes=hard.core.lanes)}
+    at_7nm["16x16-dft+llrs"] = _with_core(designs["16x16-dft"], soft=True)
     powered_at_7nm = {
+        "16x16-dft": designs["16x16-dft"],
+        "16x16-dft+llrs": at_7nm["16x16-dft+llrs"],
         "16x16-terabit-7nm": _with_core(hard, lanes=_POWERED_LANES),
         "16x16-terabit-7nm+llrs": _with_core(soft, lanes=_POWERED_LANES),
     }

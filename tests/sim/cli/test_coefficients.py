@@ -48,7 +48,7 @@ def test_coefficients_lists_each_packet_of_interference_once(thzdet):
 
 
 def test_bands_for_a_core_with_tones(thzdet):
-    design = Design.from_tables({"link": {"size": "4x4"}, "core": {"detectors": ["dft"], "tones": 8}})
+    design = design_of("4x4", "dft", tones=8, tracking="layers")
     Path("d.toml").write_text(design.to_toml())
     band = design.declared.trial_band(np.random.default_rng(0), design.link, 8)
 
