@@ -172,8 +172,8 @@ def test_the_uplink_core_gets_a_channel_a_tone_and_a_covariance_a_resource_block
     found = thzdet_sim.SionnaDetector(design="8x4-uplink", precision="double")(y, h, s, phases=phases).numpy()
     assert np.array_equal(found > 0, bits)
     [sent] = calls
-    assert sent["y"].shape == (36, 14, 8)
-    assert np.flatnonzero(np.diff(sent["noise_cov"], axis=0).any(axis=(1, 2))).tolist() == [11, 23]
+    assert sent["y"].shape == (36, 1, 14, 8)
+    assert np.flatnonzero(np.diff(sent["noise_cov"], axis=0).any(axis=(1, 2, 3))).tolist() == [11, 23]
 
     by_tone = {"y": y.permute(1, 2, 0, 3), "noise_cov": s, "phases": phases.permute(1, 2, 0, 3)}
     wanted = thzdet_sim.detect(h, **by_tone, design="8x4-uplink", model="fixed", qam=16, soft=True).llr

@@ -12,15 +12,13 @@ from thzdet_sim.rtl import sweep
 def test_the_sweep_reaches_every_kind_of_design():
     drawn = [sweep.draw(1, index) for index in range(200)]
     assert {each.qam.order for each in drawn} == {2, 4, 16, 64, 256}
-    assert {each.core.lanes for each in drawn} == {1, 2, 3} and {each.streams for each in drawn} == {
-        1,
-        2,
-        3,
-        4,
-    }
+    assert {each.core.lanes for each in drawn} == {1, 2, 3, 4}
+    assert {each.streams for each in drawn} == {1, 2, 3, 4}
     kinds = {(each.family.__name__, each.target, each.core.slots > 0, each.core.folds > 1) for each in drawn}
-    with_slots, hosted_only = 3, 2  # families
-    assert len(kinds) == 8 * with_slots + 4 * hosted_only
+    with_slots, hosted_only, never_folded = 3, 2, 1  # families
+    assert len(kinds) == 8 * with_slots + 4 * hosted_only + 2 * never_folded
+    tracked = {(each.design.family, each.core.tracking) for each in drawn if each.core.tracks}
+    assert tracked == {(family, mode) for family in ("linear", "dft") for mode in ("layers", "both")}
     for option in ("whitening", "phases"):
         assert {each.design.family for each in drawn if getattr(each.core, option)} == {"linear", "tree"}
     assert {32, 64} <= {each.rx for each in drawn if each.core.slots}
