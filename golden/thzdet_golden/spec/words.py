@@ -129,7 +129,7 @@ class WordLengths:
             "turn_steps": (3, 10),
             "scale_bits": (3, 10),
             "line_bits": (2, 10),
-            "rest_bits": (1, 10),
+            "rest_bits": (2, 10),
             "correction_frac": (3, 10),
             "coarse_bits": (2, 8),
         }

@@ -58,7 +58,7 @@ def test_the_correction_takes_out_an_error_of_distance():
     H = tuned(rng, 16, 8, stretch=0.95)
     y, noise, pilots, bits = send(rng, H, 150, 19, pilot_tone=False)
     core = design("16x16", detectors="dft", tones=8)
-    without = replace(core, words=replace(core.words, line_bits=2, rest_bits=1, correction_frac=10))
+    without = replace(core, words=replace(core.words, line_bits=2, rest_bits=2, correction_frac=10))
     with pytest.warns(ThzdetWarning, match="lengthen line_bits"):
         plain = wrong(detect(H, y, noise, design=without, model="fixed"), bits, pilots)
     assert wrong(detect(H, y, noise, design=core, model="fixed"), bits, pilots) < min(plain / 10, 1e-3)
