@@ -5,15 +5,6 @@
 #define WEAKEST 1e-3        /* An antenna's gain over the rms of all, below which it counts as this. */
 #define LOUDEST_NOISE 1e15  /* The most that the noise's deviation counts for, so that all products are finite. */
 
-void thzdet_own_responses(const rx_matrix *H, const thzdet_complex *factors, thzdet_complex own[SIZE])
-{
-    rx_matrix flat;
-    thzdet_flatten(H, &flat);
-    memset(own, 0, SIZE * sizeof *own);
-    for (int m = 0; m < SIZE; m++)
-        row_add(own, factors ? factors[m] : c_of(1, 0), flat.at[m], SIZE);
-}
-
 /* Where a power iteration starts. */
 static void strongest_column(const rx_matrix *A, thzdet_complex column[SIZE])
 {
@@ -35,22 +26,22 @@ static void fit_row(const split_matrix *A, const thzdet_complex column[SIZE], th
     thzdet_complex conjugate[SIZE];
     for (int m = 0; m < SIZE; m++)
         conjugate[m] = c_conj(column[m]);
-    row_times(conjugate, A, row);
+    thzdet_row_times(conjugate, A, SIZE, row);
 }
 
 static void fit_column(const split_matrix *hermitian, const thzdet_complex row[SIZE], thzdet_complex column[SIZE])
 {
-    row_times(row, hermitian, column);
+    thzdet_row_times(row, hermitian, SIZE, column);
     for (int m = 0; m < SIZE; m++)
         column[m] = c_conj(column[m]);
 }
 
 /* alpha beta^T is the best fit of rank one to the flattened H. */
-void thzdet_antenna_factors(const rx_matrix *H, thzdet_complex alpha[SIZE])
+void thzdet_fit_tone(const rx_matrix *H, thzdet_complex alpha[SIZE], thzdet_complex own[SIZE])
 {
     rx_matrix flat;
     split_matrix forth, back;
-    thzdet_complex beta[SIZE];
+    thzdet_complex beta[SIZE], inverse[SIZE];
     thzdet_flatten(H, &flat);
     thzdet_split(&flat, &forth);
     thzdet_split_hermitian(&flat, &back);
@@ -61,8 +52,11 @@ void thzdet_antenna_factors(const rx_matrix *H, thzdet_complex alpha[SIZE])
         row_scale(alpha, 1 / (sqrt(row_energy(alpha, SIZE) / SIZE) + TINY), SIZE);
     }
     const thzdet_complex first = c_phase(alpha[0]);
-    for (int m = 0; m < SIZE; m++)
+    for (int m = 0; m < SIZE; m++) {
         alpha[m] = c_scale(c_mul_conj(c_phase(alpha[m]), first), greater(sqrt(c_energy(alpha[m])), WEAKEST));
+        inverse[m] = c_inverse(alpha[m]);
+    }
+    thzdet_row_times(inverse, &forth, SIZE, own);
 }
 
 void thzdet_weigh_antennas(dft_tone *tone, const thzdet_complex factors[SIZE])
@@ -103,9 +97,11 @@ static void read_noise(const dft_band *band, int index, dft_tone *tone)
 
 static void read_scaled(const dft_band *band, int index, rx_matrix *H)
 {
-    memcpy(H, band->channel->H + index * SIZE * SIZE, sizeof *H);
+    const thzdet_complex *given = band->channel->H + index * SIZE * SIZE;
+    const double scale = band->scale;
     for (int m = 0; m < SIZE; m++)
-        row_scale(H->at[m], band->scale, SIZE);
+        for (int n = 0; n < SIZE; n++)
+            H->at[m][n] = c_scale(given[m * SIZE + n], scale);
 }
 
 void thzdet_band_tone(const dft_band *band, int index, dft_tone *tone)

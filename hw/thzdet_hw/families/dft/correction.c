@@ -7,19 +7,30 @@
 #define COARSE_GAIN 0.93  /* What the coarse copy of w keeps of it, since it is clipped. */
 #define SOLVER_RIDGE 1e-9 /* Of a covariance's mean diagonal, which keeps it invertible. */
 
+/* The phase with which each layer gets its own symbol: that of the diagonal of W H. */
+static void own_phases(const rx_matrix *H, thzdet_complex own[SIZE])
+{
+    rx_matrix flat;
+    thzdet_flatten(H, &flat);
+    for (int n = 0; n < SIZE; n++) {
+        thzdet_complex sum = c_of(0, 0);
+        for (int m = 0; m < SIZE; m++)
+            sum = c_add(sum, flat.at[m][n]);
+        own[n] = c_phase(sum);
+    }
+}
+
 void thzdet_add_to_group(const dft_tone *tone, group_sums *sums)
 {
     thzdet_complex own[SIZE], gram[SIZE];
     split_matrix hermitian;
     thzdet_split_hermitian(&tone->H, &hermitian);
-    thzdet_own_responses(&tone->H, NULL, own);
-    for (int n = 0; n < SIZE; n++)
-        own[n] = c_phase(own[n]);
+    own_phases(&tone->H, own);
     for (int m = 0; m < SIZE; m++) {
         thzdet_complex *total = sums->total.at[m];
         for (int n = 0; n < SIZE; n++)
             sums->wanted.at[m][n] = c_add(sums->wanted.at[m][n], c_mul_conj(tone->H.at[m][n], own[n]));
-        row_times(tone->H.at[m], &hermitian, gram);
+        thzdet_row_times(tone->H.at[m], &hermitian, m + 1, gram);
         for (int k = 0; k <= m; k++)
             total[k] = c_add(total[k], gram[k]);
         for (int k = 0; tone->coloured && k < m; k++)

@@ -65,18 +65,17 @@ static dft_levels levels_of(const dft_band *band, double y_gain, thzdet_tables t
     double layer_power = 0, noise_power = 0, strongest_antenna = 0; /* All for a u_gain of 1. */
     double weakest_layer = HUGE_VAL, weakest_antenna = HUGE_VAL;
     for (int index = 0; index < TONES; index++) {
-        thzdet_complex alpha[SIZE], a[SIZE], own[SIZE];
+        thzdet_complex alpha[SIZE], own[SIZE];
         dft_tone tone;
         thzdet_band_tone(band, index, &tone);
-        thzdet_antenna_factors(&tone.H, alpha);
+        thzdet_fit_tone(&tone.H, alpha, own);
         keep_antennas(alpha, index % GROUP_TONES, &tables[index / GROUP_TONES]);
         for (int m = 0; m < SIZE; m++) {
-            a[m] = c_scale(c_inverse(alpha[m]), TO_W);
-            noise_power += tone.variances[m] * c_energy(a[m]) / TONES;
+            noise_power += tone.variances[m] * squared(TO_W) / (c_energy(alpha[m]) * TONES);
             weakest_antenna = lesser(weakest_antenna, c_energy(alpha[m]));
             strongest_antenna = greater(strongest_antenna, row_energy(tone.H.at[m], SIZE) + tone.variances[m]);
         }
-        thzdet_own_responses(&tone.H, a, own);
+        row_scale(own, TO_W, SIZE);
         layer_power += row_energy(own, SIZE) / (TONES * SIZE);
         for (int n = 0; n < SIZE; n++)
             weakest_layer = lesser(weakest_layer, c_energy(own[n]));
@@ -157,7 +156,7 @@ static double round_layers(const dft_tone *tone, const group_correction *correct
     for (int n = 0; n < SIZE; n++) {
         const thzdet_complex *row = correction->rows.at[n];
         thzdet_complex response[SIZE];
-        row_times(row, &H, response);
+        thzdet_row_times(row, &H, SIZE, response);
         const thzdet_complex own = response[n];
         const double signal = c_energy(own);
         const int heard = signal > squared(TINY);

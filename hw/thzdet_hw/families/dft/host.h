@@ -54,9 +54,6 @@ static inline thzdet_complex turn_of(int32_t angle)
 
 /* With their parts apart, a compiler multiplies several entries at once, which is up to three times as fast. */
 typedef struct {
-    double re[SIZE], im[SIZE];
-} split_row;
-typedef struct {
     double re[SIZE][SIZE], im[SIZE][SIZE];
 } split_matrix;
 
@@ -64,17 +61,8 @@ typedef struct {
 void thzdet_split(const rx_matrix *A, split_matrix *split);
 void thzdet_split_hermitian(const rx_matrix *A, split_matrix *split);
 
-/* product = row A */
-void thzdet_split_product(const thzdet_complex row[SIZE], const split_matrix *A, split_row *product);
-
-/* The same, with the product's parts together again. */
-static inline void row_times(const thzdet_complex row[SIZE], const split_matrix *A, thzdet_complex product[SIZE])
-{
-    split_row split;
-    thzdet_split_product(row, A, &split);
-    for (int n = 0; n < SIZE; n++)
-        product[n] = c_of(split.re[n], split.im[n]);
-}
+/* product = row A. Only its first `count` entries are sure to be set. */
+void thzdet_row_times(const thzdet_complex row[SIZE], const split_matrix *A, int count, thzdet_complex product[SIZE]);
 
 /* A <- W A, by butterflies. */
 void thzdet_transform(rx_matrix *A);
@@ -92,11 +80,9 @@ void thzdet_band_tone(const dft_band *band, int index, dft_tone *tone);
 /* Multiplies each antenna's row of H, and its noise, by a factor. */
 void thzdet_weigh_antennas(dft_tone *tone, const thzdet_complex factors[SIZE]);
 
-/* The diagonal of W diag(factors) H: what each layer gets of its own symbol. `factors` may be NULL for all 1. */
-void thzdet_own_responses(const rx_matrix *H, const thzdet_complex *factors, thzdet_complex own[SIZE]);
-
-/* alpha, with an rms of 1 and a real first entry. */
-void thzdet_antenna_factors(const rx_matrix *H, thzdet_complex alpha[SIZE]);
+/* Finds alpha, with an rms of 1 and a real first entry. `own` is the diagonal of W diag(1 / alpha) H: what each layer
+ * then gets of its own symbol. */
+void thzdet_fit_tone(const rx_matrix *H, thzdet_complex alpha[SIZE], thzdet_complex own[SIZE]);
 
 /* ---- Step 3 (correction.c) ---- */
 

@@ -1,6 +1,8 @@
 /* The products that take most of the time of dft's host: by any matrix, and by W. */
 #include "thzdet_dft.h"
 
+#define BATCH 4 /* Entries of a product that are summed together. Their sums fit in registers, and it divides SIZE. */
+
 void thzdet_split(const rx_matrix *A, split_matrix *split)
 {
     for (int m = 0; m < SIZE; m++) {
@@ -23,17 +25,20 @@ void thzdet_split_hermitian(const rx_matrix *A, split_matrix *split)
     }
 }
 
-void thzdet_split_product(const thzdet_complex row[SIZE], const split_matrix *A, split_row *product)
+void thzdet_row_times(const thzdet_complex row[SIZE], const split_matrix *A, int count, thzdet_complex product[SIZE])
 {
-    split_row sum = {{0}, {0}};
-    for (int m = 0; m < SIZE; m++) {
-        const thzdet_complex factor = row[m];
-        for (int n = 0; n < SIZE; n++) {
-            sum.re[n] += factor.re * A->re[m][n] - factor.im * A->im[m][n];
-            sum.im[n] += factor.re * A->im[m][n] + factor.im * A->re[m][n];
+    for (int first = 0; first < count; first += BATCH) {
+        double re[BATCH] = {0}, im[BATCH] = {0};
+        for (int m = 0; m < SIZE; m++) {
+            const thzdet_complex factor = row[m];
+            for (int k = 0; k < BATCH; k++) {
+                re[k] += factor.re * A->re[m][first + k] - factor.im * A->im[m][first + k];
+                im[k] += factor.re * A->im[m][first + k] + factor.im * A->re[m][first + k];
+            }
         }
+        for (int k = 0; k < BATCH; k++)
+            product[first + k] = c_of(re[k], im[k]);
     }
-    *product = sum;
 }
 
 /* W_nm, which is 1, -j, -1 or j. W is symmetric. */
