@@ -9,10 +9,10 @@ from thzdet_golden import Design
 from thzdet_golden.design import presets
 from thzdet_hw.families import formats_of
 from thzdet_hw.firmware.library import with_prefix
-from thzdet_sim.firmware.build import sources_of
+from thzdet_sim.firmware.build import OPTIMISED, sources_of
 
 COMPILERS = {
-    "C99": ("gcc", "-std=c99", "-O2"),
+    "C99": ("gcc", "-std=c99", *OPTIMISED),
     "C++": ("g++", "-x", "c++", "-std=c++11", "-fsyntax-only"),
     "ARM": ("arm-linux-gnueabihf-gcc", "-std=c99", "-O1"),
 }
@@ -25,6 +25,14 @@ ONE_OF_EACH_KIND = ("4x4-16qam", "4x4-lattice", "16x16-dft", "16x16-tree-noma", 
 def test_every_presets_library_builds_clean(preset, language, tmp_path):
     need(COMPILERS[language][0])
     assert_builds_clean(preset, tmp_path, COMPILERS[language])
+
+
+@pytest.mark.parametrize(
+    ("size", "detector"), [("1x1", "ssd"), ("1x1", "tree2-lattice"), ("2x1", "tree2-mmse")]
+)
+def test_a_library_for_one_layer_builds_clean(size, detector, tmp_path):
+    need("gcc")
+    assert_builds_clean(design_of(size, detector), tmp_path, COMPILERS["C99"])
 
 
 @pytest.mark.parametrize("preset", ONE_OF_EACH_KIND)

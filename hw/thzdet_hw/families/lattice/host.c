@@ -233,7 +233,7 @@ static lattice_verdict attempt(const host_input *input, double factor, thzdet_co
     const double noise = input->noise + AMPLIFICATION * thzdet_equaliser_noise(input->energy);
     lattice_factors factors;
     tx_matrix leaks;
-    double scale[TX];
+    double scale[TX] = {0};
     factorise(input, noise * factor, &factors);
     round_equaliser(input, &factors.F, &out->tables, &leaks);
     round_levels(&factors, &out->tables, scale);

@@ -19,7 +19,7 @@ static void factorise(const tall_matrix *H, int tx, double ridge, tx_matrix *R, 
 {
     thzdet_complex columns[TX][RX + TX];
     const double root = sqrt(ridge);
-    for (int n = 0; n < tx; n++) {
+    for (int n = 0; n < tx && n < TX; n++) { /* The second bound is for compilers, which cannot see that it holds. */
         thzdet_complex *column = columns[n];
         for (int m = 0; m < RX; m++)
             column[m] = c_conj(H->at[m][n]);

@@ -101,8 +101,9 @@ static thzdet_status whiten(const thzdet_complex *given, int rx, host_noise *noi
         for (int k = 0; k < rx; k++)
             noise->whitening.at[m][k] = c_scale(c_conj(noise->whitening.at[m][k]), sqrt(least / powers[m]));
     }
-    for (int m = rx; m < RX; m++)
-        noise->shape.at[m][m].re = 1;
+    for (int m = 0; m < RX; m++)
+        if (m >= rx) /* An antenna that is not connected. */
+            noise->shape.at[m][m].re = 1;
     return THZDET_OK;
 }
 
