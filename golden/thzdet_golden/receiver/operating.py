@@ -73,6 +73,19 @@ def _with_a_weak_antenna(link: Link, conditions: np.ndarray, rng: np.random.Gene
     return np.linalg.qr(U)[0] * s @ np.linalg.qr(V)[0].mT
 
 
+def _with_twin_antennas(link: Link, conditions: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """For each condition number, a channel whose one weak direction is the difference of two transmit antennas.
+
+    Exchanging their symbols then barely moves y, so no search can do without that direction. Two antennas that
+    stand too close together are like this, and few random channels are.
+    """
+    s = conditions[:, None, None] ** -(np.arange(link.tx) == 0).astype(float)
+    U, V = (complex_normal(rng, (len(s), rows, link.tx)) for rows in (link.rx, link.tx))
+    difference = np.array([1, -1, *[0] * link.tx])[: link.tx]
+    V[:, :, 0] = rng.permuted(np.tile(difference, (len(s), 1)), axis=1)
+    return np.linalg.qr(U)[0] * s @ np.linalg.qr(V)[0].mT
+
+
 @lru_cache(maxsize=64)
 def operating_range(
     link: Link, words: WordLengths, detector: str, chip: Design | None = None, passes: int = 1
@@ -83,7 +96,8 @@ def operating_range(
     """
     in_passes = max(passes, len(link.streams)) > 1 and declaration_of(DETECTORS[detector]).FOR_STREAMS
     count = min(max(2048 // link.tx**2, 2), 64)
-    trials = [_trial_channels, _with_a_weak_antenna] if DETECTORS[detector].survivors else [_trial_channels]
+    of_trees = [_with_a_weak_antenna] if DETECTORS[detector].survivors else []
+    trials = [_trial_channels, *of_trees, _with_twin_antennas]
 
     def marks(conditions: np.ndarray, snr_db: float) -> bool:
         rng = np.random.default_rng(0)

@@ -57,7 +57,13 @@ def test_an_untuned_16x16_channel_beyond_the_words_is_marked():
     assert [prepare(design, sight(4, tuning), 0).limited[0] for tuning in (0.7, 0.45)] == [0, 1]
 
 
-@pytest.mark.parametrize("name", ["4x4-16qam", "4x4-ssd", "3x2-64qam", "8x8-4qam"])
+def twins(antennas, condition):
+    """Orthogonal columns, but for the first two, whose difference is `condition` times weaker than their sum."""
+    difference = (np.eye(antennas)[0] - np.eye(antennas)[1]) / np.sqrt(2)
+    return np.eye(antennas) - (1 - 1 / condition) * np.outer(difference, difference)
+
+
+@pytest.mark.parametrize("name", ["4x4-16qam", "4x4-ssd", "3x2-64qam", "8x8-4qam", "2x2-4qam"])
 def test_the_operating_range_holds_and_is_not_timid(name):
     design = Design.load(name)
     link, rng = design.link, np.random.default_rng(9)
@@ -67,14 +73,18 @@ def test_the_operating_range_holds_and_is_not_timid(name):
         falls = np.sort(np.random.default_rng(1).random((2000, link.tx)) ** 0.2, axis=1)
         falls[:, 0], falls[:, -1] = 0, 1
         H = U * condition ** -falls[:, None] @ V
+        H[:100] = U[:100] @ twins(link.tx, condition)
         H /= np.linalg.norm(H, axis=(1, 2), keepdims=True)
         _, y, labels = transmit(link, noise := noise_at(H, snr_db), len(H), 64, H=H)
         return errors_of(link, labels, detect(H, y, noise, model=model, design=design)).sum()
 
+    def harmed(condition, snr_db):
+        return errors(condition, snr_db, "fixed") > 1.5 * errors(condition, snr_db, "float") + 2
+
     U, V = (np.linalg.qr(complex_normal(rng, (2000, rows, link.tx)))[0] for rows in (link.rx, link.tx))
-    assert errors(reach.condition, 200, "fixed") <= 2 < errors(4 * reach.condition, 200, "fixed")
-    for condition in reach.condition * np.array([1, 4, 30]):
-        assert errors(condition, reach.snr_db, "fixed") <= 1.5 * errors(condition, reach.snr_db, "float") + 2
+    assert errors(reach.condition, 200, "fixed") <= 2
+    assert not any(harmed(reach.condition * factor, reach.snr_db) for factor in (1, 4, 30))
+    assert any(harmed(4 * reach.condition, snr_db) for snr_db in (200, 60))
 
 
 def test_the_advice_cures():
