@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from thzdet_golden import Design
-from thzdet_golden.channels import Rayleigh
+from thzdet_golden.channels import Rayleigh, Terahertz
 from thzdet_golden.inputs.noise import Noise
 from thzdet_golden.inputs.textfile import Table
 from thzdet_golden.receiver.dispatch import Fixed
@@ -22,6 +22,7 @@ from .sources import NomaCell, SingleUser
 from .tally import EVENTS, Tally
 
 _SAMPLED_PAIRS = 1000
+_NEARLY_TUNED = 0.9  # of the best spacing
 _WORSE_THAN_GUESSING = 0.5  # a BER
 
 
@@ -43,20 +44,24 @@ def _of_pairs(source: NomaCell, design: Design, snr_db: float) -> Iterator[str]:
         )
 
 
+def _of_tuning(channel: object) -> Iterator[str]:
+    """For a design that needs a tuned line of sight: how the channel falls short of one."""
+    meant = "This design is meant for spatially tuned line of sight"
+    remedy = "For the link that it is meant for, give"
+    if isinstance(channel, Rayleigh):
+        yield f"{meant}, and these channels are Rayleigh's. {remedy} --channel los"
+    elif isinstance(channel, Terahertz) and min(channel.rx, channel.tx) > 1:
+        tuning = np.sqrt(channel.rayleigh_distance / channel.distance)
+        if tuning < _NEARLY_TUNED:
+            yield f"{meant}, and these arrays have {tuning:.2f} of the best spacing. {remedy} --spacing optimal"
+
+
 def _of_words(scenario: Scenario, source: SingleUser, design: Design, tally: Tally) -> Iterator[str]:
     """Whether the design suits these channels. Its operating range is held against a sample, at the highest SNR."""
     link = source.link
     H = source.sample
-    if (
-        design.declared.needs_tuned_link()
-        and len(link.streams) == 1
-        and not scenario.derived
-        and isinstance(source.channel, Rayleigh)
-    ):
-        yield (
-            "This design is meant for spatially tuned line of sight, and these channels are Rayleigh's. "
-            "For the link that it is meant for, give --channel los"
-        )
+    if design.declared.needs_tuned_link() and len(link.streams) == 1 and not scenario.derived:
+        yield from _of_tuning(source.channel)
     noise_var = source.noise_var(scenario.run.snr[-1])
     for detector, curve in {
         name: k for k, (name, model) in enumerate(scenario.curves) if model != "float"

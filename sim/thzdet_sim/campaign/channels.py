@@ -208,8 +208,9 @@ def _terahertz(values: Table, size: tuple[int, int] | None, multipath: bool) -> 
         values["multipath"] = Multipath(**{name: values.pop(name) for name in _MULTIPATH if name in values})
     channel = Terahertz(array=arrays["array"], rx_array=arrays.get("rx_array"), **values)
     if size and (channel.rx, channel.tx) != size:
+        made = f"{channel.rx}x{channel.tx}"
         raise ThzdetError(
-            f"the arrays make a {channel.rx}x{channel.tx} channel, but the link is {rx}x{tx}; make them agree. "
+            f"the arrays make a {made} channel, but the link is {rx}x{tx}; change them, or --set link.size={made}. "
             "An array is rows x columns of antennas, so 2x2 has four"
         )
     return channel

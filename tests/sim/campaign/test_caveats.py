@@ -4,7 +4,8 @@ from thzdet_golden import Design
 from thzdet_hw.families import formats_of
 from thzdet_hw.shell.timing import Timing
 from thzdet_sim import Scenario
-from thzdet_sim.campaign import claims
+from thzdet_sim.campaign import caveats, claims
+from thzdet_sim.campaign.runner import measure
 
 BAND = {"kind": "los", "bandwidth": "69.12GHz", "subcarriers": 32}
 
@@ -54,3 +55,17 @@ def test_a_run_that_the_core_can_do_gets_no_such_note():
     assert notes_of("2x2-4qam", channel=BAND, run={"tone_group": 32}) == ""
     said = notes_of("4x4-coded", link={"size": "4x2", "qam": 4}, run={"soft": True})
     assert said.startswith("With 16 vectors a channel")
+
+
+@pytest.mark.parametrize(
+    ("tables", "said"),
+    [
+        ({"link": {"size": "4x4"}}, "0.70 of the best spacing"),  # the scenario's spacing is for 16x16
+        ({"link": {"size": "4x4"}, "channel": {"spacing": "optimal"}}, None),
+    ],
+)
+def test_a_design_for_tuned_links_says_when_the_arrays_are_not(tables, said):
+    run = {"snr": 18, "frames": 1, "block_length": 4}
+    scenario = Scenario.load("real-radios", radios={"training": 4}, run=run, **tables)
+    found = [each for each in caveats.notes(scenario, measure(scenario)) if "spatially tuned" in each]
+    assert [said in each for each in found] == [True] * bool(said)
