@@ -15,7 +15,8 @@ from .families.superposed.coefficients import SuperposedCoefficients
 from .families.tree.coefficients import MmseTreeCoefficients, TreeCoefficients
 from .inputs.errors import ThzdetError, ThzdetWarning
 from .matrices import qrd
-from .receiver.api import Detection, detect, prepare
+from .receiver.api import detect, prepare
+from .receiver.detection import Detection
 from .receiver.signals import signal_formats, trace
 from .spec.constellation import Constellation
 from .spec.link import Link

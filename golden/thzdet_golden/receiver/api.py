@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -23,6 +23,7 @@ from ..spec.words import covering, demands, longest_on_chip
 from . import dispatch
 from .band import Band, check_band, needs_band
 from .beyond_core import warn_of_llr_scale, warn_of_missing_options, warn_of_phases, warn_of_whitening
+from .detection import Detection, detection_of
 from .dispatch import Fixed, Result, receive
 from .frames import band_for, tones_of, with_pilots
 from .gain import warn_of_gain
@@ -35,49 +36,6 @@ from .notices import (
     warn_of_spread,
     warn_of_unfinished,
 )
-
-
-@dataclass(frozen=True, kw_only=True)
-class Detection:
-    """The leading axes, written …, are those of `y` without its last."""
-
-    symbols: np.ndarray
-    """(…, ΣS_i) With their power, stream 1 first."""
-    bits: np.ndarray
-    """(…, ΣS_i, log2 L) In the Gray mapping of 3GPP TS 38.211, which is not IEEE 802.11's.
-
-    L is the highest order. A layer of a lower one has its own bits first, and then zeros, here and in `llr`.
-    """
-    llr: np.ndarray | None
-    """(…, ΣS_i, log2 L) Max-log ln(P1/P0), so positive means 1; less any a-priori input. None unless `soft`."""
-    singular: np.ndarray
-    """The channels that have no inverse, by H's leading axes. Their symbols mean little."""
-    regularised: np.ndarray
-    """The channels too ill-conditioned for the word lengths, which were regularised to fit."""
-    saturations: dict[str, int]
-    """How many vectors overflowed the fixed-point y, z and ȳ, and how many had a winner whose distance saturated."""
-    limited: np.ndarray = field(default_factory=lambda: np.zeros(0, bool))
-    """The channels on which quantisation, and not the noise, decides the errors."""
-    unfinished: np.ndarray = field(default_factory=lambda: np.zeros(0, bool))
-    """(…) The vectors on which `ml` reached the bound on its work. They have the best that it had found."""
-    sinr_db: np.ndarray | None = None
-    """Each layer's SINR, by H's leading axes. This and the next two are None but from a core with `reports`."""
-    clipped: np.ndarray | None = None
-    """(…) The vectors that had a sample at full scale."""
-    misfit: np.ndarray | None = None
-    """(…) Those that lie much farther from the nearest symbols than the noise explains."""
-    equalised: np.ndarray | None = None
-    """(…, N) Unbiased estimates of the symbols, before any decision. This and the next are None unless asked for."""
-    variance: np.ndarray | None = None
-    """(…, N) That of each one's error, from noise and from the other layers."""
-    locked: np.ndarray | None = None
-    """(…, OFDM symbols) Whether the loops were locked. This and the next two have no axis for the tones."""
-    layer_phases: np.ndarray | None = None
-    """(…, OFDM symbols, N) The radians by which each layer was turned back. They are None without `tracking`."""
-    antenna_phases: np.ndarray | None = None
-    """(…, OFDM symbols, M) And each receive antenna."""
-    fit_loss_db: np.ndarray | None = None
-    """From `dft` in fixed point, by H's leading axes: the SINR that it loses there against a perfectly tuned link."""
 
 
 class Job(NamedTuple):
@@ -150,27 +108,32 @@ def detect(
     gains = _gains(y_gain, batch.axes)
     given = Job(link, None, detector, batch, soft, priors, band)
     job = _in_fixed_point(given, design, gains) if fixed_point else given
-    if band and needs_band(job.fixed, DETECTORS[detector], band):
-        check_band(job.link, job.fixed, detector, band)
-    played = model(job) if callable(model) else {}
+    result = _result_of(job, model if callable(model) else None, compiled)
+    _warn_of_result(job, result, own_gain=gains is not None)
+    # The loops' own flag says more than a misfit does, and pilots fit no constellation.
+    if not result.locked.size and pilots is None:
+        warn_of_misfit(link, batch, result.labels)
+    return detection_of(job.link, job.batch, result, rx=batch.H.shape[1])
+
+
+def _result_of(job: Job, player: Callable[[Job], Table] | None, compiled: bool) -> Result:
+    """The model's result. A `player`, which is a simulator or a board, replaces the fields that it puts out."""
+    link, fixed, detector, batch, soft, prior, band = job
+    if band and needs_band(fixed, DETECTORS[detector], band):
+        check_band(link, fixed, detector, band)
+    played = player(job) if player else {}
     result = receive(
-        job.link,
-        job.fixed,
+        link,
+        fixed,
         detector,
-        *job.batch[:3],
+        *batch[:3],
         soft=soft,
-        prior=priors,
+        prior=prior,
         phases=batch.phases,
         band=band,
         compiled=compiled,
     )
-    result = result._replace(**played)
-    _warn_of_result(job, result, own_gain=gains is not None)
-    if (
-        not result.locked.size and pilots is None
-    ):  # the loops' own flag says more, and pilots fit no constellation
-        warn_of_misfit(link, batch, result.labels)
-    return _detection(job, result, rx=batch.H.shape[1])
+    return result._replace(**played)
 
 
 def _in_fixed_point(job: Job, design: Design | None, gains: np.ndarray | None) -> Job:
@@ -334,43 +297,3 @@ def _warn_of_result(job: Job, result: Result, own_gain: bool) -> None:
         warn_of_gain(link, fixed, batch.H, batch.noise, clipped)
     limited = result.limited.reshape(batch.axes)
     warn_of_range(link, fixed, detector, batch.H, batch.noise, limited, band.tones if band else 1)
-
-
-def _of_band(batch: Batch, result: Result, rx: int) -> dict[str, np.ndarray]:
-    """Those of a result's further fields that it has, in the user's shapes."""
-    fields = {}
-    if result.equalised.size:
-        variance = np.broadcast_to(result.variance[:, None], result.equalised.shape)
-        fields["equalised"] = result.equalised.reshape(*batch.shape, -1)
-        fields["variance"] = variance.reshape(*batch.shape, -1).copy()
-    if result.locked.size:
-        symbols = (*batch.shape[:-2], batch.shape[-1])
-        fields["locked"] = result.locked.reshape(symbols)
-        fields["layer_phases"] = result.layer_phases.reshape(*symbols, -1)
-        fields["antenna_phases"] = result.antenna_phases[..., :rx].reshape(*symbols, -1)
-    if result.fit_loss_db.size:
-        fields["fit_loss_db"] = result.fit_loss_db.reshape(batch.axes)
-    return fields
-
-
-def _detection(job: Job, result: Result, rx: int) -> Detection:
-    """The result in the user's shapes, for their `rx` antennas."""
-    link = job.link
-    batch = job.batch
-    labels = result.labels.reshape(*batch.shape, -1)
-    reports = {}
-    if result.sinr_db.size:
-        flags = {name: getattr(result, name).reshape(batch.shape) for name in ("clipped", "misfit")}
-        reports = {"sinr_db": result.sinr_db.reshape(*batch.axes, -1), **flags}
-    return Detection(
-        symbols=link.modulate(labels),
-        bits=link.to_bits(labels),
-        llr=result.llr.reshape(*labels.shape, -1) if result.llr.size else None,
-        singular=result.singular.reshape(batch.axes),
-        regularised=result.regularised.reshape(batch.axes),
-        limited=result.limited.reshape(batch.axes),
-        unfinished=result.unfinished.reshape(batch.shape),
-        saturations=dict(zip(SATURATIONS, result.saturations.tolist(), strict=True)),
-        **reports,
-        **_of_band(batch, result, rx),
-    )

@@ -1,3 +1,5 @@
+"""`thzdet bench`: the speed of the models and of the firmware."""
+
 from argparse import Namespace
 
 from thzdet_golden.inputs.errors import number

@@ -1,3 +1,5 @@
+"""`thzdet ber`: a campaign of error rates, and its report."""
+
 import warnings
 from argparse import Namespace
 

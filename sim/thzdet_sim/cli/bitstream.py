@@ -1,3 +1,5 @@
+"""`thzdet bitstream`: a board's bitstream, simulated as it was routed."""
+
 from argparse import Namespace
 
 from thzdet_golden import Design

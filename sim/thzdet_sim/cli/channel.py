@@ -1,3 +1,5 @@
+"""`thzdet channel`: terahertz channels, or frames between real radios, in a file."""
+
 from argparse import Namespace
 
 import numpy as np

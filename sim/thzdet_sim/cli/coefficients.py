@@ -1,3 +1,5 @@
+"""`thzdet coefficients`: from a file of channels to what a core is loaded with."""
+
 import warnings
 from argparse import Namespace
 from collections.abc import Callable

@@ -1,3 +1,5 @@
+"""`thzdet compare`: the SNR that each detector needs, against its gates."""
+
 from argparse import Namespace
 from collections.abc import Callable
 

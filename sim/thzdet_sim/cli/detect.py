@@ -1,3 +1,5 @@
+"""`thzdet detect`: from a file of samples to symbols, bits and LLRs."""
+
 import warnings
 from argparse import Namespace
 

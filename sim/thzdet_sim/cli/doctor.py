@@ -1,3 +1,5 @@
+"""`thzdet doctor`: which tools were found, and how to get the rest."""
+
 import importlib.metadata
 import platform
 import shutil

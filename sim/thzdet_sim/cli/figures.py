@@ -1,3 +1,5 @@
+"""`thzdet figures`: keeps the manual's measured figures current."""
+
 import time
 from argparse import Namespace
 from collections import Counter

@@ -1,3 +1,5 @@
+"""`thzdet formal`: the proofs of the shell."""
+
 from argparse import Namespace
 
 from thzdet_hw.proofs import SUBJECTS, prove

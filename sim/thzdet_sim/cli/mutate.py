@@ -1,3 +1,5 @@
+"""`thzdet mutate`: whether the benches catch injected faults."""
+
 from argparse import Namespace
 
 from thzdet_golden.inputs.errors import whole

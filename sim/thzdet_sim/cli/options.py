@@ -33,7 +33,7 @@ class _Version(argparse.Action):
         parser.exit()
 
 
-def _detection(commands: argparse._SubParsersAction) -> None:
+def _detect(commands: argparse._SubParsersAction) -> None:
     command = commands.add_parser("detect", help="detect the samples in a file")
     command.add_argument("input", type=Path, help="a file with H, y and noise_var")
     groups.add_output(
@@ -63,6 +63,8 @@ def _detection(commands: argparse._SubParsersAction) -> None:
     groups.add_gain(command)
     groups.add_layout(command, noise=True, samples=True)
 
+
+def _channel(commands: argparse._SubParsersAction) -> None:
     command = commands.add_parser("channel", help="make terahertz channels, or frames between real radios")
     command.add_argument(
         "scenario", nargs="?", help="a scenario file, or a preset like real-radios; flags override it"
@@ -83,7 +85,7 @@ def _detection(commands: argparse._SubParsersAction) -> None:
     groups.add_radios(command)
 
 
-def _choice(commands: argparse._SubParsersAction) -> None:
+def _choose(commands: argparse._SubParsersAction) -> None:
     command = commands.add_parser("choose", help="find the smallest core for a link and a throughput")
     command.add_argument(
         "scenario", nargs="?", help="a scenario file or a design, for its link; flags override it"
@@ -130,7 +132,7 @@ def _choice(commands: argparse._SubParsersAction) -> None:
     )
 
 
-def _error_rates(commands: argparse._SubParsersAction) -> None:
+def _ber(commands: argparse._SubParsersAction) -> None:
     command = commands.add_parser("ber", help="measure error rates, and what fixed point costs in dB")
     command.add_argument(
         "scenario",
@@ -163,6 +165,8 @@ def _error_rates(commands: argparse._SubParsersAction) -> None:
     command.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
     groups.add_output(command, "the JSON file; CSV, PNG, SVG and HTML go beside it", "build/ber/ber.json")
 
+
+def _tune(commands: argparse._SubParsersAction) -> None:
     command = commands.add_parser("tune", help="find the word lengths of least area within a loss")
     command.add_argument(
         "scenarios", nargs="*", metavar="scenario", help="files of one link, or a preset; flags override them"
@@ -191,6 +195,8 @@ def _error_rates(commands: argparse._SubParsersAction) -> None:
         command, "the design file; a JSON report and a plot go beside it", "build/tune/design.toml"
     )
 
+
+def _report(commands: argparse._SubParsersAction) -> None:
     command = commands.add_parser("report", help="redraw or overlay saved results")
     command.add_argument("results", nargs="+", type=Path, help="JSON files from `thzdet ber`")
     groups.add_output(command, "the name for the HTML, CSV, PNG and SVG files", "build/report/report.html")
@@ -261,7 +267,7 @@ def _verification(commands: argparse._SubParsersAction) -> None:
     groups.add_workers(commands.add_parser("mutate", help="check that the benches catch injected faults"))
 
 
-def _export(commands: argparse._SubParsersAction) -> None:
+def _verilog(commands: argparse._SubParsersAction) -> None:
     command = commands.add_parser("verilog", help="write a core, with its header, datasheet and bench")
     groups.add_design(command)
     command.add_argument("--target", default="fpga", help=FORM)
@@ -280,6 +286,8 @@ def _export(commands: argparse._SubParsersAction) -> None:
     groups.add_gain(command)
     groups.add_layout(command, noise=True, samples=True)
 
+
+def _coefficients(commands: argparse._SubParsersAction) -> None:
     command = commands.add_parser(
         "coefficients", help="turn channels into a core's register writes, or its channel stream"
     )
@@ -371,12 +379,16 @@ def parser() -> argparse.ArgumentParser:
     commands = top.add_subparsers(
         dest="command", required=True, metavar="COMMAND", prog="thzdet", help=argparse.SUPPRESS
     )
-    _choice(commands)
-    _detection(commands)
-    _error_rates(commands)
+    _choose(commands)
+    _detect(commands)
+    _channel(commands)
+    _ber(commands)
+    _tune(commands)
+    _report(commands)
     _studies(commands)
     _verification(commands)
-    _export(commands)
+    _verilog(commands)
+    _coefficients(commands)
     _synthesis(commands)
     commands.add_parser("doctor", help="say which tools were found, and how to get the rest")
     top.description = f"MIMO detectors: golden model, fixed point and hardware.\n{_overview(commands)}"

@@ -1,3 +1,5 @@
+"""`thzdet paper`: the paper's figures."""
+
 from argparse import Namespace
 from pathlib import Path
 

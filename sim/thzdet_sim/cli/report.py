@@ -1,3 +1,5 @@
+"""`thzdet report`: saved results, drawn again or overlaid."""
+
 from argparse import Namespace
 
 from ..campaign.results import load_result

@@ -1,3 +1,5 @@
+"""`thzdet sim`: the benches of some designs, with a row for each block."""
+
 import os
 from argparse import Namespace
 from pathlib import Path

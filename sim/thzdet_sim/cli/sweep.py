@@ -1,3 +1,5 @@
+"""`thzdet sweep`: random designs, exported and verified."""
+
 from argparse import Namespace
 from collections import Counter
 

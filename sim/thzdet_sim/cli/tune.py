@@ -1,3 +1,5 @@
+"""`thzdet tune`: the word lengths of least area, in a design file."""
+
 from argparse import Namespace
 from pathlib import Path
 

@@ -1,3 +1,5 @@
+"""`thzdet wideband`: which core a link needs, by bandwidth, distance and linewidth."""
+
 from argparse import Namespace
 
 from thzdet_golden.inputs.errors import whole

@@ -1,5 +1,6 @@
-"""Fills the datasheet's texts in."""
+"""Fills the datasheet's texts in, and lays out its tables."""
 
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from string import Template
 
@@ -12,3 +13,10 @@ def filled(path: Path, /, **figures: object) -> str:
 def text(name: str, /, **figures: object) -> str:
     """The same for one of the texts in this folder."""
     return filled(Path(__file__).with_name(f"{name}.md"), **figures)
+
+
+def table(heading: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    """In Markdown."""
+    return "\n".join(
+        "| " + " | ".join(map(str, row)) + " |" for row in [heading, ["---"] * len(heading), *rows]
+    )

@@ -12,19 +12,19 @@ from thzdet_golden.spec.words import VARIANCE_BITS, VARIANCE_STEP_DB
 from ...firmware.headers import Constants
 from .formats import Formats
 
-_FILES = {
-    "thzdet_dft.h": "host.h",
-    "thzdet_dft.c": "host.c",
-    "thzdet_dft_band.c": "band.c",
-    "thzdet_dft_correction.c": "correction.c",
-    "thzdet_dft_products.c": "products.c",
-}
-MICROSECONDS = 1.8, 18.0
+_FOLDER = Path(__file__).parent
+MICROSECONDS = 1.8, 15.0
 
 
 def sources(formats: Formats) -> dict[str, Path]:
     """The same for every array."""
-    return {name: Path(__file__).with_name(ours) for name, ours in _FILES.items()}
+    return {
+        "thzdet_dft.h": _FOLDER / "host.h",
+        "thzdet_dft.c": _FOLDER / "host.c",
+        "thzdet_dft_band.c": _FOLDER / "band.c",
+        "thzdet_dft_correction.c": _FOLDER / "correction.c",
+        "thzdet_dft_products.c": _FOLDER / "products.c",
+    }
 
 
 def constants(formats: Formats) -> Constants:

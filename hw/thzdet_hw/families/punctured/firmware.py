@@ -8,18 +8,18 @@ from thzdet_golden.spec.words import ALPHA_EXTRA_BITS, LLR_GAIN_BITS, LLR_GAIN_F
 from ...firmware.headers import Constants
 from .formats import Formats
 
-_FILES = {
-    "thzdet_punctured.h": "host.h",
-    "thzdet_punctured.c": "host.c",
-    "thzdet_punctured_equaliser.c": "equaliser.c",
-    "thzdet_punctured_limits.c": "limits.c",
-}
+_FOLDER = Path(__file__).parent
 MICROSECONDS = 2.9, 48.0
 
 
 def sources(formats: Formats) -> dict[str, Path]:
     """The same for every detector."""
-    return {name: Path(__file__).with_name(ours) for name, ours in _FILES.items()}
+    return {
+        "thzdet_punctured.h": _FOLDER / "host.h",
+        "thzdet_punctured.c": _FOLDER / "host.c",
+        "thzdet_punctured_equaliser.c": _FOLDER / "equaliser.c",
+        "thzdet_punctured_limits.c": _FOLDER / "limits.c",
+    }
 
 
 def constants(formats: Formats) -> Constants:
