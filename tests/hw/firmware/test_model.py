@@ -5,6 +5,7 @@ import re
 import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -13,12 +14,13 @@ from support import ROOT, need, transmit
 from thzdet_golden import Design, detect
 from thzdet_golden.channels.fading import complex_normal
 from thzdet_hw import core_files
+from thzdet_hw.firmware.library import with_prefix
 from thzdet_sim.cli import main
 from thzdet_sim.rtl.simulators import verilator
 
 pytestmark = pytest.mark.filterwarnings("ignore::thzdet_golden.ThzdetWarning")
 
-OK, SINGULAR, ARGUMENT, NOT_FINITE, NOISE, RANGE, TIMEOUT = 0, 1, -1, -2, -3, -4, -8
+OK, SINGULAR, LATE, ARGUMENT, NOT_FINITE, NOISE, RANGE, TIMEOUT = 0, 1, 2, -1, -2, -3, -4, -8
 NOISE_VAR = 0.05
 SLOTS = {"detectors": "mmse", "soft": True, "slots": 4, "channel_cycles": 4}
 CORES = {
@@ -202,6 +204,25 @@ def test_a_hosted_core_gives_what_detect_does(builder):
         assert model.assert_equals_detect(H, y, y_gain=full_scale / 2).saturations["y"] > 10
         mixing = complex_normal(np.random.default_rng(1), (12, 3, 3))
         model.assert_equals_detect(H, y, None, noise_cov=NOISE_VAR * (np.eye(3) + mixing @ mixing.conj().mT))
+
+
+@pytest.mark.slow
+def test_the_drivers_commits_take_effect_at_the_beats_that_they_name(builder):
+    folder = builder.folder("banks")
+    probe = Path(__file__).with_name("commit_probe.c").read_text()
+    (folder / "probe.c").write_text(with_prefix(probe, "banks"))
+    objects = [each for each in folder.glob("obj_banks/*/*.o") if each.parent.name != "firmware"]
+    builder.run(folder, "cc", "-std=c99", "-c", "probe.c")
+    builder.run(folder, "c++", "probe.o", *objects, "-pthread", "-o", "probe")
+    assert builder.run(folder, "./probe").stdout.split() == [
+        f"[{OK}]++",
+        f"[{OK}]+++--",  # beats 2 to 6
+        f"[{OK}]--++",  # the rest of that packet, and the next
+        f"[{LATE}]--",
+        f"[{OK}]-",
+        f"[{TIMEOUT}]",
+        f"[{OK}]----",  # beats 14 to 17
+    ]
 
 
 @pytest.mark.slow
