@@ -85,6 +85,7 @@ _COLUMNS: dict[str, Callable[[Table], str]] = {
     "Loss": lambda values: f"{values['loss_db']:z.2f} dB".replace("-", "−"),
     "Loss (dB)": lambda values: f"{values['loss_db']:z.2f} ± {values['error_db']:.2f}".replace("-", "−"),
     "Fits": lambda values: values["part"] or "none",
+    "Router": lambda values: values["router"],
     "MHz": lambda values: _significant(values["fmax_mhz"]),
     "Gb/s": lambda values: _significant(values["throughput_gbps"]),
     "Gb/s at 180 nm, before wires": _rate_and_condition,
