@@ -29,6 +29,7 @@ _EVENTS = ["full rate", "full back-pressure", "reset in mid-stream", "unmapped a
 _OF_TONES = ["a renewal within a symbol", "a symbol without TLAST"]
 _OF_LOOPS = ["locked", "lock lost", "locked again", "a restart", "a symbol that waits for its loops"]
 _LOCKING = 24  # OFDM symbols that a trial frame needs to lock, besides those of its loops' delays
+_DATA = 8  # and those of data, which follow its training
 
 
 class Symbol(NamedTuple):
@@ -222,20 +223,21 @@ async def _lock_and_lose(bench: Bench) -> None:
     """At the full rate: lock from a cold start, and go on with data. Then a fade, training, and a restart."""
     core = bench.formats.core
     locking = (_LOCKING + 3 * bench.formats.declared.delays().antennas) if core.tracks else 2
-    frame = bench.trial(2 * locking + 8, training=2 * locking, phase_error=0.6)
+    frame = bench.trial(2 * locking + _DATA, training=2 * locking, phase_error=0.6)
     await bench.load(frame.channels)
     bench.stall(0, 0)
     start = len(bench.sent)
-    bench.feed_frame(frame, range(locking, 2 * locking + 8))
+    bench.feed_frame(frame, range(locking, 2 * locking + _DATA))
     await bench.check()
     bench.check_pace(slice(start, None))
     bench.job.cover("events", "full rate")
     if core.tracks:
         bench.stall(0.2, 0.2)
-        for symbol in range(_LOCKING // 2):
-            bench.feed(0 * frame.codes[0, :, symbol], frame.pilots[0, :, -1])
+        # Rounding makes silence a small constant, which the loops would fit to pilots that stayed the same.
+        for symbol in range(_LOCKING):
+            bench.feed(0 * frame.codes[0, :, symbol], frame.pilots[0, :, 2 * locking + symbol % _DATA])
         bench.feed_frame(frame, range(locking, 2 * locking))
-        bench.feed_frame(frame, range(2 * locking, 2 * locking + 8), restart=True)
+        bench.feed_frame(frame, range(2 * locking, 2 * locking + _DATA), restart=True)
         await bench.check()
 
 
