@@ -1,6 +1,8 @@
 """Standard cells: Yosys and ABC map the design, and OpenSTA times it, with ideal wires and clock."""
 
+import re
 import shutil
+from collections.abc import Sequence
 from pathlib import Path
 
 from thzdet_golden import ThzdetError
@@ -20,6 +22,8 @@ _STAGE_FO4 = 40
 """The delay of a pipeline stage's logic, beyond which ABC makes its cells stronger."""
 _LOAD_IN_REGISTERS = 2
 """What ABC takes each output of the logic to drive: a register's input, and as much again."""
+_MAPPED_BLOCK = re.compile(r"Extracting gate netlist of module `\\(\w+)'")
+_MAPPER_ABORTED = "Amap_ManMatchNode"  # in the backtrace
 
 
 def check_tools(process: Process) -> None:
@@ -29,45 +33,82 @@ def check_tools(process: Process) -> None:
         raise ThzdetError("OpenSTA is missing; install it with `apt install opensta`")
 
 
-def _mapping(folder: Path, library: Library) -> list[str]:
-    """The commands that turn Yosys's own gates into the library's. Their files are put in `folder`."""
+def _abc_script(library: Library, choices: str) -> str:
+    """Least area first; then buffers and sizes, which is where an area-only mapping loses its time.
+
+    `choices` is the command that finds equivalent forms of the logic, among which the mapper picks.
+    """
     target_ps = round(_STAGE_FO4 * library.fo4[0] * 1e3)
-    # Least area first; then buffers and sizes, which is where an area-only mapping loses its time.
-    script = [
-        "strash",
-        "dch",
-        "amap -m",
-        "topo",
-        "buffer -p -N 8",
-        f"upsize -D {target_ps}",
-        f"dnsize -D {target_ps}",
-    ]
+    sizing = ["buffer -p -N 8", f"upsize -D {target_ps}", f"dnsize -D {target_ps}"]
+    return "\n".join(["strash", choices, "amap -m", "topo", *sizing]) + "\n"
+
+
+def _mapping(folder: Path, library: Library, awkward: Sequence[str]) -> list[str]:
+    """The commands that turn Yosys's own gates into the library's. Their files are put in `folder`.
+
+    The `awkward` modules are mapped first, without those forms that read a signal on which they do not depend.
+    """
     register = library.cells[library.flip_flop].capacitance(library.register_pins[1])
     load_ff = _LOAD_IN_REGISTERS * register * library.pf * 1e3
     files = {
         "cells.lib": library.text(library.cells.values()),
         "register.lib": library.text([library.cells[library.flip_flop]]),
-        "map.abc": "\n".join(script) + "\n",
+        "map.abc": _abc_script(library, "dch"),
+        "awkward.abc": _abc_script(library, "dch -r"),
         "load.abc": f"set_driving_cell {library.buffer}\nset_load {load_ff:.4g}\n",
     }
     for name, text in files.items():
         (folder / name).write_text(text, encoding="utf-8")
-    return ["dfflibmap -liberty register.lib", "abc -liberty cells.lib -constr load.abc -script map.abc"]
+    abc = "abc -liberty cells.lib -constr load.abc -script"
+    return [
+        "dfflibmap -liberty register.lib",
+        *(f"{abc} awkward.abc {name}" for name in awkward),
+        f"{abc} map.abc",
+    ]
+
+
+def _aborted_on(folder: Path) -> str | None:
+    """The module on which ABC's mapper aborted, if that is how the last run of Yosys in `folder` ended."""
+    said = folder / "yosys.out"
+    if not said.exists() or _MAPPER_ABORTED not in said.read_text(errors="replace", encoding="utf-8"):
+        return None
+    started = _MAPPED_BLOCK.findall((folder / "yosys.log").read_text(errors="replace", encoding="utf-8"))
+    return started[-1] if started else None
+
+
+def _map(folder: Path, library: Library, synthesis: list[str]) -> None:
+    """Runs the `synthesis`, and maps its result to netlist.blif.
+
+    ABC's mapper fails an assertion on a rare module. The run is then repeated, with that one as `awkward`.
+    """
+    awkward: list[str] = []
+    writing = ["opt_clean -purge", "write_blif -conn -blackbox netlist.blif"]
+    while True:
+        try:
+            yosys(folder, [*synthesis, *_mapping(folder, library, awkward), *writing])
+            return
+        except ThzdetError:
+            module = _aborted_on(folder)
+            if module is None:
+                raise
+            if module in awkward:
+                raise ThzdetError(
+                    f"ABC aborts on {module}, which is a fault of that tool; change a word length, "
+                    f"or leave a cell out with --dont-use. Its files are in {folder}"
+                ) from None
+            awkward.append(module)
 
 
 def mapped(modules: dict[str, str], folder: Path, library: Library, kept: str, access_ns: float) -> Netlist:
     """Verilog modules as cells, ready for `timing.period_of`. Those that match `kept` are mapped once each."""
     rams = [name for name in modules if name.startswith(_RAM)]
-    script = [
+    synthesis = [
         *read_design(folder, modules, kept),
         *(f"blackbox {name}" for name in rams),
         "setattr -unset init",  # standard cells have no power-up value, and the core relies on none
         f"synth -top {next(iter(modules))} -flatten -noabc -noshare",
-        *_mapping(folder, library),
-        "opt_clean -purge",
-        "write_blif -conn -blackbox netlist.blif",
     ]
-    yosys(folder, script)
+    _map(folder, library, synthesis)
     found = read_blif((folder / "netlist.blif").read_text(encoding="utf-8"))
     found |= {name: timing.ram_stand_in(found[name], library) for name in rams}
     kinds = library.cells | {timing.RAM_OUTPUT: timing.ram_output(library, access_ns)}
