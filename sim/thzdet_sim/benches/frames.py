@@ -30,6 +30,7 @@ _OF_TONES = ["a renewal within a symbol", "a symbol without TLAST"]
 _OF_LOOPS = ["locked", "lock lost", "locked again", "a restart", "a symbol that waits for its loops"]
 _LOCKING = 24  # OFDM symbols that a trial frame needs to lock, besides those of its loops' delays
 _DATA = 8  # and those of data, which follow its training
+_SHAKE = 0.3  # the most radians by which a noisy pilot is off
 
 
 class Symbol(NamedTuple):
@@ -241,6 +242,21 @@ async def _lock_and_lose(bench: Bench) -> None:
         await bench.check()
 
 
+async def _noisy_pilots(bench: Bench) -> None:
+    """Training with a layer unused, in which only the first vector's phase moves. The core must come to doubt it."""
+    formats = bench.formats
+    link = Link(rx=formats.rx, tx=max(formats.tx - 1, 1), qam=formats.design.link.qam)
+    frame = bench.trial(1, training=1, phase_error=0.6, link=link)
+    await bench.load(frame.channels)
+    top = 1 << formats.words.y_bits - 1
+    for symbol, angle in enumerate(bench.rng.uniform(-_SHAKE, _SHAKE, 2 * _LOCKING)):
+        y = frame.codes[0, :, 0].copy()
+        turned = y[0] @ [[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]]
+        y[0] = np.rint(turned).clip(-top, top - 1)
+        bench.feed(y, frame.pilots[0, :, 0], restart=symbol == 0)
+    await bench.check()
+
+
 async def _short_symbols(bench: Bench) -> None:
     """Symbols of one beat and of a few, which the loops cannot keep up with."""
     lanes = bench.formats.core.lanes
@@ -338,6 +354,8 @@ async def through_axi(dut: HierarchyObject) -> None:
         bench.stall(0.2, 0.2, lite=0.3)
         await bench.probe_registers()
         await _lock_and_lose(bench)
+        if core.slots:
+            await _noisy_pilots(bench)
         await _short_symbols(bench)
         if core.tones:
             await _renewal(bench)
